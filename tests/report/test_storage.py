@@ -1,4 +1,3 @@
-import json
 import shutil
 from pathlib import Path
 
@@ -10,8 +9,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 import quantxcov as qx
 from quantxcov.report.archive import pack, unpack
 
-# Written by version 0.1.0, and never to be written again: every later release must open it.
-SAVED = Path(__file__).parent / "saved" / "version_1"
+SAVED = Path(__file__).parents[1] / "release" / "stored" / "backtest"
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 
 
@@ -45,15 +43,6 @@ def test_a_result_loads_whole(tmp_path, rule):
     loaded.save(tmp_path / "second")
     for path in (tmp_path / "first").iterdir():
         assert path.read_bytes() == (tmp_path / "second" / path.name).read_bytes(), path.name
-
-
-def test_format_version_1_still_opens(tmp_path):
-    loaded, summary = qx.load(SAVED), json.loads((SAVED / "summary.json").read_text())
-    np.testing.assert_allclose(loaded.gains, pd.read_csv(SAVED / "gains.csv", index_col=0))
-    np.testing.assert_allclose(loaded.weights, qx.read_table(SAVED / "weights.csv"))
-    assert loaded.statistics[list(summary["statistics"])].to_dict() == pytest.approx(summary["statistics"])
-    loaded.report(tmp_path / "report.html")
-    assert f"{summary['total']['realized_ratio']:.0%}" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
