@@ -11,7 +11,7 @@ from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from quantxcov import simulated_market
-from quantxcov.simulation.sweep import sweep
+from quantxcov.sweeps import sweep
 
 GRID = {
     "window": [252, 378, 504, 756],

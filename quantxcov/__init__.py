@@ -2,30 +2,30 @@
 
 from typing import TYPE_CHECKING
 
-from quantxcov import errors
+from quantxcov import _moved, errors  # noqa: F401
 from quantxcov._version import __version__
 from quantxcov.cleaning import Fit, Modes, clean
 from quantxcov.data import signals
 from quantxcov.data.alignment import align
-from quantxcov.data.files import read_holdings, read_table
-from quantxcov.data.markets import french_portfolios, simulated_market
-from quantxcov.data.quality import find_suspects
+from quantxcov.data.demo_markets import french_portfolios, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
-from quantxcov.data.yahoo import download
+from quantxcov.data.suspects import find_suspects
 from quantxcov.errors import QuantxcovError
+from quantxcov.files import read_holdings, read_table
+from quantxcov.files.yahoo import download
 from quantxcov.forecast.walk import Walk, walk_forward
 from quantxcov.portfolio import constraints, risk, rules
 from quantxcov.portfolio.costs import Costs
 from quantxcov.report import figures
 from quantxcov.report.storage import load
-from quantxcov.simulation.backtest import backtest
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.result import Backtest
 from quantxcov.simulation.simulate import simulate
-from quantxcov.simulation.strategy import Strategy
-from quantxcov.simulation.strategy_file import load_strategy
-from quantxcov.simulation.sweep import Sweep, sweep
-from quantxcov.simulation.target import Target, target_weights
+from quantxcov.sweeps import Sweep, sweep
+from quantxcov.trading.backtest import backtest
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.strategy import Strategy
+from quantxcov.trading.strategy_file import load_strategy
+from quantxcov.trading.target import Target, target_weights
 
 if TYPE_CHECKING:
     from quantxcov.forecast.estimator import MatchedFilter

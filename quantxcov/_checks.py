@@ -1,4 +1,4 @@
-"""Checks of scalar settings, with one wording for their errors, and the phrases that messages share."""
+"""Checks of scalar settings, with one wording for their errors."""
 
 import datetime as dt
 import math
@@ -54,14 +54,3 @@ def check_date(name: str, value: object) -> pd.Timestamp:
         if isinstance(value, str | dt.date | np.datetime64) and not pd.isna(stamp := pd.Timestamp(value)):
             return stamp.tz_localize(None)
     raise InputError(f"{name} must be a date, such as '2024-01-31', '2024-01' or '2024', not {value!r}.")
-
-
-def counted(number: int, noun: str) -> str:
-    """A number with its noun: "1 row", "1,200 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def name_some(labels: Collection[object], most: int = 5) -> str:
-    """The first few labels or dates for a message, and how many more there are."""
-    shown = ", ".join(str(label).removesuffix(" 00:00:00") for label in list(labels)[:most])
-    return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"

@@ -1,4 +1,25 @@
-"""How results display themselves. The report stage comes last, so it is loaded only when one is shown."""
+"""The one way from a result to the report stage, which comes later and is loaded only when it is used."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from quantxcov.report.html import render as render
+    from quantxcov.report.plots import BacktestPlots as BacktestPlots
+    from quantxcov.report.plots import BookPlots as BookPlots
+    from quantxcov.report.plots import FitPlots as FitPlots
+    from quantxcov.report.plots import WalkPlots as WalkPlots
+    from quantxcov.report.storage import save as save
+    from quantxcov.report.sweep.figure import plot_sweep as plot_sweep
+    from quantxcov.report.sweep.files import save_sweep as save_sweep
+else:
+    _HOMES = {"render": "html", "save": "storage", "plot_sweep": "sweep.figure", "save_sweep": "sweep.files"}
+    _HOMES |= dict.fromkeys(["BacktestPlots", "BookPlots", "FitPlots", "WalkPlots"], "plots")
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(name)
+        return getattr(import_module(f"quantxcov.report.{_HOMES[name]}"), name)
 
 
 class Shown:

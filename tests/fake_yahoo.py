@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import requests
 
-from quantxcov.data.yahoo import service
+from quantxcov.files.yahoo import service
 
 NOT_FOUND = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
 

@@ -9,7 +9,18 @@ from pathlib import Path
 import quantxcov as qx
 
 PACKAGE = Path(qx.__file__).parent
-STAGES = ["cleaning", "data", "forecast", "portfolio", "simulation", "report", "cli"]
+STAGES = [
+    "cleaning",
+    "files",
+    "data",
+    "forecast",
+    "portfolio",
+    "simulation",
+    "trading",
+    "sweeps",
+    "report",
+    "cli",
+]
 HEAVY = {"cvxpy", "dask", "jinja2", "joblib", "matplotlib", "scipy", "sklearn", "statsmodels", "yfinance"}
 
 
@@ -20,14 +31,15 @@ def test_heavy_libraries_wait_for_their_first_use():
 
 
 def test_a_stage_imports_only_earlier_ones():
-    """A result's methods may load the report stage when called, to show, draw or save it."""
+    """Results reach the report stage through `_shown` alone, which is no stage."""
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(STAGES)
     for rank, stage in enumerate(STAGES):
         for path in (PACKAGE / stage).rglob("*.py"):
-            tree = ast.parse(path.read_text(encoding="utf-8"))
-            for node in ast.walk(tree):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.ImportFrom) and node.module.startswith("quantxcov."):
-                    later = set(STAGES[rank + 1 :]) - (set() if node in tree.body else {"report"})
-                    assert node.module.split(".")[1] not in later, f"{path} imports {node.module}"
+                    assert node.module.split(".")[1] not in STAGES[rank + 1 :], (
+                        f"{path} imports {node.module}"
+                    )
 
 
 def test_the_api_page_lists_the_public_names():

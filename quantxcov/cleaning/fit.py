@@ -2,23 +2,21 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import counted, name_some
+from quantxcov import _shown
 from quantxcov._typing import Floats
-from quantxcov.cleaning.doubts import doubts
+from quantxcov._words import counted, name_some
+from quantxcov.cleaning.assumptions import broken_assumptions
 from quantxcov.cleaning.inputs import Table, as_frame, as_pairs
 from quantxcov.cleaning.model import ModeChoice, Model, fit_model, mode_index, select_modes
 from quantxcov.cleaning.noise import NoiseVerdict, judge_noise
 from quantxcov.cleaning.preparation import Window, prepare, reciprocal
 from quantxcov.cleaning.settings import CleaningOptions, Method, Settings
 from quantxcov.errors import DataWarning, InputError, MethodWarning
-
-if TYPE_CHECKING:
-    from quantxcov.report.plots import FitPlots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,11 +143,9 @@ class Fit:
         return self._combine(factors, modes, model.slopes, model.asset_scaling.loadings(model.asset_vectors))
 
     @property
-    def plot(self) -> "FitPlots":
+    def plot(self) -> "_shown.FitPlots":
         """Figures: `fit.plot.spectrum()` and `fit.plot.loadings(mode)`."""
-        from quantxcov.report.plots import FitPlots
-
-        return FitPlots(self)
+        return _shown.FitPlots(self)
 
     def __repr__(self) -> str:
         return f"{self._headline()}\n{self.spectrum.to_string(max_rows=12, float_format='{:.4f}'.format)}"
@@ -227,6 +223,6 @@ def clean(factors: Table, returns: Table, method: Method = "loo", **options: Unp
     constant = [*x.columns[window.factor_scaling.scale == 0], *y.columns[window.asset_scaling.scale == 0]]
     if constant:
         warnings.warn(f"Constant columns take no part: {name_some(constant)}.", DataWarning, stacklevel=2)
-    for doubt in doubts(window, settings):
+    for doubt in broken_assumptions(window, settings):
         warnings.warn(doubt, MethodWarning, stacklevel=2)
     return fit_window(window, settings, x.columns, y.columns)

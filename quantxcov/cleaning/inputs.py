@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from quantxcov._checks import name_some
+from quantxcov._words import name_some
 from quantxcov.cleaning.settings import MINIMUM_ROWS
 from quantxcov.errors import DataWarning, InputError
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from quantxcov._checks import check_count, check_number
 from quantxcov._typing import Floats, Integers
-from quantxcov.cleaning.doubts import is_autocorrelated
+from quantxcov.cleaning.assumptions import is_autocorrelated
 from quantxcov.cleaning.model import Model, fit_model, mode_index
 from quantxcov.cleaning.modes import Side
 from quantxcov.cleaning.preparation import Window, reciprocal

@@ -6,18 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
-from quantxcov._checks import counted
+from quantxcov._words import counted, show_date
 from quantxcov.cli.data import Data, DataOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.printing import console, note, progress_bar, say
-from quantxcov.data.frames import show_date
-from quantxcov.data.markets import Market, french_portfolios
+from quantxcov.data.demo_markets import SimulatedMarket, french_portfolios
 from quantxcov.errors import InputError, MissingExtraError
 from quantxcov.forecast.truth import true_ratio
 from quantxcov.portfolio.costs import Costs
-from quantxcov.simulation.backtest import backtest as run_backtest
-from quantxcov.simulation.result import Backtest
-from quantxcov.simulation.strategy import Strategy
+from quantxcov.trading.backtest import backtest as run_backtest
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.strategy import Strategy
 
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the report, the tables and summary.json here.")
@@ -80,7 +79,7 @@ def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any]) ->
     return replace(result, notes=(*data.notes, *result.notes), inputs={**result.inputs, **data.record})
 
 
-def _show(result: Backtest, truth: Market | None, *, with_statistics: bool) -> None:
+def _show(result: Backtest, truth: SimulatedMarket | None, *, with_statistics: bool) -> None:
     from quantxcov.report.terminal import ledger_table, statistics_table
     from quantxcov.report.verdict import headline, verdict
 

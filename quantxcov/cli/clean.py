@@ -7,17 +7,17 @@ from typing import Annotated
 import pandas as pd
 import typer
 
-from quantxcov._checks import check_count, counted
+from quantxcov._checks import check_count
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import summary_json
+from quantxcov._words import counted, show_date
 from quantxcov.cleaning.fit import Fit
 from quantxcov.cleaning.fit import clean as run_clean
 from quantxcov.cleaning.noise import NoiseVerdict
 from quantxcov.cli.data import DataOptions
 from quantxcov.cli.groups import option
 from quantxcov.cli.printing import collected_notes, console, note, say
-from quantxcov.data.frames import show_date
-from quantxcov.data.quality import find_suspects
+from quantxcov.data.suspects import find_suspects
 from quantxcov.errors import InputError
 from quantxcov.forecast.panel import make_panel, paired_frames
 

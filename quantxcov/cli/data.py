@@ -9,14 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from quantxcov._checks import check_date, name_some
+from quantxcov._checks import check_date
+from quantxcov._words import name_some
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.printing import collected_notes, note, progress_bar
-from quantxcov.data.files import read_table
-from quantxcov.data.markets import Market, simulated_market
+from quantxcov.data.demo_markets import SimulatedMarket, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
-from quantxcov.data.yahoo import DEFAULT_CACHE, Quotes, download
 from quantxcov.errors import InputError
+from quantxcov.files import read_table
+from quantxcov.files.yahoo import DEFAULT_CACHE, Quotes, download
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Data:
     returns: pd.DataFrame
     factors: pd.DataFrame | None = None
     volumes: pd.DataFrame | None = None
-    truth: Market | None = None
+    truth: SimulatedMarket | None = None
     record: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 

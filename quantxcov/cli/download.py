@@ -5,11 +5,10 @@ from typing import Annotated
 
 import typer
 
-from quantxcov._checks import counted
 from quantxcov._output import to_csv_text, write_files
+from quantxcov._words import counted, show_date
 from quantxcov.cli.data import Yahoo
 from quantxcov.cli.printing import say
-from quantxcov.data.frames import show_date
 
 
 def download(

@@ -16,8 +16,8 @@ from quantxcov.data.frames import dates_of
 from quantxcov.errors import InputError
 from quantxcov.portfolio.costs import Costs
 from quantxcov.portfolio.linear import EqualRisk, Matched
-from quantxcov.simulation.strategy import Strategy
-from quantxcov.simulation.strategy_file import load_strategy
+from quantxcov.trading.strategy import Strategy
+from quantxcov.trading.strategy_file import load_strategy
 
 # Window and refit for data slower than daily, for which the library's 504 rows would be decades.
 _SLOW_DEFAULTS = {"weekly": (260, 4), "monthly": (120, 1), "quarterly": (60, 1), "yearly": (30, 1)}

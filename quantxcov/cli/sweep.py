@@ -7,14 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
-from quantxcov._checks import counted
+from quantxcov._words import counted
 from quantxcov.cli.data import DataOptions, count_or_text, file_record
 from quantxcov.cli.groups import option
 from quantxcov.cli.options import CostOptions, StrategyOptions, parse_modes
 from quantxcov.cli.printing import console, progress_bar, say
 from quantxcov.errors import InputError
 from quantxcov.report.sweep.summary import sweep_title, sweep_verdict
-from quantxcov.simulation.sweep import sweep as run_sweep
+from quantxcov.sweeps import sweep as run_sweep
 
 
 def _modes(text: str) -> object:

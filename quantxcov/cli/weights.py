@@ -9,13 +9,13 @@ import typer
 
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import summary_json
+from quantxcov._words import show_date
 from quantxcov.cli.data import DataOptions, file_record, flags_of
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.printing import console, note, progress_bar, say
-from quantxcov.data.files import read_holdings
-from quantxcov.data.frames import show_date
-from quantxcov.simulation.target import target_weights
+from quantxcov.files import read_holdings
+from quantxcov.trading.target import target_weights
 
 
 @dataclass(frozen=True)

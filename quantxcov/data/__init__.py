@@ -1,1 +1,1 @@
-"""Files, Yahoo, calendars, signals and markets to try things on: all become labelled frames."""
+"""Frames -> one market on one calendar; signal builders; markets to try things on."""

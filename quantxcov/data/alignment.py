@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import counted, name_some
+from quantxcov._words import counted, name_some, show_span
 from quantxcov.data.as_of import NO_TIME, as_of, has_slower_columns
 from quantxcov.data.calendars import DAY, absent_periods, closes_of, frequency_of, when_known
-from quantxcov.data.frames import as_dated_frame, dates_of, is_intraday, show_span
+from quantxcov.data.frames import as_dated_frame, dates_of, is_intraday
 from quantxcov.errors import InputError
 
 Duration: TypeAlias = int | str | dt.timedelta

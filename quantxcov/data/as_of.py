@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import counted, name_some
 from quantxcov._typing import Floats, Integers, Mask
+from quantxcov._words import counted, name_some
 from quantxcov.data.calendars import (
     DAILY,
     DAY,

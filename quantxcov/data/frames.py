@@ -7,8 +7,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import counted, name_some
 from quantxcov._typing import Mask
+from quantxcov._words import counted, name_some, show_date
 from quantxcov.errors import DataWarning, InputError
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([ T].+)?")
@@ -75,16 +75,6 @@ def is_intraday(dates: pd.DatetimeIndex) -> bool:
     stamps = dates.unique().tz_localize(None)
     repeats = len(stamps) - stamps.normalize().nunique()
     return repeats > 0.25 * len(stamps)
-
-
-def show_date(stamp: pd.Timestamp) -> str:
-    """A date for a message, with its time only if it has one."""
-    return str(stamp.date() if stamp == stamp.normalize() else stamp)
-
-
-def show_span(dates: pd.Index) -> str:
-    """The first and the last date, as "2020-01-02 to 2020-12-31"."""
-    return f"{show_date(dates[0])} to {show_date(dates[-1])}"
 
 
 def first_cell(frame: pd.DataFrame, mask: Mask) -> str:

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import counted, name_some
 from quantxcov._typing import Floats, Integers, Mask
+from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.calendars import (
     DAY,
     YEAR,
@@ -17,7 +17,7 @@ from quantxcov.data.calendars import (
     period_numbers,
     trading_week,
 )
-from quantxcov.data.frames import as_dated_frame, dates_of, first_cell, show_date
+from quantxcov.data.frames import as_dated_frame, dates_of, first_cell
 from quantxcov.errors import DataWarning, InputError
 
 # Fewer values than this say too little about a column's usual size.

@@ -12,8 +12,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import check_count, check_number, counted, name_some
+from quantxcov._checks import check_count, check_number
 from quantxcov._typing import Dated
+from quantxcov._words import counted, name_some
 from quantxcov.data.as_of import as_of
 from quantxcov.data.calendars import YEAR, absent_periods, frequency_of, when_known
 from quantxcov.data.frames import as_dated_frame, dates_of

@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 
 from quantxcov._typing import Floats
-from quantxcov.forecast.blocks import Block
 from quantxcov.forecast.panel import Pairs
+from quantxcov.forecast.refits import Refit
 
 # Before any record, the multiplier is taken to be 1 give or take this much. It never exceeds the second.
 _PRIOR_DEVIATION, _LARGEST_MULTIPLIER = 0.5, 3.0
@@ -43,7 +43,7 @@ class Calibration:
         slope = (weight * self._products / self._squares + prior_weight) / (weight + prior_weight)
         return min(max(slope, 0.0), _LARGEST_MULTIPLIER)
 
-    def record(self, block: Block, slopes: Floats, expected: Floats) -> None:
+    def record(self, block: Refit, slopes: Floats, expected: Floats) -> None:
         """Enter the returns' expected scores, rows x modes, which are the block's scores times `slopes`."""
         per_variance, embargo = 1 / block.asset_variance, self._plan.embargo
         largest_square = _LARGEST_FORECAST**2 * float(block.model.score_variances @ slopes**2) * per_variance

@@ -9,8 +9,8 @@ import pandas as pd
 from quantxcov.cleaning.fit import Fit
 from quantxcov.cleaning.model import fit_model
 from quantxcov.cleaning.noise import shifted_gains
-from quantxcov.forecast.blocks import plain_window
 from quantxcov.forecast.panel import Pairs
+from quantxcov.forecast.refits import plain_window
 
 _LEVEL = 0.05
 # The verdict refits each window for each shift. Large problems get fewer of both, to keep it to seconds.

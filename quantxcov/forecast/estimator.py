@@ -12,8 +12,9 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, validate_data
 
-from quantxcov._checks import check_choice, name_some
+from quantxcov._checks import check_choice
 from quantxcov._typing import Floats
+from quantxcov._words import name_some
 from quantxcov.cleaning.fit import Fit, clean
 from quantxcov.cleaning.inputs import Table, as_frame, as_pairs
 from quantxcov.cleaning.model import ModeChoice, select_modes

@@ -6,9 +6,9 @@ import pandas as pd
 from quantxcov._checks import check_choice
 from quantxcov._typing import Floats
 from quantxcov.cleaning.model import ModeChoice, select_modes
-from quantxcov.forecast.blocks import Block
 from quantxcov.forecast.calibration import Calibration
 from quantxcov.forecast.panel import Pairs
+from quantxcov.forecast.refits import Refit
 
 
 class Forecaster:
@@ -25,7 +25,7 @@ class Forecaster:
         self._forecasts = np.full((pairs.end - pairs.first, len(pairs.panel.assets)), np.nan)
         self._multipliers: dict[int, float] = {}
 
-    def add(self, block: Block) -> Floats:
+    def add(self, block: Refit) -> Floats:
         """Keep and return the block's forecasts, rows x all assets, NaN outside its universe."""
         model, rows, first = block.model, block.rows, self._pairs.first
         slopes = model.slopes * self.chosen[: len(model.slopes)]

@@ -10,8 +10,8 @@ from quantxcov._hac import errors_of_sums
 from quantxcov._typing import Floats, Integers
 from quantxcov.cleaning.model import ModeChoice, mode_index, select_modes
 from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.forecast.blocks import Block
 from quantxcov.forecast.panel import Pairs
+from quantxcov.forecast.refits import Refit
 
 ENTRIES = ("predicted", "forecast", "realized")
 
@@ -76,7 +76,7 @@ class LedgerKeeper:
         self._starts: list[int] = []
         self._spectra: list[tuple[Floats, Floats]] = []
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Refit) -> None:
         s = block.model.singular_values
         self._realized[block.rows, : len(s)] = block.outcomes * block.scores * s
         self._fits[block.rows] = len(self._starts)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import counted
 from quantxcov._typing import Dated, Floats, Integers, Mask
+from quantxcov._words import counted
 from quantxcov.data.alignment import Duration, align
 from quantxcov.data.frames import dates_of
 from quantxcov.data.returns import check_returns
 from quantxcov.errors import InputError
-from quantxcov.forecast.plan import Plan
+from quantxcov.forecast.settings import FitSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Pairs:
         first, end: forecasts are made on the rows from `first` up to, not including, `end`.
     """
 
-    def __init__(self, panel: Panel, plan: Plan) -> None:
+    def __init__(self, panel: Panel, plan: FitSettings) -> None:
         self.panel, self.plan = panel, plan
         self.targets = _targets(panel.returns, plan.lag, plan.horizon)
         if plan.demean:

@@ -15,11 +15,11 @@ from quantxcov.cleaning.preparation import CONSTANT, Scaling, Window, reciprocal
 _MOST_WINDOWS = 256
 
 
-class Stretch:
+class RunningWindows:
     """Windows that end within one length of the first, which has no missing cell.
 
-    They share sums taken in the units of the first. A new stretch starts them afresh, so rounding cannot
-    build up. A stretch also ends at the first window in which a column's level or scale leaves the range
+    They share sums taken in the units of the first. A new series starts them afresh, so rounding cannot
+    build up. A series also ends at the first window in which a column's level or scale leaves the range
     where the sums are accurate, as it does after an outlier. No window's figures depend on a later row.
     """
 
@@ -31,7 +31,7 @@ class Stretch:
         windows = list(takewhile(lambda rows: rows.stop < end, windows[:_MOST_WINDOWS]))
         bounds = np.array([(rows.start, rows.stop) for rows in windows]) - first.start
         held = slice(first.start, windows[-1].stop)
-        # A later row may be missing or overflow here. The stretch then ends before it is used.
+        # A later row may be missing or overflow here. The series then ends before it is used.
         with np.errstate(over="ignore", invalid="ignore"):
             self._x, self._y = (
                 _Sums(raw[held][:, columns], bounds, single_precision) for raw, columns in sides

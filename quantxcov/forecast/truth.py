@@ -1,11 +1,11 @@
 """What a walk should have earned, on a simulated market whose truth is known."""
 
 from quantxcov.cleaning.model import ModeChoice
-from quantxcov.data.markets import Market
+from quantxcov.data.demo_markets import SimulatedMarket
 from quantxcov.forecast.walk import Walk
 
 
-def true_ratio(walk: Walk, market: Market, modes: ModeChoice = None) -> float:
+def true_ratio(walk: Walk, market: SimulatedMarket, modes: ModeChoice = None) -> float:
     """The realized ratio at lag 1 without its luck: each date's portfolio times the true expected returns."""
     decided = market.returns.index[market.returns.index.get_indexer(walk.realized_gains.index) - 1]
     refits = walk.singular_values.index

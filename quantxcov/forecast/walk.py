@@ -3,34 +3,31 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
-from quantxcov._checks import check_date, counted
+from quantxcov import _shown
+from quantxcov._checks import check_date
 from quantxcov._settings import plain
-from quantxcov._shown import Shown
 from quantxcov._typing import Dated, Progress
+from quantxcov._words import counted, show_date
 from quantxcov.cleaning.fit import Fit, fit_window
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cleaning.settings import CleaningOptions, Method
-from quantxcov.data.frames import show_date
 from quantxcov.errors import InputError
 from quantxcov.forecast import diagnostics
-from quantxcov.forecast.blocks import blocks, plain_window, refit_rows
+from quantxcov.forecast.caveats import notes_of, warn_of
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
 from quantxcov.forecast.expected import Forecaster
 from quantxcov.forecast.ledger import Ledger, LedgerKeeper
-from quantxcov.forecast.notes import notes_of, warn_of
 from quantxcov.forecast.panel import Pairs, make_panel
-from quantxcov.forecast.plan import Plan, cleaning_settings
-
-if TYPE_CHECKING:
-    from quantxcov.report.plots import WalkPlots
+from quantxcov.forecast.refits import blocks, plain_window, refit_rows
+from quantxcov.forecast.settings import FitSettings, cleaning_settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Walk(Shown):
+class Walk(_shown.Shown):
     """The out-of-sample record of rolling fits.
 
     Attributes:
@@ -116,11 +113,9 @@ class Walk(Shown):
         return diagnostics.information_coefficient(self.forecasts, self._data())
 
     @property
-    def plot(self) -> "WalkPlots":
+    def plot(self) -> "_shown.WalkPlots":
         """Figures: `walk.plot.gains()` and others."""
-        from quantxcov.report.plots import WalkPlots
-
-        return WalkPlots(self)
+        return _shown.WalkPlots(self)
 
     def _data(self) -> Pairs:
         if self._pairs is None:
@@ -177,7 +172,7 @@ def walk_forward(
         exact: use the plain float64 formulas in every window, and none of the shortcuts.
         progress: called with the number of fits done, and of all.
     """
-    plan = Plan(
+    plan = FitSettings(
         window=window,
         refit=refit,
         lag=lag,

@@ -7,8 +7,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import check_number, name_some
+from quantxcov._checks import check_number
 from quantxcov._typing import Floats
+from quantxcov._words import name_some
 from quantxcov.data.frames import as_dated_frame, dates_of
 from quantxcov.data.periods import total_by_period
 from quantxcov.errors import InputError

@@ -5,17 +5,16 @@ from textwrap import fill
 
 import pandas as pd
 
-from quantxcov._checks import counted
-from quantxcov.data.frames import show_date, show_span
+from quantxcov._words import counted, show_date, show_span
 from quantxcov.forecast.walk import Walk
 from quantxcov.report import tables
 from quantxcov.report.sweep.summary import left_out, sweep_rows, sweep_title, sweep_verdict
 from quantxcov.report.text import printable, share, shortened
 from quantxcov.report.verdict import headline, mishaps
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.result import Backtest
-from quantxcov.simulation.sweep import Sweep
-from quantxcov.simulation.target import Target
+from quantxcov.sweeps import Sweep
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.target import Target
 
 _MODES, _ASSETS, _CELLS, _NOTES = 5, 10, 10, 5
 

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from quantxcov._checks import counted
 from quantxcov._version import __version__
-from quantxcov.data.frames import show_date, show_span
+from quantxcov._words import counted, show_date, show_span
 from quantxcov.report import tables
 from quantxcov.report.text import printable, share
 from quantxcov.report.verdict import CHANCE, mishaps, verdict
-from quantxcov.simulation.result import Backtest
+from quantxcov.trading.result import Backtest
 
 _LEDGER_MODES, _FAILURES = 10, 10
 

@@ -16,7 +16,7 @@ from quantxcov.cleaning.model import select_modes
 from quantxcov.report import figures
 from quantxcov.report.figures.style import missing_glyphs_ignored
 from quantxcov.report.text import is_wide
-from quantxcov.simulation.result import Backtest
+from quantxcov.trading.result import Backtest
 
 _LOADINGS = 2
 # In points: small enough to read when a phone shows a figure whole. A wide screen shows two abreast.

@@ -7,7 +7,7 @@ from quantxcov.cleaning.fit import Fit
 from quantxcov.forecast.walk import Walk
 from quantxcov.report import figures
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.result import Backtest
+from quantxcov.trading.result import Backtest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -22,7 +22,7 @@ from quantxcov.forecast.ledger import Ledger
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.archive import pack, unpack
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.result import Backtest
+from quantxcov.trading.result import Backtest
 
 FORMAT, VERSION = "quantxcov.backtest", 1
 

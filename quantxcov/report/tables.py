@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from quantxcov._checks import name_some
+from quantxcov._words import name_some
 from quantxcov.report.text import MISSING, amount, number, percent, printable
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.result import Backtest
-from quantxcov.simulation.target import Target
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.target import Target
 
 _GAINS = ["predicted", "forecast", "realized"]
 _fine = partial(percent, digits=2)

@@ -9,13 +9,13 @@ from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
-from quantxcov._checks import counted
+from quantxcov._words import counted
 from quantxcov.report import tables
 from quantxcov.report.sweep.summary import left_out, sweep_rows
 from quantxcov.report.text import printable
-from quantxcov.simulation.result import Backtest
-from quantxcov.simulation.sweep import Sweep
-from quantxcov.simulation.target import Target
+from quantxcov.sweeps import Sweep
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.target import Target
 
 _LABEL_WIDTH = 30
 

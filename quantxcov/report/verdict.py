@@ -4,11 +4,10 @@ import math
 
 import pandas as pd
 
-from quantxcov._checks import counted, name_some
-from quantxcov.data.frames import show_date
+from quantxcov._words import counted, name_some, show_date
 from quantxcov.report.text import amount, number, percent, share
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.result import Backtest
+from quantxcov.trading.result import Backtest
 
 # A difference of more than this many standard errors is called more than chance: about the 5% level.
 CHANCE = 2.0

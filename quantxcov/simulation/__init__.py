@@ -1,1 +1,1 @@
-"""Weights -> profit and loss and its statistics; `backtest` and sweeps, which join the stages."""
+"""Weights -> the book and its statistics. It knows no forecasts."""

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import counted, name_some
 from quantxcov._typing import Floats
-from quantxcov.data.frames import show_date
+from quantxcov._words import counted, name_some, show_date
 from quantxcov.errors import InputError
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.terms import Venue

@@ -2,19 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from quantxcov._shown import Shown
+from quantxcov import _shown
 from quantxcov.simulation.statistics import statistics_of
-
-if TYPE_CHECKING:
-    from quantxcov.report.plots import BookPlots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Book(Shown):
+class Book(_shown.Shown):
     """What a portfolio held and earned. Amounts are fractions of its value at the start of each period.
 
     Attributes:
@@ -59,8 +55,6 @@ class Book(Shown):
         return statistics_of(self.periods, self.periods_per_year)
 
     @property
-    def plot(self) -> "BookPlots":
+    def plot(self) -> "_shown.BookPlots":
         """Figures: `book.plot.equity()` and others."""
-        from quantxcov.report.plots import BookPlots
-
-        return BookPlots(self)
+        return _shown.BookPlots(self)

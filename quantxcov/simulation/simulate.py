@@ -6,11 +6,11 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import counted, name_some
 from quantxcov._typing import Dated, Floats
+from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.alignment import align
 from quantxcov.data.calendars import DAY, frequency_of
-from quantxcov.data.frames import as_dated_frame, dates_of, is_intraday, show_date
+from quantxcov.data.frames import as_dated_frame, dates_of, is_intraday
 from quantxcov.data.returns import check_returns
 from quantxcov.errors import InputError, SimulationWarning
 from quantxcov.portfolio.costs import Costs

@@ -9,8 +9,9 @@ import pandas as pd
 
 from quantxcov._checks import check_choice, check_count, check_number
 from quantxcov._typing import Dated, Floats, Mask
+from quantxcov._words import show_date
 from quantxcov.data.calendars import periods_per_year
-from quantxcov.data.frames import as_dated_frame, dates_of, show_date
+from quantxcov.data.frames import as_dated_frame, dates_of
 from quantxcov.data.periods import total_by_period
 from quantxcov.data.returns import check_returns
 from quantxcov.errors import InputError

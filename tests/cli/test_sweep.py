@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import quantxcov as qx
 from quantxcov.cli.app import app
-from quantxcov.simulation.sweep import sweep
+from quantxcov.sweeps import sweep
 
 X, Y = qx.simulated_market(120, 4, 5)[:2]
 

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from quantxcov.data.alignment import align
-from quantxcov.data.files import read_table
 from quantxcov.data.returns import to_returns
 from quantxcov.data.signals import combine
 from quantxcov.errors import InputError
+from quantxcov.files import read_table
 
 NAN = np.nan
 DAY = pd.Timedelta(days=1)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from quantxcov._checks import name_some
+from quantxcov._words import name_some
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.errors import DataWarning, InputError
 

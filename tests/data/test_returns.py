@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from quantxcov.data.files import read_table
 from quantxcov.data.returns import check_returns, resample_returns, to_returns
 from quantxcov.errors import DataWarning, InputError
+from quantxcov.files import read_table
 
 NAN = np.nan
 

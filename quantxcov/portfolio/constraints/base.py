@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from quantxcov._checks import name_some
+from quantxcov._words import name_some
 from quantxcov.errors import InputError
 
 if TYPE_CHECKING:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import check_choice, check_number, check_volatility, name_some
+from quantxcov._checks import check_choice, check_number, check_volatility
 from quantxcov._typing import Floats, Integers
+from quantxcov._words import name_some
 from quantxcov.errors import InputError
 from quantxcov.portfolio.constraints.base import Constraint, check_known, check_unique
 from quantxcov.portfolio.costs import per_asset

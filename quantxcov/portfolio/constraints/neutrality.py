@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import name_some
 from quantxcov._settings import table_record
 from quantxcov._typing import Floats
+from quantxcov._words import name_some, show_date
 from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.data.frames import as_dated_frame, show_date
+from quantxcov.data.frames import as_dated_frame
 from quantxcov.errors import InputError, OptimizationError
 from quantxcov.portfolio.constraints.base import Constraint, check_known, check_unique
 from quantxcov.portfolio.decision import Decision

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from quantxcov._checks import name_some
+from quantxcov._words import name_some
 from quantxcov.errors import InputError, MethodWarning
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import positions

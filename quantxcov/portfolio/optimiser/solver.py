@@ -8,9 +8,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from quantxcov._checks import name_some
 from quantxcov._typing import Floats
-from quantxcov.data.frames import show_date
+from quantxcov._words import name_some, show_date
 from quantxcov.errors import OptimizationError, QuantxcovError
 from quantxcov.portfolio.constraints import Constraint, MaxTurnover
 from quantxcov.portfolio.decision import Decision

@@ -13,7 +13,7 @@ from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREY, ORANGE
 from quantxcov.report.verdict import CHANCE
-from quantxcov.simulation.result import Backtest
+from quantxcov.trading.result import Backtest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

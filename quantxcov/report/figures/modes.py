@@ -15,7 +15,7 @@ from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY
 from quantxcov.report.text import shortened
-from quantxcov.simulation.result import Backtest
+from quantxcov.trading.result import Backtest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ from quantxcov._typing import Integers
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREY, ORANGE, SKY
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.result import Backtest
+from quantxcov.trading.result import Backtest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

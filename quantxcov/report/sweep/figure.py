@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from quantxcov._checks import counted
+from quantxcov._words import counted
 from quantxcov.report.figures import style
 from quantxcov.report.sweep.summary import CONVINCING, best_by_luck, cell_name, ranked_cells
 from quantxcov.report.text import shortened
 from quantxcov.report.verdict import CHANCE
-from quantxcov.simulation.sweep.result import Sweep
+from quantxcov.sweeps.result import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import summary_json
 from quantxcov.report.sweep.figure import sweep_png
 from quantxcov.report.sweep.summary import sweep_verdict
-from quantxcov.simulation.sweep.result import Sweep
+from quantxcov.sweeps.result import Sweep
 
 FORMAT, VERSION = "quantxcov.sweep", 1
 

@@ -2,12 +2,11 @@
 
 import pandas as pd
 
-from quantxcov._checks import counted
-from quantxcov.data.frames import show_span
+from quantxcov._words import counted, show_span
 from quantxcov.report.text import number, percent, printable, shortened
 from quantxcov.simulation.statistics import probability_above
-from quantxcov.simulation.sweep.deflation import expected_best
-from quantxcov.simulation.sweep.result import Sweep
+from quantxcov.sweeps.deflation import expected_best
+from quantxcov.sweeps.result import Sweep
 
 CONVINCING = 0.95
 

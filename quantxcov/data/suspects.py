@@ -1,0 +1,103 @@
+"""A short account of what looks wrong in a table of returns. Nothing here changes the data."""
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Mask
+from quantxcov._words import counted, name_some, show_date
+from quantxcov.data.calendars import DAY, frequency_of
+from quantxcov.data.frames import as_dated_frame, dates_of
+from quantxcov.data.returns import stray_rows
+
+_STALE_ROWS = 5
+
+
+def find_suspects(returns: pd.DataFrame | pd.Series) -> list[str]:
+    """One line for each kind of suspect data found: stray rows, stale prices, huge jumps, cash-like,
+    constant or empty columns, and missing cells. Clean data gives an empty list.
+    """
+    frame = as_dated_frame(returns, "returns")
+    values = frame.to_numpy()
+    present = ~np.isnan(values)
+    constant = (np.fmin.reduce(values) == np.fmax.reduce(values)) & (present.sum(axis=0) > 1)
+    unchanged = (values == 0) & ~constant
+    lines = (
+        _stray(frame, present, unchanged),
+        _stale(frame, unchanged),
+        _jumps(frame, values),
+        _cash_like(frame, values, present & ~constant),
+        _named("Constant columns", frame.columns[constant]),
+        _named("Empty columns", frame.columns[~present.any(axis=0)]),
+        _missing(frame, present),
+    )
+    return [line for line in lines if line]
+
+
+def _stray(frame: pd.DataFrame, present: Mask, unchanged: Mask) -> str | None:
+    # A holiday filled with the last prices shows as a row of zeros. Among a few assets that can be chance.
+    listed = present.sum(axis=1)
+    filled = (listed >= 5) & (unchanged.sum(axis=1) >= 0.9 * listed)
+    dates = frame.index[stray_rows(present) | filled]
+    if dates.empty:
+        return None
+    return f"Stray rows: almost no asset traded on {counted(len(dates), 'date')} ({name_some(dates)})."
+
+
+def _stale(frame: pd.DataFrame, unchanged: Mask) -> str | None:
+    run = np.zeros(frame.shape[1], dtype=np.intp)
+    longest, ends = run.copy(), run.copy()
+    for row, zeros in enumerate(unchanged):
+        run = (run + 1) * zeros
+        ends[run > longest] = row
+        longest = np.maximum(longest, run)
+    worst = int(np.argmax(longest))
+    if longest[worst] < _STALE_ROWS:
+        return None
+    return (
+        f"Stale prices: {_STALE_ROWS} or more zero returns in a row in "
+        f"{counted(int(np.sum(longest >= _STALE_ROWS)), 'column')}; the longest run is {longest[worst]:,} in "
+        f"{frame.columns.tolist()[worst]!r}, up to {show_date(frame.index[ends[worst]])}."
+    )
+
+
+def _jumps(frame: pd.DataFrame, values: Floats) -> str | None:
+    # A missed two-for-one split shows as about -50%. Over a month or more that is no rarity.
+    factor = 1.8 if frequency_of(dates_of(frame)).step <= 7 * DAY else 4.0
+    rows, columns = np.nonzero((values > factor - 1) | (values < 1 / factor - 1))
+    if not len(rows):
+        return None
+    worst = np.argmax(np.abs(values[rows, columns]))
+    row, column = int(rows[worst]), int(columns[worst])
+    return (
+        f"Huge jumps: {counted(len(rows), 'return')} above {factor - 1:+.0%} or below {1 / factor - 1:.0%} "
+        f"in {counted(len(set(columns)), 'column')}; the largest is {values[row, column]:+,.0%} in "
+        f"{frame.columns.tolist()[column]!r} on {show_date(frame.index[row])}. Check for unadjusted splits."
+    )
+
+
+def _cash_like(frame: pd.DataFrame, values: Floats, varied: Mask) -> str | None:
+    counts = varied.sum(axis=0)
+    names = frame.columns[(counts >= 50) & ((values < 0).sum(axis=0) < 0.02 * counts)]
+    if names.empty:
+        return None
+    return (
+        f"Columns that almost never lose, like cash: {name_some(names)}. Positions are scaled by 1 / "
+        "volatility, so these can take over a portfolio. Leave them out of the returns."
+    )
+
+
+def _named(title: str, labels: pd.Index) -> str | None:
+    return f"{title}: {name_some(labels)}." if len(labels) else None
+
+
+def _missing(frame: pd.DataFrame, present: Mask) -> str | None:
+    counts = present.sum(axis=0)
+    before, after = np.argmax(present, axis=0), np.argmax(present[::-1], axis=0)
+    gaps = np.where(counts > 0, len(frame) - before - after - counts, 0)
+    found = {
+        f"{counted(int(gaps.sum()), 'cell')} in gaps within": frame.columns[gaps > 0],
+        "a late start in": frame.columns[before > 0],
+        "an early end in": frame.columns[after > 0],
+    }
+    parts = [f"{fault} {name_some(names, 3)}" for fault, names in found.items() if len(names)]
+    return f"Missing values: {'; '.join(parts)}." if parts else None

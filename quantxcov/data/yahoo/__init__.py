@@ -1,5 +1,0 @@
-"""Adjusted closes and volumes from Yahoo Finance, through yfinance, with a cache on disk."""
-
-from quantxcov.data.yahoo.quotes import DEFAULT_CACHE, Quotes, download
-
-__all__ = ["DEFAULT_CACHE", "Quotes", "download"]

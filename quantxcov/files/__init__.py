@@ -1,0 +1,20 @@
+"""Files as people save them -> labelled frames.
+
+A file passes through these modules, in order:
+
+    sources                              path -> unpacked bytes, within the size limit
+    decoding, workbooks                  bytes -> UTF-8 text
+    rows, headers, tables; parquet       text, or Parquet -> the `Table`s of `cells`
+    layouts                              a table -> dates x columns, with the help of:
+        columns, fields                  which columns hold tickers, and which values
+        dates; numerals, values          cells -> dates and numbers
+        publishers                       units, missing codes and transforms
+
+`reader` and `holdings` drive them; `weight_lists` reads holdings that have no dates. Each step appends to a
+list of `notes`, which become warnings at the end; `messages` words them.
+"""
+
+from quantxcov.files.holdings import read_holdings
+from quantxcov.files.reader import read_table
+
+__all__ = ["read_holdings", "read_table"]

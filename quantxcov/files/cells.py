@@ -1,0 +1,121 @@
+"""A table as every format hands it on: its header, its dates as written, and its cells on demand."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Protocol
+
+import pandas as pd
+
+from quantxcov._typing import Integers
+from quantxcov.errors import InputError
+from quantxcov.files.headers import Header
+from quantxcov.files.numerals import MISSING
+from quantxcov.files.rows import Row, Run
+from quantxcov.files.sources import check_cells
+
+SAMPLE_ROWS = 50
+_SAMPLE_CELLS = 20_000
+_SWAP_MARKS = bytes.maketrans(b".,", b",.")
+# From pandas 3.1 floats are always parsed exactly, and asking for it is deprecated.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+class Cells(Protocol):
+    """The dated rows of a table. Frames are labelled by the position of the column in the file."""
+
+    @property
+    def separator(self) -> str: ...
+
+    @property
+    def width(self) -> int: ...
+
+    @property
+    def sample(self) -> list[Row]:
+        """The first few rows."""
+
+    def texts(self, columns: Sequence[int]) -> pd.DataFrame:
+        """The cells as written."""
+
+    def plain(self, columns: Sequence[int], decimal: str) -> pd.DataFrame:
+        """The cells parsed quickly. Only the columns that come out numeric can be trusted."""
+
+
+@dataclass
+class Table:
+    """A table whose cells are not yet converted. Row i is on line `lines[i]`, dated `stamps[codes[i]]`."""
+
+    header: Header | None
+    date_column: int
+    stamps: list[str]
+    codes: Integers
+    lines: Integers
+    cells: Cells
+    french: bool = False
+    """Whether it is from Kenneth French's library, where the title and the place tell the units."""
+    title: str = ""
+    first: bool = True
+
+    def label(self, column: int) -> str:
+        text = self.header.labels.cell(column) if self.header else f"column {column + 1}"
+        return "" if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", text) else text
+
+
+@dataclass
+class Entry:
+    """A table that a file offers. `load` checks and builds it, so faults in the others do no harm."""
+
+    title: str
+    span: str
+    load: Callable[[list[str]], Table]
+
+
+class TextCells:
+    """The `Cells` of runs of dated rows in decoded text."""
+
+    def __init__(self, data: bytes, separator: str, runs: list[Run]) -> None:
+        self.separator = separator
+        self.width = max(run.width for run in runs)
+        self._count = sum(len(run.codes) for run in runs)
+        check_cells(self.width * self._count)
+        wanted = max(5, min(SAMPLE_ROWS, _SAMPLE_CELLS // self.width))
+        self.sample = list(islice((row for run in runs for row in run.rows(data, separator, wanted)), wanted))
+        self._data, self._start = data, runs[0].start
+        if len(runs) > 1:
+            self._data, self._start = b"".join(self._padded(data, run) for run in runs), 0
+
+    def _padded(self, data: bytes, run: Run) -> bytes:
+        lines = data[run.start : run.end].removesuffix(b"\n") + b"\n"
+        return lines.replace(b"\n", self.separator.encode() * (self.width - run.width) + b"\n")
+
+    def texts(self, columns: Sequence[int]) -> pd.DataFrame:
+        return self._read(self._data, columns, dtype=object, na_filter=False)
+
+    def plain(self, columns: Sequence[int], decimal: str) -> pd.DataFrame:
+        if decimal == self.separator:
+            return pd.DataFrame(columns=list(columns), dtype=object)
+        # pandas' own decimal="," would still take 1.234 for a fraction.
+        data = self._data.translate(_SWAP_MARKS) if decimal == "," else self._data
+        missing = MISSING if decimal == "." else {word.translate(_SWAP_MARKS) for word in MISSING}
+        return self._read(data, columns, na_values=list(missing), keep_default_na=False, **_EXACT)
+
+    def _read(self, data: bytes, columns: Sequence[int], **settings: Any) -> pd.DataFrame:
+        stream = io.BytesIO(data)
+        stream.seek(self._start)
+        settings |= {"sep": self.separator, "lineterminator": "\n", "skipinitialspace": True}
+        remedy = "Look for a quotation mark that is never closed."
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+                frame: pd.DataFrame = pd.read_csv(
+                    stream, header=None, usecols=list(columns), nrows=self._count, **settings
+                )
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"the rows cannot be parsed ({error}). {remedy}") from error
+        if len(frame) != self._count:
+            raise InputError(f"only {len(frame)} of {self._count} rows can be parsed. {remedy}")
+        return frame

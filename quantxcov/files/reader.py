@@ -1,0 +1,166 @@
+"""`read_table`: a file, an archive or a folder -> a frame of dates x columns."""
+
+import os
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from quantxcov.errors import InputError
+from quantxcov.files.cells import Entry
+from quantxcov.files.columns import check_distinct
+from quantxcov.files.decoding import decode
+from quantxcov.files.layouts import arrange
+from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
+from quantxcov.files.options import Options
+from quantxcov.files.parquet import find_parquet_table
+from quantxcov.files.sources import Source, as_path, check_cells, list_sources
+from quantxcov.files.tables import find_tables
+from quantxcov.files.workbooks import read_sheets
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    table: int | str | None = None,
+    field: str | None = None,
+    layout: str | None = None,
+    date_format: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    percent: bool = False,
+    transform: bool = False,
+) -> pd.DataFrame:
+    """Read CSV, text, xlsx or Parquet, packed or not, or a folder or zip with a file for each ticker.
+
+    Returns float64 values with text labels and a sorted, unique, naive `DatetimeIndex` named "date". Missing
+    cells are NaN. A month, quarter or year is dated by its last day, and a stamp with a time by its local
+    date. Whatever is converted or left out raises a `DataWarning`; whatever is in doubt raises `InputError`.
+
+    Args:
+        table: Which table or sheet: its number, from 1, or words of its title. Default: the first. In
+            a folder or zip, also the name of the one file to read.
+        field: Which column of a price export, long table or folder, such as "volume". Default: the adjusted
+            close, or else the close.
+        layout: "wide" (a column for each asset) or "long" (date, ticker, value). Default: as the file shows.
+        date_format: A `strptime` format, for dates that are not recognised.
+        dayfirst: Whether 01/02/2024 is the first of February. Default: as the other dates show.
+        decimal: The decimal mark, "." or ",". Default: as the numbers show.
+        encoding: The encoding of text. Default: as marked, else UTF-8, else a guess with a warning.
+        percent: The numbers are in percent: divide them by 100, and read -99.99 and -999 as missing. Kenneth
+            French's returns and cells with a % sign are divided once, with or without it.
+        transform: Apply FRED-MD's row of transform codes.
+    """
+    options = Options(
+        table=table,
+        field=field,
+        layout=layout,
+        date_format=date_format,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        percent=percent,
+        transform=transform,
+    )
+    notes: list[str] = []
+    location = as_path(path)
+    with naming(location):
+        sources = list_sources(location, notes)
+        named = [source for source in sources if source.name == table]
+        if named:
+            frame = _read_alone(named[0], replace(options, table=None), notes)
+        elif len(sources) == 1 and not location.is_dir():
+            frame = _read_alone(sources[0], options, notes)
+        else:
+            frame = _read_together(sources, options, notes)
+    warn_of(notes, location)
+    return frame
+
+
+def _find_entries(data: bytes, options: Options, notes: list[str]) -> list[Entry]:
+    """The tables in a file of any format. The format is told by content, since names are often wrong."""
+    start = ""
+    if data.startswith(b"PAR1"):
+        entries = find_parquet_table(data, options.date_format)
+    elif data.startswith(b"PK\x03\x04"):
+        entries = []
+        for name, text in read_sheets(data).items():
+            found = find_tables(text, options.date_format)
+            titles = [name if len(found) == 1 else f"{name}: {entry.title}" for entry in found]
+            entries += [replace(entry, title=title) for entry, title in zip(found, titles, strict=True)]
+    else:
+        text = decode(data, options.encoding, notes)
+        entries = find_tables(text, options.date_format)
+        start = f" The file starts {quote(text[:400].decode(errors='ignore').strip(), 80)}."
+    if not entries:
+        raise InputError(
+            f"no rows with a date and values were found.{start} Dates must run down a column; if they are "
+            f"spelled unusually, give {spell('date_format')}."
+        )
+    return entries
+
+
+def read_frame(
+    entries: list[Entry], stem: str, options: Options, notes: list[str], *, alone: bool = True
+) -> pd.DataFrame:
+    """The chosen one of a file's tables, as a frame."""
+    return arrange(_choose(entries, options.table, notes).load(notes), stem, options, notes, alone=alone)
+
+
+def _choose(entries: list[Entry], wanted: int | str | None, notes: list[str]) -> Entry:
+    listing = "; ".join(
+        f"{number}. {quote(entry.title, 100) if entry.title else 'untitled'} ({entry.span})"
+        for number, entry in enumerate(entries[:30], start=1)
+    )
+    if wanted is None:
+        if len(entries) > 1:
+            notes.append(
+                f"read the first of {len(entries)} tables; {spell('table')} picks another: {listing}."
+            )
+        return entries[0]
+    text = str(wanted).strip().casefold()
+    matches = [entry for entry in entries if isinstance(wanted, str) and entry.title.casefold() == text]
+    if not matches and text.isdecimal():
+        matches = [entry for number, entry in enumerate(entries, start=1) if str(number) == text]
+    elif not matches:
+        matches = [entry for entry in entries if all(word in entry.title.casefold() for word in text.split())]
+    if len(matches) != 1:
+        raise InputError(
+            f"{spell('table', wanted)} matches {len(matches) or 'none'} of the tables. Give the number or "
+            f"title of one: {listing}."
+        )
+    return matches[0]
+
+
+def _read_alone(source: Source, options: Options, notes: list[str]) -> pd.DataFrame:
+    return read_frame(_find_entries(source.read(), options, notes), source.stem, options, notes)
+
+
+def _read_together(sources: list[Source], options: Options, notes: list[str]) -> pd.DataFrame:
+    """Several files side by side, on the union of their dates."""
+    frames = []
+    files_by_note = defaultdict(list)
+    spent = 0
+    for source in sources:
+        own: list[str] = []
+        with naming(source.name):
+            data = source.read(spent)
+            spent += len(data)
+            entries = _find_entries(data, options, own)
+            frames.append(read_frame(entries, source.stem, options, own, alone=False))
+        for note in own:
+            files_by_note[note].append(source.name)
+    notes += [f"in {quote_some(names, 3)}, {note}" for note, names in files_by_note.items()]
+    labels = [label for frame in frames for label in frame.columns]
+    check_distinct(
+        labels,
+        f"If each file is one ticker, choose its column with {spell('field')}; to read one file alone, "
+        f"name it with {spell('table')}.",
+    )
+    dates = pd.DatetimeIndex(pd.unique(np.concatenate([frame.index for frame in frames])), name="date")
+    check_cells(len(dates) * len(labels))
+    dates = dates.sort_values()
+    values = np.hstack([frame.reindex(dates).to_numpy() for frame in frames])
+    return pd.DataFrame(values, index=dates, columns=labels, copy=False)

@@ -1,0 +1,90 @@
+"""A table's columns as numbers: pandas' C parser for plain columns, and cell by cell for the rest."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Mask
+from quantxcov.files import numerals
+from quantxcov.files.cells import Table
+from quantxcov.files.messages import quote, quote_some
+from quantxcov.files.options import Options
+from quantxcov.files.vocabulary import field_of
+
+
+class Numbers(NamedTuple):
+    """Values (rows x columns), and for each column whether percent signs already made it decimal."""
+
+    values: Floats
+    signed: Mask
+
+
+def read_numbers(table: Table, columns: list[int], options: Options, notes: list[str]) -> Numbers:
+    """The given columns as finite numbers or NaN. Anything else is refused with its row and column."""
+    cells = table.cells
+    sample = (cell for row in cells.sample for cell in row.others(table.date_column))
+    decimal = options.decimal or numerals.proven_decimal(sample)
+    values = np.empty((len(table.lines), len(columns)), order="F")
+    plain = cells.plain(columns, decimal or ".")
+    numeric = {column for column, dtype in plain.dtypes.items() if dtype.kind in "fiu"}
+    if decimal is None and (_is_continental(table) or len(numeric) < len(columns)):
+        numeric = set()  # the mark is still open, and any cell may settle it
+    for position, column in enumerate(columns):
+        if column in numeric:
+            values[:, position] = plain[column].to_numpy(dtype=float, na_value=np.nan)
+    del plain
+    signed = np.zeros(len(columns), dtype=bool)
+    if spelled := [column for column in columns if column not in numeric]:
+        texts = cells.texts(spelled)
+        decimal = decimal or _settle_decimal(table, texts)
+        for position, column in enumerate(columns):
+            if column not in numeric:
+                values[:, position], signed[position] = _convert(
+                    table, column, texts[column], decimal, options
+                )
+    if np.isinf(values).any():
+        row, position = np.argwhere(np.isinf(values))[0]
+        raise numerals.not_a_number("inf", _place(table, row, columns[position]), ".")
+    if signed.any():
+        names = [table.label(column) for column, sign in zip(columns, signed, strict=True) if sign]
+        notes.append(f"cells with a % sign were divided by 100, in {quote_some(names)}.")
+    return Numbers(values, signed)
+
+
+def _place(table: Table, row: int, column: int) -> str:
+    fields = table.header.fields if table.header else None
+    label = f"{table.label(column)} {fields.cell(column)}" if fields else table.label(column)
+    return f"row {table.lines[row]} ({table.stamps[table.codes[row]]}), column {quote(label)}"
+
+
+def _is_continental(table: Table) -> bool:
+    """Semicolons and dates such as 31.01.2024 go with decimal commas."""
+    separator = table.cells.separator
+    return separator == ";" or (separator != "," and bool(re.match(r"\d\d?\.\d\d?\.", table.stamps[0])))
+
+
+def _settle_decimal(table: Table, texts: pd.DataFrame) -> str:
+    def cells() -> Iterator[tuple[int, str]]:
+        for column in texts:
+            yield from zip(table.lines, texts[column], strict=True)
+
+    proven = numerals.proven_decimal(text for _, text in cells())
+    return proven or numerals.assumed_decimal(cells(), continental=_is_continental(table))
+
+
+def _convert(
+    table: Table, column: int, texts: "pd.Series[str]", decimal: str, options: Options
+) -> tuple[Floats, bool]:
+    """One column of text as numbers, and whether it had percent signs."""
+    codes, distinct = pd.factorize(texts)
+    values, signed = numerals.to_numbers(
+        distinct.tolist(),
+        lambda code: _place(table, int(np.argmax(codes == code)), column),
+        decimal,
+        percent=options.percent,
+        suffixes=field_of(options.field or table.label(column)) == "volume",
+    )
+    return values[codes], signed

@@ -1,0 +1,75 @@
+"""Excel workbooks, each sheet turned into CSV so that it is read as any other text is."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from typing import Any
+
+from quantxcov.errors import InputError, MissingExtraError
+from quantxcov.files.sources import check_bytes, check_cells
+
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that reads back to the same value."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    text = repr(float(value))
+    # A fourth decimal shows that the point in 1.234 does not part thousands.
+    return f"{text}0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text.removesuffix(".0")
+
+
+def read_sheets(data: bytes) -> dict[str, bytes]:
+    """Each sheet's name and its cells as CSV, a line for each row."""
+    try:
+        import openpyxl
+    except ImportError as error:
+        raise MissingExtraError("Reading xlsx needs the files extra, or: pip install openpyxl") from error
+    try:
+        _check_archive(zipfile.ZipFile(io.BytesIO(data)))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and print settings
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            return {sheet.title: _sheet_as_csv(sheet) for sheet in book.worksheets}
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(f"cannot be read as an xlsx workbook ({error}). Save it as xlsx or CSV.") from error
+
+
+def _check_archive(archive: zipfile.ZipFile) -> None:
+    check_bytes(sum(member.file_size for member in archive.infolist()))
+    for name in archive.namelist():
+        # Such a cell would read as empty, and pass for a missing value.
+        if name.startswith("xl/worksheets/") and (match := _UNCALCULATED.search(archive.read(name))):
+            raise InputError(
+                f"cell {match[1].decode()} holds a formula that was never calculated. Open the workbook in a "
+                "spreadsheet and save it again."
+            )
+
+
+def _sheet_as_csv(sheet: Any) -> bytes:
+    sheet.reset_dimensions()  # some programs declare them wrongly, and openpyxl would cut the sheet to fit
+    rows, width = [], 2
+    for cells in sheet.iter_rows():
+        row = [_shown(cell) for cell in cells]
+        while row and not row[-1]:
+            row.pop()
+        rows.append(row)
+        width = max(width, len(row))
+        check_cells(width * len(rows))
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
+    return text.getvalue().encode()
+
+
+def _shown(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, str):
+        return " ".join(value.splitlines())
+    if type(value) is int and set(cell.number_format) == {"0"}:
+        return str(value).zfill(len(cell.number_format))  # the ticker 0050, stored as 50
+    return cell_text(value)

@@ -1,0 +1,164 @@
+"""Many tickers, from the cache or from Yahoo, as two frames."""
+
+import datetime as dt
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from quantxcov._checks import check_date
+from quantxcov._typing import Progress
+from quantxcov._words import name_some, show_date, show_span
+from quantxcov.errors import DataWarning, DownloadError, InputError, OutputError
+from quantxcov.files.yahoo.history import History, load, save
+from quantxcov.files.yahoo.service import OutageError, fetch
+
+DEFAULT_CACHE = "~/.cache/quantxcov/yahoo"
+
+_SYMBOL = re.compile(r"[A-Z0-9^][A-Z0-9.^=&_-]{0,39}")
+_ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """Dates x tickers, in the order asked, with NaN where a ticker has no close on its exchange's date.
+
+    `prices` are closes adjusted for splits and dividends, in each ticker's currency. `volumes` are shares.
+    """
+
+    prices: pd.DataFrame
+    volumes: pd.DataFrame
+
+
+def download(
+    tickers: str | Iterable[str],
+    *,
+    start: str | dt.date | None = None,
+    end: str | dt.date | None = None,
+    cache: str | os.PathLike[str] | None = DEFAULT_CACHE,
+    offline: bool = False,
+    refresh: bool = False,
+    session: object = None,
+    progress: Progress | None = None,
+) -> Quotes:
+    """Daily adjusted closes and volumes from Yahoo Finance. A day still being traded is left out.
+
+    If any ticker fails, `DownloadError` gives the cause for each, and the others stay in the cache.
+
+    Args:
+        tickers: Yahoo's symbols, as a list or as one string with spaces or commas.
+        start, end: The first and last date, both included: "2020-03-31", "2020-03" or "2020". Default: all.
+        cache: The folder that keeps each ticker's whole history, or None to keep nothing.
+        offline: Use the cache alone, however old.
+        refresh: Fetch again even where the cache is up to date.
+        session: A `requests` or `curl_cffi` session for yfinance to use.
+        progress: Called after each ticker with the number done and the total.
+    """
+    names = _ticker_names(tickers)
+    first, last = _as_day(start, "start"), _as_day(end, "end")
+    if first is not None and last is not None and first > last:
+        raise InputError(f"start ({show_date(first)}) is after end ({show_date(last)}). Swap them.")
+    if offline and (refresh or cache is None):
+        raise InputError("offline reads the cache alone, so it needs a cache and cannot go with refresh.")
+    folder = None if cache is None else Path(cache).expanduser()
+
+    histories: dict[str, History] = {}
+    failures: dict[str, list[str]] = {}
+    outage = None
+    for done, name in enumerate(names, start=1):
+        history = None if refresh or folder is None else load(folder, name.upper())
+        try:
+            if history is None or not (offline or history.covers(last)):
+                if offline:
+                    raise DownloadError(f"no usable copy is in the cache, {folder}. Download it once online.")
+                if outage:
+                    raise outage
+                history = _fetch_and_keep(name.upper(), session, folder)
+            _check_span(history, first, last)
+            histories[name] = history
+        except DownloadError as error:
+            failures.setdefault(str(error), []).append(name)
+            outage = error if isinstance(error, OutageError) else outage
+        if progress:
+            progress(done, len(names))
+    if failures:
+        lines = [f"{name_some(failed, most=20)}: {cause}" for cause, failed in failures.items()]
+        if histories and folder:
+            lines.append(f"The other {len(histories)} of {len(names)} are kept in the cache.")
+        if outage and folder:
+            lines.append("To use what the cache holds, however old, go offline.")
+        raise DownloadError("\n".join(lines)) from outage
+
+    _warn_of_doubts(histories, last, offline)
+    return Quotes(*(_table(histories, field, first, last) for field in ("price", "volume")))
+
+
+def _ticker_names(tickers: str | Iterable[str]) -> list[str]:
+    if not isinstance(tickers, Iterable):
+        raise InputError(f"tickers must be text or a list of text, not {tickers!r}.")
+    names = tickers.replace(",", " ").split() if isinstance(tickers, str) else list(tickers)
+    if not names:
+        raise InputError("No tickers were given. Name at least one, such as SPY.")
+    for name in names:
+        if not isinstance(name, str) or not _SYMBOL.fullmatch(name.upper()):
+            raise InputError(
+                f"{name!r} is not a Yahoo ticker. Give text such as AAPL, BRK-B, 7203.T or ^GSPC."
+            )
+        if _ISIN.fullmatch(name.upper()):
+            raise InputError(f"{name} is an ISIN, which names no exchange. Give the listing's Yahoo ticker.")
+    symbols = pd.Index([name.upper() for name in names])
+    if not symbols.is_unique:
+        raise InputError(f"Tickers are repeated: {name_some(symbols[symbols.duplicated()])}. Give each once.")
+    return names
+
+
+def _as_day(value: object, name: str) -> pd.Timestamp | None:
+    if value is None:
+        return None
+    day = check_date(name, value).normalize()
+    # An end given as a year or a month includes all of it.
+    return pd.Period(value).end_time.normalize() if name == "end" and isinstance(value, str) else day
+
+
+def _fetch_and_keep(symbol: str, session: object, folder: Path | None) -> History:
+    history = fetch(symbol, session)
+    if folder is not None:
+        try:
+            save(folder, symbol, history)
+        except OutputError as error:
+            warnings.warn(f"Prices were fetched but not cached. {error}", DataWarning, stacklevel=3)
+    return history
+
+
+def _check_span(history: History, first: pd.Timestamp | None, last: pd.Timestamp | None) -> None:
+    if history.bars.loc[first:last].empty:
+        raise DownloadError(
+            f"no prices between start and end. Its history runs from {show_span(history.bars.index)}: "
+            "widen the dates, or leave it out."
+        )
+
+
+def _warn_of_doubts(histories: dict[str, History], last: pd.Timestamp | None, offline: bool) -> None:
+    old = [
+        f"{name} (to {show_date(h.bars.index[-1])})" for name, h in histories.items() if not h.covers(last)
+    ]
+    if offline and old:
+        message = f"The cache may lack the latest prices of {name_some(old)}. Go online to update it."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    examples = {h.currency: f"{name} in {h.currency}" for name, h in histories.items() if h.currency}
+    if len(examples) > 1:
+        message = f"Prices are in several currencies, and are not converted: {name_some(examples.values())}."
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _table(
+    histories: dict[str, History], field: str, first: pd.Timestamp | None, last: pd.Timestamp | None
+) -> pd.DataFrame:
+    columns = {name: history.bars[field].loc[first:last] for name, history in histories.items()}
+    table = pd.concat(columns, axis=1, sort=True)
+    # Fresh and cached dates can differ in resolution and in whether they carry a frequency.
+    return table.set_axis(pd.DatetimeIndex(table.index.to_numpy("datetime64[us]"), name="date"))

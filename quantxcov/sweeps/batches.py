@@ -1,0 +1,101 @@
+"""Divide trials into batches that share their fits, fit in memory, and keep every worker busy."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from quantxcov.data.calendars import schedule
+from quantxcov.portfolio.decision import Rule
+from quantxcov.sweeps.execution import Batch
+from quantxcov.sweeps.layout import SharedInputs, Trial
+from quantxcov.trading.strategy import plan_of
+
+# The most that the runs of one batch may hold, in bytes.
+MEMORY = 2**30
+# The cells of a batch finish together, so an interruption loses them all. A batch that trades for longer
+# than this many seconds is split, as long as fitting again adds at most this share to the work.
+_LONG, _REFITTING = 60.0, 0.05
+# A further split must shorten the sweep by this share.
+_WORTHWHILE = 0.05
+
+
+def batches_of(shared: SharedInputs, trials: Iterable[Trial], workers: int) -> list[Batch]:
+    """The longest first, so that the short ones fill the gaps at the end."""
+    sharing = defaultdict(list)
+    for trial in trials:
+        sharing[trial.fits].append(trial)
+    groups = [_Group(shared, members) for members in sharing.values()]
+    # Even if the estimates say otherwise, since they cannot know how slow a user's rule is.
+    while sum(len(group.batches) for group in groups) < workers and _split_longest(groups):
+        pass
+    best, shortest = _in_order(groups), _finish(groups, workers)
+    for _ in range(2 * (workers - 1)):
+        if _split_longest(groups) and (finish := _finish(groups, workers)) < (1 - _WORTHWHILE) * shortest:
+            best, shortest = _in_order(groups), finish
+    return best
+
+
+class _Group:
+    """Trials with the same fits, dealt into batches that each make those fits.
+
+    Attributes:
+        batches: the estimated seconds of each, and its trials.
+    """
+
+    def __init__(self, shared: SharedInputs, trials: Sequence[Trial]) -> None:
+        self._fitting = _fitting_seconds(shared, trials[0])
+        # Dealt in this order, each rule is spread evenly over the batches.
+        self.trials = sorted(
+            ((_trading_seconds(shared, trial), trial) for trial in trials),
+            key=lambda pair: (-pair[0], id(pair[1].strategy.rule)),
+        )
+        # A run holds its forecasts and holdings, and its venue a few masks.
+        per_batch = max(MEMORY // (20 * shared.panels[trials[0].panel].returns.size), 1)
+        trading = sum(seconds for seconds, _ in self.trials)
+        for_time = int(trading / max(_LONG, self._fitting / _REFITTING))
+        self.deal(min(max(math.ceil(len(trials) / per_batch), for_time), len(trials)))
+
+    def deal(self, count: int) -> None:
+        hands = [self.trials[first::count] for first in range(count)]
+        self.batches: list[tuple[float, Batch]] = [
+            (self._fitting + sum(seconds for seconds, _ in hand), [trial for _, trial in hand])
+            for hand in hands
+        ]
+
+
+def _split_longest(groups: list[_Group]) -> bool:
+    divisible = [group for group in groups if len(group.batches) < len(group.trials)]
+    if divisible:
+        longest = max(divisible, key=lambda group: group.batches[0][0])
+        longest.deal(len(longest.batches) + 1)
+    return bool(divisible)
+
+
+def _in_order(groups: list[_Group]) -> list[Batch]:
+    timed = [pair for group in groups for pair in group.batches]
+    return [batch for _, batch in sorted(timed, key=lambda pair: -pair[0])]
+
+
+def _finish(groups: list[_Group], workers: int) -> float:
+    """When the last worker is done, if each takes the longest batch left as soon as it is free."""
+    busy_until = [0.0] * workers
+    for seconds in sorted((seconds for group in groups for seconds, _ in group.batches), reverse=True):
+        heapq.heapreplace(busy_until, busy_until[0] + seconds)
+    return max(busy_until)
+
+
+# Rough times on one core. They decide only how the work is divided, never a result.
+def _fitting_seconds(shared: SharedInputs, trial: Trial) -> float:
+    panel, strategy = shared.panels[trial.panel], trial.strategy
+    products = strategy.window * (len(panel.factor_names) + len(panel.assets)) * panel.mode_count
+    fits = int(schedule(panel.dates[strategy.window :], strategy.refit).sum())
+    is_cv = plan_of(strategy).cleaning.method == "cv"
+    return fits * (1e-3 + 4e-10 * products) * (4 if is_cv else 1)
+
+
+def _trading_seconds(shared: SharedInputs, trial: Trial) -> float:
+    assets, strategy = len(shared.panels[trial.panel].assets), trial.strategy
+    decisions = int(schedule(shared.dates, strategy.rebalance).sum())
+    each = 2e-3 + 4e-5 * assets if isinstance(strategy.rule, Rule) else 8e-5 + 2e-7 * assets
+    return len(shared.dates) * (4e-5 + 6e-8 * assets) + decisions * each

@@ -1,0 +1,143 @@
+"""`sweep`: lay the cells out, run those not yet done, and compare them."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._settings import plain
+from quantxcov._typing import Dated, Progress
+from quantxcov._words import counted
+from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.suspects import find_suspects
+from quantxcov.errors import DataWarning, SimulationWarning
+from quantxcov.portfolio.costs import Costs
+from quantxcov.simulation.terms import TermOptions, Terms
+from quantxcov.sweeps.deflation import deflate
+from quantxcov.sweeps.execution import Outcome
+from quantxcov.sweeps.grid import Cell, Grid, axes_of, spell_out
+from quantxcov.sweeps.layout import lay_out, nothing_ran
+from quantxcov.sweeps.result import Sweep
+from quantxcov.sweeps.runner import Runner, name_cells
+from quantxcov.sweeps.workers import workers_of
+from quantxcov.trading.backtest import backtest
+from quantxcov.trading.strategy import Strategy, tradable
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def sweep(
+    factors: Dated | None,
+    returns: Dated,
+    grid: Grid,
+    *,
+    strategy: Strategy | None = None,
+    costs: Costs | None = None,
+    cash_rate: float | Dated = 0.0,
+    start: object = None,
+    n_jobs: int = 1,
+    client: "Client | None" = None,
+    scheduler: str | None = None,
+    resume: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[TermOptions],
+) -> Sweep:
+    """Backtest every combination of some settings, on the dates that all of them can cover.
+
+    A cell that fails is recorded in the table, and the others go on. It is an error only if all fail.
+
+    Args:
+        factors, returns, strategy, costs, cash_rate, start: as in `backtest`, whose other options are
+            accepted too. The grid varies this strategy and these costs.
+        grid: for each setting, a list of values or a dict of named ones. A key is a field of `Strategy`, a
+            cleaning option, a rate of `Costs` such as "spread_bps", or "strategy" or "costs" for whole ones.
+        n_jobs: worker processes on this machine. -1 is one for each core.
+        client, scheduler: a Dask client, or the address of a Dask scheduler, to run on instead.
+        resume: a folder that keeps each finished cell, to be reused while nothing that it depends on changes.
+        progress: called with the number of cells done, and of all.
+    """
+    strategy, terms, axes = tradable(strategy), Terms.of(costs, cash_rate, **options), axes_of(grid)
+    # Copies, because the result can run a cell again after the caller has changed the tables.
+    returns = as_dated_frame(returns, "returns").copy()
+    factors = None if factors is None else as_dated_frame(factors, "factors").copy()
+    labels, cells = spell_out(axes, strategy, terms.costs)
+    with workers_of(n_jobs, client, scheduler) as workers:
+        shared, trials, errors, notes = lay_out(factors, returns, cells, terms, start)
+        runner = Runner(shared, trials, errors, resume, progress)
+        runner.complete(workers)
+    done = {
+        cell: outcome for cell, outcome in sorted(runner.outcomes.items()) if not isinstance(outcome, str)
+    }
+    errors = {cell: error for cell, error in sorted(runner.outcomes.items()) if isinstance(error, str)}
+    if not done:
+        raise nothing_ran(errors)
+
+    table, hurdle = _table(labels, done, errors)
+    suspects = find_suspects(returns)
+    notes += [*runner.notes, *_cell_notes(done, errors)]
+    if all(trial.first < shared.start for trial in trials if trial.cell in done):
+        notes.append("The start was set by a cell that then failed. Leave it out to test on more dates.")
+    for category, remarks in ((DataWarning, suspects), (SimulationWarning, notes)):
+        for note in remarks:
+            warnings.warn(note, category, stacklevel=2)
+    first = shared.dates[0]
+    rerun = partial(backtest, factors, returns, cash_rate=cash_rate, start=first, **options)
+    settings = {"grid": plain({name: list(axis) for name, axis in axes.items()})}
+    settings |= {"values": plain({name: list(axis.values()) for name, axis in axes.items()})}
+    settings |= {"strategy": plain(strategy), **plain(vars(terms))}
+    return Sweep(
+        table=table,
+        returns=_returns(shared.dates[1:], labels.index, done),
+        start=first,
+        hurdle=hurdle,
+        reused=runner.reused,
+        settings=settings,
+        inputs=plain({"returns": returns, "factors": factors}),
+        notes=(*notes, *suspects),
+        _backtests={
+            number: partial(rerun, cell.strategy, cell.costs)
+            for number, cell in cells.items()
+            if isinstance(cell, Cell)
+        },
+    )
+
+
+def _table(
+    labels: pd.DataFrame, done: Mapping[int, Outcome], errors: Mapping[int, str]
+) -> tuple[pd.DataFrame, float]:
+    figures = pd.DataFrame([outcome.figures for outcome in done.values()], list(done))
+    ruined = pd.Series({cell: outcome.returns[-1] <= -1 for cell, outcome in done.items()})
+    # A ruined run's ratio covers fewer dates, and may even be high.
+    deflated, hurdle = deflate(figures["sharpe"].mask(ruined), figures["sharpe_error"])
+    figures.insert(0, "deflated_sharpe", deflated)
+    table = labels.join(figures).assign(
+        ruined=ruined.reindex(labels.index, fill_value=False),
+        error=[errors.get(cell, "") for cell in labels.index],
+    )
+    return table, hurdle
+
+
+def _returns(dates: pd.DatetimeIndex, cells: pd.Index, done: Mapping[int, Outcome]) -> pd.DataFrame:
+    values = np.full((len(dates), len(cells)), np.nan)
+    for cell, outcome in done.items():
+        values[: len(outcome.returns), cell - 1] = outcome.returns
+    return pd.DataFrame(values, dates, cells, copy=False)
+
+
+def _cell_notes(done: Mapping[int, Outcome], errors: Mapping[int, str]) -> Iterator[str]:
+    """Each note once, with the cells that it is about unless that is all of them."""
+    if errors:
+        first = min(errors)
+        yield f"{counted(len(errors), 'cell')} failed: see the table. Cell {first}: {errors[first]}"
+    about = defaultdict(list)
+    for cell, outcome in done.items():
+        for note in outcome.notes:
+            about[note].append(cell)
+    for note, cells in about.items():
+        yield note if len(cells) == len(done) else f"{name_cells(cells)}: {note}"

@@ -1,0 +1,117 @@
+"""A grid of settings, spelled out as cells."""
+
+import inspect
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import MISSING, dataclass, fields, is_dataclass, replace
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_choice
+from quantxcov._settings import plain
+from quantxcov.cleaning.settings import CleaningOptions
+from quantxcov.errors import InputError, QuantxcovError
+from quantxcov.portfolio.costs import Costs
+from quantxcov.trading.strategy import Strategy, tradable
+
+Grid: TypeAlias = Mapping[str, Iterable[Any] | Mapping[str, Any]]
+# For each key of a grid, its values by label.
+Axes: TypeAlias = dict[str, dict[Any, Any]]
+
+_STRATEGY = tuple(field.name for field in fields(Strategy))
+_CLEANING = tuple(CleaningOptions.__annotations__)
+_COSTS = ("spread_bps", "borrow_fee", "capital", "impact")
+_KINDS = {"strategy": Strategy, "costs": Costs, "cleaning": Mapping}
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    strategy: Strategy
+    costs: Costs
+
+
+def axes_of(grid: Grid) -> Axes:
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError('grid must map settings to their values, such as {"window": [252, 504]}.')
+    for name in grid:
+        check_choice("A key of the grid", name, ("strategy", *_STRATEGY, *_CLEANING, "costs", *_COSTS))
+    return {name: _axis(name, values) for name, values in grid.items()}
+
+
+def spell_out(axes: Axes, strategy: Strategy, costs: Costs) -> tuple[pd.DataFrame, dict[int, Cell | str]]:
+    """Every combination, numbered from 1: its labels, and its cell or why there can be none."""
+    combinations = [dict(zip(axes, labels, strict=True)) for labels in itertools.product(*axes.values())]
+    cells: dict[int, Cell | str] = {}
+    known_costs: dict[tuple[Any, ...], Costs] = {}
+    for number, labels in enumerate(combinations, start=1):
+        values = {name: axes[name][label] for name, label in labels.items()}
+        key = tuple(labels.get(name) for name in ("costs", *_COSTS))
+        try:
+            if key not in known_costs:
+                known_costs[key] = replace(values.get("costs", costs), **_among(values, _COSTS))
+            base, changes = values.get("strategy", strategy), _among(values, _STRATEGY)
+            changes["cleaning"] = {**changes.get("cleaning", base.cleaning), **_among(values, _CLEANING)}
+            cells[number] = Cell(tradable(replace(base, **changes)), known_costs[key])
+        except Exception as error:
+            cells[number] = explain(error)
+    return pd.DataFrame(combinations, pd.RangeIndex(1, len(cells) + 1, name="cell")), cells
+
+
+def explain(error: BaseException) -> str:
+    """An error as a cell records it."""
+    return str(error) if isinstance(error, QuantxcovError) else f"{type(error).__name__}: {error}"
+
+
+def _among(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: values[name] for name in names if name in values}
+
+
+def _axis(name: str, values: object) -> dict[Any, Any]:
+    if isinstance(values, str | bytes | Set) or not isinstance(values, Iterable):
+        raise InputError(f"grid[{name!r}] must be a list of values or a dict of named ones: {values!r:.60}.")
+    if isinstance(values, Mapping):
+        axis = dict(values)
+    else:
+        axis, seen = {}, Counter[Any]()
+        for given in values:
+            value = given.item() if isinstance(given, np.generic) else given
+            value = None if name == "modes" and isinstance(value, str) and value == "all" else value
+            label = _label(name, value)
+            seen[label] += 1
+            if seen[label] > 1 and (value is None or isinstance(value, Real | str)):
+                raise InputError(f"grid[{name!r}] has {label!r} twice. Give each value once.")
+            axis[label if seen[label] == 1 else f"{label} #{seen[label]}"] = value
+    if not axis:
+        raise InputError(f"grid[{name!r}] is empty. Give it a value, or leave it out.")
+    for value in axis.values():
+        if not isinstance(value, kind := _KINDS.get(name, object)):
+            raise InputError(f"Each value of grid[{name!r}] must be a {kind.__name__}, not {value!r:.60}.")
+    return axis
+
+
+def _label(name: str, value: object) -> Any:
+    if value is None:
+        return {"modes": "all", "method": "default", "calibrate": "default"}.get(name, "none")
+    return value if isinstance(value, Real | str) else _described(value)
+
+
+def _described(value: object) -> str:
+    """A short name: a function's own, or a dataclass with the fields that differ from its defaults."""
+    if inspect.isroutine(value):
+        return value.__name__
+    if is_dataclass(value) and not isinstance(value, type):
+        changed = []
+        for field in fields(value):
+            default = field.default if field.default_factory is MISSING else field.default_factory()
+            if plain(setting := getattr(value, field.name)) != plain(default):
+                changed.append(f"{field.name}={_described(setting)}")
+        return f"{type(value).__name__}({', '.join(changed)})"
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return "table"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_described, value))}]"
+    return str(plain(value))

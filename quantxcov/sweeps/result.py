@@ -1,0 +1,64 @@
+"""The result of a sweep."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from quantxcov import _shown
+from quantxcov.errors import InputError
+from quantxcov.trading.result import Backtest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(_shown.Shown):
+    """Backtests of a grid of settings, on the same dates.
+
+    Attributes:
+        table: a row per cell, numbered from 1: its value of each key of the grid; `deflated_sharpe`; the
+            ledger's ratios for its traded modes, and their `std_error`; the statistics of its book; whether
+            it was `ruined`; and the `error` that it failed with, or "".
+        returns: net of costs, dates x cells. NaN for a cell that failed, and after a ruin.
+        start: the close at which every cell first trades.
+        hurdle: the expected best of this many annual Sharpe ratios, spread as the cells' are but around 0.
+            `deflated_sharpe` is the probability that a cell's true ratio is above it.
+        reused: how many cells came from the `resume` folder.
+        settings: the grid's labels, and what the cells have in common, as plain values.
+        inputs: the shape and hash of each input.
+        notes: a sentence for each thing that was moved, left out or found doubtful.
+    """
+
+    table: pd.DataFrame
+    returns: pd.DataFrame
+    start: pd.Timestamp
+    hurdle: float
+    reused: int
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, Any]
+    notes: tuple[str, ...]
+    _backtests: Mapping[int, Callable[[], Backtest]]
+
+    @property
+    def best(self) -> int | None:
+        """The cell with the highest Sharpe ratio, ruined ones apart. None if no cell has one."""
+        sharpe = self.table["sharpe"][~self.table["ruined"]].dropna()
+        return int(sharpe.index[int(sharpe.argmax())]) if len(sharpe) else None
+
+    def backtest(self, cell: int) -> Backtest:
+        """Run one cell again from `start`, for its weights, its figures and its report."""
+        if cell not in self._backtests:
+            raise InputError(f"Cell {cell!r} is not in the table, or its settings are invalid.")
+        return self._backtests[cell]()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The best cells' Sharpe ratios and their errors, against the hurdle."""
+        return _shown.plot_sweep(self, ax)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write sweep.csv, sweep_returns.csv, sweep.png and sweep.json: every file, or none."""
+        _shown.save_sweep(self, folder)

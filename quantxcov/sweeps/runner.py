@@ -1,0 +1,66 @@
+"""Run the trials that are not done yet, and keep their outcomes."""
+
+import os
+from collections.abc import Mapping
+
+from quantxcov._typing import Progress
+from quantxcov._words import name_some
+from quantxcov.sweeps.batches import batches_of
+from quantxcov.sweeps.execution import Outcomes, pack, run_batch
+from quantxcov.sweeps.layout import SharedInputs, Trial
+from quantxcov.sweeps.store import Store
+from quantxcov.sweeps.workers import Workers
+
+
+class Runner:
+    """The outcomes so far. Each is stored before it is announced."""
+
+    def __init__(
+        self,
+        shared: SharedInputs,
+        trials: list[Trial],
+        errors: Mapping[int, str],
+        resume: str | os.PathLike[str] | None,
+        progress: Progress | None,
+    ) -> None:
+        self._shared, self._trials, self._progress = shared, trials, progress
+        self._total = len(trials) + len(errors)
+        self._store = None if resume is None else Store(resume, shared, trials)
+        found = {} if self._store is None else self._store.load()
+        self.outcomes: Outcomes = {**errors, **found}
+        self.reused = len(found)
+        self.notes: list[str] = []
+        if self._store and (
+            unknown := [trial.cell for trial in trials if trial.cell not in self._store.keys]
+        ):
+            self.notes.append(
+                f"{name_cells(unknown)}: not kept for resuming, since a function reads files, imports as it "
+                "runs, or holds something that cannot be checked for changes."
+            )
+
+    def complete(self, workers: Workers | None) -> None:
+        self._add({})
+        left = [trial for trial in self._trials if trial.cell not in self.outcomes]
+        batches = batches_of(self._shared, left, workers.count if workers else 1) if left else []
+        if workers is not None:
+            packed = [pack(batch) for batch in batches]
+            if parcels := [parcel for parcel, _ in packed if parcel]:
+                workers.run(self._shared, parcels, self._add)
+            if batches := [unsent for _, unsent in packed if unsent]:
+                cells = sorted(trial.cell for batch in batches for trial in batch)
+                self.notes.append(
+                    f"{name_cells(cells)}: run in this process, since a function cannot be pickled."
+                )
+        for batch in batches:
+            self._add(run_batch(self._shared, batch))
+
+    def _add(self, outcomes: Outcomes) -> None:
+        if self._store is not None:
+            self._store.save(outcomes)
+        self.outcomes |= outcomes
+        if self._progress is not None:
+            self._progress(len(self.outcomes), self._total)
+
+
+def name_cells(cells: list[int]) -> str:
+    return f"Cell{'s' * (len(cells) > 1)} {name_some(cells)}"

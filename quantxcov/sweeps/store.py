@@ -1,0 +1,64 @@
+"""Finished cells on disk, each in a JSON file named by a hash of all that it depends on."""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from quantxcov import _version
+from quantxcov._output import write_files
+from quantxcov.sweeps.execution import Outcome, Outcomes
+from quantxcov.sweeps.fingerprint import LIBRARIES, fingerprint
+from quantxcov.sweeps.layout import SharedInputs, Trial
+
+FORMAT = 1
+
+
+class Store:
+    """`keys` has the cells that can be fingerprinted. The others are never stored."""
+
+    def __init__(self, folder: str | os.PathLike[str], shared: SharedInputs, trials: Iterable[Trial]) -> None:
+        from importlib.metadata import version
+
+        self._folder = Path(folder).expanduser() / "cells"
+        write_files(self._folder, {})  # to fail now, not after the first batch
+        libraries = [version(name) for name in LIBRARIES.values() if name]
+        common = FORMAT, _version.__version__, sys.version_info[:2], libraries, shared.start, shared.last
+        panels, terms = list(map(fingerprint, shared.panels)), list(map(fingerprint, shared.terms))
+        self.keys: dict[int, str] = {}
+        for trial in trials:
+            parts = panels[trial.panel], terms[trial.terms], fingerprint(trial.strategy)
+            if all(parts):
+                self.keys[trial.cell] = _hash([common, parts])
+
+    def load(self) -> Outcomes:
+        found = {cell: self._read(key) for cell, key in self.keys.items()}
+        return {cell: outcome for cell, outcome in found.items() if outcome is not None}
+
+    def save(self, outcomes: Outcomes) -> None:
+        """Failures are not kept: their cause may pass."""
+        files = {}
+        for cell, outcome in outcomes.items():
+            if cell in self.keys and isinstance(outcome, Outcome):
+                key, body = self.keys[cell], outcome._asdict() | {"returns": outcome.returns.tolist()}
+                files[f"{key}.json"] = json.dumps({"format": FORMAT, "sha256": _hash([key, body]), **body})
+        if files:
+            write_files(self._folder, files)
+
+    def _read(self, key: str) -> Outcome | None:
+        """None for a file that is absent, or is not exactly what was written under this key."""
+        try:
+            body = json.loads((self._folder / f"{key}.json").read_bytes())
+            if body.pop("format") != FORMAT or body.pop("sha256") != _hash([key, body]):
+                return None
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):
+            return None
+        return Outcome(body["figures"], np.array(body["returns"], dtype=np.float64), tuple(body["notes"]))
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""Forecasts, a rule and a market -> a backtest, or what to hold today."""

@@ -1,0 +1,84 @@
+"""The result of a backtest."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from quantxcov import _shown
+from quantxcov._output import write_file
+from quantxcov.forecast.walk import Walk
+from quantxcov.simulation.book import Book
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Backtest(_shown.Shown):
+    """A strategy's forecasts, its ledger of gains, and what trading it earned.
+
+    Attributes:
+        walk: the forecasts and the ledger.
+        book: the holdings, returns and costs.
+        profit_by_mode: the sum of the periods' gross returns on assets, by mode, with "other" for positions
+            that a halt kept. None unless the rule is linear in the modes.
+        failures: by date, why the rule found no portfolio and the positions were held.
+        settings: every setting, as plain values.
+        inputs: the shape and hash of each input.
+        notes: a sentence for each thing that was moved, left out or found doubtful.
+    """
+
+    walk: Walk
+    book: Book
+    profit_by_mode: "pd.Series[float] | None"
+    failures: "pd.Series[str]"
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, Any]
+    notes: tuple[str, ...]
+    _baselines: Callable[[], dict[str, Book]]
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The targets at the close of each rebalancing date, as fractions of the portfolio's value."""
+        return self.book.holdings.loc[self.book.rebalances]
+
+    @property
+    def returns(self) -> "pd.Series[float]":
+        """Net of costs, dated when they are earned."""
+        return self.book.returns
+
+    @property
+    def gains(self) -> pd.DataFrame:
+        """The ledger, a row per mode, traded or not. See `Walk.gains`."""
+        return self.walk.gains
+
+    @property
+    def total(self) -> "pd.Series[float]":
+        """The ledger of the traded modes together."""
+        return self.walk.total_of(self.settings["modes"])
+
+    @property
+    def statistics(self) -> "pd.Series[float]":
+        """The book's statistics, and the information coefficient of the forecasts."""
+        figures = self.book.statistics.copy()
+        figures["information_coefficient"] = self.walk.information_coefficient
+        return figures
+
+    @cached_property
+    def baselines(self) -> Mapping[str, Book]:
+        """The books of the same strategy "uncleaned", and of "equal weight". They are run on first use."""
+        return self._baselines()
+
+    @property
+    def plot(self) -> "_shown.BacktestPlots":
+        """Figures: `result.plot.equity()` and others."""
+        return _shown.BacktestPlots(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML file."""
+        write_file(path, _shown.render(self))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the report, the main tables and all that `load` needs: every file, or none."""
+        _shown.save(self, folder)

@@ -1,0 +1,94 @@
+"""`load_strategy`: run a user's Python file and take its `strategy`."""
+
+import importlib
+import os
+import sys
+import traceback
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+
+from quantxcov.errors import InputError, SimulationWarning
+from quantxcov.portfolio.costs import Costs
+from quantxcov.trading.strategy import Strategy
+
+_EXAMPLE = "strategy = quantxcov.Strategy(window=504)"
+
+
+def load_strategy(path: str | os.PathLike[str]) -> Strategy:
+    """Run a Python file, and return the `Strategy` that it calls `strategy`.
+
+    The file is code and runs with your rights, so load only files that you trust. At its top it can import
+    the modules that lie beside it. Each load reads them all afresh, and what they define travels to the
+    workers of a sweep, which need not see the files.
+    """
+    path = Path(path).expanduser()
+    try:
+        source = path.read_bytes()
+    except (OSError, ValueError) as error:
+        cause = "it is a folder" if path.is_dir() else getattr(error, "strerror", error)
+        raise InputError(f"Cannot read the strategy file {path}: {cause}. Give a Python file.") from error
+    file = path.resolve()
+    module = ModuleType(f"_strategy_{uuid.uuid4().hex}")
+    module.__file__ = str(file)
+    try:
+        with _importable(module, file.parent):
+            # Given bytes, the compiler honours a byte-order mark or a declared encoding.
+            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"The strategy file {path} failed{_explained(error, file)}") from error
+    if "strategy" not in vars(module):
+        raise InputError(f"{path} defines no `strategy`. Add a line such as: {_EXAMPLE}")
+    if not isinstance(module.strategy, Strategy):
+        raise InputError(
+            f"`strategy` in {path} must be a Strategy, not {module.strategy!r:.60}. For example: {_EXAMPLE}"
+        )
+    if any(isinstance(value, Costs) for value in vars(module).values()):
+        message = f"The Costs in {path} are not used. Give them to the backtest: costs=, or --spread-bps."
+        warnings.warn(message, SimulationWarning, stacklevel=2)
+    return module.strategy
+
+
+@contextmanager
+def _importable(module: ModuleType, folder: Path) -> Iterator[None]:
+    """List the module and its siblings only while it runs: what cannot be imported is pickled by value."""
+    earlier, wrote_no_bytecode = set(sys.modules), sys.dont_write_bytecode
+    sys.modules[module.__name__], sys.dont_write_bytecode = module, True
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        added = set(sys.modules) - earlier
+        siblings = {name for name in added if _lies_in(sys.modules[name], name, folder)}
+        for name in added:
+            if name.partition(".")[0] in siblings:
+                # Renamed, or pickle would take a later import of the same name for this module.
+                sys.modules.pop(name).__name__ = f"{module.__name__}.{name}"
+        sys.modules.pop(module.__name__, None)
+        sys.dont_write_bytecode = wrote_no_bytecode
+        if str(folder) in sys.path:
+            sys.path.remove(str(folder))
+
+
+def _lies_in(module: object, name: str, folder: Path) -> bool:
+    spec = getattr(module, "__spec__", None)
+    if spec is None:
+        return False
+    places = spec.submodule_search_locations or ()
+    return spec.origin == str(folder / f"{name}.py") or str(folder / name) in places
+
+
+def _explained(error: BaseException, file: Path) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == str(file)]
+    message = str(error)
+    if isinstance(error, SyntaxError) and not lines:
+        lines, message = [error.lineno], error.msg
+        if not error.lineno:
+            message += ". Save it as Python source, in UTF-8"
+    where = f" on line {lines[-1]}" if lines and lines[-1] else ""
+    return f"{where}: {type(error).__name__}: {message}"
