@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 import quantxcov as qx
 from backtests import study
 from backtests.panels import FURTHER, MAIN, Panel
-from quantxcov.data.calendars import periods_per_year
+from quantxcov.data.frequencies import periods_per_year
 
 METHODS = ("none", "rie", "loo", "cv")
 QUICK_REFITS = 10

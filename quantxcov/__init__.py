@@ -11,9 +11,10 @@ from quantxcov.data.demo_markets import french_portfolios, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.data.suspects import find_suspects
 from quantxcov.errors import QuantxcovError
-from quantxcov.files import read_holdings, read_table
+from quantxcov.files import read_holdings, read_table, read_universe
 from quantxcov.files.yahoo import download
-from quantxcov.forecast.walk import Walk, walk_forward
+from quantxcov.forecast.walk import Walk
+from quantxcov.forecast.walk_forward import walk_forward
 from quantxcov.portfolio import constraints, risk, rules
 from quantxcov.portfolio.costs import Costs
 from quantxcov.report import figures
@@ -69,6 +70,7 @@ __all__ = [
     "load_strategy",
     "read_holdings",
     "read_table",
+    "read_universe",
     "resample_returns",
     "risk",
     "rules",

@@ -45,6 +45,11 @@ def plain(setting: object) -> Any:
     return type(setting).__qualname__ if type(setting).__repr__ is object.__repr__ else repr(setting)
 
 
+def format_version(has_modes: bool) -> int:
+    """Version 2 is version 1 without the fits and the ledger, which the user's own forecasts do not have."""
+    return 1 if has_modes else 2
+
+
 def summary_json(kind: str, version: int, content: Mapping[str, object]) -> str:
     """A stored summary, headed by its format and our version."""
     head = {"format": kind, "format_version": version, "version": __version__}

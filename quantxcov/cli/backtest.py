@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from quantxcov._words import counted, show_date
-from quantxcov.cli.data import Data, DataOptions
+from quantxcov.cli.data import Data, DataOptions, TradingData
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.printing import console, note, progress_bar, say
 from quantxcov.data.demo_markets import SimulatedMarket, french_portfolios
@@ -24,7 +24,7 @@ Out = Annotated[
 
 
 def backtest(
-    data: DataOptions,
+    data: TradingData,
     strategy: StrategyOptions,
     costs: CostOptions,
     cash_rate: Annotated[float, typer.Option(metavar="X", help="The annual rate on cash, decimal.")] = 0.0,
@@ -75,7 +75,9 @@ def demo(
 
 def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any]) -> Backtest:
     with progress_bar("Fitting windows") as progress:
-        result = run_backtest(data.factors, data.returns, strategy, costs, progress=progress, **terms)
+        result = run_backtest(
+            data.factors, data.returns, strategy, costs, progress=progress, **terms, **data.keywords
+        )
     return replace(result, notes=(*data.notes, *result.notes), inputs={**result.inputs, **data.record})
 
 
@@ -83,14 +85,16 @@ def _show(result: Backtest, truth: SimulatedMarket | None, *, with_statistics: b
     from quantxcov.report.terminal import ledger_table, statistics_table
     from quantxcov.report.verdict import headline, verdict
 
-    settings, dates = result.settings, result.returns.index
+    settings, dates, has_modes = result.settings, result.returns.index, result.walk.has_modes
+    origin = f"cleaner {settings['method']}; out of sample" if has_modes else "your forecasts; traded"
     say(
         f"{counted(result.weights.shape[1], 'asset')}, window {settings['window']}, "
-        f"refit {settings['refit']}, lag {settings['lag']}, cleaner {settings['method']}; "
-        f"out of sample from {show_date(dates[0])} to {show_date(dates[-1])}."
+        f"refit {settings['refit']}, lag {settings['lag']}, {origin} "
+        f"from {show_date(dates[0])} to {show_date(dates[-1])}."
     )
-    console().print(ledger_table(result.gains, result.walk.total))
-    say(headline(result.total), style="bold")
+    if has_modes:
+        console().print(ledger_table(result.gains, result.walk.total))
+    say(headline(result.total) if has_modes else verdict(result)[0], style="bold")
     if truth is not None and settings["signals"] is None and settings["lag"] == settings["horizon"] == 1:
         ratio = true_ratio(result.walk, truth, settings["modes"])
         say(f"By the market's true model, {ratio:.0%} was to be expected.")

@@ -17,9 +17,10 @@ from quantxcov.cleaning.noise import NoiseVerdict
 from quantxcov.cli.data import DataOptions
 from quantxcov.cli.groups import option
 from quantxcov.cli.printing import collected_notes, console, note, say
-from quantxcov.data.suspects import find_suspects
 from quantxcov.errors import InputError
-from quantxcov.forecast.panel import make_panel, paired_frames
+from quantxcov.forecast.inputs import Inputs
+from quantxcov.forecast.pairs import paired_frames
+from quantxcov.forecast.settings import ForecastSettings
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,9 @@ def clean(
 ) -> None:
     """Clean one window, and show its spectrum and its matrix."""
     loaded = data.load()
-    panel = make_panel(loaded.returns if loaded.factors is None else loaded.factors, loaded.returns)
-    factors, returns = paired_frames(panel, check_count("lag", lag, 0))
+    inputs = Inputs.of(loaded.factors, loaded.returns)
+    panel = inputs.panel(ForecastSettings())
+    factors, returns = paired_frames(inputs.market, panel, check_count("lag", lag, 0))
     if window is not None:
         if check_count("window", window) > len(factors):
             raise InputError(f"Too few rows: the window is {window}, and there are {len(factors)} pairs.")
@@ -59,7 +61,7 @@ def clean(
     with collected_notes() as fit_notes, console(stderr=True).status("Cleaning, and testing against noise"):
         fit = run_clean(factors, returns, **asdict(cleaning))
         noise = fit.noise()
-    notes = [*panel.notes, *find_suspects(loaded.returns), *fit_notes]
+    notes = list(dict.fromkeys([*inputs.market.notes, *panel.notes, *inputs.suspects(), *fit_notes]))
     for text in notes:
         note(text)
 

@@ -3,7 +3,8 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from quantxcov.cli.printing import collected_notes, note, progress_bar
 from quantxcov.data.demo_markets import SimulatedMarket, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.errors import InputError
-from quantxcov.files import read_table
+from quantxcov.files import read_table, read_universe
 from quantxcov.files.yahoo import DEFAULT_CACHE, Quotes, download
 
 
@@ -80,6 +81,8 @@ class Data:
     truth: SimulatedMarket | None = None
     record: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    # Further tables, by the keyword that the library takes them under.
+    keywords: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,9 @@ class DataOptions:
         "before any option from --table to --transform: --factors-table, --factors-transform.",
         "FILE",
     )
-    resample: str | None = option("Compound the returns over weeks or months first: W or M.", "RULE")
+    resample: str | None = option(
+        "Compound the returns first: W, M, or weekdays to fold in weekends.", "RULE"
+    )
     yahoo: Yahoo = group(Yahoo)
     reading: Reading = group(Reading)
     factor_reading: Reading = group(Reading, "factors_", hidden=True)
@@ -142,6 +147,59 @@ class DataOptions:
         with flags_of("factors") as notes:
             factors = reading.read(self.factors)
         return factors, notes
+
+
+@dataclass(frozen=True)
+class _UniverseReading:
+    date_format: str | None = option("A strptime format, for dates that are not recognised.", "FORMAT")
+    dayfirst: bool | None = option("The order of its dates.", off="monthfirst")
+    encoding: str | None = option("Its encoding.", "NAME")
+
+
+@dataclass(frozen=True)
+class TradingData(DataOptions):
+    """The data of the commands that trade."""
+
+    forecasts: Path | None = option(
+        "Your own expected returns per row, dated when known, in place of factors. It is read with "
+        "--forecasts-... options. Scores need --calibrate.",
+        "FILE",
+    )
+    universe: Path | None = option(
+        "The assets that may be held: spells (ticker, start, end), or a mask of dates x assets. It is read "
+        "with --universe-dayfirst, --universe-date-format and --universe-encoding.",
+        "FILE",
+    )
+    forecast_reading: Reading = group(Reading, "forecasts_", hidden=True)
+    universe_reading: _UniverseReading = group(_UniverseReading, "universe_", hidden=True)
+
+    def load(self) -> Data:
+        if self.forecasts and self.factors:
+            raise InputError("Give --factors or --forecasts, not both.")
+        data = DataOptions(**{one.name: getattr(self, one.name) for one in fields(DataOptions)}).load()
+        files: dict[str, tuple[Any, ...]] = {
+            "forecasts": (self.forecasts, self.forecast_reading, self.forecast_reading.read),
+            "universe": (
+                self.universe,
+                self.universe_reading,
+                partial(read_universe, **asdict(self.universe_reading)),
+            ),
+        }
+        for name, (path, reading, read) in files.items():
+            if path is None:
+                if reading != type(reading)():
+                    raise InputError(f"The --{name}-... options need a file: give --{name} too.")
+                continue
+            with flags_of(name) as notes:
+                data.keywords[name] = read(path)
+            for text in notes:
+                note(text)
+            data.record["files"][name], data.record["options"][f"{name}_reading"] = (
+                file_record(path),
+                asdict(reading),
+            )
+            data = replace(data, notes=(*data.notes, *notes), truth=None)
+        return replace(data, factors=None) if self.forecasts else data
 
 
 @contextmanager

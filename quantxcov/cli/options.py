@@ -11,8 +11,8 @@ from quantxcov.cli.data import Data, Reading, count_or_text, file_record, flags_
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.printing import note
 from quantxcov.data import signals
-from quantxcov.data.calendars import frequency_of
 from quantxcov.data.frames import dates_of
+from quantxcov.data.frequencies import frequency_of
 from quantxcov.errors import InputError
 from quantxcov.portfolio.costs import Costs
 from quantxcov.portfolio.linear import EqualRisk, Matched
@@ -44,6 +44,10 @@ class StrategyOptions:
     purge: int | None = option("For cv, rows left out on either side of a block.", "N")
     modes: str | None = option("Trade the top K modes, or a list such as 1,3 (mode 2 alone is 2,).", "K")
     demean: bool = option("Use returns relative to the mean of the assets: dollar neutral.", default=False)
+    calibrate: bool | None = option(
+        "Size forecasts by their own past: by default for cleaned ones, and not for --forecasts.",
+        off="no-calibrate",
+    )
     gross: float | None = option("Hold this gross leverage, rather than follow the signal's size.", "X")
     volatility: float | None = option("Aim at this annual volatility, such as 0.1, instead.", "X")
     delay: str | None = option("Days from a factor's date to its publication.", "DAYS")
@@ -53,7 +57,7 @@ class StrategyOptions:
     def build(self, data: Data) -> Strategy:
         base = load_strategy(self.strategy) if self.strategy else default_strategy(data.returns)
         as_given = ("window", "lag", "horizon", "expanding", "method", "delay", "max_age", "on_failure")
-        changes: dict[str, Any] = {name: getattr(self, name) for name in as_given}
+        changes: dict[str, Any] = {name: getattr(self, name) for name in (*as_given, "calibrate")}
         changes |= {"refit": count_or_text(self.refit), "rebalance": count_or_text(self.rebalance)}
         changes = {name: value for name, value in changes.items() if value is not None}
         if self.modes is not None:
@@ -62,7 +66,7 @@ class StrategyOptions:
         changes["cleaning"] = {**base.cleaning, **{k: v for k, v in cleaning.items() if v is not None}}
         if self.demean:
             changes["demean"] = True
-            if data.factors is None and base.signals is None:
+            if data.factors is None and "forecasts" not in data.keywords and base.signals is None:
                 changes["signals"] = signals.demean
         if self.gross is not None or self.volatility is not None:
             if not isinstance(base.rule, Matched | EqualRisk):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from quantxcov._words import counted
-from quantxcov.cli.data import DataOptions, count_or_text, file_record
+from quantxcov.cli.data import TradingData, count_or_text, file_record
 from quantxcov.cli.groups import option
 from quantxcov.cli.options import CostOptions, StrategyOptions, parse_modes
 from quantxcov.cli.printing import console, progress_bar, say
@@ -61,7 +61,7 @@ class _Costs(CostOptions):
 
 
 def sweep(
-    data: DataOptions,
+    data: TradingData,
     strategies: _Strategies,
     costs: _Costs,
     cash_rate: Annotated[float, typer.Option(metavar="X", help="The annual rate on cash, decimal.")] = 0.0,
@@ -103,6 +103,7 @@ def sweep(
             scheduler=scheduler,
             resume=out,
             progress=progress,
+            **loaded.keywords,
         )
     if result.reused:
         say(f"Reused {counted(result.reused, 'finished cell')} from {out}.", stderr=True)

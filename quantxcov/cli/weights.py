@@ -8,9 +8,9 @@ import pandas as pd
 import typer
 
 from quantxcov._output import to_csv_text, write_files
-from quantxcov._settings import summary_json
+from quantxcov._settings import format_version, summary_json
 from quantxcov._words import show_date
-from quantxcov.cli.data import DataOptions, file_record, flags_of
+from quantxcov.cli.data import TradingData, file_record, flags_of
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.printing import console, note, progress_bar, say
@@ -42,7 +42,7 @@ class HoldingsOptions:
 
 
 def weights(
-    data: DataOptions,
+    data: TradingData,
     strategy: StrategyOptions,
     costs: CostOptions,
     holdings: HoldingsOptions,
@@ -69,13 +69,17 @@ def weights(
             force=force,
             next_close=next_close,
             progress=progress,
+            **loaded.keywords,
         )
     console().print(target_table(target))
+    has_modes = "forecasts" not in loaded.keywords
+    survival = (
+        f" Cleaning expects {target.cleaned_ratio:.0%} of the latest window's in-sample gain to survive."
+    )
     say(
         f"At the close {'after' if next_close else 'of'} {show_date(target.date)}: "
         f"gross leverage {target.weights.abs().sum():.2f}, "
-        f"turnover {target.trades.abs().sum():.2f}. Cleaning expects {target.cleaned_ratio:.0%} of the "
-        "latest window's in-sample gain to survive.",
+        f"turnover {target.trades.abs().sum():.2f}.{survival if has_modes else ''}",
         style="bold",
     )
     if out is not None:
@@ -92,7 +96,7 @@ def weights(
         }
         files = {
             "target.csv": to_csv_text(target.to_frame().assign(date=target.date)),
-            "target.json": summary_json("quantxcov.target", 1, summary),
+            "target.json": summary_json("quantxcov.target", format_version(has_modes), summary),
         }
         write_files(out, files)
         say(f"Saved to {out / 'target.csv'}.", stderr=True)

@@ -3,15 +3,20 @@
 import datetime as dt
 import re
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from quantxcov._words import counted, name_some, show_span
-from quantxcov.data.as_of import NO_TIME, as_of, has_slower_columns
-from quantxcov.data.calendars import DAY, absent_periods, closes_of, frequency_of, when_known
-from quantxcov.data.frames import as_dated_frame, dates_of, is_intraday
+from quantxcov._typing import Dated
+from quantxcov._words import counted, name_some, show_date, show_span
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.columns import column_groups
+from quantxcov.data.frames import as_dated_frame, is_intraday
+from quantxcov.data.frequencies import DAY, absent_periods
+from quantxcov.data.levels import NO_TIME, as_of
+from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import InputError
 
 Duration: TypeAlias = int | str | dt.timedelta
@@ -44,74 +49,125 @@ def align(
     then: days, or a string such as "15D". By default that is one and a half of the factors' own periods, and
     a week for daily ones. `notes` records what was done; nothing is warned of here.
     """
-    wait, limit = _as_duration(delay, "delay") or NO_TIME, _as_duration(max_age, "max_age")
-    factor_frame, return_frame = as_dated_frame(factors, "factors"), as_dated_frame(returns, "returns")
-    notes = list(_zone_notes(factors, returns))
-    if not wait and _stamped_later(factors.index, returns.index):
-        notes.append(
-            "factors: stamped later in the day than the returns, going by their time zones, so they may not "
-            "be known at the returns' close. Set delay=1 unless they are."
-        )
-    same_dates = factor_frame.index.equals(return_frame.index)
-    completed = _complete_calendar(return_frame, notes)
-    if same_dates and not wait and limit is None and not has_slower_columns(factor_frame):
-        on_calendar = factor_frame if completed is return_frame else _complete_calendar(factor_frame, [])
-        return Aligned(on_calendar, completed, tuple(notes))
-    closes = dates_of(completed)
-    doubtful = (when_known(closes, frequency_of(closes)) != closes).mean() > 0.5
-    # Tables that share such stamps mean the same by them, whichever that is.
-    shared = doubtful and _share_stamps(dates_of(factor_frame), closes)
-    if doubtful and not shared:
-        notes.append(
-            "returns: stamped at the start of each week or month, and taken to end on those dates. If a "
-            "stamp names the period that it starts, move it to the period's end, for fresher factors."
-        )
-    known = as_of(factor_frame, closes, delay=wait, max_age=limit, as_dated=bool(shared))
-    if not known.matched:
-        raise InputError(
-            f"factors and returns have no common dates: factors run from {show_span(factor_frame.index)} "
-            f"and returns from {show_span(return_frame.index)}. Check the dates of both"
-            f"{', and the delay' if wait else ''}. If they interleave, set max_age to use the last "
-            "known factors."
-        )
-    return Aligned(known.frame, completed, (*notes, *known.notes))
+    dated = DatedReturns.of(returns)
+    known, notes = dated.known(as_dated_frame(factors, "factors"), "factors", delay, max_age)
+    return Aligned(known, dated.frame, (*dated.zone_notes(factors.index, delay), *dated.notes, *notes))
 
 
-def _share_stamps(factors: pd.DatetimeIndex, returns: pd.DatetimeIndex) -> bool:
-    inside = factors[(factors >= returns[0]) & (factors <= returns[-1])]
-    return frequency_of(factors) == frequency_of(returns) and inside.isin(returns).sum() > 0.9 * len(inside)
+@dataclass(frozen=True, eq=False)
+class DatedReturns:
+    """A user's returns, coerced once and put on their closes.
 
+    Attributes:
+        index: the user's own.
+        given, own: the coerced table under its own stamps, with live quotes compounded in, and its calendar.
+        frame, calendar: the same with each row stamped at its close, and a row of NaN for each absent period.
+    """
 
-def _complete_calendar(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Stamp each period at its end, and give absent periods a row of NaN."""
-    frequency = frequency_of(dates_of(returns))
-    dates = closes_of(dates_of(returns))
-    if moved := int((dates != returns.index).sum()):
-        if (clashes := dates[1:] <= dates[:-1]).any():
-            row = int(np.argmax(clashes))
-            raise InputError(
-                f"returns are {frequency.name} and stamped at the start of each period, but one period has "
-                f"two rows: {name_some(returns.index[row : row + 2])}. Drop one, or compound them."
+    index: pd.Index
+    given: pd.DataFrame
+    own: Calendar
+    frame: pd.DataFrame
+    calendar: Calendar
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, returns: Dated) -> Self:
+        given = as_dated_frame(returns, "returns")
+        return cls.on_closes(returns.index, given, Calendar.of(given, zoned=has_zone(returns.index)))
+
+    @classmethod
+    def on_closes(cls, index: pd.Index, given: pd.DataFrame, own: Calendar) -> Self:
+        notes = []
+        if not own.closes.is_unique:
+            first = _first_live_row(own)
+            live = (1 + given.iloc[first:]).prod(min_count=1) - 1
+            notes.append(
+                f"returns: compounded {name_some(own.dates[first:])} into one unfinished period, up to "
+                f"{show_date(own.dates[-1])}."
             )
-        notes.append(f"returns: moved {counted(moved, 'row')} from the start of a period to its end.")
-        returns = returns.set_axis(dates)
-    absent = absent_periods(dates, frequency)
-    if not len(absent):
-        return returns
-    notes.append(
-        f"returns: inserted {counted(len(absent), 'empty row')} for absent periods, so that lags count "
-        f"periods ({name_some(absent)})."
-    )
-    return returns.reindex(dates.union(absent))
+            given = given.iloc[[*range(first), -1]].copy()
+            given.iloc[-1] = live
+            own = Calendar.of(given, own.frequency)
+        frame, calendar = given, own
+        if moved := int((own.closes != own.dates).sum()):
+            notes.append(f"returns: moved {counted(moved, 'row')} from the start of a period to its end.")
+            frame, calendar = given.set_axis(own.closes), own.on(own.closes)
+        if len(absent := absent_periods(own.closes, own.frequency)):
+            notes.append(
+                f"returns: inserted {counted(len(absent), 'empty row')} for absent periods, so that lags "
+                f"count periods ({name_some(absent)})."
+            )
+            calendar = own.on(own.closes.union(absent))
+            frame = frame.reindex(calendar.dates)
+        return cls(index, given, own, frame, calendar, tuple(notes))
+
+    def known(
+        self,
+        table: pd.DataFrame,
+        name: str,
+        delay: Duration | None = None,
+        max_age: Duration | None = None,
+        *,
+        as_dated: bool = False,
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """A coerced table of levels as known at each close, and notes. `align` gives the rules."""
+        wait, limit = _as_duration(delay, "delay") or NO_TIME, _as_duration(max_age, "max_age")
+        same_dates, calendar, notes = table.index.equals(self.given.index), self.calendar, []
+        own = self.own if same_dates else Calendar.of(table, calendar.frequency if len(table) < 2 else None)
+        if same_dates and not wait and limit is None and not column_groups(table, own)[-1].is_slower:
+            return table if self.frame is self.given else table.set_axis(own.closes).reindex(
+                calendar.dates
+            ), []
+        shared = calendar.is_ambiguous and calendar.shares_stamps(own)
+        if calendar.is_ambiguous and not shared:
+            notes.append(
+                "returns: stamped at the start of each week or month, and taken to end on those dates. If a "
+                f"stamp names the period that it starts, move it to the period's end, for fresher {name}."
+            )
+        stays = as_dated or (shared and calendar.frequency)
+        known = as_of(table, own, calendar, name, delay=wait, max_age=limit, as_dated=stays)
+        if not known.matched:
+            raise InputError(
+                f"{name} and returns have no common dates: {name} run from {show_span(table.index)} "
+                f"and returns from {show_span(self.given.index)}. Check the dates of both"
+                f"{', and the delay' if wait else ''}. If they interleave, set max_age to use the last "
+                f"known {name}."
+            )
+        return with_zone(known.frame, zone_of(self.frame)), notes + known.notes
+
+    def zone_notes(self, other: pd.Index, delay: Duration | None, name: str = "factors") -> Iterator[str]:
+        """What the zones of the user's own index and of another table's leave in doubt."""
+        indexes = {name: other, "returns": self.index}
+        timed = {k: v for k, v in indexes.items() if isinstance(v, pd.DatetimeIndex) and not v.is_normalized}
+        if any(index.tz is not None and is_intraday(index) for index in timed.values()):
+            for title, index in timed.items():
+                if index.tz is None:
+                    yield (
+                        f"{title}: times without a zone are taken as UTC. If they are not, use "
+                        ".tz_localize()."
+                    )
+        if not _as_duration(delay, "delay") and _stamped_later(other, self.index):
+            yield (
+                f"{name}: stamped later in the day than the returns, going by their time zones, so they may "
+                "not be known at the returns' close. Set delay=1 unless they are."
+            )
 
 
-def _zone_notes(factors: pd.DataFrame | pd.Series, returns: pd.DataFrame | pd.Series) -> Iterator[str]:
-    indexes = {"factors": factors.index, "returns": returns.index}
-    timed = {k: v for k, v in indexes.items() if isinstance(v, pd.DatetimeIndex) and not v.is_normalized}
-    if any(index.tz is not None and is_intraday(index) for index in timed.values()):
-        for name, index in timed.items():
-            if index.tz is None:
-                yield f"{name}: times without a zone are taken as UTC. If they are not, use .tz_localize()."
+def has_zone(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex) and index.tz is not None
+
+
+def _first_live_row(calendar: Calendar) -> int:
+    """The row that starts the last period. Several rows in any other are refused."""
+    closes = calendar.closes.to_period(calendar.frequency.period or "M")
+    first = int(np.argmax(closes.duplicated(keep=False)))
+    if closes[first] != closes[-1]:
+        raise InputError(
+            f"returns are {calendar.frequency.name} and stamped at the start of each period, but one period "
+            f"has two rows: {name_some(calendar.dates[first : first + 2])}. Drop one, or compound them."
+        )
+    return first
 
 
 def _stamped_later(factors: pd.Index, returns: pd.Index) -> bool:

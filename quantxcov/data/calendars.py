@@ -1,201 +1,208 @@
-"""How often a series is observed, and which of its dates start a new period."""
+"""`Calendar`: when each row of a table starts and closes. It is worked out once, and then only read."""
 
-import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from quantxcov._checks import check_date
 from quantxcov._typing import Integers, Mask
-from quantxcov.data.frames import as_dates, is_intraday
-from quantxcov.errors import InputError
+from quantxcov._words import counted, name_some, show_span
+from quantxcov.data.frames import dates_of
+from quantxcov.data.frequencies import (
+    DAY,
+    MONTHLY,
+    WEEKLY,
+    Frequency,
+    frequency_of,
+    period_ends,
+    periods_per_year,
+    weekdays_between,
+    when_known,
+)
+from quantxcov.data.schedules import parse_rule, schedule
+from quantxcov.data.zones import Zone, zone_of
 
-DAY = pd.Timedelta(days=1)
-YEAR = pd.Timedelta(days=365.25)
-
-
-class Frequency(NamedTuple):
-    """A series' spacing: its name, its usual step, and pandas' code if it follows calendar periods."""
-
-    name: str
-    step: pd.Timedelta
-    period: str | None = None
-
-
-DAILY = Frequency("daily", DAY)
-WEEKLY = Frequency("weekly", 7 * DAY, "W")
-MONTHLY = Frequency("monthly", YEAR / 12, "M")
-QUARTERLY = Frequency("quarterly", YEAR / 4, "Q")
-YEARLY = Frequency("yearly", YEAR, "Y")
-
-# The days between neighbouring stamps, allowing for weekends and holidays at a period's edge.
-_GAPS = {WEEKLY: (7, 7), MONTHLY: (28, 35), QUARTERLY: (87, 95), YEARLY: (360, 371)}
-
-# Our own table, since pandas 2.2 and 3 accept different spellings.
-_SPELLINGS = {
-    "h": "H HOUR HOURLY",
-    "D": "D B DAY DAILY",
-    "W": "W WEEK WEEKLY",
-    "M": "M ME MS BM BME BMS MONTH MONTHLY",
-    "Q": "Q QE QS BQ BQE BQS QUARTER QUARTERLY",
-    "Y": "Y YE YS BY BYE BYS A AS YEAR YEARLY ANNUAL ANNUALLY",
-}
-_PERIODS = {word: period for period, words in _SPELLINGS.items() for word in words.split()}
-_PERIODS |= {f"W-{day}": f"W-{day}" for day in ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")}
+# The longest that holidays keep a market shut.
+LONGEST_CLOSURE = 12 * DAY
 
 
-def frequency_of(dates: pd.DatetimeIndex) -> Frequency:
-    """The spacing that most of these sorted, unique dates keep. A lone date counts as daily."""
-    if len(dates) < 2:
-        return DAILY
-    if is_intraday(dates):
-        return Frequency("intraday", pd.Timedelta(np.median(np.diff(dates.to_numpy()))))
-    gaps = np.diff(_days(dates)).astype(int)
-    every_four_weeks = len(gaps) > 3 and np.mean(gaps == 28) > 0.9
-    for frequency, (shortest, longest) in _GAPS.items():
-        if np.mean((gaps >= shortest) & (gaps <= longest)) >= 0.5 and not every_four_weeks:
-            return frequency
-    usual = float(np.median(gaps))
-    return DAILY if usual <= 3 else Frequency("irregular", usual * DAY)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Calendar:
+    """The rows of a table in time.
 
-
-def periods_per_year(dates: Iterable[object]) -> float:
-    """Rows in a year: 252 for exchange days, 365 for every day, 52, 12, 4 or 1.
-
-    Irregular dates are counted over their span. Intraday dates give rows a day times days a year.
+    Attributes:
+        dates: the rows' labels. Zoned bars are labelled in UTC.
+        closes: the earliest that each row can have ended. It is the label, unless that names a period.
+        starts: the close before. The first row is taken to be as long as usual.
+        local: the closes on the exchange's own clock.
+        zoned: the user's own index had the zone, so tables made from it were not grouped by UTC days.
     """
-    stamps = _as_index(dates).unique().sort_values()
-    if len(stamps) < 2:
-        raise InputError("Periods per year cannot be told from fewer than two dates. Pass periods_per_year.")
-    frequency = frequency_of(stamps)
-    if frequency.period:
-        return float(round(YEAR / frequency.step))
-    if frequency.name == "intraday":
-        days = stamps.normalize().unique()
-        return len(stamps) / len(days) * (periods_per_year(days) if len(days) > 1 else 252.0)
-    if week := trading_week(stamps):
-        return 252.0 if "0" in week else 365.0
-    return (len(stamps) - 1) / ((stamps[-1] - stamps[0]) / YEAR)
+
+    dates: pd.DatetimeIndex
+    closes: pd.DatetimeIndex
+    starts: pd.DatetimeIndex
+    local: pd.DatetimeIndex
+    frequency: Frequency
+    zone: Zone | None = None
+    zoned: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        frame: "pd.DataFrame | pd.Series[float]",
+        frequency: Frequency | None = None,
+        *,
+        zoned: bool = False,
+    ) -> Self:
+        """The calendar of a coerced table."""
+        dates, zone = dates_of(frame), zone_of(frame)
+        local = _local(dates, zone)
+        frequency = frequency or frequency_of(local)
+        calendar = cls(
+            dates=dates, closes=dates, starts=dates, local=local, frequency=frequency, zone=zone, zoned=zoned
+        )
+        if not _name_periods(dates, frequency):
+            return calendar.closing_at(dates)
+        return calendar.closing_at(when_known(dates, frequency).where(dates.day == 1, dates))
+
+    def closing_at(self, closes: pd.DatetimeIndex) -> Self:
+        # A live quote shows how far the period of the row before it has got.
+        if not closes.is_monotonic_increasing:
+            closes = pd.DatetimeIndex(np.minimum.accumulate(closes.to_numpy()[::-1])[::-1], name=closes.name)
+        starts = closes[:-1].insert(0, closes[0] - self.frequency.step.ceil("s"))
+        return replace(self, closes=closes, starts=starts, local=_local(closes, self.zone))
+
+    def on(self, closes: pd.DatetimeIndex) -> Self:
+        """The same market, with rows that are labelled by these closes."""
+        return replace(self, dates=closes).closing_at(closes)
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return replace(
+            self,
+            dates=self.dates[rows],
+            closes=self.closes[rows],
+            starts=self.starts[rows],
+            local=self.local[rows],
+        )
+
+    @property
+    def is_intraday(self) -> bool:
+        return self.frequency.name == "intraday"
+
+    @property
+    def days(self) -> pd.DatetimeIndex:
+        """The exchange's day of each close."""
+        return self.local.normalize()
+
+    @property
+    def periods_per_year(self) -> float:
+        return periods_per_year(self.local if self.is_intraday else self.dates, self.frequency)
+
+    def clock_for(self, every: int | str) -> pd.DatetimeIndex:
+        """The closes as a schedule reads them. Hours go by UTC, in which none is repeated."""
+        return self.closes if parse_rule(every)[1] == "h" or not self.is_intraday else self.days
+
+    def schedule(self, every: int | str) -> Mask:
+        return schedule(self.clock_for(every), every)
+
+    def as_periods(self) -> Self:
+        """The calendar if every stamp at the start of a week or month names the period that it starts."""
+        return self.closing_at(when_known(self.dates, self.frequency))
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether the stamps, such as Mondays, may either be true closes or name the period ahead."""
+        return bool(self.frequency.period and np.mean(self.as_periods().closes != self.closes) > 0.5)
+
+    def shares_stamps(self, other: "Calendar") -> bool:
+        """Tables that share their stamps mean the same by them, whichever that is."""
+        inside = other.dates[(other.dates >= self.dates[0]) & (other.dates <= self.dates[-1])]
+        return other.frequency == self.frequency and inside.isin(self.dates).sum() > 0.9 * len(inside)
+
+    def cutoffs(self, other: Frequency, holidays: int = 1) -> pd.DatetimeIndex:
+        """The closes' days, each stretched to the end of its week or month if no trading is left in that.
+
+        So a period's last trading day meets figures of frequency `other` stamped on its last calendar day.
+        """
+        days = self.days
+        if other == self.frequency == WEEKLY:
+            period = "W"
+        elif other.period and self.frequency.period and min(other.step, self.frequency.step) >= MONTHLY.step:
+            period = "M"
+        else:
+            return days
+        ends = period_ends(days.to_period(period)).as_unit(days.unit)
+        left = weekdays_between(days, ends)
+        # Weekdays that are left are holidays only on a calendar that keeps to the ends of periods.
+        return ends.where(left <= holidays * (np.mean(left == 0) >= 0.5), days)
+
+    def day_ends(self, days: pd.DatetimeIndex, zone: Zone | None) -> pd.DatetimeIndex:
+        """When another table's days are over, on this clock: the latest that either table's zone allows."""
+        names = {one.name for one in (self.zone, zone) if one}
+        if self.zone is None or not (zone or self.zoned):
+            names.add("UTC")
+        midnights = days.normalize() + DAY
+        late = np.zeros(len(days), dtype=bool)
+        ends = (midnights.tz_localize(name, ambiguous=late, nonexistent="shift_forward") for name in names)
+        return pd.DatetimeIndex(np.maximum.reduce([end.tz_convert(None).to_numpy() for end in ends]))
+
+    def known_from(self, stamps: pd.DatetimeIndex, other: "Calendar") -> pd.DatetimeIndex:
+        """When the other table's rows may be used. Among bars, a date alone stands for the end of its day."""
+        if other.is_intraday or not self.is_intraday:
+            return stamps
+        return stamps.where(stamps != stamps.normalize(), self.day_ends(stamps, other.zone))
+
+    def moment(self, name: str, value: Any) -> pd.Timestamp:
+        """A user's date or time on the clock of `dates`. Among zoned bars, a date is the exchange's."""
+        stamp: pd.Timestamp = check_date(name, value)
+        if not (self.zone and self.zone.in_utc):
+            return stamp
+        if (given := pd.Timestamp(value)).tz is not None:
+            return pd.Timestamp(given.tz_convert(None))
+        if stamp != stamp.normalize() or (isinstance(value, pd.Timestamp) and stamp in self.dates):
+            return stamp
+        midnight = stamp.tz_localize(self.zone.name, ambiguous=True, nonexistent="shift_forward")
+        return pd.Timestamp(midnight.tz_convert(None))
+
+    def unfinished_days(self) -> tuple[bool, bool]:
+        """Whether the first day's bars start late, and the last day's end early, beside their neighbours."""
+        times = pd.Series(self.local - self.days).groupby(self.days)
+        opens, ends = times.min().to_numpy(), times.max().to_numpy()
+        return len(opens) > 1 and bool(opens[0] > opens[1]), len(ends) > 1 and bool(ends[-1] < ends[-2])
+
+    def holes(self) -> str | None:
+        """A sentence on rows that follow a gap too long for any holiday."""
+        usual = self.frequency.step * (1.5 if self.frequency.period else 4)
+        rows: Integers = np.flatnonzero(self.closes - self.starts > max(LONGEST_CLOSURE, usual))
+        if not len(rows):
+            return None
+        spans = name_some([show_span(self.dates[row - 1 : row + 1]) for row in rows], 3)
+        return (
+            f"Holes in the dates: no rows for {counted(len(rows), 'long spell')} ({spans}). The row after "
+            f"each counts as one {self.frequency.name} return, though it may hold the whole move. Fill in "
+            "the rows, or make that one NaN."
+        )
 
 
-def trading_week(dates: pd.DatetimeIndex) -> str | None:
-    """The days that daily data is observed on, as a numpy week mask, or None if it keeps to none."""
-    days = np.unique(_days(dates))
-    if len(days) < 2:
-        return None
-    for week in ("1111100", "1111001", "1111111"):
-        steps = np.busday_count(days[:-1], days[1:], weekmask=week)
-        holidays_allowed = max(0.1 * len(steps), len(steps) >= 4)
-        if np.is_busday(days, weekmask=week).mean() > 0.95 and np.sum(steps > 1) <= holidays_allowed:
-            return week
-    return None
-
-
-def schedule(dates: Iterable[object], every: int | str) -> Mask:
-    """Mark the first of these sorted dates, then every `every` rows or the first date of each new period.
-
-    A rule is "D", "W", "M", "Q" or "Y", in any of pandas' spellings or as a word ("monthly"), with an
-    optional multiple ("6M") or a week's last day ("W-WED"). No mark depends on a later date.
-    """
-    periods = period_numbers(dates, every)
-    return np.diff(periods, prepend=periods[:1] - 1).astype(bool)
-
-
-def period_numbers(dates: Iterable[object], every: int | str) -> Integers:
-    """Number each date by its block of rows or its calendar period. See `schedule` for the rules."""
-    count, period = parse_rule(every)
-    if period is None:
-        return np.arange(len(dates if isinstance(dates, pd.Index) else list(dates))) // count
-    stamps = _as_index(dates)
-    if not stamps.is_monotonic_increasing:
-        raise InputError("The dates are not in order. Sort them, oldest first.")
-    return np.asarray(stamps.to_period(period).astype("int64"), dtype=np.intp) // count
-
-
-def parse_rule(every: object) -> tuple[int, str | None]:
-    """Split a rule into its multiple and pandas' period code, which is None for a count of rows."""
-    if isinstance(every, int | np.integer) and not isinstance(every, bool) and every >= 1:
-        return int(every), None
-    if isinstance(every, str) and (match := re.fullmatch(r"([1-9]\d*)? *([A-Z-]*)", every.strip().upper())):
-        digits, word = match.groups()
-        period = _PERIODS.get(word) or _PERIODS.get(word.removesuffix("S"))
-        # "5B" counts business days, which is what a number of rows is for.
-        if (period and not (word == "B" and int(digits or 1) > 1)) or (digits and not word):
-            return int(digits or 1), period
-    raise InputError(
-        f"{every!r} is not a schedule. Give a whole number of rows, at least 1, or a calendar rule: "
-        "'D', 'W', 'M', 'Q', 'Y', or one like '6M' or 'W-WED'."
+def _local(stamps: pd.DatetimeIndex, zone: Zone | None) -> pd.DatetimeIndex:
+    return (
+        stamps.tz_localize("UTC").tz_convert(zone.name).tz_localize(None) if zone and zone.in_utc else stamps
     )
 
 
-def period_ends(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
-    """The last day of each period."""
-    return periods.to_timestamp(how="end").normalize()
-
-
-def when_known(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
-    """Move stamps that name a period by its first day to its last: only then is the figure known.
-
-    That is a week's Monday, which moves to Friday, and the first day or business day of a month.
-    """
-    known = _period_starts_moved(dates, frequency)
-    # Monthly stretches of another calendar, as in a survey that was quarterly at first.
-    days = _days(dates)
-    monthly = np.append(False, np.diff(days) >= np.timedelta64(28, "D"))[: len(days)]
-    if frequency != MONTHLY and monthly.any():
-        firsts = np.asarray(dates.day == 1)
-        monthly &= firsts & np.roll(firsts, 1) & (known == dates)
-        known = known.where(~monthly, period_ends(dates.to_period("M")).as_unit(dates.unit))
-    return known
-
-
-def closes_of(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The earliest that rows of returns can have ended. Only stamps all on the 1st are sure to name a period.
+def _name_periods(dates: pd.DatetimeIndex, frequency: Frequency) -> bool:
+    """Only stamps on the 1st are sure to name a period, and live quotes after the last change nothing.
 
     A Monday, or a month's first trading day, may be a true close. Moving it would let later factors in.
     """
-    return when_known(dates, frequency_of(dates)) if (dates.day == 1).all() else dates
-
-
-def _period_starts_moved(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
-    if frequency == WEEKLY:
-        if np.mean(dates.day_of_week == 0) < 0.75:
-            return dates
-        moves = np.asarray(dates.day_of_week < 2)
-        ends = dates.normalize() + pd.to_timedelta(4 - dates.day_of_week, unit="D")
-    elif frequency.period:
-        moves = np.asarray(dates.day <= (10 if np.mean(dates.day <= 4) >= 0.75 else 1))
-        ends = period_ends(dates.to_period(frequency.period))
-    elif frequency.step > MONTHLY.step and (dates.day == 1).all():
-        moves = np.ones(len(dates), dtype=bool)
-        ends = period_ends(dates.to_period("M") + (round(frequency.step / MONTHLY.step) - 1))
-    else:
-        return dates
-    # A row that closely follows another is a dated observation, not the name of a period.
-    moves[1:] &= dates[1:] - dates[:-1] > frequency.step / 2
-    return dates.where(~moves, ends.as_unit(dates.unit)) if moves.any() else dates
-
-
-def absent_periods(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
-    """A stamp for each week, month, quarter or year that sorted dates skip. Days may be holidays."""
-    if frequency.period is None:
-        return dates[:0]
-    steps = np.rint((dates[1:] - dates[:-1]) / frequency.step).astype(int)
-    months = round(frequency.step / MONTHLY.step)
-    absent = []
-    for row in np.flatnonzero(steps > 1).tolist():
-        for count in range(1, steps[row]):
-            stamp = dates[row] + (pd.DateOffset(months=count * months) if months else count * frequency.step)
-            at_month_end = months and dates[row].days_in_month - dates[row].day <= 4
-            absent.append(stamp + pd.offsets.MonthEnd(0) if at_month_end else stamp)
-    return pd.DatetimeIndex(absent, name=dates.name).as_unit(dates.unit)
-
-
-def _as_index(dates: Iterable[object]) -> pd.DatetimeIndex:
-    index = dates if isinstance(dates, pd.Index) else pd.Index(list(dates))
-    return as_dates(index, "dates") if len(index) else pd.DatetimeIndex([])
-
-
-def _days(dates: pd.DatetimeIndex) -> np.ndarray[tuple[int, ...], np.dtype[np.datetime64]]:
-    return dates.to_numpy().astype("datetime64[D]")
+    if frequency.step < MONTHLY.step or not (firsts := np.flatnonzero(dates.day == 1)).size:
+        return False
+    days = dates[: firsts[-1] + 1].day
+    if len(firsts) == len(dates):
+        return True
+    return len(firsts) >= max(6, 0.9 * len(days)) and not days.isin([2, 3, 4]).any()

@@ -7,8 +7,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Mask
+from quantxcov._typing import Integers, Mask
 from quantxcov._words import counted, name_some, show_date
+from quantxcov.data.zones import Zone, with_zone, zone_name
 from quantxcov.errors import DataWarning, InputError
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([ T].+)?")
@@ -19,8 +20,9 @@ def as_dated_frame(table: object, name: str) -> pd.DataFrame:
     """Return a DataFrame or Series as float64 columns on a sorted, unique, naive DatetimeIndex.
 
     `name` says what the table is, for messages. Periods are stamped on their last day. Time-zone-aware
-    stamps keep their local calendar date, unless there are several a day: those become UTC times. NaN is
-    allowed. A frame that is already in shape is returned itself, so the result must not be modified.
+    stamps keep their local calendar date, unless there are several a day: those become UTC times. The
+    result is then marked with the zone. NaN is allowed. A frame that is already in shape is returned itself,
+    so the result must not be modified.
     """
     if isinstance(table, pd.Series):
         table = table.to_frame(name if table.name is None else table.name)
@@ -35,7 +37,7 @@ def as_dated_frame(table: object, name: str) -> pd.DataFrame:
         repeated = table.columns[table.columns.duplicated()].unique()
         raise InputError(f"{name} has duplicate columns: {name_some(repeated)}. Rename or drop the copies.")
 
-    dates = as_dates(table.index, name)
+    dates, zone = _as_dates(table.index, name)
     frame = _as_floats(table if dates is table.index else table.set_axis(dates), name)
     if not dates.is_monotonic_increasing:
         frame = frame.sort_index(kind="stable")
@@ -45,11 +47,11 @@ def as_dated_frame(table: object, name: str) -> pd.DataFrame:
             f"{name} has an infinite value in {first_cell(frame, infinite)}. "
             "Correct it, or replace it with NaN; a division by zero is the usual cause."
         )
-    return frame if dates.is_unique else _merge_duplicate_dates(frame, name)
+    frame = frame if dates.is_unique else _merge_duplicate_dates(frame, name)
+    return frame if zone is None else with_zone(frame, zone)
 
 
-def as_dates(index: pd.Index, name: str) -> pd.DatetimeIndex:
-    """Return an index as naive dates, in the order given, by the rules of `as_dated_frame`."""
+def _as_dates(index: pd.Index, name: str) -> tuple[pd.DatetimeIndex, Zone | None]:
     if isinstance(index, pd.MultiIndex):
         raise InputError(
             f"{name} has an index of several levels. Put dates in rows and one series in each column, "
@@ -59,20 +61,24 @@ def as_dates(index: pd.Index, name: str) -> pd.DatetimeIndex:
         row = int(np.argmax(index.isna())) + 1
         raise InputError(f"{name} has a missing date (NaT) in row {row}. Give the row a date, or drop it.")
     if isinstance(index, pd.PeriodIndex):
-        return _period_ends(index)
-    dates = index if isinstance(index, pd.DatetimeIndex) else _parse_labels(index, name)
-    return dates if dates.tz is None else _drop_zone(dates, name)
+        return _period_ends(index), None
+    if not isinstance(index, pd.DatetimeIndex):
+        return _parse_labels(index, name)
+    if index.tz is None:
+        return index, None
+    zone = Zone(zone_name(list(index[:: max(len(index) // 50, 1)])), in_utc=is_intraday(index))
+    return index.tz_convert(None) if zone.in_utc else _local_dates(index, name), zone
 
 
-def dates_of(frame: pd.DataFrame) -> pd.DatetimeIndex:
+def dates_of(frame: "pd.DataFrame | pd.Series[float]") -> pd.DatetimeIndex:
     """The index of a frame that `as_dated_frame` returned, under its true type."""
     assert isinstance(frame.index, pd.DatetimeIndex)
     return frame.index
 
 
-def is_intraday(dates: pd.DatetimeIndex) -> bool:
+def is_intraday(dates: pd.Index) -> bool:
     """Whether several rows a day are the rule. One repeated day in daily data does not count."""
-    stamps = dates.unique().tz_localize(None)
+    stamps = pd.DatetimeIndex(dates).unique().tz_localize(None)
     repeats = len(stamps) - stamps.normalize().nunique()
     return repeats > 0.25 * len(stamps)
 
@@ -85,29 +91,43 @@ def first_cell(frame: pd.DataFrame, mask: Mask) -> str:
     return f"column {label!r} on {show_date(frame.index[row])} ({frame.to_numpy()[row, column]:g})"
 
 
+def match_assets(labels: pd.Index, assets: pd.Index, name: str) -> Integers:
+    """The position of each label among the assets, or -1. Files give 10001 as text, so that matches too."""
+    places = assets.get_indexer(labels)
+    by_text = {str(asset): place for place, asset in enumerate(assets)}
+    places = np.where(places >= 0, places, [by_text.get(str(label), -1) for label in labels])
+    if (places < 0).all():
+        raise InputError(
+            f"{name} and returns have no asset in common: one has {name_some(labels)}, and the other "
+            f"{name_some(assets)}. Spell the assets alike."
+        )
+    return places
+
+
 def _period_ends(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
     ends = periods.to_timestamp(how="end")
     within_a_day = ends[0] - periods[0].start_time < pd.Timedelta(hours=23)
     return ends.ceil("s") if within_a_day else ends.normalize()
 
 
-def _parse_labels(index: pd.Index, name: str) -> pd.DatetimeIndex:
+def _parse_labels(index: pd.Index, name: str) -> tuple[pd.DatetimeIndex, Zone | None]:
     """Read date objects and ISO strings. Any other spelling could be day first or month first."""
     labels = [label.strip() if isinstance(label, str) else label for label in index]
     if all(isinstance(label, str) and _ISO_MONTH.fullmatch(label) for label in labels):
         months = pd.DatetimeIndex([_parse_label(f"{label}-01", name) for label in labels], name=index.name)
-        return _period_ends(months.to_period("M"))
+        return _period_ends(months.to_period("M")), None
     stamps = [_parse_label(label, name) for label in labels]
     aware = [stamp.tz is not None for stamp in stamps]
     if not any(aware):
-        return pd.DatetimeIndex(stamps, name=index.name)
+        return pd.DatetimeIndex(stamps, name=index.name), None
     if not all(aware):
         raise InputError(f"{name} mixes dates with and without a time zone. Give all of them one, or none.")
     # Offsets change with summer time, so the stamps may share no zone.
     local = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps], name=index.name)
-    if is_intraday(local):
-        return pd.DatetimeIndex([stamp.tz_convert(None) for stamp in stamps], name=index.name)
-    return local.normalize()
+    zone = Zone(zone_name(stamps), in_utc=is_intraday(local))
+    if zone.in_utc:
+        return pd.DatetimeIndex([stamp.tz_convert(None) for stamp in stamps], name=index.name), zone
+    return local.normalize(), zone
 
 
 def _parse_label(label: object, name: str) -> pd.Timestamp:
@@ -122,9 +142,7 @@ def _parse_label(label: object, name: str) -> pd.Timestamp:
     )
 
 
-def _drop_zone(dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
-    if is_intraday(dates):
-        return dates.tz_convert(None)
+def _local_dates(dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
     local = dates.tz_localize(None)
     sunday_evenings = (local.day_of_week == 6) & (local.hour >= 12)
     if 0.05 < sunday_evenings.mean() < 0.5 and not (local.day_of_week == 5).any():
@@ -147,7 +165,9 @@ def _as_floats(frame: pd.DataFrame, name: str) -> pd.DataFrame:
         if dtypes[position].kind not in "biuf":
             column = _as_numbers(column, f"column {label!r} of {name}")
         values[:, position] = column.to_numpy(dtype=np.float64, na_value=np.nan)
-    return pd.DataFrame(values, index=frame.index, columns=frame.columns, copy=False)
+    floats = pd.DataFrame(values, index=frame.index, columns=frame.columns, copy=False)
+    floats.attrs = frame.attrs
+    return floats
 
 
 def _as_numbers(column: pd.Series, where: str) -> pd.Series:

@@ -7,17 +7,11 @@ import pandas as pd
 
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some, show_date
-from quantxcov.data.calendars import (
-    DAY,
-    YEAR,
-    closes_of,
-    frequency_of,
-    parse_rule,
-    period_ends,
-    period_numbers,
-    trading_week,
-)
+from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import as_dated_frame, dates_of, first_cell
+from quantxcov.data.frequencies import DAY, YEAR, Frequency, frequency_of, period_ends, trading_week
+from quantxcov.data.schedules import parse_rule, period_numbers
+from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import DataWarning, InputError
 
 # Fewer values than this say too little about a column's usual size.
@@ -43,7 +37,7 @@ def to_returns(prices: pd.DataFrame | pd.Series) -> pd.DataFrame:
         frame = frame.loc[~stray]
     if not (frame.count() > 1).any():
         raise InputError("prices has no asset with a price on two dates, so there is no return to compute.")
-    return (frame / frame.ffill().shift() - 1).iloc[1:]
+    return with_zone((frame / frame.ffill().shift() - 1).iloc[1:], zone_of(frame))
 
 
 def stray_rows(present: Mask) -> Mask:
@@ -56,13 +50,12 @@ def stray_rows(present: Mask) -> Mask:
     return np.asarray((listed > 1) & (10 * counts <= listed))
 
 
-def check_returns(returns: pd.DataFrame | pd.Series) -> None:
-    """Raise an InputError if any column looks like prices, gross returns or percent, or falls below -100%.
+def check_returns(frame: pd.DataFrame, frequency: Frequency | None = None) -> None:
+    """Refuse a coerced table that looks like prices, gross returns or percent, or falls below -100%.
 
     A column is judged by its usual size, so a single huge gain passes.
     """
-    frame = as_dated_frame(returns, "returns")
-    step = max(frequency_of(dates_of(frame)).step, DAY)
+    step = max((frequency or frequency_of(dates_of(frame))).step, DAY)
     # A typical move of 15% a day is twice that of the wildest coins, but ordinary for bonds in percent.
     wide = min(0.15 * (step / DAY) ** 0.5, 1.0)
     values = frame.to_numpy()
@@ -102,38 +95,44 @@ def resample_returns(returns: pd.DataFrame | pd.Series, rule: int | str) -> pd.D
     """Compound simple returns over weeks, months or any other rule that `schedule` takes.
 
     Each row is stamped on its period's last actual date, and is NaN where an asset has no return in the
-    period. A last period that may be incomplete is kept, with a DataWarning.
+    period. A last period that may be incomplete is kept, with a DataWarning. Zoned bars are grouped by their
+    exchange's days.
     """
     frame = as_dated_frame(returns, "returns")
-    check_returns(frame)
-    frequency = frequency_of(dates_of(frame))
-    dates = closes_of(dates_of(frame)).sort_values()
-    periods = period_numbers(dates, rule)
+    calendar = Calendar.of(frame)
+    frequency, dates, clock = calendar.frequency, calendar.closes, calendar.clock_for(rule)
+    check_returns(frame, frequency)
+    periods = period_numbers(clock, rule)
     if frequency.period and np.median(np.diff(periods)) > 1.5:
         raise InputError(f"{frequency.name} returns cannot be split by the rule {rule!r}. Give a longer one.")
     last_rows = np.diff(periods, append=periods[-1] + 1) != 0
     compounded = (1 + frame).groupby(periods).prod(min_count=1) - 1
-    if period_numbers(dates.append(pd.DatetimeIndex([_next_date(dates, rule)])), rule)[-1] == periods[-1]:
+    if period_numbers(clock.insert(len(clock), _next_date(calendar, rule)), rule)[-1] == periods[-1]:
         warnings.warn(
             f"returns: the last period is incomplete, unless only holidays follow {show_date(dates[-1])}. "
             "Drop it with .iloc[:-1] to keep whole periods only.",
             DataWarning,
             stacklevel=2,
         )
-    return compounded.set_axis(dates[last_rows])
+    stamps, zone = dates[last_rows], calendar.zone
+    by_days = parse_rule(rule)[1] not in (None, "h")
+    if zone and by_days and not stamps.normalize().equals(calendar.days[last_rows]):
+        # A close that falls on another day in UTC would date its row by the wrong one.
+        stamps, zone = calendar.days[last_rows], zone._replace(in_utc=False)
+    return with_zone(compounded.set_axis(stamps), zone)
 
 
-def _next_date(dates: pd.DatetimeIndex, rule: int | str) -> pd.Timestamp:
-    """The date on which the row after the last is due."""
-    frequency = frequency_of(dates)
+def _next_date(calendar: Calendar, rule: int | str) -> pd.Timestamp:
+    """When the row after the last is due, on the rule's clock."""
+    frequency, last = calendar.frequency, calendar.local[-1]
     if frequency.period in ("M", "Q", "Y"):
-        return period_ends(dates[-1:].to_period(frequency.period) + 1)[0]
-    week = trading_week(dates)
-    if week is None or parse_rule(rule)[1] == "h":
-        return dates[-1] + frequency.step
-    if frequency.name == "intraday" and dates[-1].time() < dates[dates < dates[-1].normalize()][-1].time():
-        return dates[-1] + frequency.step
-    return pd.Timestamp(np.busday_offset(dates[-1].date(), 1, roll="backward", weekmask=week))
+        return period_ends(calendar.closes[-1:].to_period(frequency.period) + 1)[0]
+    if parse_rule(rule)[1] == "h":
+        return calendar.closes[-1] + frequency.step
+    week = trading_week(calendar.days)
+    if week is None or (calendar.is_intraday and calendar.unfinished_days()[1]):
+        return last + frequency.step
+    return pd.Timestamp(np.busday_offset(last.date(), 1, roll="backward", weekmask=week))
 
 
 def _check_prices(frame: pd.DataFrame) -> None:

@@ -3,6 +3,9 @@
 Row t of a result uses rows up to and including t, so it is known at close t, as a factor must be. Windows
 count rows, and an absent week, month, quarter or year counts as a row. A column has a value once a whole
 window has passed since its first, and for as long as half of the window's cells are present.
+
+A slower column stamped at the start of its period, such as a monthly figure on the 1st in a daily table, is
+not known on its row. No builder carries such a value to another row or column.
 """
 
 import warnings
@@ -13,12 +16,16 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_count, check_number
-from quantxcov._typing import Dated
+from quantxcov._typing import Dated, Mask
 from quantxcov._words import counted, name_some
-from quantxcov.data.as_of import as_of
-from quantxcov.data.calendars import YEAR, absent_periods, frequency_of, when_known
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.columns import ColumnGroup, times_known
+from quantxcov.data.flows import as_flow, returns_on
 from quantxcov.data.frames import as_dated_frame, dates_of
+from quantxcov.data.frequencies import YEAR, Frequency, absent_periods, frequency_of
+from quantxcov.data.levels import as_of
 from quantxcov.data.returns import check_returns
+from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import DataWarning, InputError
 
 __all__ = [
@@ -41,7 +48,8 @@ def lags(frame: Dated, count_or_list: int | Iterable[int]) -> pd.DataFrame:
     """Earlier rows side by side, in columns named like "AAPL_lag2".
 
     A count of 3 gives the three latest rows: lags 0, 1 and 2. Lag 0 is the row itself, which a walk-forward
-    pairs with the next return. A list gives exactly those lags.
+    pairs with the next return. A list gives exactly those lags. A slower column stamped at the start of its
+    periods is lagged by its own periods.
     """
     if isinstance(count_or_list, Integral) or not isinstance(count_or_list, Iterable):
         steps = list(range(check_count("The number of lags", count_or_list)))
@@ -49,10 +57,17 @@ def lags(frame: Dated, count_or_list: int | Iterable[int]) -> pd.DataFrame:
         steps = [check_count("A lag", step, minimum=0) for step in count_or_list]
     if not steps:
         raise InputError("The list of lags is empty. Give a count, or lags such as [0, 1, 5].")
-    full, dates = _every_period(frame)
-    names = _flat_labels(full)
-    parts = [full.shift(step).set_axis([f"{name}_lag{step}" for name in names], axis=1) for step in steps]
-    return _side_by_side(parts).reindex(dates)
+    full, like = _every_period(frame)
+    names, early, parts = _flat_labels(full), _stamped_early(full), []
+    for step in steps:
+        values = full.shift(step).to_numpy(copy=True)
+        for group, rows in early:
+            values[:, group.columns] = np.nan
+            values[np.ix_(rows, group.columns)] = _on(
+                _every_period(group.frame, group.calendar.frequency)[0].shift(step), group.frame
+            )
+        parts.append(pd.DataFrame(values, full.index, [f"{name}_lag{step}" for name in names]))
+    return _on(_side_by_side(parts), like)
 
 
 def momentum(returns: Dated, lookback: int, skip: int = 0) -> pd.DataFrame:
@@ -65,14 +80,15 @@ def momentum(returns: Dated, lookback: int, skip: int = 0) -> pd.DataFrame:
         raise InputError(
             f"skip={skip} leaves nothing of lookback={lookback}, which includes the skipped rows."
         )
-    full, dates = _every_period(returns, "returns")
+    full, like = _every_period(returns, name="returns")
     check_returns(full)
+    full = _known_on_their_rows(full)
     window = lookback - skip
     # A total loss has no logarithm, so it is counted apart.
     ruined = full == -1
     growth = full.mask(ruined, 0.0).transform(np.log1p).rolling(window, min_periods=1).sum()
     total = growth.transform(np.expm1).mask(ruined.rolling(window, min_periods=1).sum() > 0, -1.0)
-    return total.where(_enough(full, window)).shift(skip).reindex(dates)
+    return _on(total.where(_enough(full, window)).shift(skip), like)
 
 
 def reversal(returns: Dated, lookback: int) -> pd.DataFrame:
@@ -82,17 +98,17 @@ def reversal(returns: Dated, lookback: int) -> pd.DataFrame:
 
 def volatility_scaled(frame: Dated, window: int) -> pd.DataFrame:
     """Each value over its column's standard deviation in the last `window` rows, or NaN if that is zero."""
-    full, dates = _every_period(frame)
+    full, like = _every_period(frame)
     deviation = _rolling_deviation(full, check_count("window", window, minimum=2))
-    return (full / deviation.where(deviation > 0)).reindex(dates)
+    return _on(full / deviation.where(deviation > 0), like)
 
 
 def rolling_zscore(frame: Dated, window: int) -> pd.DataFrame:
     """Standard deviations from the column's mean over the last `window` rows, or 0 if it did not move."""
-    full, dates = _every_period(frame)
+    full, like = _every_period(frame)
     deviation = _rolling_deviation(full, check_count("window", window, minimum=2))
     centred = full - full.rolling(window, min_periods=1).mean()
-    return (centred / deviation.mask(deviation == 0, np.inf)).reindex(dates)
+    return _on(centred / deviation.mask(deviation == 0, np.inf), like)
 
 
 def rolling_rank(frame: Dated, window: int) -> pd.DataFrame:
@@ -100,39 +116,40 @@ def rolling_rank(frame: Dated, window: int) -> pd.DataFrame:
 
     That lies between -0.5 and 0.5, and is 0 at the median. Ties share their average rank.
     """
-    full, dates = _every_period(frame)
+    full, like = _every_period(frame)
     recent = full.rolling(check_count("window", window, minimum=2), min_periods=1)
-    return ((recent.rank() - 0.5) / recent.count() - 0.5).where(_enough(full, window)).reindex(dates)
+    return _on(((recent.rank() - 0.5) / recent.count() - 0.5).where(_enough(full, window)), like)
 
 
 def cross_zscore(frame: Dated) -> pd.DataFrame:
     """Standard deviations from the mean of the assets present on each date, or 0 if they are all equal."""
     panel = _cross_section(frame)
     deviation = panel.std(axis=1).mask(panel.max(axis=1) == panel.min(axis=1), np.inf)
-    return demean(panel).div(deviation, axis=0)
+    return _on(panel.sub(panel.mean(axis=1), axis=0).div(deviation, axis=0), panel)
 
 
 def cross_rank(frame: Dated) -> pd.DataFrame:
     """Each asset's rank among those present on the date, on the scale of `rolling_rank`."""
     panel = _cross_section(frame)
-    return (panel.rank(axis=1) - 0.5).div(panel.count(axis=1), axis=0) - 0.5
+    return _on((panel.rank(axis=1) - 0.5).div(panel.count(axis=1), axis=0) - 0.5, panel)
 
 
 def demean(frame: Dated) -> pd.DataFrame:
     """Each value less the mean of the assets present on its date."""
     panel = _cross_section(frame)
-    return panel.sub(panel.mean(axis=1), axis=0)
+    return _on(panel.sub(panel.mean(axis=1), axis=0), panel)
 
 
 def excess(returns: Dated, rate: float | Dated) -> pd.DataFrame:
     """Returns less `rate`: a decimal return per row, as a number or as one series of the same frequency.
 
-    A series is matched by date or period. Rows that it lacks become NaN, with a DataWarning.
+    A series is compounded over each row's span. Rows that it does not cover become NaN, with a DataWarning.
     """
     frame = as_dated_frame(returns, "returns")
-    frequency = frequency_of(dates_of(frame))
+    calendar = Calendar.of(frame)
+    frequency = calendar.frequency
     if isinstance(rate, pd.DataFrame | pd.Series):
-        rates = _rate_on(dates_of(frame), as_dated_frame(rate, "rate"))
+        rates = _rate_on(frame, calendar, rate)
     else:
         check_number("rate", rate)
         rates = pd.Series(float(rate), index=frame.index)
@@ -142,7 +159,7 @@ def excess(returns: Dated, rate: float | Dated) -> pd.DataFrame:
             f"rate is typically {rates.median():g} a row: over 100% a year on {frequency.name} returns. "
             "Give a decimal return per row: 5% a year is about 0.05 / 252 a day, or 0.05 / 12 a month."
         )
-    return frame.sub(rates, axis=0)
+    return _on(frame.sub(rates, axis=0), frame)
 
 
 def winsorize(frame: Dated, share: float = 0.01, *, window: int | None = None) -> pd.DataFrame:
@@ -154,11 +171,11 @@ def winsorize(frame: Dated, share: float = 0.01, *, window: int | None = None) -
     if window is None:
         panel = _cross_section(frame)
         low, high = panel.quantile([share, 1 - share], axis=1).to_numpy()[:, :, None]
-        return pd.DataFrame(np.clip(panel.to_numpy(), low, high), index=panel.index, columns=panel.columns)
-    full, dates = _every_period(frame)
+        return _on(pd.DataFrame(np.clip(panel.to_numpy(), low, high), panel.index, panel.columns), panel)
+    full, like = _every_period(frame)
     recent = full.rolling(check_count("window", window, minimum=2), min_periods=1)
     clipped = full.clip(recent.quantile(share), recent.quantile(1 - share))
-    return clipped.where(_enough(full, window)).reindex(dates)
+    return _on(clipped.where(_enough(full, window)), like)
 
 
 def combine(**named_frames: Dated) -> pd.DataFrame:
@@ -170,20 +187,60 @@ def combine(**named_frames: Dated) -> pd.DataFrame:
         raise InputError(
             "combine needs at least one named frame, as in combine(trend=momentum(returns, 252))."
         )
-    parts = []
+    parts, zones = [], set()
     for name, table in named_frames.items():
         frame = as_dated_frame(table, name)
         labels = [name] if isinstance(table, pd.Series) else [f"{name}_{x}" for x in _flat_labels(frame)]
         parts.append(frame.set_axis(labels, axis=1))
-    return _side_by_side(parts)
+        zones.add(zone_of(frame))
+    # Bars set the clock of the whole table. Among several zones, the days of the westmost end last.
+    zone = max(
+        filter(None, zones), key=lambda zone: (zone.in_utc, pd.Timestamp("2020", tz=zone.name)), default=None
+    )
+    return with_zone(_side_by_side(parts), zone)
 
 
-def _every_period(table: Dated, name: str = "signal") -> tuple[pd.DataFrame, pd.DatetimeIndex]:
-    """The table with an empty row for each absent period, and its own dates to return to."""
+def _every_period(
+    table: Dated, frequency: Frequency | None = None, name: str = "signal"
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table with an empty row for each absent period, and as it was, to return to."""
     frame = as_dated_frame(table, name)
     dates = dates_of(frame)
-    absent = absent_periods(dates, frequency_of(dates))
-    return frame.reindex(dates.union(absent)) if len(absent) else frame, dates
+    absent = absent_periods(dates, frequency or frequency_of(dates))
+    return frame.reindex(dates.union(absent)) if len(absent) else frame, frame
+
+
+def _on(result: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:
+    """The result on the dates, and in the zone, of the table that it was made from."""
+    return with_zone(result.reindex(like.index), zone_of(like))
+
+
+def _stamped_early(frame: pd.DataFrame) -> list[tuple[ColumnGroup, Mask]]:
+    """The groups of slower columns that are known only after their stamps, and the rows that each has."""
+    groups = times_known(frame, Calendar.of(frame))
+    return [
+        (group, rows)
+        for group, rows, known in groups
+        if group.is_slower and (known > frame.index[rows]).any()
+    ]
+
+
+def _known_on_their_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with NaN for any value that is known only after its stamp, while others beside it are."""
+    unknown = np.zeros(frame.shape, dtype=bool)
+    for group, rows, known in times_known(frame, Calendar.of(frame)):
+        if group.is_slower:
+            unknown[np.ix_(np.flatnonzero(rows)[known > frame.index[rows]], group.columns)] = True
+    if not unknown.any():
+        return frame
+    warnings.warn(
+        f"Left out the values of {name_some(frame.columns[np.unique(unknown.nonzero()[1])])} that are "
+        "stamped at the start of a period and known only at its end. Build this signal from those columns "
+        "apart, or put them on the returns' dates first, with qx.align.",
+        DataWarning,
+        stacklevel=3,
+    )
+    return frame.mask(unknown)
 
 
 def _enough(frame: pd.DataFrame, window: int) -> pd.DataFrame:
@@ -205,19 +262,24 @@ def _cross_section(table: Dated) -> pd.DataFrame:
             f"A signal across assets needs two columns, but there is only {name_some(frame.columns)}. "
             "For one series use rolling_zscore, rolling_rank, or winsorize with a window."
         )
-    return frame
+    return _known_on_their_rows(frame)
 
 
-def _rate_on(dates: pd.DatetimeIndex, rate: pd.DataFrame) -> pd.Series:
-    if rate.shape[1] != 1:
+def _rate_on(frame: pd.DataFrame, calendar: Calendar, rate: Dated) -> pd.Series:
+    if isinstance(rate, pd.DataFrame) and rate.shape[1] > 1:
         raise InputError(f"rate has several columns: {name_some(rate.columns)}. Choose one.")
-    own, wanted = frequency_of(dates_of(rate.dropna())), frequency_of(dates)
+    flow, dates = as_flow(rate, "rate", single=True), calendar.dates
+    own, wanted = flow.calendar.frequency, calendar.frequency
     if own.name != wanted.name and min(len(rate), len(dates)) > 2:
         raise InputError(
             f"rate is {own.name} but returns are {wanted.name}. Give the rate earned over each row; "
             "qx.resample_returns compounds one over longer periods."
         )
-    rates = as_of(rate, when_known(dates, wanted)).frame.iloc[:, 0].set_axis(dates)
+    values = returns_on(flow, calendar, frame.mean(axis=1).to_numpy())[0]
+    rates = pd.Series(values, dates)
+    # Cash hardly moves, so a row of it serves even where the two close on different days.
+    if flow.frame.to_numpy().std() < 0.02 * (wanted.step / YEAR) ** 0.5:
+        rates = rates.fillna(as_of(flow.frame, flow.calendar, calendar.as_periods(), "rate").frame.iloc[:, 0])
     if len(lacking := dates[rates.isna()]):
         warnings.warn(
             f"rate has no value for {counted(len(lacking), 'row')} of returns ({name_some(lacking)}), so "

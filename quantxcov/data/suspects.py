@@ -5,26 +5,32 @@ import pandas as pd
 
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import counted, name_some, show_date
-from quantxcov.data.calendars import DAY, frequency_of
-from quantxcov.data.frames import as_dated_frame, dates_of
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.frequencies import DAY, Frequency
 from quantxcov.data.returns import stray_rows
 
 _STALE_ROWS = 5
 
 
 def find_suspects(returns: pd.DataFrame | pd.Series) -> list[str]:
-    """One line for each kind of suspect data found: stray rows, stale prices, huge jumps, cash-like,
-    constant or empty columns, and missing cells. Clean data gives an empty list.
+    """One line for each kind of suspect data found: holes in the dates, stray rows, stale prices, huge
+    jumps, cash-like, constant or empty columns, and missing cells. Clean data gives an empty list.
     """
     frame = as_dated_frame(returns, "returns")
+    return suspects_in(frame, Calendar.of(frame))
+
+
+def suspects_in(frame: pd.DataFrame, calendar: Calendar) -> list[str]:
     values = frame.to_numpy()
     present = ~np.isnan(values)
     constant = (np.fmin.reduce(values) == np.fmax.reduce(values)) & (present.sum(axis=0) > 1)
     unchanged = (values == 0) & ~constant
     lines = (
+        calendar.holes(),
         _stray(frame, present, unchanged),
         _stale(frame, unchanged),
-        _jumps(frame, values),
+        _jumps(frame, values, calendar.frequency),
         _cash_like(frame, values, present & ~constant),
         _named("Constant columns", frame.columns[constant]),
         _named("Empty columns", frame.columns[~present.any(axis=0)]),
@@ -60,9 +66,9 @@ def _stale(frame: pd.DataFrame, unchanged: Mask) -> str | None:
     )
 
 
-def _jumps(frame: pd.DataFrame, values: Floats) -> str | None:
+def _jumps(frame: pd.DataFrame, values: Floats, frequency: Frequency) -> str | None:
     # A missed two-for-one split shows as about -50%. Over a month or more that is no rarity.
-    factor = 1.8 if frequency_of(dates_of(frame)).step <= 7 * DAY else 4.0
+    factor = 1.8 if frequency.step <= 7 * DAY else 4.0
     rows, columns = np.nonzero((values > factor - 1) | (values < 1 / factor - 1))
     if not len(rows):
         return None

@@ -6,17 +6,14 @@ import re
 import pandas as pd
 
 from quantxcov.errors import InputError
-from quantxcov.files.decoding import decode
-from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
+from quantxcov.files.messages import naming, quote_some, spell, warn_of
 from quantxcov.files.options import Options
-from quantxcov.files.parquet import parquet_as_csv
-from quantxcov.files.reader import read_frame
+from quantxcov.files.reader import read_frame, read_text
 from quantxcov.files.rows import Row, split_rows
-from quantxcov.files.sources import as_path, list_sources
+from quantxcov.files.sources import as_path
 from quantxcov.files.tables import find_tables
 from quantxcov.files.vocabulary import is_date_label
 from quantxcov.files.weight_lists import PLAUSIBLE_LEVERAGE, named_columns, read_list, split_list
-from quantxcov.files.workbooks import read_sheets
 
 
 def read_holdings(
@@ -36,13 +33,10 @@ def read_holdings(
     notes: list[str] = []
     location = as_path(path)
     with naming(location):
-        sources = list_sources(location, notes)
-        if len(sources) > 1:
-            raise InputError(f"holds {len(sources)} files. Give the one that lists the holdings.")
-        text = _as_text(sources[0].read(), options, notes)
+        text, stem = read_text(location, options, notes, _has_holdings)
         rows, separator = split_list(text)
         if not _lists_assets_once(rows) and _is_dated(rows) and (entries := find_tables(text, None)):
-            weights = _latest(read_frame(entries, sources[0].stem, options, notes), notes)
+            weights = _latest(read_frame(entries, stem, options, notes), notes)
         else:
             weights = read_list(rows, separator, options, notes)
         _check_leverage(list(weights.values()), notes)
@@ -62,19 +56,8 @@ def _check_leverage(weights: list[float], notes: list[str]) -> None:
         notes.append(f"the weights add up to {gross:,.0f} times the portfolio, long plus short. {remedy}")
 
 
-def _as_text(data: bytes, options: Options, notes: list[str]) -> bytes:
-    if data.startswith(b"PAR1"):
-        return parquet_as_csv(data)
-    if not data.startswith(b"PK\x03\x04"):
-        return decode(data, options.encoding, notes)
-    sheets = {name: text for name, text in read_sheets(data).items() if text.strip(b",\n")}
-    if not sheets:
-        raise InputError("the workbook is empty.")
-    headed = (name for name, text in sheets.items() if named_columns(list(split_rows(text, ","))))
-    name = next(headed, next(iter(sheets)))
-    if len(sheets) > 1:
-        notes.append(f"read only the sheet {quote(name)}.")
-    return sheets[name]
+def _has_holdings(sheet: bytes) -> bool:
+    return named_columns(list(split_rows(sheet, ","))) is not None
 
 
 def _lists_assets_once(rows: list[Row]) -> bool:

@@ -2,7 +2,9 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ from quantxcov.files.decoding import decode
 from quantxcov.files.layouts import arrange
 from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
 from quantxcov.files.options import Options
-from quantxcov.files.parquet import find_parquet_table
+from quantxcov.files.parquet import find_parquet_table, parquet_as_csv
 from quantxcov.files.sources import Source, as_path, check_cells, list_sources
 from quantxcov.files.tables import find_tables
 from quantxcov.files.workbooks import read_sheets
@@ -77,6 +79,27 @@ def read_table(
             frame = _read_together(sources, options, notes)
     warn_of(notes, location)
     return frame
+
+
+def read_text(
+    location: Path, options: Options, notes: list[str], is_wanted: Callable[[bytes], bool]
+) -> tuple[bytes, str]:
+    """One small file of any format as UTF-8 text, and its stem. Of a workbook, the first wanted sheet."""
+    sources = list_sources(location, notes)
+    if len(sources) > 1:
+        raise InputError(f"holds {len(sources)} files. Give the one that has the list.")
+    data, stem = sources[0].read(), sources[0].stem
+    if data.startswith(b"PAR1"):
+        return parquet_as_csv(data), stem
+    if not data.startswith(b"PK\x03\x04"):
+        return decode(data, options.encoding, notes), stem
+    sheets = {name: text for name, text in read_sheets(data).items() if text.strip(b",\n")}
+    if not sheets:
+        raise InputError("the workbook is empty.")
+    name = next((name for name, text in sheets.items() if is_wanted(text)), next(iter(sheets)))
+    if len(sheets) > 1:
+        notes.append(f"read only the sheet {quote(name)}.")
+    return sheets[name], stem
 
 
 def _find_entries(data: bytes, options: Options, notes: list[str]) -> list[Entry]:

@@ -46,6 +46,16 @@ WEIGHT = _words(
 RETURN = _words("ret return returns daily_return total_return rendite rendement")
 AMOUNT = _words("shares quantity qty units lots market_value stück anzahl quantité cantidad")
 TOTAL = _words("total totals grand_total sum summe gesamt totale totaal итого 合计 合計")
+# Without a closing "date", so that start_date and date_added match too.
+SPELL_START = _words(
+    "start from begin beginning first added date_added entry joined in since mbrstartdt von début"
+)
+SPELL_END = _words(
+    "end ending to thru through until last removed date_removed exit left out mbrenddt bis fin"
+)
+STILL_IN = _words("present current now today open active ongoing nat")
+TRUE = _words("true yes y wahr vrai verdadero vero")
+FALSE = _words("false no n falsch faux falso")
 ROW_NUMBER = _words("index idx row rownumber rowid no nr n num number id obs")
 
 _FIELDS = {

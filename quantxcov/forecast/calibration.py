@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from quantxcov._typing import Floats
-from quantxcov.forecast.panel import Pairs
+from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.refits import Refit
 
 # Before any record, the multiplier is taken to be 1 give or take this much. It never exceeds the second.
@@ -23,7 +23,7 @@ class Calibration:
     """
 
     def __init__(self, pairs: Pairs) -> None:
-        self._plan, self._usable = pairs.plan, pairs.usable.tolist()
+        self._settings, self._usable = pairs.settings, pairs.usable.tolist()
         # The row from which an entry may be counted, forecast . outcome, and forecast . forecast.
         self._waiting: deque[tuple[int, float, float]] = deque()
         self._products = self._squares = self._squared_products = 0.0
@@ -38,19 +38,19 @@ class Calibration:
         if self._squares == 0:
             return 1.0
         # The variance of the sum of products. A short record may not understate what white noise would give.
-        variance = self._plan.horizon * max(self._squared_products, self._squares)
+        variance = self._settings.horizon * max(self._squared_products, self._squares)
         weight, prior_weight = self._squares**2 / variance, _PRIOR_DEVIATION**-2
         slope = (weight * self._products / self._squares + prior_weight) / (weight + prior_weight)
         return min(max(slope, 0.0), _LARGEST_MULTIPLIER)
 
-    def record(self, block: Refit, slopes: Floats, expected: Floats) -> None:
-        """Enter the returns' expected scores, rows x modes, which are the block's scores times `slopes`."""
-        per_variance, embargo = 1 / block.asset_variance, self._plan.embargo
-        largest_square = _LARGEST_FORECAST**2 * float(block.model.score_variances @ slopes**2) * per_variance
-        largest_outcome = _LARGEST_OUTCOME * math.sqrt(len(block.model.asset_vectors))
-        products = (np.vecdot(expected, block.outcomes) * per_variance).tolist()
+    def record(self, refit: Refit, slopes: Floats, expected: Floats) -> None:
+        """Enter the returns' expected scores, rows x modes, which are the refit's scores times `slopes`."""
+        per_variance, embargo = 1 / refit.asset_variance, self._settings.embargo
+        largest_square = _LARGEST_FORECAST**2 * float(refit.model.score_variances @ slopes**2) * per_variance
+        largest_outcome = _LARGEST_OUTCOME * math.sqrt(len(refit.model.asset_vectors))
+        products = (np.vecdot(expected, refit.outcomes) * per_variance).tolist()
         squares = (np.vecdot(expected, expected) * per_variance).tolist()
-        for row, (product, square) in enumerate(zip(products, squares, strict=True), start=block.rows.start):
+        for row, (product, square) in enumerate(zip(products, squares, strict=True), start=refit.rows.start):
             if square and self._usable[row]:
                 weight, limit = min(largest_square / square, 1.0), largest_outcome * math.sqrt(square)
                 self._waiting.append(

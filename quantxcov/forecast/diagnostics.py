@@ -1,4 +1,4 @@
-"""Checks of a walk that need its data again: the verdict on noise, and the information coefficient."""
+"""Checks of a walk against noise, which need its data again."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 from quantxcov.cleaning.fit import Fit
 from quantxcov.cleaning.model import fit_model
 from quantxcov.cleaning.noise import shifted_gains
-from quantxcov.forecast.panel import Pairs
+from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.refits import plain_window
 
 _LEVEL = 0.05
@@ -51,7 +51,7 @@ def latest_fit(fit: Fit, pairs: Pairs) -> LatestFit:
 
 
 def pooled_noise(pairs: Pairs, refits: Sequence[int]) -> WalkNoise:
-    (most, shifts), settings = _effort(pairs), pairs.plan.cleaning
+    (most, shifts), settings = _effort(pairs), pairs.settings.cleaning
     apart = [refits[-1]]
     for row in reversed(refits):
         if pairs.window_before(row).stop <= pairs.window_before(apart[-1]).start:
@@ -72,19 +72,7 @@ def pooled_noise(pairs: Pairs, refits: Sequence[int]) -> WalkNoise:
 
 def _effort(pairs: Pairs) -> tuple[int, int]:
     """How many windows and shifts to use. It depends on sizes alone, so that the verdict is repeatable."""
-    plan, n, p = pairs.plan, pairs.x.shape[1], pairs.y.shape[1]
-    one_fit = plan.window * n * p * (plan.cleaning.folds if plan.cleaning.method == "cv" else 1)
+    settings, n, p = pairs.settings, pairs.x.shape[1], pairs.y.shape[1]
+    one_fit = settings.window * n * p * (settings.cleaning.folds if settings.cleaning.method == "cv" else 1)
     windows = int(_MULTIPLICATIONS / (one_fit * _MANY_SHIFTS))
     return (min(windows, _MOST_WINDOWS), _MANY_SHIFTS) if windows else (1, _FEW_SHIFTS)
-
-
-def information_coefficient(forecasts: pd.DataFrame, pairs: Pairs) -> float:
-    """The mean, over dates, of the rank correlation across assets. With under three assets, over dates."""
-    targets = pd.DataFrame(pairs.targets[pairs.first : pairs.end], forecasts.index, forecasts.columns)
-    known = forecasts.notna() & targets.notna()
-    sides = [
-        side.where(known) if side.shape[1] >= 3 else side.where(known).T for side in (forecasts, targets)
-    ]
-    x, y = (ranks.sub(ranks.mean(axis=1), axis=0) for ranks in (side.rank(axis=1) for side in sides))
-    spread = np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
-    return float(((x * y).sum(axis=1)[spread > 0] / spread[spread > 0]).mean())

@@ -10,7 +10,7 @@ from quantxcov._hac import errors_of_sums
 from quantxcov._typing import Floats, Integers
 from quantxcov.cleaning.model import ModeChoice, mode_index, select_modes
 from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.forecast.panel import Pairs
+from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.refits import Refit
 
 ENTRIES = ("predicted", "forecast", "realized")
@@ -42,11 +42,11 @@ class Ledger:
         sums = {name: entry @ chosen for name, entry in zip(ENTRIES, self._entries(), strict=True)}
         return pd.DataFrame(sums, self.realized.index)
 
-    def since(self, date: pd.Timestamp) -> "Ledger":
-        """The ledger of the gains earned on this date or later."""
-        kept = self.realized.index >= date
+    def between(self, first: pd.Timestamp, last: pd.Timestamp) -> "Ledger":
+        """The ledger of the gains earned on these dates or between them."""
+        kept = self.realized.index.slice_indexer(first, last)
         return Ledger(
-            self.singular_values, self.cleaned_values, self.realized[kept], self.fits[kept], self.horizon
+            self.singular_values, self.cleaned_values, self.realized.iloc[kept], self.fits[kept], self.horizon
         )
 
     def _entries(self) -> tuple[Floats, Floats, Floats]:
@@ -67,28 +67,30 @@ class Ledger:
 
 
 class LedgerKeeper:
-    """Enters each block as it comes. Modes that a smaller universe lacks are entered as null."""
+    """Enters each refit as it comes. Modes that a smaller universe lacks are entered as null."""
 
-    def __init__(self, pairs: Pairs) -> None:
+    def __init__(self, pairs: Pairs, mode_count: int) -> None:
         self._pairs = pairs
-        self._realized = np.zeros((pairs.end, pairs.panel.mode_count))
+        self._realized = np.zeros((pairs.end, mode_count))
         self._fits = np.full(pairs.end, -1)
-        self._starts: list[int] = []
+        self.starts: list[int] = []
         self._spectra: list[tuple[Floats, Floats]] = []
 
-    def add(self, block: Refit) -> None:
-        s = block.model.singular_values
-        self._realized[block.rows, : len(s)] = block.outcomes * block.scores * s
-        self._fits[block.rows] = len(self._starts)
-        self._starts.append(block.rows.start)
-        self._spectra.append((s, block.model.cleaned_values))
+    def add(self, refit: Refit) -> None:
+        s = refit.model.singular_values
+        self._realized[refit.rows, : len(s)] = refit.outcomes * refit.scores * s
+        self._fits[refit.rows] = len(self.starts)
+        self.starts.append(refit.rows.start)
+        self._spectra.append((s, refit.model.cleaned_values))
 
     def ledger(self) -> Ledger:
-        pairs, dates, modes = self._pairs, self._pairs.panel.dates, mode_index(self._realized.shape[1])
-        spectra = np.zeros((2, len(self._starts), len(modes)))
+        pairs, dates, modes = self._pairs, self._pairs.market.dates, mode_index(self._realized.shape[1])
+        spectra = np.zeros((2, len(self.starts), len(modes)))
         for fit, values in enumerate(self._spectra):
             spectra[:, fit, : len(values[0])] = values
-        singular, cleaned = (pd.DataFrame(values, dates[self._starts], modes) for values in spectra)
+        singular, cleaned = (pd.DataFrame(values, dates[self.starts], modes) for values in spectra)
         scored = np.flatnonzero(pairs.usable[: pairs.end] & (self._fits >= 0))
-        realized = pd.DataFrame(self._realized[scored], dates[scored + pairs.plan.reach], modes, copy=False)
-        return Ledger(singular, cleaned, realized, self._fits[scored], pairs.plan.horizon)
+        realized = pd.DataFrame(
+            self._realized[scored], dates[scored + pairs.settings.reach], modes, copy=False
+        )
+        return Ledger(singular, cleaned, realized, self._fits[scored], pairs.settings.horizon)

@@ -6,21 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantxcov._typing import Columns, Floats, Mask, Progress
+from quantxcov._typing import Columns, Floats, Progress
 from quantxcov.cleaning.model import Model, fit_model
 from quantxcov.cleaning.preparation import Window, prepare
-from quantxcov.data.calendars import schedule
-from quantxcov.errors import InputError
-from quantxcov.forecast.panel import Pairs
+from quantxcov.forecast.coverage import has_enough
+from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.rolling import RunningWindows
 
-# A column with no value in this many of the latest rows has ended, and leaves the fit.
-ENDED_AFTER = 21
 # From this many multiplications in a window's cross-covariance, scores are kept in single precision.
 _LARGE = 4e5
 
 
-class Universe(NamedTuple):
+class FitColumns(NamedTuple):
     """The factors and assets that a window has enough of, and whether they have every cell."""
 
     factors: Columns
@@ -34,7 +31,7 @@ class Refit:
     """The fit made at the close of the first of `rows`, which serves all of them.
 
     Attributes:
-        assets: the columns of the panel that the model and the arrays here cover.
+        factors, assets: the columns that the model and the arrays here cover.
         asset_variance: that of a prepared return in the window: 1, unless returns are not standardised.
         scores: v_k . x~ on each row.
         outcomes: u_k . y / sigma_y for the returns y that followed each row, with 0 for missing ones. They
@@ -42,6 +39,7 @@ class Refit:
     """
 
     rows: slice
+    factors: Columns
     assets: Columns
     model: Model
     asset_variance: float
@@ -49,84 +47,75 @@ class Refit:
     outcomes: Floats
 
 
-def refit_rows(pairs: Pairs) -> list[int]:
-    dates = pairs.panel.dates[pairs.first : pairs.end]
-    return [pairs.first + int(row) for row in np.flatnonzero(schedule(dates, pairs.plan.refit))]
-
-
-def blocks(pairs: Pairs, progress: Progress | None = None) -> Iterator[Refit]:
-    """A block for each refit date on which some factor and some asset have enough history."""
-    settings, starts = pairs.plan.cleaning, refit_rows(pairs)
-    stops, windows, found = [*starts[1:], pairs.end], [pairs.window_before(row) for row in starts], False
-    for number, prepared in enumerate(_Windows(pairs).each(windows)):
-        if prepared is not None:
-            (window, universe), rows = prepared, slice(starts[number], stops[number])
-            model = fit_model(window, settings, fast=not pairs.plan.exact)
+def refits(pairs: Pairs, starts: list[int], progress: Progress | None = None) -> Iterator[Refit | None]:
+    """The fit of each of these rows, or None where no factor or no asset has enough history."""
+    settings, stops = pairs.settings.cleaning, [*starts[1:], pairs.end]
+    for number, prepared in enumerate(_Windows(pairs).each(starts)):
+        if prepared is None:
+            yield None
+        else:
+            (window, columns), rows = prepared, slice(starts[number], stops[number])
+            model = fit_model(window, settings, fast=not pairs.settings.exact)
             variance = 1.0 if settings.standardize else float(np.mean(window.returns.values() ** 2)) or 1.0
-            scores = model.scores(pairs.panel.factors[rows, universe.factors])
-            later = pairs.targets[rows, universe.assets]
-            outcomes, found = np.where(np.isnan(later), 0.0, later) @ model.directions, True
-            yield Refit(rows, universe.assets, model, variance, scores, outcomes)
+            scores = model.scores(pairs.panel.values[rows, columns.factors])
+            later = pairs.targets[rows, columns.assets]
+            outcomes = np.where(np.isnan(later), 0.0, later) @ model.directions
+            yield Refit(rows, columns.factors, columns.assets, model, variance, scores, outcomes)
         if progress is not None:
             progress(number + 1, len(starts))
-    if not found:
-        raise InputError(
-            f"Too few rows have values: no window has a factor and an asset that each fill "
-            f"{pairs.plan.min_coverage:.0%} of it. Lower min_coverage, or shorten the window."
-        )
 
 
-def plain_window(pairs: Pairs, row: int) -> tuple[Window, Universe]:
-    """The window of the block that starts on `row`, by the plain formulas."""
-    windows, fitted = _Windows(pairs), pairs.window_before(row)
-    universe = windows.universe(fitted)
-    assert universe is not None
-    return windows.plain(fitted, universe), universe
+def plain_window(pairs: Pairs, row: int) -> tuple[Window, FitColumns]:
+    """The window of the refit on `row`, by the plain formulas."""
+    windows = _Windows(pairs)
+    columns = windows.columns(row)
+    assert columns is not None
+    return windows.plain(pairs.window_before(row), columns), columns
 
 
 class _Windows:
     """Chooses each window's columns from that window alone, and the quickest way to prepare it."""
 
     def __init__(self, pairs: Pairs) -> None:
-        self._pairs, plan = pairs, pairs.plan
+        self._pairs, cleaning = pairs, pairs.settings.cleaning
         self._missing = np.isnan(pairs.x), np.isnan(pairs.y)
         has_gap = self._missing[0].any(axis=1) | self._missing[1].any(axis=1)
         self._gaps_before = np.concatenate([[0], np.cumsum(has_gap)])
-        cleaning = plan.cleaning
         standard = cleaning.center and cleaning.standardize and not (cleaning.halflife or cleaning.whiten)
-        self._can_roll = standard and not plan.exact
+        self._can_roll = standard and not pairs.settings.exact
 
-    def universe(self, rows: slice) -> Universe | None:
-        if self._gaps_before[rows.start] == self._gaps_before[rows.stop]:
-            return Universe(slice(None), slice(None), True, b"")
-        (factors, factor_gaps), (assets, asset_gaps) = (self._covered(side[rows]) for side in self._missing)
+    def columns(self, row: int) -> FitColumns | None:
+        pairs, rows = self._pairs, self._pairs.window_before(row)
+        members, owners = pairs.market.members(row), pairs.panel.owners
+        if self._gaps_before[rows.start] == self._gaps_before[rows.stop] and members.all():
+            return FitColumns(slice(None), slice(None), True, b"")
+        x, y = (side[rows] for side in self._missing)
+        factors = has_enough(x, pairs.settings) & ((owners < 0) | members[owners])
+        assets = has_enough(y, pairs.settings) & members
         if not (factors.any() and assets.any()):
             return None
-        key = factors.tobytes() + assets.tobytes()
-        return Universe(np.flatnonzero(factors), np.flatnonzero(assets), not (factor_gaps or asset_gaps), key)
+        complete = not ((x.any(axis=0) & factors).any() or (y.any(axis=0) & assets).any())
+        return FitColumns(
+            np.flatnonzero(factors), np.flatnonzero(assets), complete, factors.tobytes() + assets.tobytes()
+        )
 
-    def _covered(self, missing: Mask) -> tuple[Mask, bool]:
-        plan, gaps = self._pairs.plan, missing.sum(axis=0)
-        enough = len(missing) - gaps >= max(plan.min_coverage * plan.window, 2)
-        covered = enough & ~missing[-ENDED_AFTER:].all(axis=0)
-        return covered, bool(gaps[covered].any())
+    def plain(self, rows: slice, columns: FitColumns) -> Window:
+        x, y = self._pairs.x[rows][:, columns.factors], self._pairs.y[rows][:, columns.assets]
+        return prepare(x, y, self._pairs.settings.cleaning)
 
-    def plain(self, rows: slice, universe: Universe) -> Window:
-        x, y = self._pairs.x[rows][:, universe.factors], self._pairs.y[rows][:, universe.assets]
-        return prepare(x, y, self._pairs.plan.cleaning)
-
-    def each(self, windows: list[slice]) -> Iterator[tuple[Window, Universe] | None]:
+    def each(self, starts: list[int]) -> Iterator[tuple[Window, FitColumns] | None]:
         """Each window prepared, or None if it has too few values."""
         pairs, running, key = self._pairs, None, b""
+        windows = [pairs.window_before(row) for row in starts]
         for number, rows in enumerate(windows):
-            universe = self.universe(rows)
-            if universe is None or not (self._can_roll and universe.complete):
+            columns = self.columns(starts[number])
+            if columns is None or not (self._can_roll and columns.complete):
                 running = None
-                yield universe and (self.plain(rows, universe), universe)
+                yield columns and (self.plain(rows, columns), columns)
                 continue
-            if running is None or running.is_over or universe.key != key:
-                sides, key = ((pairs.x, universe.factors), (pairs.y, universe.assets)), universe.key
-                n, p = (len(side[0, columns]) for side, columns in sides)
-                large = pairs.plan.cleaning.method == "loo" and pairs.plan.window * n * p > _LARGE
+            if running is None or running.is_over or columns.key != key:
+                sides, key = ((pairs.x, columns.factors), (pairs.y, columns.assets)), columns.key
+                n, p = (len(side[0, kept]) for side, kept in sides)
+                large = pairs.settings.cleaning.method == "loo" and pairs.settings.window * n * p > _LARGE
                 running = RunningWindows(sides, windows[number:], single_precision=large)
-            yield running.next_window(), universe
+            yield running.next_window(), columns

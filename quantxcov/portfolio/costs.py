@@ -10,8 +10,7 @@ import pandas as pd
 from quantxcov._checks import check_number
 from quantxcov._typing import Floats
 from quantxcov._words import name_some
-from quantxcov.data.frames import as_dated_frame, dates_of
-from quantxcov.data.periods import total_by_period
+from quantxcov.data.market import Market
 from quantxcov.errors import InputError
 
 PerAsset: TypeAlias = "float | Mapping[Hashable, float] | pd.Series[float]"
@@ -84,16 +83,21 @@ class CostRates:
     borrow: Floats
 
 
-class CostSchedule:
-    """`Costs` laid out on a panel of returns. A row's rates use nothing dated after it."""
+def as_costs(costs: Costs | None) -> Costs:
+    if not isinstance(costs, Costs | None):
+        raise InputError(f"costs must be a Costs, such as Costs(spread_bps=5), not {costs!r}.")
+    return costs or Costs()
 
-    def __init__(self, costs: Costs, returns: pd.DataFrame) -> None:
-        if not isinstance(costs, Costs):
-            raise InputError(f"costs must be a Costs, such as Costs(spread_bps=5), not {costs!r}.")
-        self._spread = per_asset(costs.spread_bps, returns.columns, "spread_bps") / 1e4
-        self._borrow_growth = np.log1p(per_asset(costs.borrow_fee, returns.columns, "borrow_fee"))
-        self._nothing = np.zeros(returns.shape[1])
-        self._impact = None if costs.volumes is None else _impact_rates(costs, returns)
+
+class CostSchedule:
+    """`Costs` laid out on a market, which is given their volumes. A row's rates use no later row."""
+
+    def __init__(self, costs: Costs, market: Market) -> None:
+        self.costs, self.market = costs, market.with_volumes(costs.volumes)
+        self._spread = per_asset(costs.spread_bps, market.assets, "spread_bps") / 1e4
+        self._borrow_growth = np.log1p(per_asset(costs.borrow_fee, market.assets, "borrow_fee"))
+        self._nothing = np.zeros(len(market.assets))
+        self._impact = None if costs.volumes is None else _impact_rates(costs, self.market)
 
     def rates(self, row: int, value: float, years: float) -> CostRates:
         """The rates at a row's close, for a portfolio at `value` times its capital and a period of `years`.
@@ -104,17 +108,9 @@ class CostSchedule:
         return CostRates(self._spread, impact, np.expm1(self._borrow_growth * years))
 
 
-def _impact_rates(costs: Costs, returns: pd.DataFrame) -> Floats:
-    assert costs.volumes is not None
+def _impact_rates(costs: Costs, market: Market) -> Floats:
     assert costs.capital is not None
-    volumes = as_dated_frame(costs.volumes, "volumes")
-    absent = returns.columns[~returns.columns.isin(volumes.columns)]
-    if len(absent):
-        raise InputError(f"The volumes lack these assets: {name_some(absent)}. Add a column for each.")
-    volumes = volumes.reindex(columns=returns.columns)
-    if (volumes < 0).any(axis=None):
-        raise InputError(f"Volumes are negative for {name_some(volumes.columns[(volumes < 0).any()])}.")
-    volumes = total_by_period(volumes, dates_of(returns), "The table of volumes")
+    returns, volumes = market.returns_frame(), pd.DataFrame(market.volumes, market.dates, market.assets)
     if len(returns) > _IMPACT_ROWS and volumes.iloc[-_IMPACT_ROWS:].isna().all(axis=None):
         raise InputError(
             f"There are no volumes in the last {_IMPACT_ROWS} rows of the returns. Bring them up to date."

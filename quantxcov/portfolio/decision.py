@@ -8,6 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from quantxcov._typing import Floats, Mask
+from quantxcov.data.calendars import Calendar
 from quantxcov.portfolio.costs import CostRates
 
 
@@ -15,10 +16,14 @@ from quantxcov.portfolio.costs import CostRates
 class Decision:
     """All that is known at the close of `date`, and nothing later. Arrays follow the order of `assets`.
 
+    Forecasts that you give have no modes. `directions` is then one column, each forecast over its variance,
+    with one amount, and `scores` and `cleaned_ratios` are empty.
+
     Attributes:
         assets: every column of the returns.
         holdings: the weights before trading, after drift.
-        eligible: assets that have enough history and can be traded today. Only these take new weights.
+        eligible: assets in the universe that have a forecast and can be traded today. Only these take new
+            weights.
         halted: assets that cannot be traded today. They keep their holdings. Any other asset is sold.
         expected_returns: per period, from the chosen modes; 0 for an asset without enough history.
         directions: assets x modes, what each mode holds per unit of its amount.
@@ -49,6 +54,8 @@ class Decision:
     horizon: int
     holding_period: float
     periods_per_year: float
+    # That of `history`, by which constraints align their own tables.
+    _calendar: Calendar | None = None
 
 
 @dataclass(frozen=True, eq=False)

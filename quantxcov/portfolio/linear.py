@@ -67,6 +67,10 @@ class EqualRisk(_Sized):
     """
 
     def __call__(self, decision: Decision) -> ModeAmounts:
+        if len(decision.scores) != len(decision.amounts):
+            raise InputError(
+                "EqualRisk needs modes, and forecasts that you give have none. Use Matched or MeanVariance."
+            )
         directions = decision.directions * decision.eligible[:, None]
         risks = _past_returns(decision, directions).std(axis=0)
         amounts = decision.scores * (decision.cleaned_ratios > 0) * reciprocal(risks)

@@ -1,13 +1,15 @@
 """How a result shows itself at a prompt and in a notebook. Nothing here refits a window or draws."""
 
+import math
 from html import escape
 from textwrap import fill
 
 import pandas as pd
 
 from quantxcov._words import counted, show_date, show_span
+from quantxcov.cleaning.model import ModeChoice
 from quantxcov.forecast.walk import Walk
-from quantxcov.report import tables
+from quantxcov.report import accuracy, tables
 from quantxcov.report.sweep.summary import left_out, sweep_rows, sweep_title, sweep_verdict
 from quantxcov.report.text import printable, share, shortened
 from quantxcov.report.verdict import headline, mishaps
@@ -50,18 +52,13 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
     parts: list[str | pd.DataFrame]
     match result:
         case Walk():
-            total = result.total
-            parts = [_title("Walk", result.forecasts), headline(total)]
-            parts.append(tables.ledger(result.gains, total, _MODES))
+            parts = [_title("Walk", result.forecasts), *_forecasts(result, None, [])]
         case Book():
             parts = [_title("Book", result.holdings), tables.statistics({"book": result})]
         case Backtest():
-            total = result.total
-            parts = [_title("Backtest", result.book.holdings), headline(total), *mishaps(result)]
-            parts += [
-                tables.ledger(result.gains, total, _MODES),
-                tables.statistics({"strategy": result.book}),
-            ]
+            parts = [_title("Backtest", result.book.holdings)]
+            parts += _forecasts(result.walk, result.settings["modes"], mishaps(result))
+            parts.append(tables.statistics({"strategy": result.book}))
         case Target():
             parts = [*_target_words(result), tables.positions(result, _ASSETS)]
         case Sweep():
@@ -75,14 +72,22 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
     return parts
 
 
+def _forecasts(walk: Walk, modes: ModeChoice, alarms: list[str]) -> list[str | pd.DataFrame]:
+    if not walk.has_modes:
+        return [accuracy.headline(walk), *alarms]
+    total = walk.total_of(modes)
+    return [headline(total), *alarms, tables.ledger(walk.gains, total, _MODES)]
+
+
 def _title(kind: str, by_asset: pd.DataFrame) -> str:
     return f"{kind} of {counted(by_asset.shape[1], 'asset')}, {show_span(by_asset.index)}"
 
 
 def _target_words(target: Target) -> list[str]:
+    ratio = f"The latest window's cleaned ratio is {share(target.cleaned_ratio)}. "
     words = [
         f"Target for {counted(len(target.weights), 'asset')} at the close of {show_date(target.date)}",
-        f"The latest window's cleaned ratio is {share(target.cleaned_ratio)}. "
+        f"{'' if math.isnan(target.cleaned_ratio) else ratio}"
         f"The strategy {'is' if target.due else 'is not'} due to rebalance.",
     ]
     if len(target.weights) > _ASSETS:

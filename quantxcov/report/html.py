@@ -1,5 +1,6 @@
 """The report: one HTML file that needs no network and runs no script."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
@@ -8,15 +9,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from quantxcov._version import __version__
 from quantxcov._words import counted, show_date, show_span
 from quantxcov.report import tables
-from quantxcov.report.text import printable, share
-from quantxcov.report.verdict import CHANCE, mishaps, verdict
+from quantxcov.report.text import CHANCE, printable, share
+from quantxcov.report.verdict import mishaps, verdict
 from quantxcov.trading.result import Backtest
 
 _LEDGER_MODES, _FAILURES = 10, 10
 
 
 class _Bar(NamedTuple):
-    """One of the three bars under the headline. Places are percentages of the track's width."""
+    """One of the bars under the headline. Places are percentages of the track's width."""
 
     kind: str
     label: str
@@ -39,16 +40,17 @@ def render(result: Backtest) -> str:
     )
     environment.filters |= {"printable": printable, "date": show_date, "counted": counted}
     first, *paragraphs = verdict(result)
-    alarms, total, holdings = mishaps(result), result.total, result.book.holdings
+    alarms, has_modes, holdings = mishaps(result), result.walk.has_modes, result.book.holdings
     return environment.get_template("report.html").render(
         version=__version__,
         scope=f"{counted(holdings.shape[1], 'asset')}, {show_span(holdings.index)}",
         headline=first,
         alarms=alarms,
         paragraphs=[paragraph for paragraph in paragraphs if paragraph not in alarms],
-        bars=_bars(total),
+        has_modes=has_modes,
+        bars=_bars(result.total) if has_modes else _slope_bars(result.walk.statistics),
         pictures=pictures_of(result),
-        ledger=tables.ledger(result.gains, total, _LEDGER_MODES),
+        ledger=tables.ledger(result.gains, result.total, _LEDGER_MODES) if has_modes else None,
         statistics=tables.comparison(result),
         notes=result.notes,
         failures=list(result.failures.iloc[:_FAILURES].items()),
@@ -62,8 +64,19 @@ def _bars(total: "pd.Series[float]") -> list[_Bar]:
     if not total["predicted"] > 0:
         return []
     expected, realized, error = total[["cleaned_ratio", "realized_ratio", "std_error"]]
+    claims = {"predicted": ("Promised in sample", 1.0), "forecast": ("Expected to survive", expected)}
+    return _placed(claims, realized, error)
+
+
+def _slope_bars(figures: "pd.Series[float]") -> list[_Bar]:
+    slope, error = figures[["forecast_slope", "forecast_slope_error"]]
+    return _placed({"forecast": ("Forecast", 1.0)}, slope, error) if math.isfinite(slope) else []
+
+
+def _placed(claims: dict[str, tuple[str, float]], realized: float, error: float) -> list[_Bar]:
     reach = CHANCE * error if error > 0 else 0.0
-    low, high = min(0, expected, realized - reach), max(1, expected, realized + reach)
+    ends = [0, *(value for _, value in claims.values()), realized - reach, realized + reach]
+    low, high = min(ends), max(ends)
 
     def place(start: float, end: float) -> tuple[float, float]:
         unit = 100 / (high - low)
@@ -71,7 +84,6 @@ def _bars(total: "pd.Series[float]") -> list[_Bar]:
 
     whisker = place(realized - reach, realized + reach) if reach else None
     return [
-        _Bar("predicted", "Promised in sample", share(1), *place(0, 1), None),
-        _Bar("forecast", "Expected to survive", share(expected), *place(0, expected), None),
+        *(_Bar(kind, label, share(value), *place(0, value), None) for kind, (label, value) in claims.items()),
         _Bar("realized", "Realized", share(realized), *place(0, realized), whisker),
     ]

@@ -36,12 +36,15 @@ class Picture(NamedTuple):
 
 def pictures_of(result: Backtest) -> dict[str, Picture | list[Picture]]:
     """Each figure that the result allows, by name. "loadings" lists those of the first traded modes."""
-    names = [name for name in figures.__all__ if name != "loadings"]
+    names = [name for name in figures.__all__ if name not in ("accuracy", "loadings")]
     if result.profit_by_mode is None:
         names.remove("profit_by_mode")
-    values, every_mode = result.walk.latest.spectrum["singular_value"], result.gains.index
-    traded = every_mode[select_modes(result.settings["modes"], len(every_mode))]
-    modes = [mode for mode in traded if values.get(mode, 0) > 0][:_LOADINGS]
+    if result.walk.has_modes:
+        values, every_mode = result.walk.latest.spectrum["singular_value"], result.gains.index
+        traded = every_mode[select_modes(result.settings["modes"], len(every_mode))]
+        modes = [mode for mode in traded if values.get(mode, 0) > 0][:_LOADINGS]
+    else:
+        names, modes = ["accuracy", "equity", "drawdown", "exposure", "turnover"], []
     # The user's own style is set aside while drawing, and then put back.
     with style.context(["default", _DRAWING]), missing_glyphs_ignored():
         pictures = {name: _draw(partial(getattr(figures, name), result)) for name in names}

@@ -83,6 +83,10 @@ class BookPlots(_OfTrading[Book]):
 class BacktestPlots(_OfGains[Backtest], _OfTrading[Backtest]):
     """Figures of a backtest."""
 
+    def accuracy(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The returns that followed your own forecasts, against their size."""
+        return figures.accuracy(self._result, ax=ax)
+
     def profit_by_mode(self, *, top: int = 15, ax: "Axes | None" = None) -> "Axes":
         """What each mode's positions earned before costs."""
         return figures.profit_by_mode(self._result, top=top, ax=ax)

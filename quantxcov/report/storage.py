@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._output import to_csv_text, write_files
-from quantxcov._settings import summary_json
+from quantxcov._settings import format_version, summary_json
 from quantxcov.data.frames import dates_of
 from quantxcov.errors import InputError
+from quantxcov.forecast.accuracy import Accuracy
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
 from quantxcov.forecast.ledger import Ledger
 from quantxcov.forecast.walk import Walk
@@ -24,7 +25,7 @@ from quantxcov.report.archive import pack, unpack
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 
-FORMAT, VERSION = "quantxcov.backtest", 1
+FORMAT, VERSIONS = "quantxcov.backtest", (1, 2)
 
 
 def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
@@ -35,9 +36,9 @@ def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
     details = pack(_tables(result, books))
     summary = {
         "verdict": verdict(result),
-        "total": result.total,
+        "total": result.total if walk.has_modes else None,
         "statistics": result.statistics,
-        "noise": asdict(walk.noise),
+        "noise": asdict(walk.noise) if walk.has_modes else None,
         "notes": result.notes,
         "failures": result.failures.to_dict(),
         "settings": result.settings,
@@ -48,26 +49,29 @@ def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
     }
     files: dict[str, str | bytes] = {
         "report.html": render(result),
-        "gains.csv": to_csv_text(result.gains),
+        # Written even when it is empty, so that none from an earlier run is left in the folder.
+        "gains.csv": to_csv_text(result.gains) if walk.has_modes else "mode\n",
         "weights.csv": to_csv_text(result.weights.rename_axis("date")),
         "returns.csv": to_csv_text(result.book.periods.rename_axis("date")),
         "details.zip": details,
-        "summary.json": summary_json(FORMAT, VERSION, summary),
+        "summary.json": summary_json(FORMAT, format_version(walk.has_modes), summary),
     }
     write_files(folder, files)
 
 
 def _tables(result: Backtest, books: Mapping[str, Book]) -> dict[str, pd.DataFrame]:
     walk = result.walk
-    tables = {
-        "forecasts": walk.forecasts,
-        "calibration": walk.calibration.to_frame(),
-        "singular_values": walk.singular_values,
-        "cleaned_singular_values": walk.cleaned_singular_values,
-        "realized_gains": walk.realized_gains,
-        "fits": pd.DataFrame({"fit": walk._ledger.fits}, walk.realized_gains.index),
-        **{f"latest/{part.name}": getattr(walk.latest, part.name) for part in fields(LatestFit)},
-    }
+    tables = {"forecasts": walk.forecasts, "calibration": walk.calibration.to_frame()}
+    if walk._accuracy is not None:
+        tables |= {"accuracy/figures": walk.statistics.to_frame(), "accuracy/groups": walk._accuracy.groups}
+    else:
+        tables |= {
+            "singular_values": walk.singular_values,
+            "cleaned_singular_values": walk.cleaned_singular_values,
+            "realized_gains": walk.realized_gains,
+            "fits": pd.DataFrame({"fit": walk._modes().fits}, walk.realized_gains.index),
+            **{f"latest/{part.name}": getattr(walk.latest, part.name) for part in fields(LatestFit)},
+        }
     if result.profit_by_mode is not None:
         tables["profit_by_mode"] = result.profit_by_mode.to_frame()
     for name, book in books.items():
@@ -83,10 +87,10 @@ def load(folder: str | os.PathLike[str]) -> Backtest:
         summary = json.loads((path / "summary.json").read_bytes())
         if summary["format"] != FORMAT:
             raise InputError(f"{path} holds {summary['format']!r}, not a backtest.")
-        if summary["format_version"] != VERSION:
+        if summary["format_version"] not in VERSIONS:
             raise InputError(
-                f"{path} has format version {summary['format_version']!r}, and this release reads version "
-                f"{VERSION}. Upgrade quantxcov."
+                f"{path} has format version {summary['format_version']!r}, and this release reads up to "
+                f"{VERSIONS[-1]}. Upgrade quantxcov."
             )
         details = (path / "details.zip").read_bytes()
         if hashlib.sha256(details).hexdigest() != summary["details_sha256"]:
@@ -127,6 +131,10 @@ def _restored(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) ->
 
 def _restored_walk(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Walk:
     settings, notes = summary["walk"]["settings"], tuple(summary["walk"]["notes"])
+    record = tables["forecasts"], tables["calibration"].iloc[:, 0], settings, notes
+    if "accuracy/figures" in tables:
+        figures = tables["accuracy/figures"].iloc[:, 0].rename(None)
+        return Walk(*record, _accuracy=Accuracy(figures, tables["accuracy/groups"]))
     ledger = Ledger(
         tables["singular_values"],
         tables["cleaned_singular_values"],
@@ -134,7 +142,7 @@ def _restored_walk(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame
         tables["fits"]["fit"].to_numpy(dtype=np.intp),
         settings["horizon"],
     )
-    walk = Walk(tables["forecasts"], tables["calibration"].iloc[:, 0], settings, notes, ledger, None)
+    walk = Walk(*record, _ledger=ledger)
     latest = {part.name: tables[f"latest/{part.name}"] for part in fields(LatestFit)}
     latest["spectrum"] = latest["spectrum"].astype({"stands_out": bool})
     coefficient = summary["statistics"]["information_coefficient"]

@@ -4,6 +4,10 @@ import math
 import unicodedata
 
 MISSING = "n/a"
+# A difference of more than this many standard errors is called more than chance: about the 5% level.
+CHANCE = 2.0
+# With fewer periods than this, not counting overlaps, a standard error is too rough to judge by.
+FEWEST_PERIODS = 20
 # Control characters, lone surrogates, unassigned code points, and line and paragraph separators.
 _UNPRINTABLE = {"Cc", "Cs", "Cn", "Zl", "Zp"}
 # These would turn round the text that follows them, numbers included.
@@ -33,6 +37,11 @@ def amount(value: float) -> str:
         return number(value, 0)
     digits = max(2 - math.floor(math.log10(abs(value))), 0)
     return number(value, digits) if digits <= 6 else f"{value:.2e}"
+
+
+def distance(errors: float) -> str:
+    is_borderline = round(abs(errors), 1) == CHANCE
+    return f"{number(abs(errors), 2 if is_borderline else 1)} standard errors"
 
 
 def printable(label: object) -> str:

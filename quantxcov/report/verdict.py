@@ -5,14 +5,10 @@ import math
 import pandas as pd
 
 from quantxcov._words import counted, name_some, show_date
-from quantxcov.report.text import amount, number, percent, share
+from quantxcov.report import accuracy
+from quantxcov.report.text import CHANCE, FEWEST_PERIODS, amount, distance, number, percent, share
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
-
-# A difference of more than this many standard errors is called more than chance: about the 5% level.
-CHANCE = 2.0
-# With fewer periods than this, not counting overlaps, a standard error is too rough to judge by.
-_FEWEST_PERIODS = 20
 
 
 def headline(total: "pd.Series[float]") -> str:
@@ -40,12 +36,14 @@ def headline(total: "pd.Series[float]") -> str:
 
 def verdict(result: Backtest) -> list[str]:
     """Short paragraphs, the first of which is the `headline`. It runs the walk's test against noise."""
+    if not (walk := result.walk).has_modes:
+        return [accuracy.headline(walk), *mishaps(result), *accuracy.findings(walk), *_trading(result.book)]
     total = result.total
     paragraphs = [headline(total), *mishaps(result)]
     if total["predicted"] > 0:
         dates = len(result.walk.realized_gains)
         paragraphs.append(_amounts(total, dates))
-        if dates >= _FEWEST_PERIODS * result.settings["horizon"] and total["std_error"] > 0:
+        if dates >= FEWEST_PERIODS * result.settings["horizon"] and total["std_error"] > 0:
             paragraphs += [_gap(total), _against_zero(total)]
         else:
             paragraphs.append("There are too few dates to tell either the gap or the gain from chance.")
@@ -64,7 +62,8 @@ def mishaps(result: Backtest) -> list[str]:
     if result.book.ruined:
         found.append(
             f"The portfolio lost everything on {show_date(result.book.periods.index[-1])}. Its statistics "
-            "end there; the gains, which do not depend on it, cover every date."
+            f"end there; the {'gains' if result.walk.has_modes else 'figures of the forecasts'}, which do "
+            "not depend on it, cover every date."
         )
     if len(result.failures):
         found.append(
@@ -92,14 +91,9 @@ def _amounts(total: "pd.Series[float]", dates: int) -> str:
     )
 
 
-def _distance(errors: float) -> str:
-    is_borderline = round(abs(errors), 1) == CHANCE
-    return f"{number(abs(errors), 2 if is_borderline else 1)} standard errors"
-
-
 def _gap(total: "pd.Series[float]") -> str:
     errors = (total["realized_ratio"] - total["cleaned_ratio"]) / total["std_error"]
-    size = _distance(errors)
+    size = distance(errors)
     if abs(errors) <= CHANCE:
         return f"The gap between expected and realized is within chance ({size})."
     who = "the in-sample fit" if _is_uncleaned(total) else "cleaning"
@@ -111,7 +105,7 @@ def _gap(total: "pd.Series[float]") -> str:
 
 def _against_zero(total: "pd.Series[float]") -> str:
     errors = total["realized_ratio"] / total["std_error"]
-    size = _distance(errors)
+    size = distance(errors)
     if abs(errors) <= CHANCE:
         return f"The realized gain cannot be told from zero ({size})."
     return f"The realized gain is {'above' if errors > 0 else 'below'} zero by more than chance ({size})."
@@ -163,7 +157,7 @@ def _performance(book: Book) -> str:
     opening = "After costs" if charged else "No costs were charged. Without them"
     sentence = f"{opening}, the portfolio returned {percent(figures['annual_return'], 2)} a year"
     sharpe, error = figures["sharpe"], figures["sharpe_error"]
-    if len(periods) < _FEWEST_PERIODS or not error > 0:
+    if len(periods) < FEWEST_PERIODS or not error > 0:
         return f"{sentence}, over {counted(len(periods), 'period')}."
     doubt = ", which is within chance of zero" if abs(sharpe) <= CHANCE * error else ""
     return f"{sentence}, with a Sharpe ratio of {number(sharpe)} (standard error {number(error)}){doubt}."

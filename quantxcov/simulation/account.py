@@ -1,17 +1,20 @@
 """A self-financing account: trade at a close, pay the costs from cash, earn the next row, drift."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats
 from quantxcov._words import counted, name_some, show_date
+from quantxcov.data.market import Span
 from quantxcov.errors import InputError
+from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.terms import Venue
 
 
 class Account:
-    """Starts in cash at the close of the venue's first row. All amounts are fractions of the current value.
+    """Starts in cash at the close of the span's first row. All amounts are fractions of the current value.
 
     Attributes:
         row: the close at which the account stands.
@@ -19,80 +22,82 @@ class Account:
         earned: what each asset returned on that row, with 0 for one that had no price.
     """
 
-    def __init__(self, venue: Venue) -> None:
-        self.venue, self.row, self.value = venue, venue.start, 1.0
-        self.weights = self.earned = self._nothing = np.zeros(len(venue.assets))
+    def __init__(self, costs: CostSchedule, span: Span) -> None:
+        self.market = market = costs.market
+        self.costs, self.span, self.row, self.value = costs, span, span.start, 1.0
+        self.notes = run_notes(costs, span)
+        self.weights = self.earned = self._nothing = np.zeros(len(market.assets))
         self.last_return = 0.0
-        count = venue.last - venue.start + 1
-        self._holdings = np.zeros((count, len(venue.assets)))
+        count = span.last - span.start + 1
+        self._holdings = np.zeros((count, len(market.assets)))
         self._record = np.zeros((count, 6))
         self._rebalanced = np.zeros(count, dtype=bool)
-        self._complete = np.asarray(venue.priced.all(axis=1))
+        self._complete = np.asarray(market.priced.all(axis=1))
         self._trade = self._nothing
         self._closed_out: list[str] = []
 
     @property
     def is_open(self) -> bool:
         """Whether there is another row to earn, and anything left to earn it with."""
-        return self.row < self.venue.last and self.value > 0
+        return self.row < self.span.last and self.value > 0
 
     def trade(self, target: Floats) -> None:
         """Move to these weights at this close. The caller has left halted assets where they are."""
         self._trade, self.weights = np.abs(target - self.weights), target
-        self._rebalanced[self.row - self.venue.start] = True
+        self._rebalanced[self.row - self.span.start] = True
 
     def advance(self) -> None:
-        venue, weights, row = self.venue, self.weights, self.row + 1
+        market, weights, row = self.market, self.weights, self.row + 1
         spread, impact, borrow = self._costs()
-        self.earned = earned = venue.returns[row]
+        self.earned = earned = market.returns[row]
         if not self._complete[row]:
-            otherwise = venue.delisted[row] * venue.terms.delisting_return
-            self.earned = earned = np.where(venue.priced[row], earned, otherwise)
+            otherwise = market.delisted[row] * market.delisting_return
+            self.earned = earned = np.where(market.priced[row], earned, otherwise)
         cost = spread + impact + borrow
-        gross = weights @ earned + (1.0 - weights.sum() - cost) * venue.cash[row]
+        gross = weights @ earned + (1.0 - weights.sum() - cost) * market.cash[row]
         net = max(gross - cost, -1.0)
-        self._holdings[self.row - venue.start] = weights
-        self._record[row - venue.start] = net, gross, spread, impact, borrow, self._trade.sum()
+        self._holdings[self.row - self.span.start] = weights
+        self._record[row - self.span.start] = net, gross, spread, impact, borrow, self._trade.sum()
         self.row, self.value, self._trade = row, self.value * (1.0 + net), self._nothing
         self.last_return = net
         self.weights = weights * (1.0 + earned) / (1.0 + net) if net > -1 else self._nothing
-        if not self._complete[row] and (ended := venue.delisted[row] & (self.weights != 0)).any():
-            self._closed_out += [f"{name} on {show_date(venue.dates[row])}" for name in venue.assets[ended]]
+        if not self._complete[row] and (ended := market.delisted[row] & (self.weights != 0)).any():
+            self._closed_out += [f"{name} on {show_date(market.dates[row])}" for name in market.assets[ended]]
             self.weights = np.where(ended, 0.0, self.weights)
 
     def _costs(self) -> tuple[float, float, float]:
-        venue, trade = self.venue, self._trade
-        rates = venue.costs.rates(self.row, self.value, venue.years[self.row + 1])
+        market, trade = self.market, self._trade
+        rates = self.costs.rates(self.row, self.value, market.years[self.row + 1])
         impact = 0.0
-        if venue.terms.costs.volumes is not None:
+        if market.volumes is not None:
             traded = trade > 0
             impact = float(rates.impact[traded] @ trade[traded] ** 1.5)
             if np.isnan(impact):
-                names = name_some(venue.assets[traded & np.isnan(rates.impact)])
+                names = name_some(market.assets[traded & np.isnan(rates.impact)])
                 raise InputError(
-                    f"Market impact is unknown for {names} on {show_date(venue.dates[self.row])}: there is "
+                    f"Market impact is unknown for {names} on {show_date(market.dates[self.row])}: there is "
                     "no volume, or no return, up to that date. Add earlier rows, or trade from a later date."
                 )
         return float(rates.spread @ trade), impact, float(rates.borrow @ np.maximum(-self.weights, 0.0))
 
     def book(self, notes: list[str]) -> Book:
-        venue, count = self.venue, self.row - self.venue.start + 1
+        market, count = self.market, self.row - self.span.start + 1
         self._holdings[count - 1] = self.weights
-        dates, earned = venue.dates[venue.start : self.row + 1], slice(venue.start + 1, self.row + 1)
+        dates, earned = market.dates[self.span.start : self.row + 1], slice(self.span.start + 1, self.row + 1)
         holdings = self._holdings[:count]
         columns = ["net", "gross", "spread", "impact", "borrow", "turnover"]
         periods = pd.DataFrame(self._record[1:count], dates[1:], columns).assign(
             gross_exposure=np.abs(holdings[:-1]).sum(axis=1),
             net_exposure=holdings[:-1].sum(axis=1),
-            cash=venue.cash[earned],
-            benchmark=venue.benchmark[earned],
-            years=venue.years[earned],
+            cash=market.cash[earned],
+            benchmark=market.benchmark[earned],
+            years=market.years[earned],
         )
         if self._closed_out:
             notes = [
                 *notes,
-                f"Closed out {counted(len(self._closed_out), 'position')} after {venue.terms.delist_after} "
-                f"rows without a price, at the last price {venue.terms.delisting_return:+.0%}: "
+                f"Closed out {counted(len(self._closed_out), 'position')} after {market.delist_after} "
+                f"rows without a price, at the last price {market.delisting_return:+.0%}: "
                 f"{name_some(self._closed_out)}.",
             ]
         if self.value <= 0:
@@ -102,8 +107,26 @@ class Account:
             ]
         return Book(
             periods,
-            pd.DataFrame(holdings, dates, venue.assets, copy=False),
+            pd.DataFrame(holdings, dates, market.assets, copy=False),
             dates[self._rebalanced[:count]],
-            venue.periods_per_year,
-            (*venue.notes, *notes),
+            market.periods_per_year,
+            (*self.notes, *notes),
         )
+
+
+def run_notes(costs: CostSchedule, span: Span) -> list[str]:
+    """What is doubtful in the costs, the cash and the benchmark of a run."""
+    return [*_doubtful_units(costs), *costs.market.check_run(span)]
+
+
+def _doubtful_units(schedule: CostSchedule) -> Iterator[str]:
+    """Values that are possible, but more often a slip between decimals, percent and basis points."""
+    costs = schedule.costs
+    for name, rate in (
+        ("cash rate", schedule.market.settings["cash_rate"]),
+        ("borrow fee", costs.borrow_fee),
+    ):
+        if isinstance(rate, int | float) and abs(rate) >= 0.25:
+            yield f"The {name} of {rate:g} is {rate:.0%} a year. For {rate:g}%, give {rate / 100:g}."
+    if isinstance(spread := costs.spread_bps, float) and 0 < spread <= 0.01:
+        yield f"The spread is {spread:g} basis points. For {100 * spread:g}%, give {1e4 * spread:g}."

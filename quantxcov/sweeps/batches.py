@@ -5,11 +5,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from quantxcov.data.calendars import schedule
+from quantxcov.forecast.settings import fit_settings
 from quantxcov.portfolio.decision import Rule
 from quantxcov.sweeps.execution import Batch
 from quantxcov.sweeps.layout import SharedInputs, Trial
-from quantxcov.trading.strategy import plan_of
 
 # The most that the runs of one batch may hold, in bytes.
 MEMORY = 2**30
@@ -50,8 +49,8 @@ class _Group:
             ((_trading_seconds(shared, trial), trial) for trial in trials),
             key=lambda pair: (-pair[0], id(pair[1].strategy.rule)),
         )
-        # A run holds its forecasts and holdings, and its venue a few masks.
-        per_batch = max(MEMORY // (20 * shared.panels[trials[0].panel].returns.size), 1)
+        # A trader holds its forecasts and its holdings.
+        per_batch = max(MEMORY // (20 * shared.market.returns.size), 1)
         trading = sum(seconds for seconds, _ in self.trials)
         for_time = int(trading / max(_LONG, self._fitting / _REFITTING))
         self.deal(min(max(math.ceil(len(trials) / per_batch), for_time), len(trials)))
@@ -87,15 +86,15 @@ def _finish(groups: list[_Group], workers: int) -> float:
 
 # Rough times on one core. They decide only how the work is divided, never a result.
 def _fitting_seconds(shared: SharedInputs, trial: Trial) -> float:
-    panel, strategy = shared.panels[trial.panel], trial.strategy
-    products = strategy.window * (len(panel.factor_names) + len(panel.assets)) * panel.mode_count
-    fits = int(schedule(panel.dates[strategy.window :], strategy.refit).sum())
-    is_cv = plan_of(strategy).cleaning.method == "cv"
+    sizes, strategy = (len(shared.panels[trial.panel].names), len(shared.market.assets)), trial.strategy
+    products = strategy.window * sum(sizes) * min(sizes)
+    fits = int(shared.market.calendar[strategy.window :].schedule(strategy.refit).sum())
+    is_cv = fit_settings(strategy).cleaning.method == "cv"
     return fits * (1e-3 + 4e-10 * products) * (4 if is_cv else 1)
 
 
 def _trading_seconds(shared: SharedInputs, trial: Trial) -> float:
-    assets, strategy = len(shared.panels[trial.panel].assets), trial.strategy
-    decisions = int(schedule(shared.dates, strategy.rebalance).sum())
+    assets, strategy = len(shared.market.assets), trial.strategy
+    decisions = int(shared.market.calendar[shared.span.earned].schedule(strategy.rebalance).sum())
     each = 2e-3 + 4e-5 * assets if isinstance(strategy.rule, Rule) else 8e-5 + 2e-7 * assets
     return len(shared.dates) * (4e-5 + 6e-8 * assets) + decisions * each

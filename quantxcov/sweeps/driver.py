@@ -4,6 +4,7 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
 
@@ -13,11 +14,9 @@ import pandas as pd
 from quantxcov._settings import plain
 from quantxcov._typing import Dated, Progress
 from quantxcov._words import counted
-from quantxcov.data.frames import as_dated_frame
-from quantxcov.data.suspects import find_suspects
 from quantxcov.errors import DataWarning, SimulationWarning
-from quantxcov.portfolio.costs import Costs
-from quantxcov.simulation.terms import TermOptions, Terms
+from quantxcov.forecast.inputs import InputOptions, Inputs
+from quantxcov.portfolio.costs import Costs, as_costs
 from quantxcov.sweeps.deflation import deflate
 from quantxcov.sweeps.execution import Outcome
 from quantxcov.sweeps.grid import Cell, Grid, axes_of, spell_out
@@ -46,7 +45,7 @@ def sweep(
     scheduler: str | None = None,
     resume: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
-    **options: Unpack[TermOptions],
+    **options: Unpack[InputOptions],
 ) -> Sweep:
     """Backtest every combination of some settings, on the dates that all of them can cover.
 
@@ -62,13 +61,13 @@ def sweep(
         resume: a folder that keeps each finished cell, to be reused while nothing that it depends on changes.
         progress: called with the number of cells done, and of all.
     """
-    strategy, terms, axes = tradable(strategy), Terms.of(costs, cash_rate, **options), axes_of(grid)
+    strategy, costs, axes = tradable(strategy), as_costs(costs), axes_of(grid)
     # Copies, because the result can run a cell again after the caller has changed the tables.
-    returns = as_dated_frame(returns, "returns").copy()
-    factors = None if factors is None else as_dated_frame(factors, "factors").copy()
-    labels, cells = spell_out(axes, strategy, terms.costs)
+    factors, returns, cash_rate, options = deepcopy((factors, returns, cash_rate, options))
+    inputs = Inputs.of(factors, returns, cash_rate=cash_rate, **options)
+    labels, cells = spell_out(axes, strategy, costs)
     with workers_of(n_jobs, client, scheduler) as workers:
-        shared, trials, errors, notes = lay_out(factors, returns, cells, terms, start)
+        shared, trials, errors, notes = lay_out(inputs, cells, start)
         runner = Runner(shared, trials, errors, resume, progress)
         runner.complete(workers)
     done = {
@@ -79,9 +78,9 @@ def sweep(
         raise nothing_ran(errors)
 
     table, hurdle = _table(labels, done, errors)
-    suspects = find_suspects(returns)
+    suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
     notes += [*runner.notes, *_cell_notes(done, errors)]
-    if all(trial.first < shared.start for trial in trials if trial.cell in done):
+    if all(trial.first < shared.span.start for trial in trials if trial.cell in done):
         notes.append("The start was set by a cell that then failed. Leave it out to test on more dates.")
     for category, remarks in ((DataWarning, suspects), (SimulationWarning, notes)):
         for note in remarks:
@@ -90,7 +89,7 @@ def sweep(
     rerun = partial(backtest, factors, returns, cash_rate=cash_rate, start=first, **options)
     settings = {"grid": plain({name: list(axis) for name, axis in axes.items()})}
     settings |= {"values": plain({name: list(axis.values()) for name, axis in axes.items()})}
-    settings |= {"strategy": plain(strategy), **plain(vars(terms))}
+    settings |= {"strategy": plain(strategy), "costs": plain(costs), **inputs.market.settings}
     return Sweep(
         table=table,
         returns=_returns(shared.dates[1:], labels.index, done),
@@ -98,7 +97,7 @@ def sweep(
         hurdle=hurdle,
         reused=runner.reused,
         settings=settings,
-        inputs=plain({"returns": returns, "factors": factors}),
+        inputs=inputs.record(),
         notes=(*notes, *suspects),
         _backtests={
             number: partial(rerun, cell.strategy, cell.costs)

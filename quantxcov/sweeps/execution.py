@@ -1,30 +1,30 @@
 """Run a batch of trials that share their fits. This is all that a worker does."""
 
-import io
 import pickle
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
-from types import ModuleType
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias
 
 import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
 from quantxcov._typing import Floats
-from quantxcov.forecast.ledger import Ledger, LedgerKeeper
-from quantxcov.forecast.panel import Pairs, Panel
-from quantxcov.forecast.refits import blocks
-from quantxcov.simulation.terms import Venue
+from quantxcov.forecast.settings import fit_settings
+from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.sweeps.grid import explain
+from quantxcov.sweeps.isolation import Snapshot, private_copy
 from quantxcov.sweeps.layout import SharedInputs, Trial
 from quantxcov.trading.backtest import finish_backtest
-from quantxcov.trading.strategy import plan_of
-from quantxcov.trading.trader import Run
+from quantxcov.trading.rule_state import may_keep_state
+from quantxcov.trading.trader import Trader
 
-T = TypeVar("T")
 CRASHED = "Its worker died: it ran out of memory, or the strategy crashed the process."
 _FAILURES = (Exception, SystemExit)
+# The threads of one worker share its modules, and so whatever a user's rule keeps there.
+_USERS_RULES = threading.RLock()
 
 
 class Outcome(NamedTuple):
@@ -44,6 +44,22 @@ Parcel: TypeAlias = dict[int, bytes]
 
 
 def run_batch(shared: SharedInputs, batch: Batch) -> Outcomes:
+    """Traders take turns, so if their rules turn out to share state, each is run again alone."""
+    rules = [trial.strategy.rule for trial in batch if may_keep_state(trial.strategy.rule)]
+    with _USERS_RULES if rules else nullcontext():
+        snapshot = Snapshot(rules)
+        try:
+            outcomes = _attempt(shared, batch)
+        finally:
+            is_shared = snapshot.restore()
+        if is_shared and len(rules) > 1:
+            for trial in batch:
+                if may_keep_state(trial.strategy.rule):
+                    outcomes |= run_batch(shared, [trial])
+    return outcomes
+
+
+def _attempt(shared: SharedInputs, batch: Batch) -> Outcomes:
     outcomes: Outcomes = {}
     try:
         _run_together(shared, batch, outcomes)
@@ -75,79 +91,35 @@ def run_parcel(shared: SharedInputs, parcel: Parcel) -> Outcomes:
 
 
 def _run_together(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> None:
-    panel = _read_only(shared.panels[batch[0].panel])
-    pairs = Pairs(panel, plan_of(batch[0].strategy))
-    venue = cache(lambda terms: Venue(panel.returns_frame(), shared.terms[terms], shared.start, shared.last))
-    keeper, runs = LedgerKeeper(pairs), {}
+    source = shared.panels[batch[0].panel].open(shared.market, fit_settings(batch[0].strategy))
+    costs, traders = cache(lambda place: CostSchedule(shared.costs[place], shared.market)), {}
     for trial in batch:
         try:
-            strategy = replace(trial.strategy, rule=_private_copy(trial.strategy.rule))
-            runs[trial.cell] = Run(pairs, strategy, venue(trial.terms))
+            strategy = replace(trial.strategy, rule=private_copy(trial.strategy.rule))
+            traders[trial.cell] = Trader(source, strategy, costs(trial.costs), shared.span)
         except _FAILURES as error:
             outcomes[trial.cell] = explain(error)
-    for block in blocks(pairs):
-        keeper.add(block)
-        for cell in list(runs):
+    for refit in source.refits():
+        for cell in list(traders):
             try:
-                runs[cell].add(block)
+                traders[cell].add(refit)
             except _FAILURES as error:
                 outcomes[cell] = explain(error)
-                del runs[cell]
-        if not runs:
+                del traders[cell]
+        if not traders:
             return
-    # The forecasts traded before the last row, the gains of which a longer horizon earns after it.
-    ledger = _until(keeper.ledger(), panel, shared.last + pairs.plan.horizon - 1)
-    for cell in list(runs):
+    for cell in list(traders):
         try:
-            outcomes[cell] = _outcome(runs.pop(cell), ledger)
+            outcomes[cell] = _outcome(traders.pop(cell))
         except _FAILURES as error:
             outcomes[cell] = explain(error)
 
 
-def _outcome(run: Run, ledger: Ledger) -> Outcome:
-    result = finish_backtest(run, ledger, {}, [])
-    figures = {**result.total[["cleaned_ratio", "realized_ratio", "std_error"]], **result.book.statistics}
+def _outcome(trader: Trader) -> Outcome:
+    result = finish_backtest(trader, {}, [])
+    figures = {**result.walk._summary(), **result.book.statistics}
     return Outcome(
         {str(name): float(value) for name, value in figures.items()},
         np.asarray(result.returns),
         result.notes,
     )
-
-
-def _until(ledger: Ledger, panel: Panel, row: int) -> Ledger:
-    kept = ledger.realized.index <= panel.dates[min(row, len(panel.dates) - 1)]
-    return ledger if kept.all() else replace(ledger, realized=ledger.realized[kept], fits=ledger.fits[kept])
-
-
-def _read_only(panel: Panel) -> Panel:
-    """Arrays reach a worker as memory maps, or writeable."""
-    factors, returns = panel.factors.view(np.ndarray), panel.returns.view(np.ndarray)
-    factors.flags.writeable = returns.flags.writeable = False
-    return replace(panel, factors=factors, returns=returns)
-
-
-def _private_copy(rule: T) -> T:
-    """Runs take turns, so a rule that remembers would otherwise see another run's later dates.
-
-    Unlike `deepcopy`, this copies the closure and globals of a script's function. Classes stay themselves,
-    since unpickling one in the process that has it would overwrite its methods.
-    """
-    shared: list[object] = []
-
-    class Writer(cloudpickle.Pickler):  # type: ignore[misc]
-        def persistent_id(self, value: object) -> int | None:
-            if not isinstance(value, type | ModuleType):
-                return None
-            shared.append(value)
-            return len(shared) - 1
-
-    class Reader(pickle.Unpickler):
-        def persistent_load(self, number: int) -> object:
-            return shared[number]
-
-    try:
-        Writer(stream := io.BytesIO()).dump(rule)
-        copy: T = Reader(io.BytesIO(stream.getvalue())).load()
-    except Exception:  # it holds a lock, a connection or the like
-        return rule
-    return copy

@@ -1,43 +1,44 @@
-"""What the cells of a sweep have in common: their data, their terms and their dates."""
+"""What the cells of a sweep have in common: their data, their costs and their dates."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
 from quantxcov._checks import check_date
 from quantxcov._words import show_date
-from quantxcov.cleaning.model import select_modes
+from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError
-from quantxcov.forecast.panel import Pairs, Panel
-from quantxcov.simulation.terms import Terms
+from quantxcov.forecast.inputs import Inputs
+from quantxcov.forecast.settings import PANEL_SETTINGS, fit_settings
+from quantxcov.forecast.source import Panel
+from quantxcov.portfolio.costs import Costs
 from quantxcov.sweeps.grid import Cell, explain
-from quantxcov.trading.strategy import Strategy, panel_of, plan_of
-from quantxcov.trading.trader import venue_of
+from quantxcov.trading.strategy import Strategy
+from quantxcov.trading.trader import span_of
 
 
 @dataclass(frozen=True, eq=False)
 class SharedInputs:
-    """All that is large, so that a worker is sent it once. Each cell runs from row `start` to row `last`."""
+    """All that is large, so that a worker is sent it once. Each cell runs over the `span`."""
 
+    market: Market
     panels: list[Panel]
-    terms: list[Terms]
-    start: int
-    last: int
+    costs: list[Costs]
+    span: Span
 
     @property
     def dates(self) -> pd.DatetimeIndex:
         """From the first close traded to the last row earned."""
-        return self.panels[0].dates[self.start : self.last + 1]
+        return self.market.dates[self.span.start : self.span.last + 1]
 
 
 class Trial(NamedTuple):
     """A cell that can be run. Its signals are in its panel already.
 
     Attributes:
-        panel, terms: positions in the shared's lists.
+        panel, costs: positions in the shared lists.
         fits: trials with the same number make the same fits.
         first, last: the rows that it could cover on its own.
     """
@@ -45,7 +46,7 @@ class Trial(NamedTuple):
     cell: int
     strategy: Strategy
     panel: int
-    terms: int
+    costs: int
     fits: int
     first: int
     last: int
@@ -58,15 +59,9 @@ class Layout(NamedTuple):
     notes: list[str]
 
 
-def lay_out(
-    factors: pd.DataFrame | None,
-    returns: pd.DataFrame,
-    cells: Mapping[int, Cell | str],
-    terms: Terms,
-    start: object,
-) -> Layout:
+def lay_out(inputs: Inputs, cells: Mapping[int, Cell | str], start: object) -> Layout:
     """Find the dates that all cells can cover. One that cannot run at all has no say in them."""
-    planner, trials, errors = _Planner(factors, returns, terms, start), [], {}
+    planner, trials, errors = _Planner(inputs, start), [], {}
     for number, cell in cells.items():
         try:
             if isinstance(cell, str):
@@ -77,20 +72,20 @@ def lay_out(
     if not trials:
         raise nothing_ran(errors)
     latest, earliest = max(trials, key=lambda trial: trial.first), min(trials, key=lambda trial: trial.last)
-    shared = SharedInputs(planner.panels, planner.terms, latest.first, earliest.last)
-    begins, ends = (show_date(shared.panels[0].dates[row]) for row in (shared.start, shared.last))
-    if shared.start >= shared.last:
+    shared = SharedInputs(inputs.market, planner.panels, planner.costs, Span(latest.first, earliest.last))
+    begins, ends = (show_date(inputs.market.dates[row]) for row in shared.span)
+    if latest.first >= earliest.last:
         raise InputError(
             f"The cells have no dates in common: cell {latest.cell} starts on {begins}, and cell "
             f"{earliest.cell} ends on {ends}. Sweep them apart."
         )
     notes, longest = [], max(trial.last - trial.first for trial in trials)
-    if 2 * (shared.last - shared.start) < longest:
+    if 2 * (earliest.last - latest.first) < longest:
         notes.append(
-            f"The cells share only {shared.last - shared.start:,} periods of the {longest:,} that one could "
-            f"be tested on: cell {latest.cell} cannot start before {begins}."
+            f"The cells share only {earliest.last - latest.first:,} periods of the {longest:,} that one "
+            f"could be tested on: cell {latest.cell} cannot start before {begins}."
         )
-    if shared.last < max(trial.last for trial in trials):
+    if earliest.last < max(trial.last for trial in trials):
         notes.append(f"Every cell ends on {ends}, where the forecasts of cell {earliest.cell} do.")
     return Layout(shared, trials, errors, notes)
 
@@ -100,46 +95,39 @@ def nothing_ran(errors: Mapping[int, str]) -> InputError:
 
 
 class _Planner:
-    """Makes each panel, and measures each plan, once."""
+    """Makes each panel, and measures each series of fits, once."""
 
-    def __init__(
-        self, factors: pd.DataFrame | None, returns: pd.DataFrame, terms: Terms, start: object
-    ) -> None:
+    def __init__(self, inputs: Inputs, start: object) -> None:
+        if start is not None:
+            check_date("start", start)
+        self._inputs, self._start = inputs, start
         self.panels: list[Panel] = []
-        self.terms: list[Terms] = []
-        self._panel_of = partial(panel_of, factors=factors, returns=returns)
-        self._base, self._start = terms, None if start is None else check_date("start", start)
+        self.costs: list[Costs] = []
         self._panels: dict[Hashable, int] = {}
-        self._terms: dict[Hashable, int] = {}
         self._fits: dict[Hashable, tuple[int, int, int]] = {}
 
     def trial(self, number: int, cell: Cell) -> Trial:
-        strategy, panel = cell.strategy, self._panel(cell.strategy)
-        select_modes(strategy.modes, self.panels[panel].mode_count)
-        plan = plan_of(strategy)
-        plan_key: Hashable = plan
-        if not _hashable(plan):  # a user's cleaner may not be
-            plan_key = id(strategy.method), plan_of(replace(strategy, method="none"))
-        if (panel, plan_key) not in self._fits:
-            pairs = Pairs(self.panels[panel], plan)
-            pairs.require_test_dates()
-            # Only its rows are read. The real terms need hold only on the common dates.
-            venue = venue_of(pairs, Terms(periods_per_year=1), self._start)
-            self._fits[panel, plan_key] = len(self._fits), venue.start, venue.last
-        if cell.costs not in self._terms:
-            self._terms[cell.costs] = len(self.terms)
-            self.terms.append(replace(self._base, costs=cell.costs))
-        without_signals = replace(strategy, signals=None, delay=None, max_age=None)
-        return Trial(number, without_signals, panel, self._terms[cell.costs], *self._fits[panel, plan_key])
+        strategy, panel, settings = cell.strategy, self._panel(cell.strategy), fit_settings(cell.strategy)
+        key: Hashable = panel, settings
+        if not _hashable(settings):  # a user's cleaner may not be
+            key = panel, id(strategy.method), fit_settings(replace(strategy, method="none"))
+        self.panels[panel].source.check(self._inputs.market, self.panels[panel], strategy)
+        if key not in self._fits:
+            source = self.panels[panel].open(self._inputs.market, settings)
+            source.require_test_dates()
+            self._fits[key] = len(self._fits), *span_of(source, self._start)
+        if cell.costs not in self.costs:
+            self.costs.append(cell.costs)
+        return Trial(
+            number, replace(strategy, **PANEL_SETTINGS), panel, self.costs.index(cell.costs), *self._fits[key]
+        )
 
     def _panel(self, strategy: Strategy) -> int:
-        signals = strategy.signals
-        key = signals if _hashable(signals) else id(signals), strategy.delay, strategy.max_age
+        values = (getattr(strategy, name) for name in PANEL_SETTINGS)
+        key = tuple(value if _hashable(value) else id(value) for value in values)
         if key not in self._panels:
-            panel = self._panel_of(strategy)
-            self._panels[key] = len(self.panels)
-            # The returns are the same in every panel, so one copy serves.
-            self.panels.append(replace(panel, returns=self.panels[0].returns) if self.panels else panel)
+            self.panels.append(self._inputs.panel(strategy))
+            self._panels[key] = len(self.panels) - 1
         return self._panels[key]
 
 

@@ -21,7 +21,8 @@ class Sweep(_shown.Shown):
 
     Attributes:
         table: a row per cell, numbered from 1: its value of each key of the grid; `deflated_sharpe`; the
-            ledger's ratios for its traded modes, and their `std_error`; the statistics of its book; whether
+            ledger's ratios for its traded modes, and their `std_error`, or the `statistics` of your own
+            forecasts; the statistics of its book; whether
             it was `ruined`; and the `error` that it failed with, or "".
         returns: net of costs, dates x cells. NaN for a cell that failed, and after a ruin.
         start: the close at which every cell first trades.

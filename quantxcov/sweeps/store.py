@@ -27,11 +27,12 @@ class Store:
         self._folder = Path(folder).expanduser() / "cells"
         write_files(self._folder, {})  # to fail now, not after the first batch
         libraries = [version(name) for name in LIBRARIES.values() if name]
-        common = FORMAT, _version.__version__, sys.version_info[:2], libraries, shared.start, shared.last
-        panels, terms = list(map(fingerprint, shared.panels)), list(map(fingerprint, shared.terms))
+        common = FORMAT, _version.__version__, sys.version_info[:2], libraries, shared.span
+        market = fingerprint(shared.market)
+        panels, costs = list(map(fingerprint, shared.panels)), list(map(fingerprint, shared.costs))
         self.keys: dict[int, str] = {}
         for trial in trials:
-            parts = panels[trial.panel], terms[trial.terms], fingerprint(trial.strategy)
+            parts = market, panels[trial.panel], costs[trial.costs], fingerprint(trial.strategy)
             if all(parts):
                 self.keys[trial.cell] = _hash([common, parts])
 

@@ -1,27 +1,25 @@
 """`backtest`: forecast, decide and simulate in one pass over the windows."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, Unpack
 
 from quantxcov._settings import plain
 from quantxcov._typing import Dated, Progress
-from quantxcov.data.frames import as_dated_frame
-from quantxcov.data.suspects import find_suspects
+from quantxcov.data.market import Span
 from quantxcov.errors import SimulationWarning
 from quantxcov.forecast.caveats import warn_of
-from quantxcov.forecast.ledger import Ledger, LedgerKeeper
-from quantxcov.forecast.panel import Pairs, Panel
-from quantxcov.forecast.refits import blocks
-from quantxcov.forecast.walk import finish_walk
-from quantxcov.portfolio.costs import Costs
+from quantxcov.forecast.inputs import InputOptions, Inputs
+from quantxcov.forecast.settings import fit_settings
+from quantxcov.forecast.source import Panel
+from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
 from quantxcov.portfolio.linear import EqualWeight
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.terms import TermOptions, Terms, Venue
 from quantxcov.trading.result import Backtest
-from quantxcov.trading.strategy import Strategy, panel_of, plan_of, tradable
-from quantxcov.trading.trader import Run, venue_of
+from quantxcov.trading.strategy import Strategy, tradable
+from quantxcov.trading.trader import Trader, span_of
 
 
 def backtest(
@@ -33,7 +31,7 @@ def backtest(
     *,
     start: object = None,
     progress: Progress | None = None,
-    **options: Unpack[TermOptions],
+    **options: Unpack[InputOptions],
 ) -> Backtest:
     """Walk forward through the data, trading the strategy as it goes.
 
@@ -44,57 +42,61 @@ def backtest(
         costs, cash_rate: as in `simulate`, whose other options are accepted too.
         start: do not trade, or count gains, before this date.
         progress: called with the number of fits done, and of all.
-    """
-    strategy, terms = tradable(strategy), Terms.of(costs, cash_rate, **options)
-    returns = as_dated_frame(returns, "returns")
-    factors = None if factors is None else as_dated_frame(factors, "factors")
-    pairs = Pairs(panel_of(strategy, factors, returns), plan_of(strategy))
-    pairs.require_test_dates()
-    keeper, run = LedgerKeeper(pairs), Run(pairs, strategy, venue_of(pairs, terms, start))
-    for block in blocks(pairs, progress):
-        keeper.add(block)
-        run.add(block)
 
-    inputs = plain({"returns": returns, "factors": factors})
-    suspects = find_suspects(returns)
-    result = finish_backtest(run, keeper.ledger(), inputs, suspects)
+    Keyword Args:
+        forecasts: your own, in place of factors: dates x assets, expected returns per row, dated when known.
+            Scores in other units need `Strategy(calibrate=True)`.
+        universe: the assets that may be held at each close. A mask of dates x assets, or spells: a table or
+            list of (ticker, start, end), with both dates included and a blank end for a current member.
+    """
+    strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
+    source = inputs.panel(strategy).open(inputs.market, fit_settings(strategy))
+    source.require_test_dates()
+    trader = Trader(source, strategy, CostSchedule(as_costs(costs), inputs.market), span_of(source, start))
+    for refit in source.refits(progress):
+        trader.add(refit)
+
+    suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
+    result = finish_backtest(trader, inputs.record(), suspects)
     warn_of([*result.walk.notes, *suspects])
     for note in result.book.notes:
         warnings.warn(note, SimulationWarning, stacklevel=2)
     return result
 
 
-def finish_backtest(run: Run, ledger: Ledger, inputs: dict[str, Any], suspects: list[str]) -> Backtest:
-    """The result of a run that has been given every block."""
-    pairs, venue, book = run.pairs, run.venue, run.book()
-    first_gain = venue.dates[min(venue.start + pairs.plan.horizon, len(venue.dates) - 1)]
-    walk = finish_walk(pairs, ledger.since(first_gain), run.forecaster)
-    settings = {field.name: plain(getattr(run.strategy, field.name)) for field in fields(run.strategy)}
+def finish_backtest(trader: Trader, inputs: Mapping[str, Any], suspects: list[str]) -> Backtest:
+    """The result of a trader that has been given every refit."""
+    source, strategy, market, span = trader.source, trader.strategy, trader.source.market, trader.span
+    book, walk = trader.book(), trader.forecaster.walk(span)
+    settings = {field.name: plain(getattr(strategy, field.name)) for field in fields(strategy)}
     del settings["cleaning"]
-    settings |= {**walk.settings, **{name: plain(term) for name, term in vars(venue.terms).items()}}
-    settings |= {"periods_per_year": venue.periods_per_year, "start": venue.dates[venue.start].isoformat()}
+    settings |= {**walk.settings, "costs": plain(trader.costs.costs), **market.settings}
+    settings |= {"periods_per_year": market.periods_per_year, "start": market.dates[span.start].isoformat()}
     return Backtest(
         walk=walk,
         book=book,
-        profit_by_mode=run.profit_by_mode(),
-        failures=run.failures(),
+        profit_by_mode=trader.profit_by_mode(),
+        failures=trader.failures(),
         settings=settings,
         inputs=inputs,
         notes=(*walk.notes, *suspects, *book.notes),
-        _baselines=partial(_baselines, pairs.panel, run.strategy, venue),
+        _baselines=partial(_baselines, source.panel, strategy, source.baseline(), trader.costs, span),
     )
 
 
-def _baselines(panel: Panel, strategy: Strategy, venue: Venue) -> dict[str, Book]:
-    # Only the options that prepare a window mean anything without a cleaner.
-    kept: Any = {k: v for k, v in strategy.cleaning.items() if k not in ("eta", "isotonic", "folds", "purge")}
-    uncleaned = replace(strategy, method="none", cleaning=kept, calibrate=False, on_failure="hold")
-    pairs = Pairs(panel, plan_of(uncleaned))
-    runs = {
-        "uncleaned": Run(pairs, uncleaned, venue),
-        "equal weight": Run(pairs, replace(uncleaned, rule=EqualWeight()), venue),
-    }
-    for block in blocks(pairs):
-        for run in runs.values():
-            run.add(block)
-    return {name: run.book() for name, run in runs.items()}
+def _baselines(
+    panel: Panel,
+    strategy: Strategy,
+    plainer: tuple[str, dict[str, Any]] | None,
+    costs: CostSchedule,
+    span: Span,
+) -> dict[str, Book]:
+    strategy = replace(strategy, on_failure="hold", **plainer[1] if plainer else {})
+    strategies = {plainer[0]: strategy} if plainer else {}
+    strategies["equal weight"] = replace(strategy, rule=EqualWeight())
+    source = panel.open(costs.market, fit_settings(strategy))
+    traders = {name: Trader(source, one, costs, span) for name, one in strategies.items()}
+    for refit in source.refits():
+        for trader in traders.values():
+            trader.add(refit)
+    return {name: trader.book() for name, trader in traders.items()}

@@ -1,6 +1,6 @@
 """Put each date's question to a strategy's rule, and check its answer. Live targets use it too."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +8,16 @@ import pandas as pd
 
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some, show_date
-from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.data.calendars import parse_rule, periods_per_year, schedule
+from quantxcov.data.market import Span
+from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
-from quantxcov.forecast.panel import Pairs
-from quantxcov.forecast.refits import Refit
-from quantxcov.portfolio.costs import CostRates
+from quantxcov.forecast.source import Forecast
+from quantxcov.portfolio.costs import CostRates, CostSchedule
 from quantxcov.portfolio.decision import Decision, ModeAmounts, Rule
-from quantxcov.simulation.terms import Venue
 from quantxcov.trading.strategy import Strategy
 
 
-class Order(NamedTuple):
+class Allocation(NamedTuple):
     """Target weights. For a rule that is linear in the modes, the `eligible` hold `directions @ amounts`."""
 
     weights: Floats
@@ -29,72 +27,27 @@ class Order(NamedTuple):
 
 
 class Rebalancer:
-    """One run of a strategy's rule. It knows the block in force, and never reads that block's outcomes."""
+    """One run of a strategy's rule."""
 
-    def __init__(self, pairs: Pairs, strategy: Strategy, venue: Venue) -> None:
-        self._pairs, self._strategy, self._venue = pairs, strategy, venue
+    def __init__(self, strategy: Strategy, costs: CostSchedule, span: Span) -> None:
+        self.strategy, self.costs, self.span, self._market = strategy, costs, span, costs.market
         self._decide = strategy.rule.start() if isinstance(strategy.rule, Rule) else strategy.rule
-        self._due = schedule(venue.dates[venue.start :], strategy.rebalance)
+        calendar = self._market.calendar
+        self._due = calendar[span.start :].schedule(strategy.rebalance)
         # Read from the dates so far, so that later ones cannot change a decision.
-        past = venue.dates[: venue.start + 1]
-        self._periods_per_year = venue.terms.periods_per_year or periods_per_year(past)
+        past = calendar[: span.start + 1]
+        self._periods_per_year = self._market.settings["periods_per_year"] or past.periods_per_year
         count, period = parse_rule(strategy.rebalance)
-        self._holding_period = len(past) / schedule(past, strategy.rebalance).sum() if period else count
+        self._holding_period = float(len(past) / past.schedule(strategy.rebalance).sum() if period else count)
+        # The assets that have ever met the first, the first two, ... and all conditions for eligibility.
+        self._reached = np.zeros((4, len(self._market.assets)), dtype=bool)
 
     def is_due(self, row: int) -> bool:
-        return row >= self._venue.start and bool(self._due[row - self._venue.start])
+        return row >= self.span.start and bool(self._due[row - self.span.start])
 
-    def load(self, block: Refit, forecasts: Floats, chosen: Mask, wait: int) -> range:
-        """Put a block in force, and return the rows on which its forecasts are traded: `wait` rows later."""
-        plan, panel, model = self._pairs.plan, self._pairs.panel, block.model
-        s, chosen = model.singular_values, chosen[: len(model.singular_values)]
-        self._known = np.zeros(len(panel.assets), dtype=bool)
-        self._known[block.assets] = model.asset_scaling.scale > 0
-        self._directions = np.zeros((len(panel.assets), len(s)))
-        self._directions[block.assets] = model.directions
-        # The mean absolute value of a normal weight is sqrt(2 / pi) of its deviation.
-        typical_gross = np.sqrt(2 / np.pi * self._directions**2 @ (s**2 * model.score_variances)).sum()
-        self._amounts = block.scores * (model.cleaned_values * chosen / (typical_gross or 1.0))
-        self._scores = block.scores * reciprocal(np.sqrt(model.score_variances))
-        self._ratios = model.cleaned_values * reciprocal(s) * chosen
-        self._expected = np.where(np.isnan(forecasts), 0.0, forecasts / plan.horizon)
-        self._directions.flags.writeable = self._ratios.flags.writeable = False
-        known_rows = block.rows.start + 1
-        self._history = panel.returns_frame(
-            slice(0 if plan.expanding else known_rows - plan.window, known_rows)
-        )
-        self._rows = range(block.rows.start + wait, block.rows.stop + wait)
-        return self._rows
-
-    def decision(self, row: int, holdings: Floats, value: float) -> Decision:
-        venue, offset = self._venue, row - self._rows.start
-        rates = venue.costs.rates(row, value, 1 / self._periods_per_year)
-        unknown_impact = np.isnan(rates.impact)
-        eligible = self._known & venue.priced[row] & ~unknown_impact
-        directions = self._directions
-        if self._strategy.demean and eligible.any():
-            directions = directions - eligible @ directions / eligible.sum()
-        return Decision(
-            date=venue.dates[row],
-            assets=venue.assets,
-            holdings=holdings.copy(),
-            eligible=eligible,
-            halted=venue.halted[row].copy(),
-            expected_returns=self._expected[offset],
-            directions=directions,
-            amounts=self._amounts[offset],
-            scores=self._scores[offset],
-            cleaned_ratios=self._ratios,
-            history=self._history,
-            costs=CostRates(rates.spread.copy(), np.where(unknown_impact, 0.0, rates.impact), rates.borrow),
-            horizon=self._pairs.plan.horizon,
-            holding_period=float(self._holding_period),
-            periods_per_year=self._periods_per_year,
-        )
-
-    def order(self, row: int, holdings: Floats, value: float) -> Order:
+    def allocate(self, forecast: Forecast, row: int, holdings: Floats, value: float) -> Allocation:
         """The rule's weights, with halted assets left as they are and others that are not eligible sold."""
-        decision = self.decision(row, holdings, value)
+        decision = self._decision(forecast, row, holdings, value)
         eligible, answer = decision.eligible.copy(), self._decide(decision)
         amounts = None
         if isinstance(answer, ModeAmounts):
@@ -103,11 +56,56 @@ class Rebalancer:
         elif isinstance(answer, pd.Series | Mapping):
             answer = _by_label(pd.Series(answer), decision)
         wanted = _numbers(answer, len(holdings), "asset", decision)
-        weights = np.where(eligible, wanted, holdings * self._venue.halted[row]) + 0.0  # no negative zeros
+        weights = np.where(eligible, wanted, holdings * self._market.halted[row]) + 0.0  # no negative zeros
         if not np.isfinite(weights.sum()):
             names = name_some(decision.assets[~np.isfinite(weights)])
             raise InputError(f"On {show_date(decision.date)} the rule gave NaN or infinity for {names}.")
-        return Order(weights, eligible, decision.directions, amounts)
+        return Allocation(weights, eligible, decision.directions, amounts)
+
+    def never_eligible(self, candidates: Mask) -> Iterator[str]:
+        """Name, with the reason, those of these assets that no decision so far could hold."""
+        reasons = (
+            "is in the universe",
+            "has a price",
+            "has a forecast and enough history",
+            "has a volume, which market impact needs,",
+        )
+        left = candidates & self._reached[0].any()
+        for reason, reached in zip(reasons, self._reached, strict=True):
+            if (failed := left & ~reached).any():
+                names = name_some(self._market.assets[failed])
+                yield f"Never held, since none of them {reason} on any date that is traded: {names}."
+            left = left & reached
+
+    def _decision(self, forecast: Forecast, row: int, holdings: Floats, value: float) -> Decision:
+        market = self._market
+        rates = self.costs.rates(row, value, 1 / self._periods_per_year)
+        unknown_impact = np.isnan(rates.impact)
+        met = np.logical_and.accumulate(
+            [market.members(row), market.priced[row], forecast.covered, ~unknown_impact]
+        )
+        self._reached |= met
+        eligible, directions = met[-1], forecast.directions
+        if self.strategy.demean and eligible.any():
+            directions = directions - eligible @ directions / eligible.sum()
+        return Decision(
+            date=market.dates[row],
+            assets=market.assets,
+            holdings=holdings.copy(),
+            eligible=eligible,
+            halted=market.halted[row].copy(),
+            expected_returns=np.where(np.isnan(forecast.expected_returns), 0.0, forecast.expected_returns),
+            directions=directions,
+            amounts=forecast.amounts,
+            scores=forecast.scores,
+            cleaned_ratios=forecast.cleaned_ratios,
+            history=forecast.history.returns,
+            costs=CostRates(rates.spread.copy(), np.where(unknown_impact, 0.0, rates.impact), rates.borrow),
+            horizon=self.strategy.horizon,
+            holding_period=self._holding_period,
+            periods_per_year=self._periods_per_year,
+            _calendar=forecast.history.calendar,
+        )
 
 
 def _by_label(weights: "pd.Series[float]", decision: Decision) -> Floats:

@@ -60,14 +60,12 @@ class Backtest(_shown.Shown):
 
     @property
     def statistics(self) -> "pd.Series[float]":
-        """The book's statistics, and the information coefficient of the forecasts."""
-        figures = self.book.statistics.copy()
-        figures["information_coefficient"] = self.walk.information_coefficient
-        return figures
+        """The book's statistics, and those of the forecasts on the dates that were traded."""
+        return pd.concat([self.book.statistics, self.walk.statistics]).rename("statistics")
 
     @cached_property
     def baselines(self) -> Mapping[str, Book]:
-        """The books of the same strategy "uncleaned", and of "equal weight". They are run on first use."""
+        """The books of "equal weight" and, if it cleans, of the strategy "uncleaned". Run on first use."""
         return self._baselines()
 
     @property

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias, Unpack
 
 import numpy as np
@@ -13,17 +13,18 @@ from quantxcov._output import to_csv_text, write_file
 from quantxcov._shown import Shown
 from quantxcov._typing import Dated, Floats, Progress
 from quantxcov._words import name_some, show_date
-from quantxcov.data.suspects import find_suspects
+from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError, OptimizationError, SimulationWarning
-from quantxcov.forecast.caveats import notes_of, warn_of
-from quantxcov.forecast.expected import Forecaster
-from quantxcov.forecast.panel import Pairs
-from quantxcov.forecast.refits import blocks
-from quantxcov.portfolio.costs import Costs, per_asset
-from quantxcov.simulation.terms import TermOptions, Terms, Venue
+from quantxcov.forecast.caveats import warn_of
+from quantxcov.forecast.inputs import InputOptions, Inputs
+from quantxcov.forecast.settings import fit_settings
+from quantxcov.forecast.source import Forecast, Forecaster, Source
+from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs, per_asset
+from quantxcov.simulation.account import run_notes
 from quantxcov.trading.rebalancer import Rebalancer
-from quantxcov.trading.strategy import Strategy, panel_of, plan_of, tradable
-from quantxcov.trading.trader import venue_of
+from quantxcov.trading.rule_state import may_keep_state
+from quantxcov.trading.strategy import Strategy, tradable
+from quantxcov.trading.trader import Trader, span_of
 
 Holdings: TypeAlias = "Mapping[Hashable, float] | pd.Series[float]"
 
@@ -38,7 +39,7 @@ class Target(Shown):
     Attributes:
         expected_returns: per period; NaN for an asset without enough history.
         cleaned_ratio: the share of the latest window's in-sample gain, in the traded modes, that is expected
-            to survive.
+            to survive. NaN for your own forecasts.
         due: whether the strategy's schedule trades on this date.
     """
 
@@ -75,9 +76,11 @@ def target_weights(
     force: bool = False,
     next_close: bool = False,
     progress: Progress | None = None,
-    **options: Unpack[TermOptions],
+    **options: Unpack[InputOptions],
 ) -> Target:
     """The weights that `backtest`, on the same data and from these holdings, would hold at the last close.
+
+    It takes the options of `backtest`. Your own rule may keep state, so it is first run through the past.
 
     Args:
         holdings: current weights by asset, as fractions of the portfolio's value. Others are not held.
@@ -86,77 +89,90 @@ def target_weights(
         next_close: with a lag of 2 or more, give the order for the coming close instead, whatever the
             schedule. Its signal is known already; the holdings, costs and halts are those of the last close.
     """
-    strategy, terms = tradable(strategy), Terms.of(costs, **options)
-    pairs = Pairs(panel_of(strategy, factors, returns), plan_of(strategy))
-    panel, row = pairs.panel, len(pairs.panel.dates) - 1
+    strategy, inputs = tradable(strategy), Inputs.of(factors, returns, **options)
+    source = inputs.panel(strategy).open(market := inputs.market, fit_settings(strategy))
     if next_close and strategy.lag < 2:
         raise InputError(
             "With lag=1 the next close's signal is not known yet. Use lag=2 to trade a row later."
         )
-    wait = strategy.lag - (2 if next_close else 1)
-    date, signal_row = panel.dates[row], row - wait
-    if signal_row < pairs.first:
-        raise pairs.too_few_rows()
-    if np.isnan(panel.factors[signal_row]).all():
-        raise InputError(
-            f"No factor is known on {show_date(panel.dates[signal_row])}, so there is no signal to trade. "
-            "Bring the factors up to date, or set max_age to use older ones."
-        )
-    held = _as_weights({} if holdings is None else holdings, panel.assets)
-    forecaster = Forecaster(pairs, strategy.modes, strategy.calibrate)
-    venue = venue_of(pairs, terms, start)
-    desk, ratio = Rebalancer(pairs, strategy, venue), None
-    for block in blocks(pairs, progress):
-        forecasts = forecaster.add(block)
-        if block.rows.start <= signal_row < block.rows.stop:
-            desk.load(block, forecasts, forecaster.chosen, wait)
-            refit = block.rows.start
-            s = block.model.singular_values * forecaster.chosen[: len(block.model.singular_values)]
-            ratio = float(s @ block.model.cleaned_values / (s @ s)) if s.any() else 0.0
-    if ratio is None:
-        raise InputError("Too few rows of the latest window have values. Lower min_coverage, or fill them.")
+    row, date = len(market.dates) - 1, market.dates[-1]
+    signal_row = row - strategy.lag + (2 if next_close else 1)
+    on_signal, held = (
+        source.check_signal(signal_row),
+        _as_weights({} if holdings is None else holdings, market.assets),
+    )
+    schedule, span = CostSchedule(as_costs(costs), market), span_of(source, start)
+    on_terms = run_notes(schedule, span)
+    forecast, forecaster, rebalancer, on_past = _up_to(signal_row, source, strategy, schedule, span, progress)
 
-    notes = [*notes_of(pairs, refit), *find_suspects(panel.returns_frame())]
-    if (unknown := np.isnan(panel.factors[signal_row])).any():
-        notes.append(
-            f"These factors have no value on {show_date(panel.dates[signal_row])}, and add nothing to the "
-            f"signal: {name_some(panel.factor_names[unknown])}."
-        )
-    notes += [*venue.notes, *_on_unpriced(venue, held)]
-    warn_of(notes)
-    weights, due, held_because = held, desk.is_due(row), None
+    weights, due, held_because = held, rebalancer.is_due(row), None
     if due or force or next_close or holdings is None:
         try:
-            weights = desk.order(row, held, 1.0).weights
+            weights = rebalancer.allocate(forecast, row, held, 1.0).weights
         except OptimizationError as error:
             if strategy.on_failure == "stop":
                 raise
-            held_because = str(error)
+            weights, held_because = held * (market.members(row) | market.halted[row]) + 0.0, str(error)
     else:
         held_because = f"The strategy does not rebalance on {show_date(date)}; set force=True to trade."
+    notes = [*forecaster.notes(), *inputs.suspects(), *on_signal, *on_terms, *on_past]
+    notes += rebalancer.never_eligible(source.coverage.covered & market.members(row) & market.priced[row])
+    notes = [*dict.fromkeys(notes), *_on_unpriced(market, held)]
+    warn_of(notes)
     if next_close:
         notes.append(f"These weights are for the close after {show_date(date)}.")
     if held_because:
         notes.append(f"The positions are held. {held_because}")
         warnings.warn(notes[-1], SimulationWarning, stacklevel=2)
-    assets, expected = panel.assets.rename("asset"), forecaster.forecasts().iloc[signal_row - pairs.first]
+    assets = market.assets.rename("asset")
     return Target(
         date=date,
         weights=pd.Series(weights, assets, name="weight", copy=True),
         holdings=pd.Series(held, assets, name="holding"),
-        expected_returns=pd.Series(expected.to_numpy() / strategy.horizon, assets, name="expected_return"),
-        cleaned_ratio=ratio,
+        expected_returns=pd.Series(forecast.expected_returns, assets, name="expected_return", copy=True),
+        cleaned_ratio=forecast.cleaned_ratio,
         due=due,
         notes=tuple(notes),
     )
 
 
-def _on_unpriced(venue: Venue, held: Floats) -> Iterator[str]:
-    unpriced = (held != 0) & ~venue.priced[-1]
-    if (halted := unpriced & venue.halted[-1]).any():
-        yield f"Holdings with no price at the last close are kept: {name_some(venue.assets[halted])}."
+def _up_to(
+    signal_row: int,
+    source: Source,
+    strategy: Strategy,
+    costs: CostSchedule,
+    span: Span,
+    progress: Progress | None,
+) -> tuple[Forecast, Forecaster, Rebalancer, list[str]]:
+    """This row's forecast, and the rule as the backtest would have it when that is traded."""
+    trader, today, notes = None, None, []
+    if may_keep_state(strategy.rule) and span.start <= span.last:
+        trader = Trader(source, replace(strategy, on_failure="hold"), costs, span)
+    forecaster = trader.forecaster if trader else source.forecaster(strategy)
+    for refit in source.refits(progress):
+        for forecast in forecaster.add(refit):
+            if forecast.row == signal_row:
+                today = forecast
+            elif trader and forecast.row < signal_row:
+                try:
+                    trader.trade(forecast)
+                except Exception as error:  # a rule may be written for today alone
+                    trader = None
+                    notes.append(
+                        f"The rule failed on a past date ({type(error).__name__}: {error}), so it starts "
+                        "afresh today. If it keeps state, these weights are not the backtest's."
+                    )
+    if today is None:
+        raise InputError("Too few rows of the latest window have values. Lower min_coverage, or fill them.")
+    return today, forecaster, trader.rebalancer if trader else Rebalancer(strategy, costs, span), notes
+
+
+def _on_unpriced(market: Market, held: Floats) -> Iterator[str]:
+    unpriced = (held != 0) & ~market.priced[-1]
+    if (halted := unpriced & market.halted[-1]).any():
+        yield f"Holdings with no price at the last close are kept: {name_some(market.assets[halted])}."
     if (gone := unpriced & ~halted).any():
-        yield f"Holdings long without a price count as delisted: {name_some(venue.assets[gone])}."
+        yield f"Holdings long without a price count as delisted: {name_some(market.assets[gone])}."
 
 
 def _as_weights(holdings: Holdings, assets: pd.Index) -> Floats:

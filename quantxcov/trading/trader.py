@@ -1,55 +1,55 @@
-"""One strategy trading through a walk. Many runs can follow the same blocks, and so share their fits."""
+"""One strategy trading through a walk. Many traders can follow the same refits, and so share them."""
 
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import check_date
 from quantxcov._typing import Floats
 from quantxcov._words import counted, show_date
+from quantxcov.data.market import Span
 from quantxcov.errors import InputError, OptimizationError
-from quantxcov.forecast.expected import Forecaster
-from quantxcov.forecast.panel import Pairs
-from quantxcov.forecast.refits import Refit
+from quantxcov.forecast.source import Forecast, Source
+from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.account import Account
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.terms import Terms, Venue
-from quantxcov.trading.rebalancer import Order, Rebalancer
+from quantxcov.trading.rebalancer import Allocation, Rebalancer
 from quantxcov.trading.strategy import Strategy
 
 
-def venue_of(pairs: Pairs, terms: Terms, start: object = None) -> Venue:
+def span_of(source: Source, start: object = None) -> Span:
     """From the first forecast that can be traded, or from `start` if later, to the last row earned."""
-    dates, wait = pairs.panel.dates, pairs.plan.lag - 1
-    first, last = pairs.first + wait, min(pairs.end + wait, len(dates) - 1)
+    calendar, wait = source.market.calendar, source.settings.lag - 1
+    first, last = source.first + wait, min(source.end + wait, len(calendar) - 1)
     if start is not None:
-        first = max(first, int(np.count_nonzero(dates < check_date("start", start))))
+        first = max(first, int(np.count_nonzero(calendar.dates < calendar.moment("start", start))))
         if first >= last:
-            raise InputError(
-                f"start={start} leaves nothing to test: the data ends on {show_date(dates[last])}."
-            )
-    return Venue(pairs.panel.returns_frame(), terms, first, last)
+            end = show_date(calendar.dates[last])
+            raise InputError(f"start={start} leaves nothing to test: the data ends on {end}.")
+    return Span(first, last)
 
 
-class Run:
-    """Give it each block in order, then take its `book`."""
+class Trader:
+    """Give it each refit of its source in order, then take its `book`."""
 
-    def __init__(self, pairs: Pairs, strategy: Strategy, venue: Venue) -> None:
-        self.pairs, self.strategy, self.venue = pairs, strategy, venue
-        self.forecaster = Forecaster(pairs, strategy.modes, strategy.calibrate)
-        self._desk, self._account = Rebalancer(pairs, strategy, venue), Account(venue)
+    def __init__(self, source: Source, strategy: Strategy, costs: CostSchedule, span: Span) -> None:
+        self.source, self.strategy, self.costs, self.span = source, strategy, costs, span
+        self.forecaster, self.rebalancer = source.forecaster(strategy), Rebalancer(strategy, costs, span)
+        self._account, self._profit = Account(costs, span), _ProfitByMode(source.mode_count)
         self._failures: dict[pd.Timestamp, str] = {}
-        self._profit = _ProfitByMode(pairs.panel.mode_count)
-        self._visited = venue.start - 1
+        self._visited = span.start - 1
 
-    def add(self, block: Refit) -> None:
-        forecasts = self.forecaster.add(block)
-        rows = self._desk.load(block, forecasts, self.forecaster.chosen, self.strategy.lag - 1)
-        self._visit_until(rows.start, with_forecasts=False)
-        self._visit_until(rows.stop, with_forecasts=True)
+    def add(self, refit: object) -> None:
+        for forecast in self.forecaster.add(refit):
+            self.trade(forecast)
+
+    def trade(self, forecast: Forecast) -> None:
+        """Go on to the close at which this forecast is traded, and past it."""
+        row = forecast.row + self.strategy.lag - 1
+        self._visit_until(row)
+        self._visit_until(row + 1, forecast)
 
     def book(self) -> Book:
-        self._visit_until(self.pairs.end + self.pairs.plan.lag - 1, with_forecasts=False)
-        notes = []
+        self._visit_until(self.source.end + self.strategy.lag - 1)
+        notes = list(self.rebalancer.never_eligible(self.source.coverage.covered))
         if self._failures:
             first = next(iter(self._failures.values()))
             notes.append(
@@ -58,42 +58,43 @@ class Run:
         return self._account.book(notes)
 
     def failures(self) -> "pd.Series[str]":
-        dates = pd.DatetimeIndex(list(self._failures), name=self.venue.dates.name)
+        dates = pd.DatetimeIndex(list(self._failures), name=self.source.market.dates.name)
         return pd.Series(list(self._failures.values()), dates, dtype=str, name="failure")
 
     def profit_by_mode(self) -> "pd.Series[float] | None":
         return self._profit.series()
 
-    def _visit_until(self, stop: int, *, with_forecasts: bool) -> None:
+    def _visit_until(self, stop: int, forecast: Forecast | None = None) -> None:
         account = self._account
-        for row in range(self._visited + 1, min(stop, self.venue.last + 1)):
+        for row in range(self._visited + 1, min(stop, self.span.last + 1)):
             self._visited = row
             if account.value <= 0:
                 return
-            if self._desk.is_due(row) and with_forecasts:
-                self._rebalance(row)
-            elif self._desk.is_due(row):
-                account.trade(account.weights * self.venue.halted[row])
+            if self.rebalancer.is_due(row) and forecast is not None:
+                self._rebalance(forecast, row)
+            elif self.rebalancer.is_due(row):
+                account.trade(account.weights * account.market.halted[row])
                 self._profit.hold(None)
             if account.is_open:
                 weights = account.weights
                 account.advance()
                 self._profit.earn(weights, account)
 
-    def _rebalance(self, row: int) -> None:
+    def _rebalance(self, forecast: Forecast, row: int) -> None:
         account = self._account
         try:
-            order = self._desk.order(row, account.weights, account.value)
+            allocation = self.rebalancer.allocate(forecast, row, account.weights, account.value)
         except OptimizationError as error:
             if self.strategy.on_failure == "stop":
                 raise OptimizationError(
                     f'{error} To hold the positions instead, set on_failure="hold".'
                 ) from None
-            self._failures[self.venue.dates[row]] = str(error)
-            account.trade(account.weights)
+            self._failures[account.market.dates[row]] = str(error)
+            # An asset that has left the universe is sold all the same.
+            account.trade(account.weights * (account.market.members(row) | account.market.halted[row]))
         else:
-            account.trade(order.weights)
-            self._profit.hold(order)
+            account.trade(allocation.weights)
+            self._profit.hold(allocation)
 
 
 class _ProfitByMode:
@@ -101,23 +102,25 @@ class _ProfitByMode:
 
     def __init__(self, mode_count: int) -> None:
         self._by_mode, self._total = np.zeros(mode_count), 0.0
-        self._order: Order | None = None
+        self._allocation: Allocation | None = None
         self._is_linear = False
 
-    def hold(self, order: Order | None) -> None:
-        self._order = None if order is None or order.amounts is None else order
-        if self._order is not None:
-            self._drift, self._is_linear = self._order.eligible.astype(np.float64), True
+    def hold(self, allocation: Allocation | None) -> None:
+        self._allocation = (
+            allocation if allocation and allocation.amounts is not None and len(self._by_mode) else None
+        )
+        if self._allocation is not None:
+            self._drift, self._is_linear = self._allocation.eligible.astype(np.float64), True
 
     def earn(self, weights: Floats, account: Account) -> None:
         self._total += float(weights @ account.earned)
-        if (order := self._order) is not None and order.amounts is not None:
-            self._by_mode[: len(order.amounts)] += (
-                (self._drift * account.earned) @ order.directions * order.amounts
+        if (allocation := self._allocation) is not None and allocation.amounts is not None:
+            self._by_mode[: len(allocation.amounts)] += (
+                (self._drift * account.earned) @ allocation.directions * allocation.amounts
             )
             if account.value > 0:
                 growth = (1 + account.earned) / (1 + account.last_return)
-                self._drift *= growth * ~account.venue.delisted[account.row]
+                self._drift *= growth * ~account.market.delisted[account.row]
 
     def series(self) -> "pd.Series[float] | None":
         if not self._is_linear:

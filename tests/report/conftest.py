@@ -43,6 +43,11 @@ def labelled():
     return qx.backtest(market.factors.set_axis(LABELS, axis=1), returns, STRATEGY, costs)
 
 
+def own_forecasts():
+    market = qx.simulated_market(300, 4, 6, strengths=(0.6, 0.4))
+    return qx.backtest(None, market.returns, STRATEGY, COSTS, forecasts=market.expected_returns)
+
+
 def fails_on_mondays(decision):
     if decision.date.day_of_week == 0:
         raise OptimizationError("<b>No</b> portfolio.")
@@ -63,17 +68,18 @@ CASES = {
     "no gain": constant_factors,
     "labels": labelled,
 }
+OTHERS = {"own forecasts": own_forecasts}
 
 
 @cache
 def build(name):
     with warnings.catch_warnings(action="ignore", category=QuantxcovWarning):
-        return CASES[name]()
+        return (CASES | OTHERS)[name]()
 
 
 @pytest.fixture(scope="session")
 def case():
-    """A function from a name in CASES to its backtest, which is run once."""
+    """A function from a name in CASES or OTHERS to its backtest, which is run once."""
     return build
 
 

@@ -212,8 +212,9 @@ def test_every_accessor_draws_its_own_figure_and_changes_no_setting(case):
     before = dict(mpl.rcParams)
     for name in figures.__all__:
         by_method, by_function = Figure().subplots(2)
-        assert getattr(case("plain").plot, name)(ax=by_method) is by_method
-        assert getattr(figures, name)(case("plain"), ax=by_function) is by_function
+        result = case("own forecasts" if name == "accuracy" else "plain")
+        assert getattr(result.plot, name)(ax=by_method) is by_method
+        assert getattr(figures, name)(result, ax=by_function) is by_function
         assert by_method.get_title("left") == by_function.get_title("left") != ""
     assert dict(mpl.rcParams) == before
     assert repr(case("plain").book.plot) == "Figures: .drawdown(), .equity(), .exposure(), .turnover()"

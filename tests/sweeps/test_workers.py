@@ -11,7 +11,7 @@ from joblib.externals.loky import get_reusable_executor
 
 import quantxcov as qx
 from quantxcov.errors import InputError, MissingExtraError
-from quantxcov.simulation.terms import Terms
+from quantxcov.forecast.inputs import Inputs
 from quantxcov.sweeps import sweep
 from quantxcov.sweeps.batches import batches_of
 from quantxcov.sweeps.grid import axes_of, spell_out
@@ -58,7 +58,7 @@ def assert_serial(grid, strategy, **where):
 def divided(grid, workers):
     factors, returns = qx.simulated_market(1500, 20, 30)[:2]
     _, cells = spell_out(axes_of(grid), qx.Strategy(), qx.Costs())
-    study, trials, *_ = lay_out(factors, returns, cells, Terms(), None)
+    study, trials, *_ = lay_out(Inputs.of(factors, returns), cells, None)
     return [[trial.strategy for trial in batch] for batch in batches_of(study, trials, workers)]
 
 
@@ -131,14 +131,15 @@ class TestCluster:
         assert (result.table["error"] == "").sum() == 6
 
     def test_each_worker_gets_the_data_once_and_lets_it_go(self, client, tmp_path):
-        class Counted(float):
+        class Counted(str):
             def __setstate__(self, state):
                 with (tmp_path / str(os.getpid())).open("a") as file:
                     file.write("x")
 
-        rate = Counted(0.01)
-        rate.state = True
-        sweep(X, Y, GRID, strategy=BASE, cash_rate=rate, client=client)
+        label = Counted("asset")
+        label.state = True
+        returns = Y.set_axis(pd.Index([label, *Y.columns[1:]], dtype=object), axis=1)
+        sweep(X, returns, GRID, strategy=BASE, client=client)
         assert [(tmp_path / str(pid)).read_text() for pid in client.run(os.getpid).values()] == ["x", "x"]
         plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
         assert "quantxcov" not in str(plugins)

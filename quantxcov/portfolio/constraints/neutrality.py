@@ -1,5 +1,6 @@
 """No exposure to the market, or to factors that the user measures."""
 
+import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,8 +13,11 @@ from quantxcov._settings import table_record
 from quantxcov._typing import Floats
 from quantxcov._words import name_some, show_date
 from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.flows import Flow, as_flow, returns_on
 from quantxcov.data.frames import as_dated_frame
-from quantxcov.errors import InputError, OptimizationError
+from quantxcov.data.returns import check_returns
+from quantxcov.errors import DataWarning, InputError, OptimizationError
 from quantxcov.portfolio.constraints.base import Constraint, check_known, check_unique
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import per_window, positions
@@ -27,17 +31,17 @@ class BetaNeutral(Constraint):
     """The portfolio's beta, measured on the window, is 0.
 
     Attributes:
-        benchmark: the market's returns by date. By default, the mean return of the assets that can be held.
+        benchmark: the market's returns by date, at the assets' frequency or a finer one. By default, the mean
+            return of the assets that can be held.
     """
 
     benchmark: "pd.Series[float] | None" = None
 
     def __post_init__(self) -> None:
         if self.benchmark is not None:
-            frame = as_dated_frame(self.benchmark, "benchmark")
-            if frame.shape[1] != 1:
-                raise InputError(f"benchmark has {frame.shape[1]} columns. Give one series of returns.")
-            object.__setattr__(self, "benchmark", frame.iloc[:, 0].copy())
+            flow = as_flow(self.benchmark, "benchmark", single=True)
+            check_returns(flow.frame, flow.calendar.frequency)
+            object.__setattr__(self, "benchmark", flow.frame.iloc[:, 0].copy())
 
     def __repr__(self) -> str:
         return f"BetaNeutral(benchmark={None if self.benchmark is None else table_record(self.benchmark)})"
@@ -90,20 +94,33 @@ class FactorNeutral(Constraint):
 def exposures_of(constraint: BetaNeutral | FactorNeutral, assets: pd.Index) -> Callable[[Decision], Floats]:
     """A function from a decision to the exposures that the weights must cancel."""
     if isinstance(constraint, BetaNeutral):
-        return per_window(partial(_betas, constraint.benchmark))
+        given = constraint.benchmark
+        return per_window(
+            partial(_betas, None if given is None else as_flow(given, "benchmark", single=True))
+        )
     assert isinstance(constraint.exposures, pd.DataFrame)
     return _factor_exposures(constraint.exposures, assets)
 
 
-def _betas(benchmark: "pd.Series[float] | None", decision: Decision) -> Floats:
+def _calendar(decision: Decision) -> Calendar:
+    return Calendar.of(decision.history) if decision._calendar is None else decision._calendar
+
+
+def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
     held = positions(decision)
     history = decision.history.loc[:, held]
-    market = history.mean(axis=1) if benchmark is None else benchmark.reindex(history.index)
-    if benchmark is not None and market.count() < 0.5 * history.notna().any(axis=1).sum():
-        raise InputError(
-            f"On {show_date(decision.date)}, the benchmark of BetaNeutral has returns on only "
-            f"{market.count()} of the window's {len(history)} dates. Give it the dates of the returns."
-        )
+    market = history.mean(axis=1)
+    if benchmark is not None:
+        values, notes = returns_on(benchmark, _calendar(decision), market.to_numpy(), past_only=True)
+        market = pd.Series(values, history.index)
+        if market.count() < 0.5 * history.notna().any(axis=1).sum():
+            raise InputError(
+                f"On {show_date(decision.date)}, the benchmark of BetaNeutral has returns on only "
+                f"{market.count()} of the window's {len(history)} dates: it must close when each period "
+                "starts and when it ends. Give it the dates of the returns, or daily ones."
+            )
+        if notes and (benchmark.calendar.is_ambiguous or _calendar(decision).is_ambiguous):
+            warnings.warn(f"BetaNeutral: {notes[-1]}", DataWarning, stacklevel=2)
     # Each asset is regressed on the dates that it shares with the market.
     seen = history.notna().to_numpy() & market.notna().to_numpy()[:, None]
     moves = np.where(seen, market.to_numpy()[:, None], 0.0)
@@ -125,7 +142,7 @@ def _factor_exposures(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decisi
     known_on = _lookup(table, assets)
 
     def today(decision: Decision) -> Floats:
-        exposures = np.where(positions(decision), known_on(decision.date), 0.0)
+        exposures = np.where(positions(decision), known_on(decision), 0.0)
         if len(missing := np.flatnonzero(np.isnan(exposures).any(axis=0))):
             raise InputError(
                 f"On {show_date(decision.date)}, FactorNeutral has no exposure for "
@@ -136,17 +153,24 @@ def _factor_exposures(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decisi
     return today
 
 
-def _lookup(table: pd.DataFrame, assets: pd.Index) -> Callable[[pd.Timestamp], Floats]:
-    """A function from a date to the exposures known then, factors x assets."""
+def _lookup(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decision], Floats]:
+    """A function from a decision to the exposures known then, factors x assets."""
     dates = table.index
     if not isinstance(dates, pd.DatetimeIndex):
         check_known(table.index, assets, "FactorNeutral")
         fixed = table.reindex(assets).to_numpy().T
-        return lambda date: fixed
+        return lambda decision: fixed
     check_known(table.columns, assets, "FactorNeutral")
     before = np.full(len(assets), np.nan)
     latest = np.vstack([before, table.reindex(columns=assets).ffill().to_numpy()])
-    return lambda date: latest[[np.count_nonzero(dates <= date)]]
+    own, known = Calendar.of(table), None
+
+    def last_known(decision: Decision) -> Floats:
+        nonlocal known
+        known = _calendar(decision).known_from(dates, own) if known is None else known
+        return np.asarray(latest[[np.count_nonzero(known <= decision.date)]])
+
+    return last_known
 
 
 def _unit_scale(exposures: Floats) -> Floats:

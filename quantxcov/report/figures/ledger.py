@@ -12,7 +12,7 @@ from quantxcov.errors import InputError
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREY, ORANGE
-from quantxcov.report.verdict import CHANCE
+from quantxcov.report.text import CHANCE
 from quantxcov.trading.result import Backtest
 
 if TYPE_CHECKING:

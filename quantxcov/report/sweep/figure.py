@@ -8,8 +8,7 @@ import pandas as pd
 from quantxcov._words import counted
 from quantxcov.report.figures import style
 from quantxcov.report.sweep.summary import CONVINCING, best_by_luck, cell_name, ranked_cells
-from quantxcov.report.text import shortened
-from quantxcov.report.verdict import CHANCE
+from quantxcov.report.text import CHANCE, shortened
 from quantxcov.sweeps.result import Sweep
 
 if TYPE_CHECKING:

@@ -3,12 +3,12 @@
 import os
 
 from quantxcov._output import to_csv_text, write_files
-from quantxcov._settings import summary_json
+from quantxcov._settings import format_version, summary_json
 from quantxcov.report.sweep.figure import sweep_png
 from quantxcov.report.sweep.summary import sweep_verdict
 from quantxcov.sweeps.result import Sweep
 
-FORMAT, VERSION = "quantxcov.sweep", 1
+FORMAT = "quantxcov.sweep"
 
 
 def save_sweep(sweep: Sweep, folder: str | os.PathLike[str]) -> None:
@@ -26,6 +26,6 @@ def save_sweep(sweep: Sweep, folder: str | os.PathLike[str]) -> None:
         "sweep.csv": to_csv_text(sweep.table),
         "sweep_returns.csv": to_csv_text(sweep.returns.rename_axis("date")),
         "sweep.png": sweep_png(sweep),
-        "sweep.json": summary_json(FORMAT, VERSION, summary),
+        "sweep.json": summary_json(FORMAT, format_version("cleaned_ratio" in sweep.table), summary),
     }
     write_files(folder, files)

@@ -45,8 +45,11 @@ def sweep_rows(sweep: Sweep, top: int) -> pd.DataFrame:
         "Sharpe (error)": sharpe.mask(ranked["failed"], "failed"),
         "deflated Sharpe": ranked["deflated_sharpe"].map(number),
         "annual return": ranked["annual_return"].map(percent),
-        "realized ratio": ranked["realized_ratio"].map(percent),
     }
+    if "realized_ratio" in ranked:
+        figures["realized ratio"] = ranked["realized_ratio"].map(percent)
+    else:
+        figures["forecast slope"] = ranked["forecast_slope"].map(number)
     return pd.DataFrame({**labels, **figures}, ranked.index)
 
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
-from quantxcov.data.calendars import frequency_of, parse_rule, periods_per_year, schedule, when_known
+from quantxcov.data.frequencies import frequency_of, periods_per_year, when_known
+from quantxcov.data.schedules import parse_rule, schedule
 from quantxcov.errors import InputError
 
 WEEKDAYS = pd.bdate_range("2018-12-20", "2021-02-10")

@@ -1,0 +1,146 @@
+"""How often a series is observed, and when a period that is named by its first day is over."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Integers, Mask
+from quantxcov.data.frames import is_intraday
+from quantxcov.errors import InputError
+
+DAY = pd.Timedelta(days=1)
+YEAR = pd.Timedelta(days=365.25)
+
+
+class Frequency(NamedTuple):
+    """A series' spacing: its name, its usual step, and pandas' code if it follows calendar periods."""
+
+    name: str
+    step: pd.Timedelta
+    period: str | None = None
+
+
+DAILY = Frequency("daily", DAY)
+WEEKLY = Frequency("weekly", 7 * DAY, "W")
+MONTHLY = Frequency("monthly", YEAR / 12, "M")
+QUARTERLY = Frequency("quarterly", YEAR / 4, "Q")
+YEARLY = Frequency("yearly", YEAR, "Y")
+
+# The days between neighbouring stamps, allowing for weekends and holidays at a period's edge.
+_GAPS = {WEEKLY: (7, 7), MONTHLY: (28, 35), QUARTERLY: (87, 95), YEARLY: (360, 371)}
+
+
+def frequency_of(dates: pd.DatetimeIndex) -> Frequency:
+    """The spacing that most of these sorted, unique dates keep. A lone date counts as daily."""
+    if len(dates) < 2:
+        return DAILY
+    if is_intraday(dates):
+        return Frequency("intraday", pd.Timedelta(np.median(np.diff(dates.to_numpy()))))
+    gaps = np.diff(_days(dates)).astype(int)
+    every_four_weeks = len(gaps) > 3 and np.mean(gaps == 28) > 0.9
+    for frequency, (shortest, longest) in _GAPS.items():
+        if np.mean((gaps >= shortest) & (gaps <= longest)) >= 0.5 and not every_four_weeks:
+            return frequency
+    usual = float(np.median(gaps))
+    return DAILY if usual <= 3 else Frequency("irregular", usual * DAY)
+
+
+def periods_per_year(stamps: pd.DatetimeIndex, frequency: Frequency | None = None) -> float:
+    """Rows in a year: 252 for exchange days, 365 for every day, 52, 12, 4 or 1.
+
+    Irregular dates are counted over their span. Intraday dates give rows a day times days a year.
+    """
+    if len(stamps) < 2:
+        raise InputError("Periods per year cannot be told from fewer than two dates. Pass periods_per_year.")
+    frequency = frequency or frequency_of(stamps)
+    if frequency.period:
+        return float(round(YEAR / frequency.step))
+    if frequency.name == "intraday":
+        days = stamps.normalize().unique()
+        return len(stamps) / len(days) * (periods_per_year(days) if len(days) > 1 else 252.0)
+    if week := trading_week(stamps):
+        return 252.0 if "0" in week else 365.0
+    return (len(stamps) - 1) / ((stamps[-1] - stamps[0]) / YEAR)
+
+
+def trading_week(dates: pd.DatetimeIndex) -> str | None:
+    """The days that daily data is observed on, as a numpy week mask, or None if it keeps to none."""
+    days = np.unique(_days(dates))
+    if len(days) < 2:
+        return None
+    for week in ("1111100", "1111001", "1111111"):
+        steps = np.busday_count(days[:-1], days[1:], weekmask=week)
+        holidays_allowed = max(0.1 * len(steps), len(steps) >= 4)
+        if np.is_busday(days, weekmask=week).mean() > 0.95 and np.sum(steps > 1) <= holidays_allowed:
+            return week
+    return None
+
+
+def weekdays_between(earlier: pd.DatetimeIndex, later: pd.DatetimeIndex) -> Integers:
+    """The weekdays after each earlier date, up to and including the later one."""
+    return np.asarray(np.busday_count(_days(earlier) + 1, _days(later) + 1), dtype=np.intp)
+
+
+def period_ends(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
+    """The last day of each period."""
+    return periods.to_timestamp(how="end").normalize()
+
+
+def when_known(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
+    """Move stamps that name a period by its first day to its last: only then is the figure known.
+
+    That is a week's Monday, which moves to Friday, and the first day or business day of a month.
+    """
+    known = _period_starts_moved(dates, frequency)
+    # Monthly stretches of another calendar, as in a survey that was quarterly at first.
+    days = _days(dates)
+    monthly = np.append(False, np.diff(days) >= np.timedelta64(25, "D"))[: len(days)]
+    if frequency != MONTHLY and monthly.any():
+        firsts = np.asarray(dates.day <= (4 if frequency.step > MONTHLY.step else 1))
+        monthly &= firsts & np.roll(firsts, 1) & (known == dates)
+        known = known.where(~monthly, period_ends(dates.to_period("M")).as_unit(dates.unit))
+    return known
+
+
+def _period_starts_moved(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
+    if frequency == WEEKLY:
+        if not _mostly(dates.day_of_week == 0):
+            return dates
+        moves = np.asarray(dates.day_of_week < 2)
+        ends = dates.normalize() + pd.to_timedelta(4 - dates.day_of_week, unit="D")
+    elif frequency.period:
+        moves = np.asarray(dates.day <= (10 if _mostly(dates.day <= 4) else 1))
+        ends = period_ends(dates.to_period(frequency.period))
+    elif frequency.step > MONTHLY.step and _mostly(dates.day <= 4):
+        moves = np.asarray(dates.day <= 4)
+        ends = period_ends(dates.to_period("M") + (round(frequency.step / MONTHLY.step) - 1))
+    else:
+        return dates
+    # A row that closely follows another is a dated observation, not the name of a period.
+    moves[1:] &= dates[1:] - dates[:-1] > frequency.step / 2
+    return dates.where(~moves, ends.as_unit(dates.unit)) if moves.any() else dates
+
+
+def _mostly(holds: Mask) -> bool:
+    """Of all the stamps, or of the first year or so, so that a later change of style re-dates nothing."""
+    return bool(len(holds) and max(np.mean(holds), np.mean(holds[:12])) >= 0.75)
+
+
+def absent_periods(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
+    """A stamp for each week, month, quarter or year that sorted dates skip. Days may be holidays."""
+    if frequency.period is None:
+        return dates[:0]
+    steps = np.rint((dates[1:] - dates[:-1]) / frequency.step).astype(int)
+    months = round(frequency.step / MONTHLY.step)
+    absent = []
+    for row in np.flatnonzero(steps > 1).tolist():
+        for count in range(1, steps[row]):
+            stamp = dates[row] + (pd.DateOffset(months=count * months) if months else count * frequency.step)
+            at_month_end = months and dates[row].days_in_month - dates[row].day <= 4
+            absent.append(stamp + pd.offsets.MonthEnd(0) if at_month_end else stamp)
+    return pd.DatetimeIndex(absent, name=dates.name).as_unit(dates.unit)
+
+
+def _days(dates: pd.DatetimeIndex) -> np.ndarray[tuple[int, ...], np.dtype[np.datetime64]]:
+    return dates.to_numpy().astype("datetime64[D]")

@@ -1,0 +1,149 @@
+"""Levels, such as factors, taken as last known at each close of another calendar."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Integers
+from quantxcov._words import counted, name_some
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.columns import column_groups
+from quantxcov.data.frequencies import DAILY, DAY, Frequency, when_known
+
+NO_TIME = pd.Timedelta(0)
+
+
+class AsOf(NamedTuple):
+    """Values on new dates, what was done to get them, and whether any row was used at all."""
+
+    frame: pd.DataFrame
+    notes: list[str]
+    matched: bool
+
+
+def as_of(
+    table: pd.DataFrame,
+    own: Calendar,
+    calendar: Calendar,
+    name: str,
+    *,
+    delay: pd.Timedelta = NO_TIME,
+    max_age: pd.Timedelta | None = None,
+    as_dated: bool | Frequency = False,
+) -> AsOf:
+    """The values of a coerced table, on its `own` calendar, as known at each close, by the rules of `align`.
+
+    `as_dated` columns, all or those of one frequency, are known on their stamps, even at a period's start.
+    """
+    values = np.full((len(calendar), table.shape[1]), np.nan)
+    notes, matched, groups = [], False, column_groups(table, own)
+    for columns, part, stamps, _ in groups:
+        title = name if len(groups) == 1 else f"{name} {name_some(part.columns)}"
+        frequency = stamps.frequency
+        known = stamps.dates if as_dated in (True, frequency) else when_known(stamps.dates, frequency)
+        if moved := int((known != stamps.dates).sum()):
+            notes.append(
+                f"{title}: moved {counted(moved, 'row')} from the start of a period to its end, "
+                "when the figure is known."
+            )
+        match = _match(known, stamps, calendar, delay, max_age)
+        values[:, columns] = match.take(part.to_numpy())
+        notes += [f"{title}: {note}." for note in _describe(match, stamps.dates, frequency, calendar.dates)]
+        matched |= bool((match.rows >= 0).any())
+    return AsOf(pd.DataFrame(values, index=calendar.dates, columns=table.columns, copy=False), notes, matched)
+
+
+class _Match(NamedTuple):
+    """For each date, the rows it may use: from `oldest` to `newest`, counted in the `order` known."""
+
+    order: Integers
+    oldest: Integers
+    newest: Integers
+    max_age: pd.Timedelta | None
+
+    @property
+    def rows(self) -> Integers:
+        """The row that each date takes, or -1."""
+        return np.where(self.newest >= self.oldest, self.order[self.newest], -1)
+
+    def take(self, values: Floats) -> Floats:
+        """Each column's newest usable value on each date. An empty cell does not hide the one before."""
+        taken = values[self.order[self.newest]]
+        taken[self.newest < self.oldest] = np.nan
+        for date in np.flatnonzero((self.newest > self.oldest) & np.isnan(taken).any(axis=1)):
+            empty = np.flatnonzero(np.isnan(taken[date]))
+            newest_first = values[np.ix_(self.order[self.oldest[date] : self.newest[date]][::-1], empty)]
+            taken[date, empty] = newest_first[np.argmax(~np.isnan(newest_first), axis=0), range(len(empty))]
+        return taken
+
+
+def _match(
+    known: pd.DatetimeIndex,
+    own: Calendar,
+    calendar: Calendar,
+    delay: pd.Timedelta,
+    max_age: pd.Timedelta | None,
+) -> _Match:
+    frequency, target, closes = own.frequency, calendar.frequency, calendar.closes
+    if calendar.is_intraday:
+        known = calendar.known_from(known, own)
+    elif not (own.is_intraday or (_timed(known) and _timed(closes))):
+        # A date alone stands for a close at an unknown hour.
+        known, closes = known.normalize(), calendar.days
+    cutoffs = closes if delay or not target.period else closes + (calendar.cutoffs(frequency) - calendar.days)
+    order = np.argsort(known.to_numpy(), kind="stable")
+    known = known[order] + delay
+    newest = _count_up_to(known, cutoffs) - 1
+    if max_age is None and frequency == target and not delay:
+        if frequency == DAILY and closes.is_normalized:
+            return _Match(order, _count_before(known, closes), newest, None)
+        # Whatever came out since the row before, so that no figure is used twice.
+        previous = cutoffs[:-1].insert(0, cutoffs[0] - frequency.step.floor("s"))
+        return _Match(order, _count_up_to(known, previous), newest, None)
+    if max_age is None:
+        max_age = 1.5 * frequency.step
+        if not frequency.name == target.name == "intraday":
+            max_age = max(max_age.ceil("D"), 7 * DAY)
+    return _Match(order, _count_before(known, closes - max_age), newest, max_age)
+
+
+def _count_up_to(known: pd.DatetimeIndex, times: pd.Index) -> Integers:
+    # numpy compares dates of different resolutions, where pandas may refuse to.
+    return np.searchsorted(known.to_numpy(), times.to_numpy(), side="right")
+
+
+def _count_before(known: pd.DatetimeIndex, times: pd.Index) -> Integers:
+    return np.searchsorted(known.to_numpy(), times.to_numpy(), side="left")
+
+
+def _timed(stamps: pd.DatetimeIndex) -> bool:
+    """Whether times of day are the rule. A live quote's does not make them so."""
+    return bool(np.mean(stamps != stamps.normalize()) > 0.5)
+
+
+def _describe(
+    match: _Match, stamps: pd.DatetimeIndex, frequency: Frequency, dates: pd.DatetimeIndex
+) -> Iterator[str]:
+    rows = match.rows
+    found, missing = np.flatnonzero(rows >= 0), np.flatnonzero(rows < 0)
+    if not len(found):
+        yield "no value falls on the dates of the returns"
+        return
+    if match.max_age is not None:
+        age = f"{match.max_age / DAY:.4g} days" if match.max_age >= DAY else match.max_age.to_pytimedelta()
+        yield f"each date takes the last known {frequency.name} value, for at most {age}"
+    used = np.unique(rows[found])
+    if outside := len(stamps) - int(used[-1] - used[0] + 1):
+        yield f"dropped {counted(outside, 'row')} before or after the dates of the returns"
+    if len(skipped := stamps[np.setdiff1d(np.arange(used[0], used[-1]), used)]):
+        yield f"dropped {counted(len(skipped), 'row')} between dates of the returns ({name_some(skipped)})"
+    reasons = {
+        "before the first is known": dates[missing[missing < found[0]]],
+        "in gaps": dates[missing[(missing > found[0]) & (missing < found[-1])]],
+        "after the last": dates[missing[missing > found[-1]]],
+    }
+    for reason, where in reasons.items():
+        if len(where):
+            yield f"no value for {counted(len(where), 'row')} of returns, {reason} ({name_some(where)})"

@@ -1,0 +1,91 @@
+"""Run a user's signal function, and refuse it if hiding the future changes the past."""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Dated, Mask
+from quantxcov._words import show_date
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.columns import times_known
+from quantxcov.data.frames import as_dated_frame, first_cell, is_intraday
+from quantxcov.data.zones import Zone, with_zone, zone_of
+from quantxcov.errors import InputError
+
+Signals = Callable[[pd.DataFrame], Dated]
+_NAME = "The result of signals"
+
+
+def causal_signals(signals: Signals, table: pd.DataFrame) -> pd.DataFrame:
+    """The function's result on a coerced table, once it has given the same with later rows hidden."""
+    whole, calendar = as_dated_frame(signals(table.copy()), _NAME), Calendar.of(table)
+    # The function need not pass the zone on, and its stamps are on the clock of those that it was given.
+    if zone_of(whole) is None and (zone := calendar.zone):
+        whole = with_zone(whole, Zone("UTC", False) if zone.in_utc and not is_intraday(whole.index) else zone)
+    cuts, tolerance = _cuts(table, calendar), 1e-9 * whole.abs().mean().fillna(0)
+    for date in cuts:
+        if cell := _first_change(signals, table.loc[:date], whole.loc[:date], tolerance, date == cuts[0]):
+            raise InputError(
+                f"The signals look ahead: {cell} changes when the rows after {show_date(date)} are hidden. "
+                "Use only past rows, as quantxcov.signals do."
+            )
+    masks = zip(cuts, _unknown(table, calendar, cuts), _unknown(whole, Calendar.of(whole), cuts), strict=True)
+    for date, hidden, exempt in masks:
+        if not hidden.any():
+            continue
+        early, after = table.loc[:date].mask(hidden), whole.loc[:date]
+        if cell := _first_change(signals, early, after, tolerance, False, exempt):
+            raise InputError(
+                f"The signals look ahead: {cell} depends on {first_cell(table.loc[:date], hidden)}, which is "
+                "stamped at the start of its period and known only at the end. Put the table on the returns' "
+                "dates first, with qx.align(table, returns).factors."
+            )
+    return whole
+
+
+def _cuts(table: pd.DataFrame, calendar: Calendar) -> list[pd.Timestamp]:
+    """Five rows on end, since a leak may spare any one weekday; a month's last row; a gap; the middle."""
+    first = max(len(table) * 7 // 8, 1) - 1
+    month_ends = np.flatnonzero(calendar.schedule("M")[1:])
+    missing = table.isna().to_numpy()
+    gaps = np.flatnonzero((missing[:-1] & ~missing[1:]).any(axis=1))
+    rows = [*range(first, max(first - 5, -1), -1), *month_ends[-1:], *gaps[-1:], len(table) // 2]
+    return list(table.index[list(dict.fromkeys(rows))])
+
+
+def _unknown(table: pd.DataFrame, calendar: Calendar, cuts: list[pd.Timestamp]) -> Iterator[Mask]:
+    """For each cut, the cells stamped up to it that are not known by then."""
+    groups = list(times_known(table, calendar))
+    for date in cuts:
+        unknown = np.zeros(table.shape, dtype=bool)
+        for group, rows, known in groups:
+            unknown[np.ix_(np.flatnonzero(rows)[known > date], group.columns)] = True
+        yield unknown[table.index <= date]
+
+
+def _first_change(
+    signals: Signals,
+    early: pd.DataFrame,
+    after: pd.DataFrame,
+    tolerance: "pd.Series[float]",
+    must_run: bool,
+    exempt: Mask | None = None,
+) -> str | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            part = as_dated_frame(signals(early.copy()), _NAME)
+    except Exception:
+        if must_run:
+            raise
+        return None  # a function may need more rows than this cut leaves
+    shared = after.columns.isin(part.columns)
+    # A row that exists only when later ones do has looked ahead too.
+    before = part.reindex_like(after).to_numpy()
+    moved = (
+        ~np.isclose(before, after.to_numpy(), rtol=1e-7, atol=tolerance.to_numpy(), equal_nan=True) & shared
+    )
+    if exempt is not None:
+        moved &= ~exempt
+    return first_cell(after, moved) if moved.any() else None

@@ -1,0 +1,206 @@
+"""`Market`: the returns and every side input on one calendar. Past this door, nothing is aligned again."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_count, check_number
+from quantxcov._settings import plain
+from quantxcov._typing import Dated, Floats, Mask
+from quantxcov._words import name_some, show_date
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.flows import as_flow, interest_on, returns_on, volumes_on
+from quantxcov.data.returns import check_returns
+from quantxcov.data.universe import membership
+from quantxcov.errors import InputError
+
+YEAR = pd.Timedelta(days=365.24)  # as in cvxportfolio, so that fees and interest agree with it
+
+
+class MarketOptions(TypedDict, total=False):
+    """The keywords that `simulate` and `backtest` share, after `costs` and `cash_rate`."""
+
+    benchmark: Dated | None
+    periods_per_year: float | None
+    delist_after: int
+    delisting_return: float
+
+
+class Span(NamedTuple):
+    """A run, from the close of row `start` to that of row `last`."""
+
+    start: int
+    last: int
+
+    @property
+    def earned(self) -> slice:
+        return slice(self.start + 1, self.last + 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Market:
+    """Arrays have a row for each row of the calendar, and a column for each asset.
+
+    Attributes:
+        priced: the asset has a return on the row, so it can be traded at its close.
+        halted: it has had a return before, and has lacked one for fewer than `delist_after` rows.
+        delisted: it has lacked one for exactly that many.
+        universe: it may be held from that close. None if every asset always may.
+        volumes: the value traded in the row, if it is known.
+        years, cash, benchmark: the length of the period that ends on each row, and what they returned in it.
+        settings: the options as given, as plain values. `simulate` documents them.
+        notes: what was done to put the returns and the universe on the calendar.
+    """
+
+    calendar: Calendar
+    assets: pd.Index
+    returns: Floats
+    priced: Mask
+    halted: Mask
+    delisted: Mask
+    universe: Mask | None
+    volumes: Floats | None = None
+    delist_after: int
+    delisting_return: float
+    periods_per_year: float
+    years: Floats
+    cash: Floats
+    benchmark: Floats
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...]
+    _flow_notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        returns: pd.DataFrame,
+        calendar: Calendar,
+        notes: tuple[str, ...] = (),
+        *,
+        universe: pd.DataFrame | None = None,
+        cash_rate: float | Dated = 0.0,
+        benchmark: Dated | None = None,
+        periods_per_year: float | None = None,
+        delist_after: int = 21,
+        delisting_return: float = 0.0,
+    ) -> Self:
+        """From coerced and checked returns, on their calendar."""
+        check_count("delist_after", delist_after)
+        check_number("delisting_return", delisting_return, -1)
+        if periods_per_year is not None:
+            check_number("periods_per_year", periods_per_year, positive=True)
+        values = np.array(returns.to_numpy(), dtype=np.float64, order="C")
+        values.flags.writeable = False
+        priced, dates = ~np.isnan(values), calendar.dates
+        halted, delisted = _absences(priced, delist_after)
+        members, said = (None, []) if universe is None else membership(universe, calendar, returns.columns)
+        per_year = periods_per_year or calendar.periods_per_year
+        years = np.full(len(dates), 1 / per_year)
+        if periods_per_year is None:
+            years[1:] = (dates[1:] - dates[:-1]) / YEAR
+        cash, cash_notes = _cash(cash_rate, calendar, years)
+        index, index_notes = _benchmark(benchmark, calendar, values, priced, members)
+        options = {"cash_rate": cash_rate, "benchmark": benchmark, "periods_per_year": periods_per_year}
+        return cls(
+            calendar=calendar,
+            assets=returns.columns,
+            returns=values,
+            priced=priced,
+            halted=halted,
+            delisted=delisted,
+            universe=members,
+            delist_after=delist_after,
+            delisting_return=delisting_return,
+            periods_per_year=per_year,
+            years=years,
+            cash=cash,
+            benchmark=index,
+            settings=plain(options | {"delist_after": delist_after, "delisting_return": delisting_return}),
+            notes=(*notes, *filter(None, [calendar.holes()]), *said),
+            _flow_notes=(*cash_notes, *index_notes),
+        )
+
+    def with_volumes(self, table: Dated | None) -> Self:
+        if table is None:
+            return replace(self, volumes=None)
+        flow = as_flow(table, "The table of volumes")
+        if len(absent := self.assets[~self.assets.isin(flow.frame.columns)]):
+            raise InputError(f"The volumes lack these assets: {name_some(absent)}. Add a column for each.")
+        frame = flow.frame.reindex(columns=self.assets)
+        if (negative := (frame < 0).any()).any():
+            raise InputError(f"Volumes are negative for {name_some(frame.columns[negative])}.")
+        return replace(
+            self, volumes=volumes_on(flow._replace(frame=frame), self.calendar).to_numpy(copy=True)
+        )
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.calendar.dates
+
+    def members(self, row: int) -> Mask:
+        return np.ones(len(self.assets), dtype=bool) if self.universe is None else self.universe[row]
+
+    def returns_frame(self, rows: slice = slice(None)) -> pd.DataFrame:
+        """A view that cannot be written to, even on a worker, which is sent writeable arrays."""
+        values = self.returns[rows].view(np.ndarray)
+        values.flags.writeable = False
+        return pd.DataFrame(values, self.dates[rows], self.assets, copy=False)
+
+    def check_run(self, span: Span) -> Iterator[str]:
+        """Refuse cash that cannot serve these rows, and yield notes on it and on the benchmark."""
+        cash, rate = self.cash[span.earned], self.settings["cash_rate"]
+        if np.isnan(cash).any():
+            date = show_date(self.dates[span.earned][int(np.isnan(cash).argmax())])
+            raise InputError(f"cash_rate has no value on {date}. Give one for every date of the run.")
+        # A series of annual rates, read as returns per period, would make cash the best asset there is.
+        annual = cash.sum() / max(self.years[span.earned].sum(), 1e-12)
+        if isinstance(rate, Mapping) and not -0.05 < annual < 0.5:
+            raise InputError(
+                f"cash_rate comes to {annual:.0%} a year. A series must hold the decimal return of cash in "
+                "each period, as French's RF does. Divide annual rates by the number of periods in a year."
+            )
+        yield from self._flow_notes
+        if self.settings["benchmark"] is not None and (
+            gaps := int(np.isnan(self.benchmark[span.earned]).sum())
+        ):
+            yield (
+                f"The benchmark lacks {gaps:,} of the {span.last - span.start:,} periods, which alpha and "
+                "beta leave out: it has no close at their start or their end. Other holidays, other week "
+                "ends and an unfinished period all do that."
+            )
+
+
+def _cash(rate: float | Dated, calendar: Calendar, years: Floats) -> tuple[Floats, list[str]]:
+    if isinstance(rate, pd.Series | pd.DataFrame):
+        return interest_on(as_flow(rate, "cash_rate", single=True), calendar)
+    check_number("cash_rate, an annual rate with 0.03 for 3%,", rate, -0.5, 1)
+    return np.asarray(np.expm1(np.log1p(rate) * years)), []
+
+
+def _benchmark(
+    benchmark: Dated | None, calendar: Calendar, returns: Floats, priced: Mask, members: Mask | None
+) -> tuple[Floats, list[str]]:
+    counted = priced if members is None else priced & np.vstack([members[:1], members[:-1]])
+    counts = counted.sum(axis=1)
+    mean = np.where(counts > 0, returns.sum(axis=1, where=counted) / np.maximum(counts, 1), np.nan)
+    if benchmark is None:
+        return mean, []
+    flow = as_flow(benchmark, "benchmark", single=True)
+    check_returns(flow.frame, flow.calendar.frequency)
+    values, notes = returns_on(flow, calendar, mean)
+    # On a row with no prices the book has no close either, and its next return covers both.
+    traded = priced.any(axis=1)
+    shut = ~traded & np.logical_or.accumulate(traded)
+    return np.where(shut | np.append(False, shut[:-1]), np.nan, values), notes
+
+
+def _absences(priced: Mask, limit: int) -> tuple[Mask, Mask]:
+    if priced.all():
+        return np.zeros(priced.shape, dtype=bool), np.zeros(priced.shape, dtype=bool)
+    rows = np.arange(len(priced), dtype=np.int32)[:, None]
+    latest = np.maximum.accumulate(np.where(priced, rows, np.int32(-1)))
+    absent = np.where(latest >= 0, rows - latest, 0)
+    return (absent > 0) & (absent < limit), absent == limit

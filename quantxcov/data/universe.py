@@ -1,0 +1,119 @@
+"""A point-in-time universe, given as a mask or as spells -> who may be held at each close."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_date
+from quantxcov._typing import Mask
+from quantxcov._words import counted, name_some, show_span
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.frames import as_dated_frame, first_cell, match_assets
+from quantxcov.data.frequencies import DAY
+from quantxcov.data.levels import as_of
+from quantxcov.errors import InputError
+from quantxcov.files.universes import spell_columns
+
+Universe: TypeAlias = pd.DataFrame | list[tuple[Any, Any, Any]]
+
+_SHAPES = "Give a table of dates x assets, True where an asset may be held, or spells: (ticker, start, end)."
+
+
+def as_universe_table(universe: object) -> pd.DataFrame:
+    if isinstance(universe, list | tuple) and all(
+        isinstance(row, list | tuple) and len(row) == 3 for row in universe
+    ):
+        universe = pd.DataFrame(list(universe), columns=["ticker", "start", "end"], dtype=object)
+    if not isinstance(universe, pd.DataFrame) or universe.empty:
+        raise InputError(
+            f"universe cannot be {universe!r:.60}. {_SHAPES} qx.read_universe reads either from a file."
+        )
+    return universe
+
+
+def membership(universe: pd.DataFrame, calendar: Calendar, assets: pd.Index) -> tuple[Mask, list[str]]:
+    """Dates x assets, and notes."""
+    spells = _as_spells(universe)
+    labels, members, notes = (
+        _from_mask(universe, calendar) if spells is None else _from_spells(spells, calendar)
+    )
+    places = match_assets(labels, assets, "universe")
+    mask = np.zeros((len(calendar), len(assets)), dtype=bool)
+    for column, place in enumerate(places):
+        if place >= 0:
+            mask[:, place] |= members[:, column]
+    if not mask.any():
+        raise InputError(
+            "The universe has no member among the assets on any date of the returns, "
+            f"{show_span(calendar.dates)}. Check its dates."
+        )
+    if len(absent := labels[(places < 0) & members.any(axis=0)]):
+        notes.append(
+            f"universe: no returns for {len(absent):,} of its "
+            f"{counted(int(members.any(axis=0).sum()), 'member')} ({name_some(absent)}). If those are the "
+            "ones that failed, the result is still flattered by survival."
+        )
+    mask.flags.writeable = False
+    return mask, notes
+
+
+def _as_spells(table: pd.DataFrame) -> pd.DataFrame | None:
+    """The ticker, start and end, in that order, or None for a mask."""
+    for frame in (
+        table,
+        table.reset_index(names="ticker", allow_duplicates=True) if table.index.nlevels == 1 else table,
+    ):
+        if columns := spell_columns([str(label) for label in frame.columns]):
+            return frame.iloc[:, list(columns)]
+    return (
+        table
+        if table.shape[1] == 3 and table.index.dtype.kind == "i" and table.dtypes.iloc[1].kind in "OM"
+        else None
+    )
+
+
+def _from_mask(table: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask, list[str]]:
+    frame = as_dated_frame(table, "universe").fillna(0.0)
+    if (odd := ~np.isin(frame.to_numpy(), (0, 1))).any():
+        raise InputError(
+            f"universe must hold True and False, or 1 and 0, and does not in {first_cell(frame, odd)}. "
+            "For an index's weights, give weights > 0."
+        )
+    own, for_ever = Calendar.of(frame), abs(calendar.dates[-1] - frame.index[0]) + DAY
+    members = as_of(frame, own, calendar, "universe", max_age=for_ever, as_dated=True).frame.to_numpy() == 1
+    notes = []
+    later = int((calendar.dates > own.dates[-1] + max(2 * own.frequency.step, 7 * DAY)).sum())
+    if later and own.frequency.name != "irregular" and len(own) > 12:
+        notes.append(
+            f"universe: it runs from {show_span(own.dates)}, and its last members are kept for over "
+            f"{counted(later, 'row')} after that. Bring it up to date."
+        )
+    return frame.columns, members, notes
+
+
+def _from_spells(spells: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask, list[str]]:
+    if (unnamed := spells.iloc[:, 0].isna().to_numpy()).any():
+        raise InputError(f"universe: spell {int(unnamed.argmax()) + 1} has no ticker. Name it, or drop it.")
+    codes, labels = pd.factorize(spells.iloc[:, 0])
+    days = calendar.days.to_numpy().astype("datetime64[D]")
+    members = np.zeros((len(days), len(labels)), dtype=bool)
+    for code, (ticker, start, end) in zip(codes, spells.itertuples(index=False), strict=True):
+        first, last = (
+            _day(start, f"The start of {ticker}'s spell", 0),
+            _day(end, f"The end of {ticker}'s spell", -1),
+        )
+        if last < first:
+            raise InputError(f"universe: the spell of {ticker} ends on {last}, before it starts on {first}.")
+        members[days.searchsorted(first) : days.searchsorted(last, side="right"), code] = True
+    return pd.Index(labels), members, []
+
+
+def _day(value: Any, name: str, side: int) -> np.datetime64:
+    """The first (`side` 0) or last (-1) day that a value names. A blank leaves the spell open."""
+    if pd.isna(value) or (isinstance(value, str) and not value.strip()):
+        return np.datetime64(("0001-01-01", "9999-12-31")[side])
+    if not isinstance(value, pd.Period):
+        stamp = check_date(name, value)
+        value = pd.Period(value) if isinstance(value, str) and len(value) in (4, 7) else stamp.to_period("D")
+    return np.datetime64(str(value.asfreq("D", how=("start", "end")[side])), "D")

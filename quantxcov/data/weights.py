@@ -1,0 +1,124 @@
+"""Dated weights -> the close at which each row of them is traded."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Dated, Integers
+from quantxcov._words import counted, show_date, show_span
+from quantxcov.data.alignment import DatedReturns, has_zone
+from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
+from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.frequencies import DAY, MONTHLY, period_ends, weekdays_between
+from quantxcov.data.returns import check_returns
+from quantxcov.data.zones import with_zone
+from quantxcov.errors import InputError
+
+# Weights dated inside a week or a month wait this long at most for its close.
+_LONGEST_WAIT = 5 * DAY
+
+
+class Trades(NamedTuple):
+    """The returns on their calendar, the row at whose close each row of weights trades (or -1), and notes."""
+
+    returns: pd.DataFrame
+    calendar: Calendar
+    rows: Integers
+    notes: list[str]
+
+
+def on_closes(weights: pd.DataFrame, returns: Dated) -> Trades:
+    table, own, notes = as_dated_frame(returns, "returns"), Calendar.of(weights), list[str]()
+    calendar = Calendar.of(table, zoned=has_zone(returns.index))
+    check_returns(table, calendar.frequency)
+    # Weights on the returns' own stamps mean the same by them, so those can stay as they are.
+    stamped = own.dates.isin(calendar.dates)
+    if not calendar.closes.equals(calendar.dates) and stamped.any():
+        stamped |= (own.dates < calendar.dates[0]) | (own.dates > calendar.dates[-1])
+    if not stamped.all():
+        dated = DatedReturns.on_closes(returns.index, table, calendar)
+        table, calendar, notes = dated.frame, dated.calendar, list(dated.notes)
+    stamps = (
+        _last_closes(own, calendar, notes)
+        if calendar.is_intraday
+        else _period_closes(own.dates, calendar, notes)
+    )
+
+    closes, step = calendar.dates, calendar.frequency.step
+    if stamps[0] < closes[0]:
+        opening = stamps[stamps < closes[0]][-1]
+        # The close from which the first returns are earned has no row of its own.
+        if 0.85 * step <= closes[0] - opening <= max(1.2 * step, _LONGEST_WAIT if step == DAY else step):
+            table = table.reindex(closes := closes.insert(0, opening))
+            calendar = Calendar.of(with_zone(table, calendar.zone), calendar.frequency, zoned=calendar.zoned)
+    inside = (stamps >= closes[0]) & (stamps <= closes[-1])
+    if not (inside & (stamps < closes[-1])).any():
+        raise InputError(
+            f"The weights and the returns have no common dates with a return to follow: the weights run from "
+            f"{show_span(stamps)}, and the returns from {show_span(closes)}."
+        )
+    if not inside.all():
+        notes.append(
+            f"Left out {counted(int((~inside).sum()), 'row')} of weights outside the returns' dates."
+        )
+    rows = np.minimum(np.searchsorted(closes.to_numpy(), stamps.to_numpy()), len(closes) - 1)
+    if step > DAY and (late := inside & (closes[rows] - stamps > _LONGEST_WAIT)).any():
+        raise InputError(
+            f"The weights dated {show_date(stamps[late][0])} fall inside the period of returns that ends on "
+            f"{show_date(closes[rows][late][0])}. Date the weights on the returns' own dates."
+        )
+    rows = _next_open(table)[rows]
+    if moved := int((inside & (closes[rows] != stamps)).sum()):
+        notes.append(f"Traded {counted(moved, 'row')} of weights at the next close, as their date has none.")
+    return Trades(table, calendar, np.where(inside, rows, -1), notes)
+
+
+def _last_closes(own: Calendar, bars: Calendar, notes: list[str]) -> pd.DatetimeIndex:
+    """A date with no time means the last close of that day."""
+    stamps = own.dates
+    if not stamps.is_normalized:
+        return stamps
+    if stamps.isin(bars.dates).all() and own.zone is None and bars.local.equals(bars.dates):
+        notes.append(
+            "The weights are dated at midnight, as bars are, and were traded there. If they are known only "
+            "at the end of their day, date them on its last bar."
+        )
+        return stamps
+    ends = bars.day_ends(stamps, own.zone)
+    last = bars.dates[np.maximum(np.searchsorted(bars.dates.to_numpy(), ends.to_numpy()) - 1, 0)]
+    return last.where((last < ends) & (last >= ends - DAY), ends - DAY)
+
+
+def _period_closes(stamps: pd.DatetimeIndex, calendar: Calendar, notes: list[str]) -> pd.DatetimeIndex:
+    """Move a week's or month's end back to that period's close, if the market was shut between."""
+    if not calendar.frequency.period:
+        return stamps
+    closes, days, period = (
+        calendar.dates,
+        stamps.normalize(),
+        "M" if calendar.frequency.step >= MONTHLY.step else "W",
+    )
+    rows = np.maximum(np.searchsorted(closes.to_numpy(), stamps.to_numpy(), side="right") - 1, 0)
+    before, ends = closes[rows], period_ends(closes.to_period(period))
+    shut = weekdays_between(before, days) == 0
+    # Weekdays after a close are holidays only on a calendar that keeps to the ends of periods.
+    if np.mean(weekdays_between(closes, ends) == 0) >= 0.5:
+        at_end = (weekdays_between(days, ends[rows]) == 0) & (rows < len(closes) - 1)
+        shut |= at_end & (days - before <= LONGEST_CLOSURE)
+    matched = shut & (before.normalize() < days) & (days <= ends[rows])
+    if matched.any():
+        notes.append(
+            f"Traded {counted(int(matched.sum()), 'row')} of weights at the last close of the week or month "
+            "that they end."
+        )
+    return stamps.where(~matched, before)
+
+
+def _next_open(returns: pd.DataFrame) -> Integers:
+    """For each row, the first from it on which anything has a price. Rows before or after all prices stay."""
+    rows, priced = np.arange(len(returns)), np.flatnonzero(returns.notna().any(axis=1))
+    if not len(priced):
+        return rows
+    following = priced[np.minimum(priced.searchsorted(rows), len(priced) - 1)]
+    return np.where((rows > priced[0]) & (rows < priced[-1]), following, rows)

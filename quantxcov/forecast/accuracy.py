@@ -1,0 +1,86 @@
+"""How well forecasts matched the returns that followed, in rank and in size."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._hac import errors_of_sums
+from quantxcov._typing import Floats
+
+_GROUPS = 10
+
+
+class Accuracy(NamedTuple):
+    """`figures` for a backtest's statistics, and the mean outcome of `groups` of forecasts by size."""
+
+    figures: "pd.Series[float]"
+    groups: pd.DataFrame
+
+
+def accuracy_of(given: Floats, forecasts: Floats, outcomes: Floats, horizon: int) -> Accuracy:
+    """Ranks are those of the values `given`, and sizes those of the `forecasts` made from them."""
+    correlations, (slope, influences, _) = (
+        rank_correlations(given, outcomes),
+        regress(moments(forecasts, outcomes)),
+    )
+    dates = len(correlations) if given.shape[1] >= 3 else int((~np.isnan(given + outcomes)).any(axis=1).sum())
+    mean, error = np.mean(correlations) if len(correlations) else np.nan, np.sqrt(horizon / max(dates, 1))
+    if given.shape[1] >= 3:
+        error = _error((correlations - mean) / max(dates, 1), horizon)
+    figures = {
+        "information_coefficient": mean,
+        "information_coefficient_error": error,
+        "information_coefficient_dates": dates,
+        "forecast_slope": slope,
+        "forecast_slope_error": _error(influences, horizon),
+    }
+    return Accuracy(pd.Series(figures, dtype=float), _groups(forecasts, outcomes, horizon))
+
+
+def rank_correlations(forecasts: Floats, outcomes: Floats) -> Floats:
+    """Across assets, for each date that has one. With under three assets, over dates for each asset."""
+    unknown = np.isnan(forecasts + outcomes)
+    sides = (pd.DataFrame(np.where(unknown, np.nan, side)) for side in (forecasts, outcomes))
+    ranks = ((side if unknown.shape[1] >= 3 else side.T).rank(axis=1) for side in sides)
+    x, y = (side.sub(side.mean(axis=1), axis=0) for side in ranks)
+    spread = np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
+    return np.asarray((x * y).sum(axis=1)[spread > 0] / spread[spread > 0])
+
+
+def moments(forecasts: Floats, outcomes: Floats) -> Floats:
+    """For each date, over the assets with both: their count and the sums of x, y, x y and x x."""
+    known = ~np.isnan(forecasts + outcomes)
+    x, y = np.where(known, forecasts, 0.0), np.where(known, outcomes, 0.0)
+    return np.column_stack(
+        [known.sum(axis=1), x.sum(axis=1), y.sum(axis=1), np.vecdot(x, y), np.vecdot(x, x)]
+    )
+
+
+def regress(by_date: Floats) -> tuple[float, Floats, float]:
+    """The slope of y on x and a constant, over all cells; each date's part in its error; the mean of x."""
+    count, x, y, xy, xx = by_date[by_date[:, 0] > 0].T
+    cells = max(count.sum(), 1)
+    x_mean, y_mean = x.sum() / cells, y.sum() / cells
+    squares = xx - 2 * x_mean * x + count * x_mean**2
+    if not squares.sum() > 1e-12 * xx.sum():
+        return np.nan, np.empty(0), x_mean
+    products = xy - x_mean * y - y_mean * x + count * x_mean * y_mean
+    slope = products.sum() / squares.sum()
+    return slope, (products - slope * squares) / squares.sum(), x_mean
+
+
+def _error(influences: Floats, horizon: int) -> float:
+    return float(errors_of_sums(influences[:, None], horizon)[0])
+
+
+def _groups(forecasts: Floats, outcomes: Floats, horizon: int) -> pd.DataFrame:
+    known = ~np.isnan(forecasts + outcomes)
+    edges = np.quantile(forecasts[known], np.arange(1, _GROUPS) / _GROUPS) if known.any() else np.empty(0)
+    places, rows = np.searchsorted(edges, forecasts), []
+    for place in np.unique(places[known]):
+        cells = known & (places == place)
+        realized = outcomes[cells].mean()
+        influences = np.where(cells, outcomes - realized, 0.0).sum(axis=1) / cells.sum()
+        rows.append((forecasts[cells].mean(), realized, _error(influences, horizon)))
+    return pd.DataFrame(rows, columns=["forecast", "realized", "std_error"], dtype=float)

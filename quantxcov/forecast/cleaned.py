@@ -1,0 +1,191 @@
+"""Forecasts from the cleaned cross-covariance of factors and later returns, on rolling windows."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Progress
+from quantxcov._words import counted, name_some, show_date
+from quantxcov.cleaning.model import select_modes
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.data.alignment import DatedReturns
+from quantxcov.data.look_ahead import causal_signals
+from quantxcov.data.market import Market, Span
+from quantxcov.errors import InputError
+from quantxcov.forecast import caveats
+from quantxcov.forecast.calibration import Calibration
+from quantxcov.forecast.ledger import Ledger, LedgerKeeper
+from quantxcov.forecast.pairs import Pairs
+from quantxcov.forecast.refits import Refit, refits
+from quantxcov.forecast.settings import FitSettings, ForecastSettings
+from quantxcov.forecast.source import Forecast, Forecaster, Panel, Source
+from quantxcov.forecast.walk import Walk
+
+
+def factor_panel(
+    factors: pd.DataFrame | None, returns: DatedReturns, settings: ForecastSettings, notes: tuple[str, ...]
+) -> Panel:
+    """The signals of the factors, or of the returns if there are none, as known at each close."""
+    table = returns.given if factors is None else factors
+    if settings.signals is not None:
+        table = causal_signals(settings.signals, table)
+    known, said = returns.known(table, "factors", settings.delay, settings.max_age)
+    assets = {asset: place for place, asset in enumerate(returns.frame.columns)} if factors is None else {}
+    owners = np.array([assets.get(name, -1) for name in known.columns], dtype=np.intp)
+    return Panel(CleanedSource, known.columns, np.array(known.to_numpy(), order="C"), owners, (*notes, *said))
+
+
+class CleanedSource(Source):
+    def __init__(self, market: Market, panel: Panel, settings: FitSettings) -> None:
+        super().__init__(market, panel, settings)
+        self.pairs = Pairs(market, panel, settings)
+        self.first, self.end = self.pairs.first, self.pairs.end
+        self.mode_count = min(len(panel.names), len(market.assets))
+
+    @staticmethod
+    def check(market: Market, panel: Panel, settings: ForecastSettings) -> list[str]:
+        select_modes(settings.modes, min(len(panel.names), len(market.assets)))
+        return []
+
+    def refits(self, progress: Progress | None = None) -> Iterator[Refit]:
+        starts, self._keeper = self.refit_rows(), LedgerKeeper(self.pairs, self.mode_count)
+        self._used = np.zeros(len(self.panel.names), dtype=bool)
+        for row, refit in zip(starts, refits(self.pairs, starts, progress), strict=True):
+            enough, covered = np.zeros((2, len(self.market.assets)), dtype=bool)
+            if refit is not None:
+                enough[refit.assets], covered[refit.assets] = True, refit.model.asset_scaling.scale > 0
+                self._used[refit.factors] |= refit.model.factor_scaling.scale > 0
+            self.coverage.add(self.window_rows(row), enough, covered)
+            if refit is not None:
+                self._keeper.add(refit)
+                yield refit
+        if not self._keeper.starts:
+            raise InputError(
+                f"Too few rows have values: no window has a factor and an asset that each fill "
+                f"{self.settings.min_coverage:.0%} of it. Lower min_coverage, or shorten the window."
+            )
+
+    def forecaster(self, settings: ForecastSettings) -> Forecaster:
+        return _CleanedForecaster(self, settings)
+
+    def require_test_dates(self) -> None:
+        if self.pairs.rows[-1] < self.first:
+            raise self.pairs.too_few_rows()
+
+    def check_signal(self, row: int) -> list[str]:
+        if row < self.first:
+            raise self.pairs.too_few_rows()
+        date, unknown = show_date(self.market.dates[row]), np.isnan(self.panel.values[row])
+        if unknown.all():
+            raise InputError(
+                f"No factor is known on {date}, so there is no signal to trade. "
+                "Bring the factors up to date, or set max_age to use older ones."
+            )
+        names = name_some(self.panel.names[unknown])
+        return (
+            [f"These factors have no value on {date}, and add nothing to the signal: {names}."]
+            if names
+            else []
+        )
+
+    def baseline(self) -> tuple[str, dict[str, Any]]:
+        # Only the options that prepare a window mean anything without a cleaner.
+        kept = ("center", "standardize", "halflife", "whiten", "shrinkage")
+        cleaning = {name: getattr(self.settings.cleaning, name) for name in kept}
+        return "uncleaned", {"method": "none", "cleaning": cleaning, "calibrate": False}
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return self._keeper.ledger()
+
+    @cached_property
+    def notes(self) -> list[str]:
+        starts = self._keeper.starts
+        notes = [
+            *self.market.notes,
+            *self.panel.notes,
+            *caveats.on_rows(self.pairs),
+            *caveats.on_gaps(self.pairs),
+        ]
+        notes += [
+            *self.coverage.notes(self.panel.names[~self._used]),
+            *caveats.on_method(self.pairs, starts[-1]),
+        ]
+        if skipped := len(self.refit_rows()) - len(starts):
+            notes.append(
+                f"No fit on {counted(skipped, 'refit date')}: no factor or no asset had enough values."
+            )
+        return notes
+
+
+class _CleanedForecaster(Forecaster):
+    """Turns each refit into forecasts in return units: m * sum_k (c_k / a_k) (v_k . x~) sigma u_k."""
+
+    def __init__(self, source: CleanedSource, settings: ForecastSettings) -> None:
+        self._source, self._chosen = source, select_modes(settings.modes, source.mode_count)
+        calibrate = (
+            source.settings.cleaning.method != "none" if settings.calibrate is None else settings.calibrate
+        )
+        numbers = None if settings.modes is None else (np.flatnonzero(self._chosen) + 1).tolist()
+        self._settings = source.settings.plain() | {"modes": numbers, "calibrate": calibrate}
+        self._calibration = Calibration(source.pairs) if calibrate else None
+        self._forecasts = np.full((source.end - source.first, len(source.market.assets)), np.nan)
+        self._multipliers: dict[int, float] = {}
+
+    def add(self, refit: Refit) -> Iterator[Forecast]:
+        model, rows, first = refit.model, refit.rows, self._source.first
+        slopes = model.slopes * self._chosen[: len(model.slopes)]
+        expected, multiplier = refit.scores * slopes, 1.0
+        if self._calibration is not None:
+            multiplier = self._calibration.multiplier(rows.start)
+            self._calibration.record(refit, slopes, expected)
+        self._multipliers[rows.start] = multiplier
+        kept = self._forecasts[rows.start - first : rows.stop - first]
+        kept[:, refit.assets] = model.in_return_units(multiplier * expected)
+        if (members := self._source.market.universe) is not None:
+            kept[~members[rows]] = np.nan
+        return self._each_row(refit, kept)
+
+    def _each_row(self, refit: Refit, forecasts: Floats) -> Iterator[Forecast]:
+        """A generator, so that a walk that is not traded pays nothing for it. It never reads the outcomes."""
+        source, model, s = self._source, refit.model, refit.model.singular_values
+        chosen, covered = self._chosen[: len(s)], ~np.isnan(forecasts)
+        covered[:, refit.assets] &= model.asset_scaling.scale > 0
+        directions = np.zeros((forecasts.shape[1], len(s)))
+        directions[refit.assets] = model.directions
+        # The mean absolute value of a normal weight is sqrt(2 / pi) of its deviation.
+        typical_gross = np.sqrt(2 / np.pi * directions**2 @ (s**2 * model.score_variances)).sum()
+        amounts = refit.scores * (model.cleaned_values * chosen / (typical_gross or 1.0))
+        scores = refit.scores * reciprocal(np.sqrt(model.score_variances))
+        ratios, traded = model.cleaned_values * reciprocal(s) * chosen, s * chosen
+        ratio = float(traded @ model.cleaned_values / (traded @ traded)) if traded.any() else 0.0
+        directions.flags.writeable = ratios.flags.writeable = False
+        expected, history = forecasts / source.settings.horizon, source.history(refit.rows.start)
+        for at, row in enumerate(range(refit.rows.start, refit.rows.stop)):
+            yield Forecast(
+                row, expected[at], covered[at], directions, amounts[at], scores[at], ratios, ratio, history
+            )
+
+    def notes(self) -> list[str]:
+        return self._source.notes
+
+    def walk(self, span: Span | None = None) -> Walk:
+        source, dates = self._source, self._source.market.dates
+        rows, reach = source.scored_rows(span), source.settings.reach
+        ledger = source.ledger.between(
+            *dates[np.minimum([rows.start + reach, rows.stop - 1 + reach], len(dates) - 1)]
+        )
+        if ledger.realized.empty:
+            raise source.pairs.too_few_rows()
+        return Walk(
+            pd.DataFrame(self._forecasts, dates[source.first : source.end], source.market.assets, copy=False),
+            pd.Series(list(self._multipliers.values()), dates[list(self._multipliers)], name="calibration"),
+            self._settings,
+            tuple(source.notes),
+            _ledger=ledger,
+            _pairs=source.pairs,
+            _scored=rows,
+        )

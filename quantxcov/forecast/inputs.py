@@ -1,0 +1,73 @@
+"""The door: a public call's tables, coerced and checked once, and the kind of forecast that they ask for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from quantxcov._checks import check_choice
+from quantxcov._settings import plain
+from quantxcov._typing import Dated
+from quantxcov.data.alignment import DatedReturns
+from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.market import Market, MarketOptions
+from quantxcov.data.returns import check_returns
+from quantxcov.data.suspects import suspects_in
+from quantxcov.data.universe import Universe, as_universe_table
+from quantxcov.errors import InputError
+from quantxcov.forecast.cleaned import factor_panel
+from quantxcov.forecast.given import forecast_panel
+from quantxcov.forecast.settings import ForecastSettings
+from quantxcov.forecast.source import Panel
+
+# For each keyword that stands in for the factors, what makes its panel.
+_KINDS = {"factors": factor_panel, "forecasts": forecast_panel}
+
+
+class InputOptions(MarketOptions, total=False):
+    """The keywords that `backtest`, `target_weights` and `sweep` share."""
+
+    universe: Universe | None
+    forecasts: Dated | None
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`table` is what to forecast from, given under the keyword `kind`. None is the returns themselves."""
+
+    market: Market
+    returns: DatedReturns
+    kind: str
+    table: pd.DataFrame | None
+    index: pd.Index
+    universe: pd.DataFrame | None
+
+    @classmethod
+    def of(cls, factors: Dated | None, returns: Dated, **options: Any) -> Self:
+        for name in options:
+            check_choice("An option", name, ["cash_rate", *InputOptions.__annotations__])
+        tables = {name: options.pop(name, None) for name in _KINDS} | {"factors": factors}
+        kind, *others = [name for name, table in tables.items() if table is not None] or ["factors"]
+        if others:
+            raise InputError(f"Give {kind} or {others[0]}, not both: pass None for the {kind}.")
+        dated, given = DatedReturns.of(returns), tables[kind]
+        check_returns(dated.frame, dated.calendar.frequency)
+        table = None if given is None else as_dated_frame(given, kind)
+        universe = None if (asked := options.pop("universe", None)) is None else as_universe_table(asked)
+        market = Market.of(dated.frame, dated.calendar, dated.notes, universe=universe, **options)
+        return cls(market, dated, kind, table, (returns if given is None else given).index, universe)
+
+    def panel(self, settings: ForecastSettings) -> Panel:
+        notes = tuple(self.returns.zone_notes(self.index, settings.delay, self.kind))
+        return _KINDS[self.kind](self.table, self.returns, settings, notes)
+
+    def suspects(self) -> list[str]:
+        return suspects_in(self.returns.given, self.returns.own)
+
+    def record(self) -> Mapping[str, Any]:
+        """The shape and hash of each table."""
+        tables = {"returns": self.returns.given, "factors": None, self.kind: self.table}
+        return dict(
+            plain(tables if self.universe is None else tables | {"universe": self.universe.astype(str)})
+        )

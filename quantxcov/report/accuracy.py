@@ -1,0 +1,84 @@
+"""What became of the user's own forecasts, in plain words."""
+
+import math
+
+from quantxcov._words import counted
+from quantxcov.forecast.walk import Walk
+from quantxcov.report.text import CHANCE, FEWEST_PERIODS, amount, distance, number
+
+# Few real signals reach a third of this.
+_TOO_GOOD = 0.3
+
+
+def headline(walk: Walk) -> str:
+    figures = walk.statistics
+    rank = "The forecasts never ranked the assets, so they have no information coefficient"
+    if math.isfinite(figures["information_coefficient"]):
+        rank = (
+            f"The {'scores' if walk.settings['calibrate'] else 'forecasts'} had an information coefficient "
+            f"of {number(figures['information_coefficient'], 3)} (standard error "
+            f"{number(figures['information_coefficient_error'], 3)}, over "
+            f"{counted(int(figures['information_coefficient_dates']), 'date')})"
+        )
+    if math.isnan(figures["forecast_slope"]):
+        return f"{rank}. There is no slope of realized on forecast returns, as the forecasts never varied."
+    return (
+        f"{rank}, and the slope of realized on forecast returns was {number(figures['forecast_slope'])} "
+        f"(standard error {number(figures['forecast_slope_error'])})."
+    )
+
+
+def findings(walk: Walk) -> list[str]:
+    figures, found = walk.statistics, []
+    coefficient, error = figures[["information_coefficient", "information_coefficient_error"]]
+    if 0 < figures["information_coefficient_dates"] < FEWEST_PERIODS * walk.settings["horizon"]:
+        return ["There are too few dates to tell the forecasts from chance."]
+    if error > 0 and abs(coefficient) <= CHANCE * error:
+        found.append(
+            f"The information coefficient cannot be told from zero ({distance(coefficient / error)})."
+        )
+    elif error > 0:
+        side = "above" if coefficient > 0 else "below"
+        found.append(
+            f"The information coefficient is {side} zero by more than chance "
+            f"({distance(coefficient / error)})."
+        )
+    if abs(coefficient) > _TOO_GOOD + CHANCE * error:
+        found.append("Real forecasts are seldom that good. Check that each row is dated when it was known.")
+    if walk.settings["calibrate"]:
+        found.append(_calibration(walk))
+    slope, error = figures[["forecast_slope", "forecast_slope_error"]]
+    return [*found, _size(slope, error, walk.settings["calibrate"])] if error > 0 else found
+
+
+def _calibration(walk: Walk) -> str:
+    latest = walk.calibration.iloc[-1]
+    worth = (
+        f"a point of score is worth {amount(1e4 * latest)} bp a period"
+        if latest
+        else "they are given no weight"
+    )
+    return (
+        f"The scores were sized by their own past record, which gave them some weight at "
+        f"{(walk.calibration != 0).sum():,} of {counted(len(walk.calibration), 'refit')}. At the last, "
+        f"{worth}{': high scores are sold' if latest < 0 else ''}."
+    )
+
+
+def _size(slope: float, error: float, calibrated: bool) -> str:
+    right, useless = abs(slope - 1) <= CHANCE * error, slope <= CHANCE * error
+    if right and useless:
+        return "The slope is too uncertain to judge the forecasts' size: both 0 and 1 are within chance."
+    if right:
+        return (
+            "The forecasts were the right size: the slope is within chance of 1 "
+            f"({distance((slope - 1) / error)})."
+        )
+    if useless:
+        finding = "Returns did not follow the forecasts' size, so an optimiser would trade on nothing"
+    else:
+        finding = (
+            f"The forecasts were too {'small' if slope > 1 else 'large'} by more than chance: returns came "
+            f"to {number(slope)} of each unit forecast"
+        )
+    return f"{finding}." if calibrated else f"{finding}. Calibration would size them by their own past."

@@ -1,0 +1,36 @@
+"""The figure of the user's own forecasts."""
+
+from typing import TYPE_CHECKING
+
+from quantxcov.errors import InputError
+from quantxcov.forecast.walk import Walk
+from quantxcov.report.figures import style
+from quantxcov.report.figures.style import BLUE, ORANGE
+from quantxcov.report.text import CHANCE
+from quantxcov.trading.result import Backtest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def accuracy(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "Axes":
+    """The mean return after your own forecasts, in up to ten groups by size, with two standard errors."""
+    style.require(result, "accuracy", Walk, Backtest)
+    record = (result.walk if isinstance(result, Backtest) else result)._accuracy
+    if record is None:
+        raise InputError("The accuracy figure is for forecasts that you give. Draw the gains of this result.")
+    groups, ax = 1e4 * record.groups, style.canvas(ax)
+    style.zero_line(ax)
+    ax.plot(groups["forecast"], groups["forecast"], "D-", color=ORANGE, markersize=4, label="Forecast")
+    reach = CHANCE * groups["std_error"]
+    ax.errorbar(
+        groups["forecast"],
+        groups["realized"],
+        reach,
+        fmt="o",
+        color=BLUE,
+        markersize=5,
+        elinewidth=1,
+        label="Realized ± 2 s.e.",
+    )
+    return style.finish(ax, "Realized against forecast returns", "Mean forecast, bp", "Mean return, bp")

@@ -1,0 +1,182 @@
+"""Keep cells from reading each other's future through a rule that remembers."""
+
+import dis
+import io
+import pickle
+import random
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, MutableMapping
+from contextlib import suppress
+from functools import partial
+from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any, TypeVar
+
+import cloudpickle  # type: ignore[import-untyped]
+import numpy as np
+import pandas as pd
+
+from quantxcov.sweeps.fingerprint import instructions, is_library
+
+T = TypeVar("T")
+_ABSENT = object()
+_PICKLED = (np.ndarray, pd.DataFrame, pd.Series, np.random.RandomState, np.random.BitGenerator, random.Random)
+
+
+def private_copy(rule: T) -> T:
+    """Unlike `deepcopy`, this copies the closure and globals of a script's function.
+
+    Modules stay themselves, and so do classes, since unpickling one would overwrite its methods.
+    """
+    shared: list[object] = []
+
+    class Writer(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, value: object) -> int | None:
+            if not isinstance(value, type | ModuleType):
+                return None
+            shared.append(value)
+            return len(shared) - 1
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, number: int) -> object:
+            return shared[number]
+
+    try:
+        Writer(stream := io.BytesIO()).dump(rule)
+        copy: T = Reader(io.BytesIO(stream.getvalue())).load()
+    except Exception:  # it holds a lock, a connection or the like
+        return rule
+    return copy
+
+
+class Snapshot:
+    """All that some rules can reach and change, down to the modules and classes that a copy shares."""
+
+    def __init__(self, rules: Iterable[object]) -> None:
+        # For each thing that can change: whether it has, and how to put it back.
+        self._watched: list[tuple[Callable[[], bool], Callable[[], object]]] = []
+        seen: dict[int, object] = {}
+        waiting = list(rules)
+        while waiting:
+            if not isinstance(value := waiting.pop(), str | int | float | None) and id(value) not in seen:
+                seen[id(value)] = value
+                waiting += self._watch(value)
+
+    def restore(self) -> bool:
+        """Put back whatever has changed, and say whether anything had."""
+        changed = [put_back for has_changed, put_back in self._watched if has_changed()]
+        for put_back in changed:
+            put_back()
+        return bool(changed)
+
+    def _watch(self, value: Any) -> list[Any]:
+        """Watch one value, and return those that it leads to."""
+        if isinstance(value, _PICKLED):
+            return self._watch_pickled(value)
+        if isinstance(value, dict):
+            return self._watch_items(
+                value, lambda: [part for pair in value.items() for part in pair], dict(value), value.update
+            )
+        if isinstance(value, list | deque | set):
+            return self._watch_items(
+                value,
+                lambda: list(value),
+                list(value),
+                value.update if isinstance(value, set) else value.extend,
+            )
+        if isinstance(value, tuple | frozenset):
+            return list(value)
+        if isinstance(value, np.random.Generator):
+            return [value.bit_generator]
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if isinstance(value, partial):
+            return [value.func, value.args, value.keywords]
+        if isinstance(value, staticmethod | classmethod | property):
+            return [getattr(value, "__func__", None), getattr(value, "fget", None)]
+        if isinstance(value, CellType):
+            return self._watch_attributes(value, lambda: ["cell_contents"])
+        if isinstance(value, FunctionType):
+            return self._watch_function(value)
+        if isinstance(value, type | ModuleType):
+            if is_library(value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)):
+                return []
+            own = self._watch_attributes(
+                value, lambda: [name for name in vars(value) if name == "__call__" or name[:2] != "__"]
+            )
+            return [*own, *getattr(value, "__bases__", ())]
+        if type(value).__module__.partition(".")[0] in sys.stdlib_module_names and not isinstance(
+            value, SimpleNamespace
+        ):
+            return []
+        slots = [name for kind in type(value).__mro__ for name in getattr(kind, "__slots__", ())]
+        return [type(value), getattr(value, "__dict__", None), *self._watch_attributes(value, lambda: slots)]
+
+    def _watch_function(self, function: FunctionType) -> list[Any]:
+        space: MutableMapping[str, Any] = function.__globals__
+        parts = [vars(function), function.__defaults__, function.__kwdefaults__, function.__closure__]
+        if is_library(sys.modules.get(space.get("__name__", ""))):
+            return [function.__closure__]
+        names = {step.argval for step in instructions(function.__code__) if step.opcode in dis.hasname}
+        saved = {name: space.get(name, _ABSENT) for name in names}
+
+        def put_back() -> None:
+            for name, value in saved.items():
+                space.pop(name, None) if value is _ABSENT else space.update({name: value})
+
+        self._watched.append(
+            (lambda: any(space.get(name, _ABSENT) is not saved[name] for name in saved), put_back)
+        )
+        return [*parts, *saved.values(), *(sys.modules.get(name) for name in names if name not in space)]
+
+    def _watch_items(
+        self, holder: Any, read: Callable[[], list[Any]], saved: Any, refill: Callable[[Any], object]
+    ) -> list[Any]:
+        before = read()
+
+        def put_back() -> None:
+            holder.clear()
+            refill(saved)
+
+        self._watched.append((lambda: list(map(id, read())) != list(map(id, before)), put_back))
+        return before
+
+    def _watch_attributes(self, holder: Any, names: Callable[[], list[str]]) -> list[Any]:
+        def read() -> dict[str, Any]:
+            if isinstance(holder, type):
+                return {name: vars(holder)[name] for name in names()}
+            found = {}
+            for name in names():
+                with suppress(AttributeError, ValueError):  # a slot or a cell that is still empty
+                    found[name] = getattr(holder, name)
+            return found
+
+        def put_back() -> None:
+            for name, value in read().items():
+                if name not in saved:
+                    delattr(holder, name)
+                elif value is not saved[name]:
+                    setattr(holder, name, saved[name])
+
+        saved = read()
+        self._watched.append(
+            (lambda: any(saved.get(name, _ABSENT) is not now for name, now in read().items()), put_back)
+        )
+        return list(saved.values())
+
+    def _watch_pickled(self, value: Any) -> list[Any]:
+        def state() -> bytes:
+            return pickle.dumps(value.__reduce_ex__(2)[2])
+
+        with suppress(Exception):
+            saved = state()
+            if isinstance(value, np.ndarray):
+                copy = value.copy()
+                self._watched.append(
+                    (lambda: value.tobytes() != copy.tobytes(), lambda: np.copyto(value, copy))
+                )
+            else:
+                self._watched.append(
+                    (lambda: state() != saved, lambda: value.__setstate__(pickle.loads(saved)))
+                )
+        return []
