@@ -122,7 +122,7 @@ class Calendar:
     def shares_stamps(self, other: "Calendar") -> bool:
         """Tables that share their stamps mean the same by them, whichever that is."""
         inside = other.dates[(other.dates >= self.dates[0]) & (other.dates <= self.dates[-1])]
-        return other.frequency == self.frequency and inside.isin(self.dates).sum() > 0.9 * len(inside)
+        return other.frequency == self.frequency and int(inside.isin(self.dates).sum()) > 0.9 * len(inside)
 
     def cutoffs(self, other: Frequency, holidays: int = 1) -> pd.DatetimeIndex:
         """The closes' days, each stretched to the end of its week or month if no trading is left in that.
@@ -151,6 +151,18 @@ class Calendar:
         ends = (midnights.tz_localize(name, ambiguous=late, nonexistent="shift_forward") for name in names)
         return pd.DatetimeIndex(np.maximum.reduce([end.tz_convert(None).to_numpy() for end in ends]))
 
+    def periods_over(self, other: "Calendar") -> pd.DatetimeIndex:
+        """The other table's stamps, moved to the end of any period that they start.
+
+        A week ends on Friday, or on Sunday while this market trades on Saturdays.
+        """
+        known = when_known(other.dates, other.frequency)
+        if other.frequency != WEEKLY or self.frequency.step > DAY:
+            return known
+        saturdays = self.days[self.days.day_of_week == 5].unique().to_numpy()
+        before, since = (saturdays.searchsorted((known - days * DAY).to_numpy()) for days in (0, 21))
+        return known.where((known == other.dates) | (before - since < 2), known + 2 * DAY)
+
     def known_from(self, stamps: pd.DatetimeIndex, other: "Calendar") -> pd.DatetimeIndex:
         """When the other table's rows may be used. Among bars, a date alone stands for the end of its day."""
         if other.is_intraday or not self.is_intraday:
@@ -159,15 +171,16 @@ class Calendar:
 
     def moment(self, name: str, value: Any) -> pd.Timestamp:
         """A user's date or time on the clock of `dates`. Among zoned bars, a date is the exchange's."""
-        stamp: pd.Timestamp = check_date(name, value)
+        stamp = check_date(name, value)
         if not (self.zone and self.zone.in_utc):
             return stamp
-        if (given := pd.Timestamp(value)).tz is not None:
-            return pd.Timestamp(given.tz_convert(None))
+        given: pd.Timestamp = pd.Timestamp(value)
+        if given.tz is not None:
+            return given.tz_convert(None)
         if stamp != stamp.normalize() or (isinstance(value, pd.Timestamp) and stamp in self.dates):
             return stamp
         midnight = stamp.tz_localize(self.zone.name, ambiguous=True, nonexistent="shift_forward")
-        return pd.Timestamp(midnight.tz_convert(None))
+        return midnight.tz_convert(None)
 
     def unfinished_days(self) -> tuple[bool, bool]:
         """Whether the first day's bars start late, and the last day's end early, beside their neighbours."""

@@ -50,8 +50,7 @@ def times_known(
     """Each group, the rows of the table that it has, and when those are known: a period's at its end."""
     for group in column_groups(table, calendar):
         rows = table.iloc[:, group.columns].notna().any(axis=1).to_numpy() | (group.frame is table)
-        known = when_known(group.calendar.dates, group.calendar.frequency)
-        yield group, rows, calendar.known_from(known, group.calendar)
+        yield group, rows, calendar.known_from(calendar.periods_over(group.calendar), group.calendar)
 
 
 def _slower_groups(table: pd.DataFrame, calendar: Calendar) -> Iterator[ColumnGroup]:

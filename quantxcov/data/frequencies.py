@@ -78,8 +78,11 @@ def trading_week(dates: pd.DatetimeIndex) -> str | None:
 
 
 def weekdays_between(earlier: pd.DatetimeIndex, later: pd.DatetimeIndex) -> Integers:
-    """The weekdays after each earlier date, up to and including the later one."""
-    return np.asarray(np.busday_count(_days(earlier) + 1, _days(later) + 1), dtype=np.intp)
+    """The weekdays after each earlier date, up to and including the later one. Negative in reverse."""
+    # numpy's own count changes which end it includes when the dates are in reverse.
+    origin = np.datetime64("1970-01-01") - 10**6
+    counts = [np.busday_count(origin, _days(dates) + 1) for dates in (earlier, later)]
+    return np.asarray(counts[1] - counts[0], dtype=np.intp)
 
 
 def period_ends(periods: pd.PeriodIndex) -> pd.DatetimeIndex:

@@ -42,17 +42,26 @@ def as_of(
     for columns, part, stamps, _ in groups:
         title = name if len(groups) == 1 else f"{name} {name_some(part.columns)}"
         frequency = stamps.frequency
-        known = stamps.dates if as_dated in (True, frequency) else when_known(stamps.dates, frequency)
+        known = stamps.dates if as_dated in (True, frequency) else calendar.periods_over(stamps)
         if moved := int((known != stamps.dates).sum()):
             notes.append(
                 f"{title}: moved {counted(moved, 'row')} from the start of a period to its end, "
                 "when the figure is known."
+            )
+        elif as_dated is True and frequency.step > 1.5 * calendar.frequency.step and _starts_periods(stamps):
+            notes.append(
+                f"{title}: stamped at the start of each week or month, and used from those dates. If a row "
+                "was made with data from the period that it starts, that looks ahead: date it at the end."
             )
         match = _match(known, stamps, calendar, delay, max_age)
         values[:, columns] = match.take(part.to_numpy())
         notes += [f"{title}: {note}." for note in _describe(match, stamps.dates, frequency, calendar.dates)]
         matched |= bool((match.rows >= 0).any())
     return AsOf(pd.DataFrame(values, index=calendar.dates, columns=table.columns, copy=False), notes, matched)
+
+
+def _starts_periods(calendar: Calendar) -> bool:
+    return bool(np.mean(when_known(calendar.dates, calendar.frequency) != calendar.dates) > 0.5)
 
 
 class _Match(NamedTuple):

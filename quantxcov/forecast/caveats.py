@@ -12,7 +12,7 @@ from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.refits import plain_window
 
 
-class _MethodNote(str):
+class MethodNote(str):
     """A note on the method, rather than on the data."""
 
     __slots__ = ()
@@ -20,7 +20,7 @@ class _MethodNote(str):
 
 def warn_of(notes: Iterable[str]) -> None:
     for note in notes:
-        warnings.warn(note, MethodWarning if isinstance(note, _MethodNote) else DataWarning, stacklevel=3)
+        warnings.warn(note, MethodWarning if isinstance(note, MethodNote) else DataWarning, stacklevel=3)
 
 
 def on_rows(pairs: Pairs) -> Iterator[str]:
@@ -47,7 +47,7 @@ def on_gaps(pairs: Pairs) -> Iterator[str]:
 
 
 def on_method(pairs: Pairs, last_refit: int) -> list[str]:
-    return [_MethodNote(note) for note in _broken_assumptions(pairs, last_refit)]
+    return [MethodNote(note) for note in _broken_assumptions(pairs, last_refit)]
 
 
 def _broken_assumptions(pairs: Pairs, last_refit: int) -> Iterator[str]:

@@ -15,10 +15,9 @@ from quantxcov._typing import Floats
 from quantxcov.forecast.settings import fit_settings
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.sweeps.grid import explain
-from quantxcov.sweeps.isolation import Snapshot, private_copy
 from quantxcov.sweeps.layout import SharedInputs, Trial
 from quantxcov.trading.backtest import finish_backtest
-from quantxcov.trading.rule_state import may_keep_state
+from quantxcov.trading.rule_state import may_keep_state, private_copy, snapshot_of
 from quantxcov.trading.trader import Trader
 
 CRASHED = "Its worker died: it ran out of memory, or the strategy crashed the process."
@@ -47,7 +46,7 @@ def run_batch(shared: SharedInputs, batch: Batch) -> Outcomes:
     """Traders take turns, so if their rules turn out to share state, each is run again alone."""
     rules = [trial.strategy.rule for trial in batch if may_keep_state(trial.strategy.rule)]
     with _USERS_RULES if rules else nullcontext():
-        snapshot = Snapshot(rules)
+        snapshot = snapshot_of(*rules)
         try:
             outcomes = _attempt(shared, batch)
         finally:
@@ -116,7 +115,7 @@ def _run_together(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> Non
 
 
 def _outcome(trader: Trader) -> Outcome:
-    result = finish_backtest(trader, {}, [])
+    result = finish_backtest(trader, {}, [], snapshot_of())
     figures = {**result.walk._summary(), **result.book.statistics}
     return Outcome(
         {str(name): float(value) for name, value in figures.items()},

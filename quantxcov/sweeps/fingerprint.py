@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from quantxcov.trading.snapshot import instructions
+
 # Code in these, and in Python's own library, is known by its name and their versions. Any other is read.
 LIBRARIES = {
     "quantxcov": None,
@@ -139,7 +141,7 @@ def _code_parts(value: Any) -> list[Any]:
 
 def _globals_used(function: FunctionType) -> Iterator[object]:
     home = sys.modules.get(function.__globals__.get("__name__", ""))
-    if home is not None and vars(home) is function.__globals__ and is_library(home):
+    if home is not None and vars(home) is function.__globals__ and _is_library(home):
         yield home
         return
     for step in instructions(function.__code__):
@@ -158,22 +160,15 @@ def _stay_inside(name: str) -> None:
         raise LookupError(f"{name} reaches outside the function")
 
 
-def instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from instructions(constant)
-
-
 def _library_name(value: Any) -> str | None:
     """The full name of a library's module, class or function."""
     if isinstance(value, ModuleType):
-        return f"module {value.__name__}" if is_library(value) else None
+        return f"module {value.__name__}" if _is_library(value) else None
     if isinstance(value, np.ufunc):
         known = any(getattr(sys.modules.get(home), value.__name__, None) is value for home in _UFUNC_HOMES)
         return f"ufunc {value.__name__}" if known else None
     home, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
-    if not (isinstance(home, str) and isinstance(name, str) and is_library(sys.modules.get(home))):
+    if not (isinstance(home, str) and isinstance(name, str) and _is_library(sys.modules.get(home))):
         return None
     found: object = sys.modules[home]
     for step in name.split("."):
@@ -182,7 +177,7 @@ def _library_name(value: Any) -> str | None:
     return f"global {home}.{name}" if found is value or is_compiled_type else None
 
 
-def is_library(module: ModuleType | None) -> bool:
+def _is_library(module: ModuleType | None) -> bool:
     if module is None:
         return False
     package, file = module.__name__.partition(".")[0], getattr(module, "__file__", None)

@@ -18,6 +18,8 @@ from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
 from quantxcov.portfolio.linear import EqualWeight
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
+from quantxcov.trading.rule_state import snapshot_of
+from quantxcov.trading.snapshot import Snapshot
 from quantxcov.trading.strategy import Strategy, tradable
 from quantxcov.trading.trader import Trader, span_of
 
@@ -52,20 +54,24 @@ def backtest(
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
     source = inputs.panel(strategy).open(inputs.market, fit_settings(strategy))
     source.require_test_dates()
+    before = snapshot_of(strategy.rule)
     trader = Trader(source, strategy, CostSchedule(as_costs(costs), inputs.market), span_of(source, start))
     for refit in source.refits(progress):
         trader.add(refit)
+    before.keep_changed()
 
     suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
-    result = finish_backtest(trader, inputs.record(), suspects)
+    result = finish_backtest(trader, inputs.record(), suspects, before)
     warn_of([*result.walk.notes, *suspects])
     for note in result.book.notes:
         warnings.warn(note, SimulationWarning, stacklevel=2)
     return result
 
 
-def finish_backtest(trader: Trader, inputs: Mapping[str, Any], suspects: list[str]) -> Backtest:
-    """The result of a trader that has been given every refit."""
+def finish_backtest(
+    trader: Trader, inputs: Mapping[str, Any], suspects: list[str], before: Snapshot
+) -> Backtest:
+    """The result of a trader that has been given every refit. `before` is its rule's state at the start."""
     source, strategy, market, span = trader.source, trader.strategy, trader.source.market, trader.span
     book, walk = trader.book(), trader.forecaster.walk(span)
     settings = {field.name: plain(getattr(strategy, field.name)) for field in fields(strategy)}
@@ -80,7 +86,7 @@ def finish_backtest(trader: Trader, inputs: Mapping[str, Any], suspects: list[st
         settings=settings,
         inputs=inputs,
         notes=(*walk.notes, *suspects, *book.notes),
-        _baselines=partial(_baselines, source.panel, strategy, source.baseline(), trader.costs, span),
+        _baselines=partial(_baselines, source.panel, strategy, source.baseline(), trader.costs, span, before),
     )
 
 
@@ -90,13 +96,19 @@ def _baselines(
     plainer: tuple[str, dict[str, Any]] | None,
     costs: CostSchedule,
     span: Span,
+    before: Snapshot,
 ) -> dict[str, Book]:
     strategy = replace(strategy, on_failure="hold", **plainer[1] if plainer else {})
     strategies = {plainer[0]: strategy} if plainer else {}
     strategies["equal weight"] = replace(strategy, rule=EqualWeight())
     source = panel.open(costs.market, fit_settings(strategy))
-    traders = {name: Trader(source, one, costs, span) for name, one in strategies.items()}
-    for refit in source.refits():
-        for trader in traders.values():
-            trader.add(refit)
-    return {name: trader.book() for name, trader in traders.items()}
+    now = snapshot_of(strategy.rule)
+    before.restore()
+    try:
+        traders = {name: Trader(source, one, costs, span) for name, one in strategies.items()}
+        for refit in source.refits():
+            for trader in traders.values():
+                trader.add(refit)
+        return {name: trader.book() for name, trader in traders.items()}
+    finally:
+        now.restore()

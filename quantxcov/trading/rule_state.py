@@ -1,9 +1,16 @@
-"""Whether a rule can remember one date on the next."""
+"""Rules that may remember one date on the next."""
 
+import io
+import pickle
 from dataclasses import is_dataclass
+from types import ModuleType
+from typing import TypeVar
 
 from quantxcov.portfolio.linear import EqualRisk, EqualWeight, Matched
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
+from quantxcov.trading.snapshot import Snapshot
+
+T = TypeVar("T")
 
 
 def may_keep_state(rule: object) -> bool:
@@ -13,3 +20,35 @@ def may_keep_state(rule: object) -> bool:
         target = type(rule) is NearestFeasible and may_keep_state(rule.target)
         return target or not all(is_dataclass(part) and vars(type(part)).get("__setattr__") for part in parts)
     return type(rule) not in (Matched, EqualRisk, EqualWeight)
+
+
+def snapshot_of(*rules: object) -> Snapshot:
+    return Snapshot([rule for rule in rules if may_keep_state(rule)])
+
+
+def private_copy(rule: T) -> T:
+    """Unlike `deepcopy`, this copies the closure and globals of a script's function.
+
+    Modules stay themselves, and so do classes, since unpickling one would overwrite its methods.
+    """
+    import cloudpickle  # type: ignore[import-untyped]
+
+    shared: list[object] = []
+
+    class Writer(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, value: object) -> int | None:
+            if not isinstance(value, type | ModuleType):
+                return None
+            shared.append(value)
+            return len(shared) - 1
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, number: int) -> object:
+            return shared[number]
+
+    try:
+        Writer(stream := io.BytesIO()).dump(rule)
+        copy: T = Reader(io.BytesIO(stream.getvalue())).load()
+    except Exception:  # it holds a lock, a connection or the like
+        return rule
+    return copy

@@ -22,7 +22,7 @@ from quantxcov.forecast.source import Forecast, Forecaster, Source
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs, per_asset
 from quantxcov.simulation.account import run_notes
 from quantxcov.trading.rebalancer import Rebalancer
-from quantxcov.trading.rule_state import may_keep_state
+from quantxcov.trading.rule_state import may_keep_state, snapshot_of
 from quantxcov.trading.strategy import Strategy, tradable
 from quantxcov.trading.trader import Trader, span_of
 
@@ -145,7 +145,7 @@ def _up_to(
     progress: Progress | None,
 ) -> tuple[Forecast, Forecaster, Rebalancer, list[str]]:
     """This row's forecast, and the rule as the backtest would have it when that is traded."""
-    trader, today, notes = None, None, []
+    trader, today, notes, before = None, None, [], snapshot_of(strategy.rule)
     if may_keep_state(strategy.rule) and span.start <= span.last:
         trader = Trader(source, replace(strategy, on_failure="hold"), costs, span)
     forecaster = trader.forecaster if trader else source.forecaster(strategy)
@@ -162,6 +162,11 @@ def _up_to(
                         f"The rule failed on a past date ({type(error).__name__}: {error}), so it starts "
                         "afresh today. If it keeps state, these weights are not the backtest's."
                     )
+    if before.keep_changed():
+        notes.append(
+            "The rule keeps state from one run to the next, so these weights are the backtest's only if both "
+            "started from the same state. To start afresh each time, keep it in qx.rules.Rule.start()."
+        )
     if today is None:
         raise InputError("Too few rows of the latest window have values. Lower min_coverage, or fill them.")
     return today, forecaster, trader.rebalancer if trader else Rebalancer(strategy, costs, span), notes

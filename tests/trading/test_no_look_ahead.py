@@ -114,3 +114,41 @@ def test_lag_zero_cannot_be_traded():
 def test_signals_that_look_ahead_are_refused(signals):
     with pytest.raises(qx.QuantxcovError, match="look ahead"):
         qx.backtest(*qx.simulated_market(100)[:2], qx.Strategy(window=50, signals=signals))
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [
+        lambda x: x.groupby(x.index.to_period("W")).transform("sum"),
+        lambda x: x.groupby(x.index.to_period("M")).transform("mean"),
+        lambda x: x.where(pd.Series(x.index.day_of_week != 2, x.index), x.shift(-1), axis=0),
+        lambda x: x.resample("ME").last().bfill().reindex(x.index, method="bfill"),
+        lambda x: x.bfill(),
+    ],
+)
+def test_a_leak_is_caught_whichever_day_the_data_ends_on(signals):
+    returns = qx.simulated_market(130, 1, 3).returns
+    returns.iloc[40, 0] = np.nan
+    for rows in range(105, 130):
+        with pytest.raises(qx.QuantxcovError, match="look ahead"):
+            qx.backtest(None, returns[:rows], qx.Strategy(window=50, signals=signals))
+
+
+@pytest.mark.parametrize("signals", [lambda x: x.ffill(), lambda x: x.shift(6), lambda x: x.fillna(0)])
+def test_a_monthly_figure_on_the_first_cannot_be_spread_over_its_month(signals):
+    returns = qx.simulated_market(600, 1, 3, strengths=()).returns
+    table = qx.signals.combine(day=returns, month=returns.resample("MS").sum())
+    with pytest.raises(qx.QuantxcovError, match="known only at the end.*qx.align"):
+        qx.backtest(table, returns, qx.Strategy(window=100, signals=signals))
+    known = qx.align(table, returns).factors
+    figures = qx.backtest(known, returns, qx.Strategy(window=100, signals=signals)).statistics
+    assert abs(figures.sharpe) < 3 * figures.sharpe_error
+
+
+@pytest.mark.parametrize("lag", [1, 2])
+def test_the_information_coefficient_counts_the_traded_dates_alone(lag):
+    factors, returns = qx.simulated_market(400, 3, 6)[:2]
+    result = qx.backtest(factors, returns, qx.Strategy(window=100, lag=lag), start=returns.index[300])
+    forecasts = result.walk.forecasts.loc[returns.index[301 - lag] :]
+    wanted = forecasts.corrwith(returns.shift(-lag), axis=1, method="spearman").mean()
+    assert result.statistics.information_coefficient == pytest.approx(wanted)

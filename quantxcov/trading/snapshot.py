@@ -1,58 +1,28 @@
-"""Keep cells from reading each other's future through a rule that remembers."""
+"""Put back what a rule has remembered, so that one run cannot read another's future."""
 
 import dis
-import io
 import pickle
 import random
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from contextlib import suppress
 from functools import partial
-from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace
-from typing import Any, TypeVar
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 import pandas as pd
 
-from quantxcov.sweeps.fingerprint import instructions, is_library
-
-T = TypeVar("T")
 _ABSENT = object()
 _PICKLED = (np.ndarray, pd.DataFrame, pd.Series, np.random.RandomState, np.random.BitGenerator, random.Random)
-
-
-def private_copy(rule: T) -> T:
-    """Unlike `deepcopy`, this copies the closure and globals of a script's function.
-
-    Modules stay themselves, and so do classes, since unpickling one would overwrite its methods.
-    """
-    shared: list[object] = []
-
-    class Writer(cloudpickle.Pickler):  # type: ignore[misc]
-        def persistent_id(self, value: object) -> int | None:
-            if not isinstance(value, type | ModuleType):
-                return None
-            shared.append(value)
-            return len(shared) - 1
-
-    class Reader(pickle.Unpickler):
-        def persistent_load(self, number: int) -> object:
-            return shared[number]
-
-    try:
-        Writer(stream := io.BytesIO()).dump(rule)
-        copy: T = Reader(io.BytesIO(stream.getvalue())).load()
-    except Exception:  # it holds a lock, a connection or the like
-        return rule
-    return copy
 
 
 class Snapshot:
     """All that some rules can reach and change, down to the modules and classes that a copy shares."""
 
-    def __init__(self, rules: Iterable[object]) -> None:
+    def __init__(self, rules: Sequence[object]) -> None:
+        self._homes = {str(getattr(rule, "__module__", "")).partition(".")[0] for rule in rules}
         # For each thing that can change: whether it has, and how to put it back.
         self._watched: list[tuple[Callable[[], bool], Callable[[], object]]] = []
         seen: dict[int, object] = {}
@@ -60,7 +30,17 @@ class Snapshot:
         while waiting:
             if not isinstance(value := waiting.pop(), str | int | float | None) and id(value) not in seen:
                 seen[id(value)] = value
-                waiting += self._watch(value)
+                with suppress(Exception):  # an object that cannot be looked into is left alone
+                    waiting += self._watch(value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What it watches belongs to this process."""
+        return Snapshot, ((),)
+
+    def keep_changed(self) -> bool:
+        """Let go of whatever has not changed, and say whether anything has."""
+        self._watched = [watch for watch in self._watched if watch[0]()]
+        return bool(self._watched)
 
     def restore(self) -> bool:
         """Put back whatever has changed, and say whether anything had."""
@@ -68,6 +48,13 @@ class Snapshot:
         for put_back in changed:
             put_back()
         return bool(changed)
+
+    def _is_library(self, name: str) -> bool:
+        """Whether a module is Python's, ours, or installed and not the rules' own."""
+        package, file = name.partition(".")[0], str(getattr(sys.modules.get(name), "__file__", ""))
+        if package == "quantxcov" or package in sys.stdlib_module_names:
+            return True
+        return package not in self._homes and ("site-packages" in file or "dist-packages" in file)
 
     def _watch(self, value: Any) -> list[Any]:
         """Watch one value, and return those that it leads to."""
@@ -99,7 +86,7 @@ class Snapshot:
         if isinstance(value, FunctionType):
             return self._watch_function(value)
         if isinstance(value, type | ModuleType):
-            if is_library(value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)):
+            if self._is_library(value.__name__ if isinstance(value, ModuleType) else value.__module__):
                 return []
             own = self._watch_attributes(
                 value, lambda: [name for name in vars(value) if name == "__call__" or name[:2] != "__"]
@@ -115,7 +102,7 @@ class Snapshot:
     def _watch_function(self, function: FunctionType) -> list[Any]:
         space: MutableMapping[str, Any] = function.__globals__
         parts = [vars(function), function.__defaults__, function.__kwdefaults__, function.__closure__]
-        if is_library(sys.modules.get(space.get("__name__", ""))):
+        if self._is_library(space.get("__name__", "")):
             return [function.__closure__]
         names = {step.argval for step in instructions(function.__code__) if step.opcode in dis.hasname}
         saved = {name: space.get(name, _ABSENT) for name in names}
@@ -180,3 +167,10 @@ class Snapshot:
                     (lambda: state() != saved, lambda: value.__setstate__(pickle.loads(saved)))
                 )
         return []
+
+
+def instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from instructions(constant)

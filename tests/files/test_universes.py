@@ -1,0 +1,77 @@
+import pandas as pd
+import pytest
+
+import quantxcov as qx
+from quantxcov.errors import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.DataWarning")
+
+SPELLS = [("NA", "2020-01-02", "2020-03-31"), ("007", "2020-02-03", None), ("NA", "2021-01-04", None)]
+
+
+def read(tmp_path, text, **options):
+    (path := tmp_path / "members.csv").write_text(text, encoding="utf-8")
+    return qx.read_universe(path, **options)
+
+
+def as_text(table):
+    return [tuple(None if pd.isna(cell) else str(cell)[:10] for cell in row) for row in table.to_numpy()]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ticker,start_date,end_date\nNA,2020-01-02,2020-03-31\n007,2020-02-03,\nNA,2021-01-04,\n",
+        "NA,2020-01-02,2020-03-31\n007,2020-02-03,\nNA,2021-01-04\n",
+        "\ufeffMembers\r\n\r\nFrom;To;Name;Symbol\r\n02.01.2020;31.03.2020;a;NA\r\n"
+        "03.02.2020;present;b;007\r\n04.01.2021;31.12.9999;c;NA\r\n",
+        "ticker\tstart\tend\nNA\t1/2/2020\t3/31/2020\n007\t2/3/2020\tNA\nNA\t1/4/2021\t\n\nSource: ours\n",
+    ],
+)
+def test_spells_as_people_save_them(tmp_path, text):
+    assert as_text(read(tmp_path, text)) == SPELLS
+
+
+def test_a_ticker_with_no_dates_has_always_been_a_member(tmp_path):
+    text = "ticker,start,end\nA,2020-01-02,\nB,,\nAs of today,,\n"
+    assert as_text(read(tmp_path, text)) == [("A", "2020-01-02", None), ("B", None, None)]
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "csv.gz"])
+def test_spells_in_other_formats(tmp_path, suffix):
+    write = {"xlsx": "to_excel", "parquet": "to_parquet", "csv.gz": "to_csv"}[suffix]
+    table = pd.DataFrame(SPELLS, columns=["ticker", "start", "end"])
+    table = table.assign(start=pd.to_datetime(table.start), end=pd.to_datetime(table.end))
+    getattr(table, write)(path := tmp_path / f"members.{suffix}", index=False)
+    assert as_text(qx.read_universe(path)) == SPELLS
+
+
+@pytest.mark.parametrize(("yes", "no"), [("1", "0"), ("True", "False"), ("TRUE", ""), ("1.0", "")])
+def test_a_mask(tmp_path, yes, no):
+    mask = read(
+        tmp_path, f"date,TRUE,NO\n2020-01-02,{yes},{no}\n2020-01-03,{no},{yes}\n2020-01-06,{no},{no}\n"
+    )
+    assert mask.to_dict("list") == {"TRUE": [True, False, False], "NO": [False, True, False]}
+    assert list(mask.index.day) == [2, 3, 6]
+
+
+def test_ambiguous_dates_are_refused_until_their_order_is_given(tmp_path):
+    text = "ticker,start,end\nA,01/02/2020,03/04/2021\n"
+    with pytest.raises(InputError, match="dayfirst"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, dayfirst=True).start[0] == pd.Timestamp("2020-02-01")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ticker,start,end\n", "no spells"),
+        ("ticker,start,end\nA,2020-01-02,\n,2020-01-02,\n", "row 3 has no ticker"),
+        ("ticker,start,end\nA,2020-01-02,\nB,soon,\n", "soon"),
+        ("date,A\n2020-01-02,0.5\n2020-01-03,1\n", "other than 1 and 0"),
+        ("A\nB\nC\n", "no members"),
+    ],
+)
+def test_a_bad_file_says_why(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"members.csv.*{message}"):
+        read(tmp_path, text)
