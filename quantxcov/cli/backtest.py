@@ -86,7 +86,7 @@ def _show(result: Backtest, truth: SimulatedMarket | None, *, with_statistics: b
     from quantxcov.report.verdict import headline, verdict
 
     settings, dates, has_modes = result.settings, result.returns.index, result.walk.has_modes
-    origin = f"cleaner {settings['method']}; out of sample" if has_modes else "your forecasts; traded"
+    origin = f"cleaner {settings['method']}; out of sample" if has_modes else "your forecasts; tested"
     say(
         f"{counted(result.weights.shape[1], 'asset')}, window {settings['window']}, "
         f"refit {settings['refit']}, lag {settings['lag']}, {origin} "

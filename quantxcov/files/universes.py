@@ -101,7 +101,7 @@ def _read_spells(
     undated = [row for row in rows if len(row.others(-1)) == 1 and not (row.cell(start) or row.cell(end))]
     # A lone ticker has always been a member. A footnote has more words than any ticker.
     words = max((len(row.cell(ticker).split()) for row in rows if row not in undated), default=1)
-    if remarks := [row for row in undated if not 0 < len(row.cell(ticker).split()) <= words]:
+    if remarks := [row for row in undated if not 0 < len(re.findall(r"\w\S*", row.cell(ticker))) <= words]:
         notes.append(f"left out rows with no dates: {quote_some([row.text for row in remarks], 3)}.")
     if not (rows := [row for row in rows if row not in remarks]):
         raise InputError(f"no spells were found. {_SHAPES}")

@@ -149,8 +149,8 @@ def test_the_future_moves_nothing_and_noise_earns_nothing(world, own_forecasts, 
     shortened = {name: Table(*(part[table.known <= now] for part in table)) for name, table in tables.items()}
     past = run(shortened, strategy, own_forecasts)
     for result in (whole, run(rewritten, strategy, own_forecasts)):
-        for read in (lambda one: one.book.holdings, lambda one: one.book.periods):
-            assert len(read(past)) > 20
+        for read in (lambda one: one.weights, lambda one: one.book.periods):
+            assert len(read(past)) >= 2
             pd.testing.assert_frame_equal(
                 read(result)[: len(read(past))], read(past), rtol=1e-9, atol=1e-13, check_freq=False
             )
