@@ -21,7 +21,7 @@ _SPELLINGS = {
     "Divide by 100, so that 1% is 0.01": "Give --percent, or divide by 100",
     "Drop it with .iloc[:-1]": "Cut it off with --end",
     "set calibrate=True in the Strategy": "give --calibrate",
-    "with qx.resample_returns(returns, 'weekdays') or 'W'": "with --resample weekdays or W",
+    "with qx.resample_returns(returns, 'W'), or 'weekdays'": "with --resample W, or weekdays",
     "set max_age": "set --max-age",
     "set force=True": "give --force",
     "Use lag=2": "Use --lag 2",

@@ -49,9 +49,9 @@ def align(
     then: days, or a string such as "15D". By default that is one and a half of the factors' own periods, and
     a week for daily ones. `notes` records what was done; nothing is warned of here.
     """
-    dated = DatedReturns.of(returns)
-    known, notes = dated.known(as_dated_frame(factors, "factors"), "factors", delay, max_age)
-    return Aligned(known, dated.frame, (*dated.zone_notes(factors.index, delay), *dated.notes, *notes))
+    dated, table = DatedReturns.of(returns), as_dated_frame(factors, "factors")
+    known, notes = dated.known(table, "factors", delay, max_age)
+    return Aligned(known, dated.frame, (*dated.zone_notes(table, factors.index, delay), *dated.notes, *notes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,13 +136,15 @@ class DatedReturns:
             )
         return with_zone(known.frame, zone_of(self.frame)), notes + known.notes
 
-    def zone_notes(self, other: pd.Index, delay: Duration | None, name: str = "factors") -> Iterator[str]:
-        """What the zones of the user's own index and of another table's leave in doubt."""
+    def zone_notes(
+        self, table: pd.DataFrame, other: pd.Index, delay: Duration | None, name: str = "factors"
+    ) -> Iterator[str]:
+        """What the returns' zone and that of a coerced table, given on the `other` index, leave in doubt."""
         indexes = {name: other, "returns": self.index}
         timed = {k: v for k, v in indexes.items() if isinstance(v, pd.DatetimeIndex) and not v.is_normalized}
         if any(index.tz is not None and is_intraday(index) for index in timed.values()):
-            for title, index in timed.items():
-                if index.tz is None:
+            for title in timed:
+                if zone_of(self.given if title == "returns" else table) is None:
                     yield (
                         f"{title}: times without a zone are taken as UTC. If they are not, use "
                         ".tz_localize()."

@@ -1,5 +1,6 @@
 """Levels, such as factors, taken as last known at each close of another calendar."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -48,11 +49,8 @@ def as_of(
                 f"{title}: moved {counted(moved, 'row')} from the start of a period to its end, "
                 "when the figure is known."
             )
-        elif as_dated is True and frequency.step > 1.5 * calendar.frequency.step and _starts_periods(stamps):
-            notes.append(
-                f"{title}: stamped at the start of each week or month, and used from those dates. If a row "
-                "was made with data from the period that it starts, that looks ahead: date it at the end."
-            )
+        else:
+            notes += labels_in_doubt(title, stamps, calendar)
         match = _match(known, stamps, calendar, delay, max_age)
         values[:, columns] = match.take(part.to_numpy())
         notes += [f"{title}: {note}." for note in _describe(match, stamps.dates, frequency, calendar.dates)]
@@ -60,8 +58,17 @@ def as_of(
     return AsOf(pd.DataFrame(values, index=calendar.dates, columns=table.columns, copy=False), notes, matched)
 
 
-def _starts_periods(calendar: Calendar) -> bool:
-    return bool(np.mean(when_known(calendar.dates, calendar.frequency) != calendar.dates) > 0.5)
+def labels_in_doubt(name: str, own: Calendar, calendar: Calendar) -> Iterator[str]:
+    """A note on slower rows that are used from their stamps, though those may label the period ahead."""
+    if own.frequency.step <= 1.5 * calendar.frequency.step:
+        return
+    # pandas' resample labels these bins by their left edge, unless it is asked not to.
+    left = own.is_intraday or re.fullmatch(r"\d+[BD]|SMS.*", own.dates.freqstr or "")
+    if left or np.mean(when_known(own.dates, own.frequency) != own.dates) > 0.5:
+        yield (
+            f"{name}: each row is used from its stamp, which may be the start of its period. If it was made "
+            "with data from that period, as pandas' resample does, that looks ahead: date it at the end."
+        )
 
 
 class _Match(NamedTuple):

@@ -127,7 +127,8 @@ class Market:
         if table is None:
             return replace(self, volumes=None)
         flow = as_flow(table, "The table of volumes")
-        if len(absent := self.assets[~self.assets.isin(flow.frame.columns)]):
+        needed = self.assets if self.universe is None else self.assets[np.any(self.universe, axis=0)]
+        if len(absent := needed[~needed.isin(flow.frame.columns)]):
             raise InputError(f"The volumes lack these assets: {name_some(absent)}. Add a column for each.")
         frame = flow.frame.reindex(columns=self.assets)
         if (negative := (frame < 0).any()).any():
@@ -190,11 +191,7 @@ def _benchmark(
         return mean, []
     flow = as_flow(benchmark, "benchmark", single=True)
     check_returns(flow.frame, flow.calendar.frequency)
-    values, notes = returns_on(flow, calendar, mean)
-    # On a row with no prices the book has no close either, and its next return covers both.
-    traded = priced.any(axis=1)
-    shut = ~traded & np.logical_or.accumulate(traded)
-    return np.where(shut | np.append(False, shut[:-1]), np.nan, values), notes
+    return returns_on(flow, calendar, mean)
 
 
 def _absences(priced: Mask, limit: int) -> tuple[Mask, Mask]:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from quantxcov._checks import check_date
 from quantxcov._typing import Mask
-from quantxcov._words import counted, name_some, show_span
+from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import as_dated_frame, first_cell, match_assets
 from quantxcov.data.frequencies import DAY
-from quantxcov.data.levels import as_of
+from quantxcov.data.levels import as_of, labels_in_doubt
 from quantxcov.errors import InputError
 from quantxcov.files.universes import spell_columns
 
@@ -54,6 +54,9 @@ def membership(universe: pd.DataFrame, calendar: Calendar, assets: pd.Index) -> 
             f"{counted(int(members.any(axis=0).sum()), 'member')} ({name_some(absent)}). If those are the "
             "ones that failed, the result is still flattered by survival."
         )
+    if not mask[-1].any():
+        last = show_date(calendar.dates[np.flatnonzero(mask.any(axis=1))[-1]])
+        notes.append(f"universe: it has no member after {last}, so nothing is held from then on.")
     mask.flags.writeable = False
     return mask, notes
 
@@ -82,7 +85,7 @@ def _from_mask(table: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask,
         )
     own, for_ever = Calendar.of(frame), abs(calendar.dates[-1] - frame.index[0]) + DAY
     members = as_of(frame, own, calendar, "universe", max_age=for_ever, as_dated=True).frame.to_numpy() == 1
-    notes = []
+    notes = list(labels_in_doubt("universe", own, calendar))
     later = int((calendar.dates > own.dates[-1] + max(2 * own.frequency.step, 7 * DAY)).sum())
     if later and own.frequency.name != "irregular" and len(own) > 12:
         notes.append(

@@ -78,6 +78,12 @@ def _last_closes(own: Calendar, bars: Calendar, notes: list[str]) -> pd.Datetime
     """A date with no time means the last close of that day."""
     stamps = own.dates
     if not stamps.is_normalized:
+        # A backtest's own weights are in UTC, on its bars.
+        in_utc = stamps.isin(bars.dates).all() and not stamps.isin(bars.local).all()
+        if own.zone is None and not in_utc and not bars.local.equals(bars.dates):
+            notes.append(
+                "weights: times without a zone are taken as UTC. If they are not, use .tz_localize()."
+            )
         return stamps
     if stamps.isin(bars.dates).all() and own.zone is None and bars.local.equals(bars.dates):
         notes.append(

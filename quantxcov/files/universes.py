@@ -43,6 +43,7 @@ def read_universe(
 
     A list of spells, with a row for each stay of each ticker, gives the columns ticker, start and end. A
     blank end is a stay that goes on. A table of dates x assets, of 1 and 0 or TRUE and FALSE, gives a mask.
+    So does a list of each date's members, headed date and ticker.
     """
     options = Options(date_format=date_format, dayfirst=dayfirst, encoding=encoding)
     notes: list[str] = []
@@ -131,7 +132,29 @@ def _is_open(cell: str) -> bool:
     )
 
 
+def _read_lists(text: bytes, options: Options, notes: list[str]) -> pd.DataFrame | None:
+    """The mask of a file headed date and ticker, with a row for each member or for all of a date's."""
+    for separator in SEPARATORS:
+        rows = (row for row in split_rows(text, separator) if row.text)
+        header = [simplify(cell).removesuffix("s") for cell in next(rows).cells] if text.strip() else []
+        if len(header) == 2 and header[0] == "date" and header[1] in TICKER:
+            break
+    else:
+        return None
+    lines, members = {}, dict[str, dict[str, bool]]()
+    for row in rows:
+        lines[row.cell(0)] = row.line
+        names = [as_name(name.strip()) for cell in row.cells[1:] for name in cell.split(",") if name.strip()]
+        members.setdefault(row.cell(0), {}).update(dict.fromkeys(names, True))
+    texts = list(members)
+    dates = parse_dates(texts, "date", lambda at: lines[texts[at]], options, notes) if texts else []
+    return pd.DataFrame(list(members.values()), pd.DatetimeIndex(dates, name="date")).notna().sort_index()
+
+
 def _read_mask(text: bytes, stem: str, options: Options, notes: list[str]) -> pd.DataFrame:
+    if (listed := _read_lists(text, options, notes)) is not None:
+        return listed
+
     def as_digit(match: re.Match[str]) -> str:
         word = simplify(match[1])
         return "1" if word in TRUE else "0" if word in FALSE else match[0]

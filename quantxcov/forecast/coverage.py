@@ -15,8 +15,8 @@ from quantxcov.forecast.settings import FitSettings
 # A column with no value in this many of the latest rows has ended, and leaves the fit.
 ENDED_AFTER = 21
 _REMEDY = (
-    "Compound the returns over periods that all share, with qx.resample_returns(returns, 'weekdays') or 'W', "
-    "or keep to the assets of one calendar."
+    "Compound the returns over periods that all share, with qx.resample_returns(returns, 'W'), or 'weekdays' "
+    "if all trade from Monday to Friday. Or keep to the assets of one calendar."
 )
 
 
@@ -71,7 +71,7 @@ class Coverage:
         """Name, with the reason, each asset that never had a forecast, and these unused factors."""
         assets, left = self._market.assets, ~self.covered
         reasons = (
-            (~self._members, "are never in the universe", ""),
+            (~self._members, "are outside the universe whenever there are forecasts", ""),
             (left & False if unforecast is None else unforecast, "have no forecasts", ""),
             (self._off_calendar, "are shut on too many of the others' days or hours", f" {_REMEDY}"),
         )

@@ -79,6 +79,12 @@ class GivenSource(Source):
     @staticmethod
     def check(market: Market, panel: Panel, settings: ForecastSettings) -> list[str]:
         notes = [] if settings.calibrate else _check_sizes(panel.values, market)
+        rows, needed = int((~np.isnan(panel.values)).any(axis=1).sum()), _SHORTEST_RECORD * settings.horizon
+        if settings.calibrate and rows <= needed:
+            raise InputError(
+                f"Scores are sized by their own past, which takes over {needed} rows of them, and these have "
+                f"{rows:,}. Give the past scores too, or give expected returns and leave calibrate off."
+            )
         if settings.modes is not None or settings.method is not None or settings.cleaning:
             notes.append("Forecasts that you give are not cleaned: method, modes and cleaning play no part.")
         return notes
@@ -195,6 +201,8 @@ class _GivenForecaster(Forecaster):
         notes += source.coverage.notes(
             unforecast=np.asarray(np.isnan(source.values[source.first :]).all(axis=0))
         )
+        if not list(self._multipliers.values())[-1]:
+            notes.append("The scores' record earns them no weight at the last refit, so every forecast is 0.")
         if source.end < len(dates):
             notes.append(
                 f"The forecasts end on {show_date(dates[source.end - 1])}, "

@@ -59,7 +59,8 @@ class Inputs:
         return cls(market, dated, kind, table, (returns if given is None else given).index, universe)
 
     def panel(self, settings: ForecastSettings) -> Panel:
-        notes = tuple(self.returns.zone_notes(self.index, settings.delay, self.kind))
+        table = self.returns.given if self.table is None else self.table
+        notes = tuple(self.returns.zone_notes(table, self.index, settings.delay, self.kind))
         return _KINDS[self.kind](self.table, self.returns, settings, notes)
 
     def suspects(self) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from quantxcov._typing import Floats
 from quantxcov._words import counted, name_some, show_date
-from quantxcov.data.market import Span
+from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.book import Book
@@ -85,12 +85,14 @@ class Account:
         self._holdings[count - 1] = self.weights
         dates, earned = market.dates[self.span.start : self.row + 1], slice(self.span.start + 1, self.row + 1)
         holdings = self._holdings[:count]
+        benchmark, on_benchmark = _comparable(market, holdings[:-1], earned)
+        notes = [*notes, *on_benchmark]
         columns = ["net", "gross", "spread", "impact", "borrow", "turnover"]
         periods = pd.DataFrame(self._record[1:count], dates[1:], columns).assign(
             gross_exposure=np.abs(holdings[:-1]).sum(axis=1),
             net_exposure=holdings[:-1].sum(axis=1),
             cash=market.cash[earned],
-            benchmark=market.benchmark[earned],
+            benchmark=benchmark,
             years=market.years[earned],
         )
         if self._closed_out:
@@ -112,6 +114,26 @@ class Account:
             market.periods_per_year,
             (*self.notes, *notes),
         )
+
+
+def _comparable(market: Market, holdings: Floats, earned: slice) -> tuple[Floats, list[str]]:
+    """A given benchmark, less the rows on which the book has no close and those that then catch up."""
+    benchmark = market.benchmark[earned]
+    if market.settings["benchmark"] is None:
+        return benchmark, []
+    gross, stale = np.abs(holdings).sum(axis=1), np.abs(holdings * market.halted[earned]).sum(axis=1)
+    shut, notes = (stale == gross) & (gross > 0), []
+    if shut.any():
+        notes.append(
+            f"Nothing that was held had a price on {counted(int(shut.sum()), 'date')}. Alpha and beta leave "
+            "out each of them and the next."
+        )
+    if blurred := int(((stale > 0.1 * gross) & ~shut & ~np.isnan(benchmark)).sum()):
+        notes.append(
+            f"Over a tenth of the positions had no price on {counted(blurred, 'date')} on which the "
+            "benchmark had one. That biases beta towards 0; weekly returns bias it less."
+        )
+    return np.where(shut | np.append(False, shut[:-1]), np.nan, benchmark), notes
 
 
 def run_notes(costs: CostSchedule, span: Span) -> list[str]:

@@ -6,9 +6,10 @@ from typing import Unpack
 import numpy as np
 
 from quantxcov._checks import check_choice
-from quantxcov._typing import Dated, Floats
+from quantxcov._typing import Dated, Floats, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.frequencies import DAILY
 from quantxcov.data.market import Market, MarketOptions, Span
 from quantxcov.data.weights import on_closes
 from quantxcov.errors import InputError, SimulationWarning
@@ -53,9 +54,14 @@ def simulate(
     by_row = {row: target for row, target in zip(rows.tolist(), values, strict=True) if row >= 0}
     account = Account(CostSchedule(as_costs(costs), market), Span(min(by_row), len(table) - 1))
     notes, untraded = [*market.notes, *notes], list[str]()
+    waiting, latest = np.zeros(len(market.assets), dtype=bool), values[0]
     while account.value > 0:
         if (target := by_row.get(account.row)) is not None:
-            account.trade(_reachable(target, account, untraded))
+            latest, waiting = target, _shut_for_the_weekend(market, account.row) & ~np.isnan(target)
+            account.trade(_reachable(np.where(waiting, account.weights, target), account, untraded))
+        elif waiting.any() and (due := waiting & market.priced[account.row]).any():
+            account.trade(np.where(due, latest, account.weights))
+            waiting &= ~due
         if not account.is_open:
             break
         account.advance()
@@ -68,6 +74,16 @@ def simulate(
     for note in book.notes:
         warnings.warn(note, SimulationWarning, stacklevel=2)
     return book
+
+
+def _shut_for_the_weekend(market: Market, row: int) -> Mask:
+    """Assets that traded in the week before this Saturday or Sunday, but never yet on such a day."""
+    if market.dates[row].day_of_week < 5 or market.calendar.frequency != DAILY:
+        return np.zeros(len(market.assets), dtype=bool)
+    alike = np.flatnonzero(market.dates[:row].day_of_week == market.dates[row].day_of_week)
+    return np.asarray(
+        market.priced[max(row - 7, 0) : row].any(axis=0) & ~market.priced[[*alike, row]].any(axis=0)
+    )
 
 
 def _reachable(target: Floats, account: Account, untraded: list[str]) -> Floats:

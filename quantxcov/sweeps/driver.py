@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
@@ -25,6 +25,8 @@ from quantxcov.sweeps.result import Sweep
 from quantxcov.sweeps.runner import Runner, name_cells
 from quantxcov.sweeps.workers import workers_of
 from quantxcov.trading.backtest import backtest
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.rule_state import state_restored
 from quantxcov.trading.strategy import Strategy, tradable
 
 if TYPE_CHECKING:
@@ -100,7 +102,7 @@ def sweep(
         inputs=inputs.record(),
         notes=(*notes, *suspects),
         _backtests={
-            number: partial(rerun, cell.strategy, cell.costs)
+            number: partial(_alone, rerun, cell.strategy, cell.costs)
             for number, cell in cells.items()
             if isinstance(cell, Cell)
         },
@@ -140,3 +142,8 @@ def _cell_notes(done: Mapping[int, Outcome], errors: Mapping[int, str]) -> Itera
             about[note].append(cell)
     for note, cells in about.items():
         yield note if len(cells) == len(done) else f"{name_cells(cells)}: {note}"
+
+
+def _alone(rerun: Callable[..., Backtest], strategy: Strategy, costs: Costs) -> Backtest:
+    with state_restored(strategy.rule):
+        return rerun(strategy, costs)

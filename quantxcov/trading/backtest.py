@@ -18,7 +18,7 @@ from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
 from quantxcov.portfolio.linear import EqualWeight
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
-from quantxcov.trading.rule_state import snapshot_of
+from quantxcov.trading.rule_state import LASTING_STATE, snapshot_of, state_restored
 from quantxcov.trading.snapshot import Snapshot
 from quantxcov.trading.strategy import Strategy, tradable
 from quantxcov.trading.trader import Trader, span_of
@@ -58,9 +58,9 @@ def backtest(
     trader = Trader(source, strategy, CostSchedule(as_costs(costs), inputs.market), span_of(source, start))
     for refit in source.refits(progress):
         trader.add(refit)
-    before.keep_changed()
 
     suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
+    suspects += [LASTING_STATE] if before.keep_changed() else []
     result = finish_backtest(trader, inputs.record(), suspects, before)
     warn_of([*result.walk.notes, *suspects])
     for note in result.book.notes:
@@ -102,13 +102,10 @@ def _baselines(
     strategies = {plainer[0]: strategy} if plainer else {}
     strategies["equal weight"] = replace(strategy, rule=EqualWeight())
     source = panel.open(costs.market, fit_settings(strategy))
-    now = snapshot_of(strategy.rule)
-    before.restore()
-    try:
+    with state_restored(strategy.rule):
+        before.restore()
         traders = {name: Trader(source, one, costs, span) for name, one in strategies.items()}
         for refit in source.refits():
             for trader in traders.values():
                 trader.add(refit)
         return {name: trader.book() for name, trader in traders.items()}
-    finally:
-        now.restore()

@@ -2,6 +2,8 @@
 
 import io
 import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import is_dataclass
 from types import ModuleType
 from typing import TypeVar
@@ -11,6 +13,11 @@ from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.trading.snapshot import Snapshot
 
 T = TypeVar("T")
+
+LASTING_STATE = (
+    "The rule keeps state from one run to the next. If it trades on that state, any later run starts from "
+    "this one's end, and may see its own future. To start afresh each time, keep it in qx.rules.Rule.start()."
+)
 
 
 def may_keep_state(rule: object) -> bool:
@@ -24,6 +31,15 @@ def may_keep_state(rule: object) -> bool:
 
 def snapshot_of(*rules: object) -> Snapshot:
     return Snapshot([rule for rule in rules if may_keep_state(rule)])
+
+
+@contextmanager
+def state_restored(rule: object) -> Iterator[None]:
+    before = snapshot_of(rule)
+    try:
+        yield
+    finally:
+        before.restore()
 
 
 def private_copy(rule: T) -> T:

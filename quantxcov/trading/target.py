@@ -22,7 +22,7 @@ from quantxcov.forecast.source import Forecast, Forecaster, Source
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs, per_asset
 from quantxcov.simulation.account import run_notes
 from quantxcov.trading.rebalancer import Rebalancer
-from quantxcov.trading.rule_state import may_keep_state, snapshot_of
+from quantxcov.trading.rule_state import LASTING_STATE, may_keep_state, snapshot_of
 from quantxcov.trading.strategy import Strategy, tradable
 from quantxcov.trading.trader import Trader, span_of
 
@@ -87,7 +87,7 @@ def target_weights(
         start: as in `backtest`. A schedule that counts rows starts from it.
         force: trade even if the strategy's schedule does not on this date. Without holdings it always does.
         next_close: with a lag of 2 or more, give the order for the coming close instead, whatever the
-            schedule. Its signal is known already; the holdings, costs and halts are those of the last close.
+            schedule. Its signal is known already; holdings, costs, halts and members are the last close's.
     """
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, **options)
     source = inputs.panel(strategy).open(market := inputs.market, fit_settings(strategy))
@@ -97,10 +97,13 @@ def target_weights(
         )
     row, date = len(market.dates) - 1, market.dates[-1]
     signal_row = row - strategy.lag + (2 if next_close else 1)
-    on_signal, held = (
-        source.check_signal(signal_row),
-        _as_weights({} if holdings is None else holdings, market.assets),
-    )
+    if not market.members(signal_row).any():
+        raise InputError(
+            f"The universe has no member on {show_date(market.dates[signal_row])}. Bring it up to date, and "
+            "leave the end of a current member's spell blank."
+        )
+    on_signal = source.check_signal(signal_row)
+    held = _as_weights({} if holdings is None else holdings, market.assets)
     schedule, span = CostSchedule(as_costs(costs), market), span_of(source, start)
     on_terms = run_notes(schedule, span)
     forecast, forecaster, rebalancer, on_past = _up_to(signal_row, source, strategy, schedule, span, progress)
@@ -163,10 +166,7 @@ def _up_to(
                         "afresh today. If it keeps state, these weights are not the backtest's."
                     )
     if before.keep_changed():
-        notes.append(
-            "The rule keeps state from one run to the next, so these weights are the backtest's only if both "
-            "started from the same state. To start afresh each time, keep it in qx.rules.Rule.start()."
-        )
+        notes.append(LASTING_STATE)
     if today is None:
         raise InputError("Too few rows of the latest window have values. Lower min_coverage, or fill them.")
     return today, forecaster, trader.rebalancer if trader else Rebalancer(strategy, costs, span), notes

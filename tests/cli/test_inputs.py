@@ -44,3 +44,8 @@ def test_options_that_clash_or_lack_their_file(cli, expected):
     assert (
         "give --universe too" in cli("backtest --returns returns.csv --universe-dayfirst", fails=True).stderr
     )
+
+
+def test_resampling_says_that_the_forecasts_keep_their_units(cli, expected):
+    line = "backtest --returns returns.csv --forecasts forecasts.csv --window 20 --resample W"
+    assert "for a whole resampled row" in cli(line).stderr

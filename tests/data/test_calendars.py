@@ -178,3 +178,27 @@ class TestMixedCalendars:
         for notes in (qx.find_suspects(holed), qx.backtest(None, holed, self.EQUAL).notes):
             assert sum("2019-10-07 to 2020-02-25" in note for note in notes) == 1
         assert qx.find_suspects(returns.drop(returns.index[200:206])) == []
+
+
+@pytest.mark.parametrize(("fine", "bins"), [("h", "4h"), ("B", "5B"), ("B", "10D"), ("B", "SMS")])
+def test_bins_labelled_by_their_start_get_a_note(fine, bins):
+    returns = noise(pd.date_range("2019-01-02", periods=300, freq=fine))
+    assert "that looks ahead" in " ".join(qx.align(returns.resample(bins).sum(), returns).notes)
+    assert "looks ahead" not in " ".join(qx.align(returns, returns).notes)
+
+
+def test_only_times_whose_zone_is_unknown_get_a_note():
+    returns = bars("Asia/Tokyo")
+    assert "taken as UTC" in qx.simulate(returns.tz_localize(None), returns).notes[0]
+    result = qx.backtest(qx.signals.momentum(returns, 5), returns, qx.Strategy(window=80))
+    assert "taken as UTC" not in " ".join([*result.notes, *qx.simulate(result.weights, returns).notes])
+
+
+def test_weekend_weights_buy_a_stock_on_monday_and_a_coin_at_once():
+    returns = noise(pd.date_range("2019", periods=60), "CS")
+    returns.loc[returns.index.day_of_week > 4, "S"] = np.nan
+    held = qx.simulate(
+        pd.DataFrame({"C": [0.2], "S": [0.8]}, pd.to_datetime(["2019-02-02"])), returns
+    ).holdings
+    assert held.C["2019-02-02"] == 0.2
+    assert held.S[:"2019-02-04"].tolist() == [0, 0, 0.8]

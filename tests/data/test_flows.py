@@ -114,3 +114,12 @@ def test_beta_neutral_compounds_a_daily_benchmark(rule, stamp):
 
     assert np.allclose(weights(DAILY.A), weights(every(rule, stamp).A), atol=1e-6)
     assert abs(weights(DAILY.A) @ np.linspace(0.2, 2, 5)) < 0.1
+
+
+def test_an_assets_own_holidays_in_a_wider_table_do_not_blur_its_beta_in_silence():
+    returns = qx.to_returns(pd.DataFrame({"A": PRICES.drop(DAYS[10::25]), "B": PRICES}))
+    alone, both = (
+        qx.simulate(returns[:1] * 0 + weights, returns, benchmark=DAILY) for weights in ([1, 0], 0.5)
+    )
+    assert (alone.statistics.beta, alone.statistics.alpha) == pytest.approx((1, 0), abs=1e-9)
+    assert "biases beta" in both.notes[-1]

@@ -89,7 +89,7 @@ def test_an_asset_that_is_never_a_member_moves_nothing(strategy, factors):
     narrow, wide = (run(MASK, strategy, returns, factors) for returns in (RETURNS, wider))
     assert np.allclose(wide.weights, narrow.weights.assign(winner=0.0), atol=1e-7)
     assert np.allclose(wide.statistics, narrow.statistics, atol=1e-5)
-    assert "never in the universe, and take no part: winner" in " ".join(wide.notes)
+    assert "whenever there are forecasts, and take no part: winner" in " ".join(wide.notes)
 
 
 def test_a_later_member_moves_nothing_before_it_joins():
@@ -129,3 +129,20 @@ def test_today_and_sweeps_follow_it():
 def test_a_bad_universe_says_why(universe, message):
     with pytest.raises(InputError, match=message):
         run(universe)
+
+
+def test_a_universe_that_has_run_out_is_named_as_the_cause():
+    ended = [(name, None, DATES[250]) for name in RETURNS.columns]
+    assert f"no member after {DATES[250].date()}" in " ".join(run(ended).notes)
+    with pytest.raises(InputError, match="The universe has no member on"):
+        qx.target_weights(FACTORS, RETURNS, BASE, universe=ended)
+
+
+def test_a_mask_stamped_at_the_start_of_months_gets_a_note():
+    assert "that looks ahead" in " ".join(run(MASK.resample("MS").last()).notes)
+
+
+def test_only_members_need_volumes():
+    costs = qx.Costs(volumes=RETURNS * 0 + 1e8, capital=1e6)
+    wider = run(returns=RETURNS.assign(other=RETURNS.A1), costs=costs)
+    np.testing.assert_allclose(wider.returns, run(costs=costs).returns, rtol=0, atol=1e-14)

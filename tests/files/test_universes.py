@@ -75,3 +75,14 @@ def test_ambiguous_dates_are_refused_until_their_order_is_given(tmp_path):
 def test_a_bad_file_says_why(tmp_path, text, message):
     with pytest.raises(InputError, match=f"members.csv.*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date;Ticker\n2020-02-28;NA\n2020-01-31;A\n2020-01-31;NA\n",
+        'date,tickers\n2020-01-31,"A,NA"\n2020-02-28,NA\n',
+    ],
+)
+def test_each_dates_members(tmp_path, text):
+    assert read(tmp_path, text).to_dict("list") == {"A": [True, False], "NA": [True, True]}

@@ -173,6 +173,7 @@ def test_the_saved_result_and_its_verdict_speak_of_the_forecasts(tmp_path):
         (lambda: run(TRUTH * np.nan), "no value"),
         (lambda: run(TRUTH.to_numpy()), "forecasts has no dates"),
         (lambda: run(strategy=replace(BASE, rule=qx.rules.EqualRisk())), "EqualRisk"),
+        (lambda: qx.target_weights(None, RETURNS, CALIBRATED, forecasts=TRUTH[-1:]), "past scores too"),
         (lambda: run().gains, "no fits, modes or ledger"),
     ],
 )

@@ -143,3 +143,10 @@ def test_a_baseline_leaves_the_state_as_it_was_and_the_result_can_be_pickled(fre
     assert set(result.baselines) == {"uncleaned", "equal weight"}
     assert after.any()
     assert np.array_equal(state, after)
+
+
+def test_state_that_outlives_a_backtest_is_noted_and_a_sweeps_rerun_leaves_none(fresh):
+    assert "from one run to the next" in qx.backtest(FACTORS, RETURNS, fresh("in_a_dict")).notes[-1]
+    swept = qx.sweep(FACTORS, RETURNS, {"modes": [1, "all"]}, strategy=fresh("in_a_dict"))
+    for cell in swept.table.index:
+        assert np.allclose(swept.backtest(cell).returns, swept.returns[cell])
