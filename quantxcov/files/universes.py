@@ -135,8 +135,8 @@ def _is_open(cell: str) -> bool:
 def _read_lists(text: bytes, options: Options, notes: list[str]) -> pd.DataFrame | None:
     """The mask of a file headed date and ticker, with a row for each member or for all of a date's."""
     for separator in SEPARATORS:
-        rows = (row for row in split_rows(text, separator) if row.text)
-        header = [simplify(cell).removesuffix("s") for cell in next(rows).cells] if text.strip() else []
+        rows = split_rows(text, separator)
+        header = [simplify(cell).removesuffix("s") for cell in next(rows, Row(0, [])).cells]
         if len(header) == 2 and header[0] == "date" and header[1] in TICKER:
             break
     else:

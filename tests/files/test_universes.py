@@ -70,6 +70,7 @@ def test_ambiguous_dates_are_refused_until_their_order_is_given(tmp_path):
         ("ticker,start,end\nA,2020-01-02,\nB,soon,\n", "soon"),
         ("date,A\n2020-01-02,0.5\n2020-01-03,1\n", "other than 1 and 0"),
         ("A\nB\nC\n", "no members"),
+        (",,\n,,\n", "no members"),
     ],
 )
 def test_a_bad_file_says_why(tmp_path, text, message):
