@@ -200,9 +200,8 @@ class TradingData(DataOptions):
             )
             data = replace(data, notes=(*data.notes, *notes), truth=None)
         if self.forecasts and self.resample:
-            note(
-                text := "--resample leaves the forecasts as they are: each must be for a whole resampled row."
-            )
+            text = "--resample leaves the forecasts as they are: each must be for a whole resampled row."
+            note(text)
             data = replace(data, notes=(*data.notes, text))
         return replace(data, factors=None) if self.forecasts else data
 

@@ -16,7 +16,7 @@ from quantxcov.data.columns import column_groups
 from quantxcov.data.frames import as_dated_frame, is_intraday
 from quantxcov.data.frequencies import DAY, absent_periods
 from quantxcov.data.levels import NO_TIME, as_of
-from quantxcov.data.zones import with_zone, zone_of
+from quantxcov.data.zones import taken_as_utc, with_zone, zone_of
 from quantxcov.errors import InputError
 
 Duration: TypeAlias = int | str | dt.timedelta
@@ -145,10 +145,7 @@ class DatedReturns:
         if any(index.tz is not None and is_intraday(index) for index in timed.values()):
             for title in timed:
                 if zone_of(self.given if title == "returns" else table) is None:
-                    yield (
-                        f"{title}: times without a zone are taken as UTC. If they are not, use "
-                        ".tz_localize()."
-                    )
+                    yield taken_as_utc(title)
         if not _as_duration(delay, "delay") and _stamped_later(other, self.index):
             yield (
                 f"{name}: stamped later in the day than the returns, going by their time zones, so they may "

@@ -12,7 +12,7 @@ from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.frequencies import DAY, MONTHLY, period_ends, weekdays_between
 from quantxcov.data.returns import check_returns
-from quantxcov.data.zones import with_zone
+from quantxcov.data.zones import taken_as_utc, with_zone
 from quantxcov.errors import InputError
 
 # Weights dated inside a week or a month wait this long at most for its close.
@@ -81,9 +81,7 @@ def _last_closes(own: Calendar, bars: Calendar, notes: list[str]) -> pd.Datetime
         # A backtest's own weights are in UTC, on its bars.
         in_utc = stamps.isin(bars.dates).all() and not stamps.isin(bars.local).all()
         if own.zone is None and not in_utc and not bars.local.equals(bars.dates):
-            notes.append(
-                "weights: times without a zone are taken as UTC. If they are not, use .tz_localize()."
-            )
+            notes.append(taken_as_utc("weights"))
         return stamps
     if stamps.isin(bars.dates).all() and own.zone is None and bars.local.equals(bars.dates):
         notes.append(

@@ -52,3 +52,7 @@ def zone_of(table: "pd.DataFrame | pd.Series[float]") -> Zone | None:
     first, last = map(pd.Timestamp, mark["utc_span"])
     # Stamps outside the span have been shifted, as when the user turns them into local times.
     return Zone(mark["name"], in_utc=True) if first <= table.index[0] and table.index[-1] <= last else None
+
+
+def taken_as_utc(name: str) -> str:
+    return f"{name}: times without a zone are taken as UTC. If they are not, use .tz_localize()."
