@@ -1,4 +1,4 @@
-"""The real panels of the scoreboard. docs/accuracy.md says where each file comes from."""
+"""The real panels of the studies. docs/accuracy.md says where each file comes from."""
 
 import warnings
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ FILES = {
     "US": ("stocks/cvxgrp_us74_prices.csv", "prices"),
     "FTSE": ("stocks/ftse100_dataset.csv.gz", "prices"),
     "S&P": ("stocks/sp500_2000_2012_prices.csv.gz", "prices"),
+    "large US": ("stocks/us493_close.csv.gz", "prices"),
 }
 
 
@@ -35,17 +36,26 @@ class Panel:
     demean: bool = False
     trailing: int = 1
     weekly: bool = False
+    # Every so many assets, and blocks of 20 rows from this offset, with ranks as the factors.
+    every: int = 1
+    blocks_from: int | None = None
 
     def files(self) -> list[str]:
-        return [FILES[name][0] for name in (self.returns, self.factors) if name]
+        return [FILES[name][0] for name in (self.returns, self.factors) if name in FILES]
 
     def load(self, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Factors and returns on their common dates, not yet lagged."""
-        returns = _read(folder, self.returns).loc[self.start : self.end]
+        returns = _read(folder, self.returns).loc[self.start : self.end].iloc[:, :: self.every]
+        if self.blocks_from is not None:
+            growth = (1 + returns[self.blocks_from :]).cumprod()[19::20]
+            returns = growth / growth.shift(fill_value=1.0) - 1
         if self.weekly:
-            returns = qx.resample_returns(returns, "W")
+            with warnings.catch_warnings(action="ignore", category=qx.errors.DataWarning):
+                returns = qx.resample_returns(returns, "W")
         if self.demean:
             returns = returns.sub(returns.mean(axis=1), axis=0)
+        if self.blocks_from is not None:
+            return (returns.rank(axis=1) - 1) / (returns.shape[1] - 1) - 0.5, returns
         if self.factors is None:
             return returns.rolling(self.trailing).sum().iloc[self.trailing - 1 :], returns
         return _read(folder, self.factors).align(returns, join="inner", axis=0)
@@ -78,12 +88,37 @@ FURTHER = {
     "30 industries -> 64 FTSE stocks daily": Panel("FTSE", 252, 21, "industries daily"),
     "155 S&P stocks daily, demeaned": Panel("S&P", 252, 21, demean=True),
 }
+DEMO = {"the demo's 30 portfolios monthly, demeaned": Panel("demo", 120, 1, demean=True)}
+# First run after the recommended strategy was fixed. Some share files, though not setups, with those above.
+HELD_OUT = {
+    "large US stocks daily, every fifth, demeaned": Panel("large US", 504, 21, demean=True, every=5),
+    "large US stocks daily, every seventh, 5-day sums": Panel("large US", 252, 21, trailing=5, every=7),
+    "5 factors daily": Panel("factors daily", 504, 21),
+    "25 size-value daily to 1962, demeaned": Panel("size-value daily", 504, 21, end="1962", demean=True),
+    "25 size-value weekly": Panel("size-value daily", 156, 4, start="1963", weekly=True),
+    "25 size-value -> 30 industries daily, demeaned": Panel(
+        "industries daily", 504, 21, "size-value daily", demean=True
+    ),
+    "25 size-value monthly to 1962, demeaned": Panel("size-value monthly", 120, 3, end="1962", demean=True),
+    "25 size-value -> 49 industries monthly": Panel(
+        "industries monthly", 120, 3, "size-value monthly", "1970"
+    ),
+    "64 FTSE stocks weekly, demeaned": Panel("FTSE", 156, 4, demean=True, weekly=True),
+    "5 factors -> 74 US stocks daily": Panel("US", 504, 21, "factors daily"),
+}
+
+
+def in_blocks(offset: int) -> Panel:
+    """The set-up of "Principal Portfolios", with its blocks of 20 days starting this many days in."""
+    return Panel("size-value daily", 120, 1, start="1963-07", demean=True, blocks_from=offset)
 
 
 @cache
 def _read(folder: Path, name: str) -> pd.DataFrame:
+    if name == "demo":
+        return qx.french_portfolios()
     path, kind = FILES[name]
     with warnings.catch_warnings(action="ignore", category=qx.errors.DataWarning):
         table = qx.read_table(folder / path, percent=kind == "percent")
         table = qx.to_returns(table) if kind == "prices" else table.drop(columns="RF", errors="ignore")
-    return table.dropna(axis=1) if name == "S&P" else table
+    return table.dropna(axis=1) if name in ("S&P", "large US") else table

@@ -1,5 +1,6 @@
 """Settings and inputs as plain values that JSON can hold, for the record of a run."""
 
+import datetime as dt
 import hashlib
 import inspect
 import json
@@ -21,6 +22,11 @@ def plain(setting: object) -> Any:
         return setting
     if isinstance(setting, np.bool):
         return bool(setting)
+    if isinstance(setting, dt.timedelta | np.timedelta64):  # spelled as a setting may be
+        counts = {unit: pd.Timedelta(setting) / pd.Timedelta(1, unit) for unit in ("D", "h", "min")}
+        return next(
+            (f"{count:.0f}{unit}" for unit, count in counts.items() if count.is_integer()), str(setting)
+        )
     if isinstance(setting, Integral):
         return int(setting)
     if isinstance(setting, Real):
@@ -45,9 +51,9 @@ def plain(setting: object) -> Any:
     return type(setting).__qualname__ if type(setting).__repr__ is object.__repr__ else repr(setting)
 
 
-def format_version(has_modes: bool) -> int:
-    """Version 2 is version 1 without the fits and the ledger, which the user's own forecasts do not have."""
-    return 1 if has_modes else 2
+def format_version(has_modes: bool, *, is_blend: bool = False) -> int:
+    """The lowest that holds a result. 2 lacks the fits and the ledger of 1, and 3 adds a blend's parts."""
+    return 3 if is_blend else 1 if has_modes else 2
 
 
 def summary_json(kind: str, version: int, content: Mapping[str, object]) -> str:

@@ -45,6 +45,12 @@ class Model:
         return self.cleaned_values * reciprocal(self.score_variances)
 
     @property
+    def uncleaned_root(self) -> Floats:
+        """A root of the covariance of the uncleaned forecasts in sample, assets x modes."""
+        spreads = self.singular_values * reciprocal(np.sqrt(self.score_variances))
+        return self.asset_scaling.loadings(self.asset_vectors) * spreads
+
+    @property
     def cleaned_ratio(self) -> float:
         s = self.singular_values
         return float(s @ self.cleaned_values / (s @ s)) if s.any() else 0.0

@@ -55,7 +55,7 @@ def demo(
     ] = False,
     out: Out = None,
 ) -> None:
-    """See how much of a real in-sample edge survived."""
+    """See how much of a real in-sample edge survived, and two ways to hold it."""
     data = None
     if not simulated:
         try:
@@ -70,7 +70,24 @@ def demo(
         say("Kenneth French's 30 monthly portfolios: do last month's relative returns predict the next?")
     result = _run(data, strategy, Costs(), {})
     _show(result, data.truth, with_statistics=False)
+    recommended = _run(
+        data, Strategy.recommended(demean=strategy.demean, signals=strategy.signals), Costs(), {}
+    )
+    _compare(result, recommended)
     _save(result, out)
+    _save(recommended, out and out / "recommended")
+
+
+def _compare(matched: Backtest, recommended: Backtest) -> None:
+    from quantxcov.report.blend import findings
+    from quantxcov.report.terminal import books_table
+
+    books = {"matched filter": matched.book, "recommended": recommended.book}
+    say("\nWhat to hold: the paper's matched filter, and Strategy.recommended().")
+    console().print(
+        books_table(books, ["Sharpe ratio", "Annual return", "Volatility", "Break-even spread, bp"])
+    )
+    say(f"Recommended: {' '.join(findings(recommended))}")
 
 
 def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any]) -> Backtest:
@@ -82,7 +99,7 @@ def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any]) ->
 
 
 def _show(result: Backtest, truth: SimulatedMarket | None, *, with_statistics: bool) -> None:
-    from quantxcov.report.terminal import ledger_table, statistics_table
+    from quantxcov.report.terminal import ledger_table, parts_table, statistics_table
     from quantxcov.report.verdict import headline, verdict
 
     settings, dates, has_modes = result.settings, result.returns.index, result.walk.has_modes
@@ -95,7 +112,11 @@ def _show(result: Backtest, truth: SimulatedMarket | None, *, with_statistics: b
     if has_modes:
         console().print(ledger_table(result.gains, result.walk.total))
     say(headline(result.total) if has_modes else verdict(result)[0], style="bold")
-    if truth is not None and settings["signals"] is None and settings["lag"] == settings["horizon"] == 1:
+    if (parts := parts_table(result)) is not None:
+        say()
+        console().print(parts)
+    is_plain = settings["signals"] is None and result.walk.parts is None
+    if truth is not None and is_plain and settings["lag"] == settings["horizon"] == 1:
         ratio = true_ratio(result.walk, truth, settings["modes"])
         say(f"By the market's true model, {ratio:.0%} was to be expected.")
     if with_statistics:

@@ -1,11 +1,14 @@
 """The options that set a strategy and its costs."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from quantxcov._checks import check_choice
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cli.data import Data, Reading, count_or_text, file_record, flags_of
 from quantxcov.cli.groups import group, option
@@ -14,24 +17,31 @@ from quantxcov.data import signals
 from quantxcov.data.frames import dates_of
 from quantxcov.data.frequencies import frequency_of
 from quantxcov.errors import InputError
+from quantxcov.forecast.settings import fit_settings
 from quantxcov.portfolio.costs import Costs
-from quantxcov.portfolio.linear import EqualRisk, Matched
+from quantxcov.portfolio.inverse_risk import InverseRisk
+from quantxcov.portfolio.linear import EqualRisk, Matched, Sized
 from quantxcov.trading.strategy import Strategy
-from quantxcov.trading.strategy_file import load_strategy
+from quantxcov.trading.strategy_file import load_strategy, strategy_path
 
-# Window and refit for data slower than daily, for which the library's 504 rows would be decades.
-_SLOW_DEFAULTS = {"weekly": (260, 4), "monthly": (120, 1), "quarterly": (60, 1), "yearly": (30, 1)}
+_RULES = {"matched": Matched, "equal-risk": EqualRisk, "inverse-risk": InverseRisk}
 
 
 def default_strategy(returns: pd.DataFrame) -> Strategy:
-    slow = _SLOW_DEFAULTS.get(frequency_of(dates_of(returns)).name)
-    return Strategy(window=slow[0], refit=slow[1]) if slow else Strategy()
+    """For data slower than daily, the library's 504 rows would be decades."""
+    frequency = frequency_of(dates_of(returns))
+    if frequency.period is None:
+        return Strategy()
+    fits = fit_settings(Strategy(window="auto", refit="auto"), frequency)
+    return Strategy(window=fits.window, refit=fits.refit)
 
 
 @dataclass(frozen=True)
 class StrategyOptions:
     strategy: Path | None = option(
-        "A Python file that defines `strategy`. Options below override it.", "FILE"
+        "A shipped strategy, such as recommended, or a Python file that defines `strategy`. Options below "
+        "override it.",
+        "NAME|FILE",
     )
     window: int | None = option("Rows in each fit. Default: 504 days, 260 weeks or 120 months.", "N")
     refit: str | None = option("Rows between fits, or W, M, Q, Y. Default: about a month.", "N")
@@ -48,6 +58,13 @@ class StrategyOptions:
         "Size forecasts by their own past: by default for cleaned ones, and not for --forecasts.",
         off="no-calibrate",
     )
+    volatility_halflife: str | None = option("Scale by current volatility: rows, auto or none.", "N")
+    steady: str | None = option("Average c_k / s_k over this many windows, such as 1.5, or none.", "X")
+    memories: str | None = option("Blend fits on these multiples of the window, such as 1/3,1,4.", "X,X")
+    shared_slope: bool | None = option("Share one slope among assets' own factors.", off="no-shared-slope")
+    static_means: bool | None = option("Forecast each asset's own mean too.", off="no-static-means")
+    rule: str | None = option("matched (the default), equal-risk or inverse-risk.", "NAME")
+    scale: float | None = option("Multiply the positions that follow the signal by this.", "X")
     gross: float | None = option("Hold this gross leverage, rather than follow the signal's size.", "X")
     volatility: float | None = option("Aim at this annual volatility, such as 0.1, instead.", "X")
     delay: str | None = option("Days from a factor's date to its publication.", "DAYS")
@@ -57,28 +74,38 @@ class StrategyOptions:
     def build(self, data: Data) -> Strategy:
         base = load_strategy(self.strategy) if self.strategy else default_strategy(data.returns)
         as_given = ("window", "lag", "horizon", "expanding", "method", "delay", "max_age", "on_failure")
-        changes: dict[str, Any] = {name: getattr(self, name) for name in (*as_given, "calibrate")}
+        changes: dict[str, Any] = {
+            name: getattr(self, name) for name in (*as_given, "calibrate", "shared_slope", "static_means")
+        }
         changes |= {"refit": count_or_text(self.refit), "rebalance": count_or_text(self.rebalance)}
         changes = {name: value for name, value in changes.items() if value is not None}
-        if self.modes is not None:
-            changes["modes"] = parse_modes(self.modes)
+        for name, parse in PARSERS.items():
+            if (text := getattr(self, name)) is not None:
+                changes[name] = parse(text)
         cleaning = {"halflife": self.halflife, "purge": self.purge}
         changes["cleaning"] = {**base.cleaning, **{k: v for k, v in cleaning.items() if v is not None}}
         if self.demean:
             changes["demean"] = True
             if data.factors is None and "forecasts" not in data.keywords and base.signals is None:
                 changes["signals"] = signals.demean
-        if self.gross is not None or self.volatility is not None:
-            if not isinstance(base.rule, Matched | EqualRisk):
+        rule = base.rule if self.rule is None else rule_named(self.rule, base.rule)
+        if (self.scale, self.gross, self.volatility) != (None, None, None):
+            if not isinstance(rule, Matched | EqualRisk | InverseRisk):
                 raise InputError(
-                    "--gross and --volatility size the matched filter, not this strategy's rule."
+                    "--scale, --gross and --volatility size the matched filter and the other rules in closed "
+                    "form, not this strategy's rule."
                 )
-            size: Any = {"scale": 1.0, "gross": self.gross, "volatility": self.volatility}
-            changes["rule"] = replace(base.rule, **size, max_gross=max(base.rule.max_gross, self.gross or 0))
+            size: Any = {
+                "scale": 1.0 if self.scale is None else self.scale,
+                "gross": self.gross,
+                "volatility": self.volatility,
+            }
+            rule = replace(rule, **size, max_gross=max(rule.max_gross, self.gross or 0))
+        changes["rule"] = rule
         return replace(base, **changes)
 
     def record(self) -> dict[str, Any]:
-        return {"strategy": file_record(self.strategy)} if self.strategy else {}
+        return {"strategy": file_record(strategy_path(self.strategy))} if self.strategy else {}
 
 
 def parse_modes(text: str) -> ModeChoice:
@@ -88,6 +115,40 @@ def parse_modes(text: str) -> ModeChoice:
         return [int(part) for part in text.split(",") if part.strip()] if "," in text else int(text)
     except ValueError:
         raise InputError(f"--modes must be a count, a list such as 1,3, or all; not {text!r}.") from None
+
+
+def rule_named(name: str, like: object) -> Any:
+    """A rule in closed form, sized as `like` is if that is one too."""
+    check_choice("--rule", name, list(_RULES))
+    if type(like) is _RULES[name]:
+        return like
+    return _RULES[name](
+        **{one.name: getattr(like, one.name) for one in fields(Sized) if isinstance(like, Sized)}
+    )
+
+
+def _parser(flag: str, wanted: str, parse: Callable[[str], object], *words: str) -> Callable[[str], object]:
+    def parsed(text: str) -> object:
+        try:
+            return {"none": None}.get(text.strip(), text.strip()) if text.strip() in words else parse(text)
+        except (ValueError, ZeroDivisionError, OverflowError):
+            raise InputError(f"--{flag} must be {wanted}, not {text!r}.") from None
+
+    return parsed
+
+
+PARSERS: dict[str, Callable[[str], object]] = {
+    "modes": parse_modes,
+    "volatility_halflife": _parser(
+        "volatility-halflife", "a number of rows, auto or none", float, "auto", "none"
+    ),
+    "steady": _parser("steady", "a number of windows, or none", float, "none"),
+    "memories": _parser(
+        "memories",
+        "multiples of the window, such as 1/3,1,4",
+        lambda text: [float(Fraction(part)) for part in text.split(",")],
+    ),
+}
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,17 @@ import typer
 from quantxcov._words import counted
 from quantxcov.cli.data import TradingData, count_or_text, file_record
 from quantxcov.cli.groups import option
-from quantxcov.cli.options import CostOptions, StrategyOptions, parse_modes
+from quantxcov.cli.options import PARSERS, CostOptions, StrategyOptions
 from quantxcov.cli.printing import console, progress_bar, say
 from quantxcov.errors import InputError
 from quantxcov.report.sweep.summary import sweep_title, sweep_verdict
 from quantxcov.sweeps import sweep as run_sweep
+from quantxcov.trading.strategy_file import strategy_path
 
 
-def _modes(text: str) -> object:
-    return parse_modes(text.replace("+", ","))
+def _one_of_a_list(name: str) -> Callable[[str], object]:
+    """Commas part the values of a sweep, so a plus joins what is a list already."""
+    return lambda text: PARSERS[name](text.replace("+", ","))
 
 
 def _halflife(text: str) -> float | None:
@@ -34,7 +36,7 @@ _LISTS: dict[str, Callable[[str], object]] = {
     "horizon": int,
     "method": str,
     "halflife": _halflife,
-    "modes": _modes,
+    **{name: _one_of_a_list(name) for name in PARSERS},
     "spread_bps": float,
 }
 
@@ -43,7 +45,7 @@ _LISTS: dict[str, Callable[[str], object]] = {
 @dataclass(frozen=True)
 class _Strategies(StrategyOptions):
     strategy: list[Path] | None = option(  # type: ignore[assignment]
-        "A Python file that defines `strategy`; repeat it to compare. Options below override each.", "FILE"
+        "A shipped strategy or a Python file; repeat it to compare. Options below override each.", "NAME|FILE"
     )
     window: str | None = option("Rows in each fit, such as 252,504.", "N,N")  # type: ignore[assignment]
     refit: str | None = option("Rows between fits, or W, M, Q, Y.", "N,N")
@@ -53,6 +55,9 @@ class _Strategies(StrategyOptions):
     method: str | None = option("Cleaners, among loo, cv, rie, rie-white and none.", "A,B")
     halflife: str | None = option("Halflives of a row's weight, or none.", "N,N")  # type: ignore[assignment]
     modes: str | None = option("Counts of top modes, or all. 1+3 is those two modes, 2+ that one.", "K,K")
+    volatility_halflife: str | None = option("Half-lives of the current volatility, auto or none.", "N,N")
+    steady: str | None = option("Windows over which to average c_k / s_k, or none.", "X,X")
+    memories: str | None = option("Blends of multiples of the window, such as 1,1/3+1+4.", "X,X+X")
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,9 @@ def sweep(
     console().print(sweep_table(result))
     say(sweep_verdict(result), style="bold")
     if out is not None:
-        loaded.record["files"] |= {f"strategy {name}": file_record(path) for name, path in files.items()}
+        loaded.record["files"] |= {
+            f"strategy {name}": file_record(strategy_path(path)) for name, path in files.items()
+        }
         notes, inputs = (*loaded.notes, *result.notes), {**result.inputs, **loaded.record}
         replace(result, notes=notes, inputs=inputs).save(out)
         say(f"Saved to {out}: see sweep.csv and sweep.png.", stderr=True)

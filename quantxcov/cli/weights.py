@@ -46,6 +46,7 @@ def weights(
     strategy: StrategyOptions,
     costs: CostOptions,
     holdings: HoldingsOptions,
+    cash_rate: Annotated[float, typer.Option(metavar="X", help="The annual rate on cash, decimal.")] = 0.0,
     force: Annotated[bool, typer.Option("--force", help="Trade even if no rebalance is due.")] = False,
     next_close: Annotated[
         bool, typer.Option("--next-close", help="With --lag 2, give the order for the coming close.")
@@ -66,6 +67,7 @@ def weights(
             chosen,
             priced,
             held,
+            cash_rate=cash_rate,
             force=force,
             next_close=next_close,
             progress=progress,
@@ -91,7 +93,13 @@ def weights(
             "due": target.due,
             "cleaned_ratio": target.cleaned_ratio,
             "notes": (*loaded.notes, *target.notes),
-            "settings": {"strategy": chosen, "costs": priced, "force": force, "next_close": next_close},
+            "settings": {
+                "strategy": chosen,
+                "costs": priced,
+                "cash_rate": cash_rate,
+                "force": force,
+                "next_close": next_close,
+            },
             "inputs": loaded.record,
         }
         files = {

@@ -10,7 +10,7 @@ from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.refits import Refit
 
 # Before any record, the multiplier is taken to be 1 give or take this much. It never exceeds the second.
-_PRIOR_DEVIATION, _LARGEST_MULTIPLIER = 0.5, 3.0
+PRIOR_DEVIATION, LARGEST_MULTIPLIER = 0.5, 3.0
 # In the record, a date's returns count for at most this many usual sizes, and its forecast for this many.
 _LARGEST_OUTCOME, _LARGEST_FORECAST = 5.0, 5.0
 
@@ -39,9 +39,9 @@ class Calibration:
             return 1.0
         # The variance of the sum of products. A short record may not understate what white noise would give.
         variance = self._settings.horizon * max(self._squared_products, self._squares)
-        weight, prior_weight = self._squares**2 / variance, _PRIOR_DEVIATION**-2
+        weight, prior_weight = self._squares**2 / variance, PRIOR_DEVIATION**-2
         slope = (weight * self._products / self._squares + prior_weight) / (weight + prior_weight)
-        return min(max(slope, 0.0), _LARGEST_MULTIPLIER)
+        return min(max(slope, 0.0), LARGEST_MULTIPLIER)
 
     def record(self, refit: Refit, slopes: Floats, expected: Floats) -> None:
         """Enter the returns' expected scores, rows x modes, which are the refit's scores times `slopes`."""

@@ -5,11 +5,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from quantxcov._hac import errors_of_sums
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.cleaning.assumptions import broken_assumptions
 from quantxcov.errors import DataWarning, MethodWarning
+from quantxcov.forecast.families import families_of
 from quantxcov.forecast.pairs import Pairs
-from quantxcov.forecast.refits import plain_window
+from quantxcov.forecast.scaling import LARGEST_MOVE, less_their_mean, standard_factors
+
+# A slope must be this many standard errors from 0 to earn a note. Noise does that about once in 2,000 runs.
+_CLEAR_SLOPE = 3.5
 
 
 class MethodNote(str):
@@ -46,6 +51,47 @@ def on_gaps(pairs: Pairs) -> Iterator[str]:
         yield f"Took the mean for {counted(int(gaps.sum()), 'missing value')} of factors: {gapped}."
 
 
+def on_means(pairs: Pairs) -> Iterator[str]:
+    if not pairs.settings.steps.static_means or pairs.settings.demean:
+        return
+    excess = pairs.market.returns - np.nan_to_num(pairs.market.cash)[:, None]
+    rises, falls = (excess > 0).sum(axis=0), (excess < 0).sum(axis=0)
+    if (safe := np.maximum(rises, falls) > 10 * np.minimum(rises, falls) + 20).any():
+        yield (
+            "These assets nearly always beat cash, or nearly always trail it: "
+            f"{name_some(pairs.market.assets[safe])}. "
+            "Their static means look riskless, and will swamp the portfolio. Leave them out, or give the "
+            "rate that cash earns."
+        )
+
+
+def on_own_signals(pairs: Pairs) -> Iterator[str]:
+    """Name the families of factors that predict their own assets, too weakly for any mode to show it."""
+    market, settings, found = pairs.market, pairs.settings, []
+    families = [] if settings.steps.shared_slope else families_of(pairs.panel.names, market.assets)
+    for family in families:
+        # Centred on the past alone, since a window's own mean would show a reversal in any slow factor.
+        x = standard_factors(pairs.panel.values[:, family.factors], settings.window, centre=True)[pairs.kept]
+        y = standard_factors(pairs.y[:, family.assets], settings.window, centre=False)
+        x, y = (
+            np.nan_to_num(less_their_mean(side.clip(-LARGEST_MOVE, LARGEST_MOVE), None)) for side in (x, y)
+        )
+        products, size = np.vecdot(x, y), np.sqrt(np.vdot(x, x) * np.vdot(y, y))
+        error = errors_of_sums((products - products.mean())[:, None], settings.horizon)[0]
+        # Below about this, a singular value is lost in the noise of a window.
+        edge = 2 * (len(pairs.panel.names) * len(market.assets)) ** 0.25 / settings.window**0.5
+        if error * np.sqrt(_CLEAR_SLOPE**2 + 2 * np.log(len(families))) < abs(products.sum()) < edge * size:
+            found.append((abs(products.sum()) / error, products.sum() / size, family.name))
+    if found:
+        errors, correlation, name = max(found)
+        which = "" if name == "*" else f" ({name})"
+        yield MethodNote(
+            f"Each asset's own factor{which} predicts it, with a correlation of {correlation:.2g} "
+            f"({errors:.0f} standard errors from 0). A link so weak and so evenly spread is largely lost on "
+            "the modes. Set shared_slope=True, or use Strategy.recommended()."
+        )
+
+
 def on_method(pairs: Pairs, last_refit: int) -> list[str]:
     return [MethodNote(note) for note in _broken_assumptions(pairs, last_refit)]
 
@@ -60,4 +106,4 @@ def _broken_assumptions(pairs: Pairs, last_refit: int) -> Iterator[str]:
             f'Leave the method out, or use "cv" with a purge of at least {horizon - 1}.'
         )
     else:
-        yield from broken_assumptions(plain_window(pairs, last_refit)[0], settings)
+        yield from broken_assumptions(pairs.plain_window(last_refit)[0], settings)

@@ -1,18 +1,16 @@
 """Forecasts from the cleaned cross-covariance of factors and later returns, on rolling windows."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats, Progress
+from quantxcov._typing import Floats, Mask, Progress
 from quantxcov._words import counted, name_some, show_date
-from quantxcov.cleaning.model import select_modes
+from quantxcov.cleaning.model import Model, select_modes
 from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.data.alignment import DatedReturns
-from quantxcov.data.look_ahead import causal_signals
 from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError
 from quantxcov.forecast import caveats
@@ -21,29 +19,22 @@ from quantxcov.forecast.ledger import Ledger, LedgerKeeper
 from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.refits import Refit, refits
 from quantxcov.forecast.settings import FitSettings, ForecastSettings
-from quantxcov.forecast.source import Forecast, Forecaster, Panel, Source
+from quantxcov.forecast.source import Forecast, Forecaster, Panel, Parts, Source
 from quantxcov.forecast.walk import Walk
-
-
-def factor_panel(
-    factors: pd.DataFrame | None, returns: DatedReturns, settings: ForecastSettings, notes: tuple[str, ...]
-) -> Panel:
-    """The signals of the factors, or of the returns if there are none, as known at each close."""
-    table = returns.given if factors is None else factors
-    if settings.signals is not None:
-        table = causal_signals(settings.signals, table)
-    known, said = returns.known(table, "factors", settings.delay, settings.max_age)
-    assets = {asset: place for place, asset in enumerate(returns.frame.columns)} if factors is None else {}
-    owners = np.array([assets.get(name, -1) for name in known.columns], dtype=np.intp)
-    return Panel(CleanedSource, known.columns, np.array(known.to_numpy(), order="C"), owners, (*notes, *said))
 
 
 class CleanedSource(Source):
     def __init__(self, market: Market, panel: Panel, settings: FitSettings) -> None:
         super().__init__(market, panel, settings)
-        self.pairs = Pairs(market, panel, settings)
+        self.pairs = self._make_pairs()
         self.first, self.end = self.pairs.first, self.pairs.end
         self.mode_count = min(len(panel.names), len(market.assets))
+
+    def _make_pairs(self) -> Pairs:
+        return Pairs(self.market, self.panel, self.settings)
+
+    def _fits(self, starts: list[int], progress: Progress | None) -> Iterator[Refit | None]:
+        return refits(self.pairs, starts, progress)
 
     @staticmethod
     def check(market: Market, panel: Panel, settings: ForecastSettings) -> list[str]:
@@ -53,7 +44,7 @@ class CleanedSource(Source):
     def refits(self, progress: Progress | None = None) -> Iterator[Refit]:
         starts, self._keeper = self.refit_rows(), LedgerKeeper(self.pairs, self.mode_count)
         self._used = np.zeros(len(self.panel.names), dtype=bool)
-        for row, refit in zip(starts, refits(self.pairs, starts, progress), strict=True):
+        for row, refit in zip(starts, self._fits(starts, progress), strict=True):
             enough, covered = np.zeros((2, len(self.market.assets)), dtype=bool)
             if refit is not None:
                 enough[refit.assets], covered[refit.assets] = True, refit.model.asset_scaling.scale > 0
@@ -69,7 +60,7 @@ class CleanedSource(Source):
             )
 
     def forecaster(self, settings: ForecastSettings) -> Forecaster:
-        return _CleanedForecaster(self, settings)
+        return CleanedForecaster(self, settings)
 
     def require_test_dates(self) -> None:
         if self.pairs.rows[-1] < self.first:
@@ -113,6 +104,8 @@ class CleanedSource(Source):
         notes += [
             *self.coverage.notes(self.panel.names[~self._used]),
             *caveats.on_method(self.pairs, starts[-1]),
+            *caveats.on_own_signals(self.pairs),
+            *caveats.on_means(self.pairs),
         ]
         if skipped := len(self.refit_rows()) - len(starts):
             notes.append(
@@ -121,7 +114,7 @@ class CleanedSource(Source):
         return notes
 
 
-class _CleanedForecaster(Forecaster):
+class CleanedForecaster(Forecaster):
     """Turns each refit into forecasts in return units: m * sum_k (c_k / a_k) (v_k . x~) sigma u_k."""
 
     def __init__(self, source: CleanedSource, settings: ForecastSettings) -> None:
@@ -136,37 +129,51 @@ class _CleanedForecaster(Forecaster):
         self._multipliers: dict[int, float] = {}
 
     def add(self, refit: Refit) -> Iterator[Forecast]:
-        model, rows, first = refit.model, refit.rows, self._source.first
+        model, rows = refit.model, refit.rows
         slopes = model.slopes * self._chosen[: len(model.slopes)]
         expected, multiplier = refit.scores * slopes, 1.0
         if self._calibration is not None:
             multiplier = self._calibration.multiplier(rows.start)
             self._calibration.record(refit, slopes, expected)
         self._multipliers[rows.start] = multiplier
+        expected = multiplier * expected
+        return self._each_row(refit, expected, self._keep(refit, model.in_return_units(expected)))
+
+    def _keep(self, refit: Refit, forecasts: Floats) -> Floats:
+        """Enter the forecasts of a refit's assets, and give those of all assets."""
+        rows, first = refit.rows, self._source.first
         kept = self._forecasts[rows.start - first : rows.stop - first]
-        kept[:, refit.assets] = model.in_return_units(multiplier * expected)
+        kept[:, refit.assets] = forecasts
         if (members := self._source.market.universe) is not None:
             kept[~members[rows]] = np.nan
-        return self._each_row(refit, kept)
+        return kept
 
-    def _each_row(self, refit: Refit, forecasts: Floats) -> Iterator[Forecast]:
+    def _each_row(self, refit: Refit, asset_scores: Floats, forecasts: Floats) -> Iterator[Forecast]:
         """A generator, so that a walk that is not traded pays nothing for it. It never reads the outcomes."""
         source, model, s = self._source, refit.model, refit.model.singular_values
-        chosen, covered = self._chosen[: len(s)], ~np.isnan(forecasts)
+        chosen, covered, horizon = self._chosen[: len(s)], ~np.isnan(forecasts), source.settings.horizon
         covered[:, refit.assets] &= model.asset_scaling.scale > 0
-        directions = np.zeros((forecasts.shape[1], len(s)))
-        directions[refit.assets] = model.directions
-        # The mean absolute value of a normal weight is sqrt(2 / pi) of its deviation.
-        typical_gross = np.sqrt(2 / np.pi * directions**2 @ (s**2 * model.score_variances)).sum()
-        amounts = refit.scores * (model.cleaned_values * chosen / (typical_gross or 1.0))
+        directions, loadings, typical = np.zeros((3, forecasts.shape[1], len(s)))
+        directions[refit.assets], typical[refit.assets] = model.directions, model.uncleaned_root / horizon
+        loadings[refit.assets] = model.asset_scaling.loadings(model.asset_vectors) / horizon
+        amounts = refit.scores * (model.cleaned_values * chosen / matched_gross(model, directions))
         scores = refit.scores * reciprocal(np.sqrt(model.score_variances))
-        ratios, traded = model.cleaned_values * reciprocal(s) * chosen, s * chosen
-        ratio = float(traded @ model.cleaned_values / (traded @ traded)) if traded.any() else 0.0
+        ratios, ratio = model.cleaned_values * reciprocal(s) * chosen, traded_ratio(model, chosen)
         directions.flags.writeable = ratios.flags.writeable = False
-        expected, history = forecasts / source.settings.horizon, source.history(refit.rows.start)
+        expected, history = forecasts / horizon, source.history(refit.rows.start)
         for at, row in enumerate(range(refit.rows.start, refit.rows.stop)):
             yield Forecast(
-                row, expected[at], covered[at], directions, amounts[at], scores[at], ratios, ratio, history
+                row=row,
+                expected_returns=expected[at],
+                covered=covered[at],
+                directions=directions,
+                amounts=amounts[at],
+                scores=scores[at],
+                projections=refit.scores[at],
+                cleaned_ratios=ratios,
+                cleaned_ratio=ratio,
+                history=history,
+                parts=Parts(partial(_gains, loadings, asset_scores[at]), typical, None),
             )
 
     def notes(self) -> list[str]:
@@ -189,3 +196,20 @@ class _CleanedForecaster(Forecaster):
             _pairs=source.pairs,
             _scored=rows,
         )
+
+
+def _gains(loadings: Floats, asset_scores: Floats, portfolio: Floats) -> Floats:
+    return np.asarray(portfolio @ loadings * asset_scores)
+
+
+def matched_gross(model: Model, directions: Floats) -> float:
+    """The typical gross leverage of the uncleaned matched filter in sample, or 1 if it holds nothing."""
+    # The mean absolute value of a normal weight is sqrt(2 / pi) of its deviation.
+    variances = model.singular_values**2 * model.score_variances
+    return float(np.sqrt(2 / np.pi * directions**2 @ variances).sum()) or 1.0
+
+
+def traded_ratio(model: Model, chosen: Mask) -> float:
+    """The cleaned ratio of the chosen modes together."""
+    traded = model.singular_values * chosen[: len(model.singular_values)]
+    return float(traded @ model.cleaned_values / (traded @ traded)) if traded.any() else 0.0

@@ -10,7 +10,6 @@ from quantxcov.cleaning.fit import Fit
 from quantxcov.cleaning.model import fit_model
 from quantxcov.cleaning.noise import shifted_gains
 from quantxcov.forecast.pairs import Pairs
-from quantxcov.forecast.refits import plain_window
 
 _LEVEL = 0.05
 # The verdict refits each window for each shift. Large problems get fewer of both, to keep it to seconds.
@@ -59,7 +58,7 @@ def pooled_noise(pairs: Pairs, refits: Sequence[int]) -> WalkNoise:
     chosen = np.linspace(0, len(apart) - 1, min(most, len(apart))).round().astype(int)
     rng, forecast, shifted = np.random.default_rng(0), 0.0, np.zeros((shifts, 2))
     for position in chosen:
-        window, _ = plain_window(pairs, apart[position])
+        window, _ = pairs.plain_window(apart[position])
         model = fit_model(window, settings)
         if model.singular_values.any():
             forecast += float(model.singular_values @ model.cleaned_values)

@@ -1,6 +1,7 @@
 """The user's own forecasts: expected returns as they are, or scores sized by their own past."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,12 @@ from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import InputError
 from quantxcov.forecast.accuracy import accuracy_of, moments, regress
 from quantxcov.forecast.coverage import has_enough
-from quantxcov.forecast.pairs import first_member_row, less_their_mean, targets_of
+from quantxcov.forecast.history import History, first_member_row
+from quantxcov.forecast.pairs import targets_of
+from quantxcov.forecast.scaling import less_their_mean
 from quantxcov.forecast.settings import FitSettings, ForecastSettings
-from quantxcov.forecast.source import Forecast, Forecaster, History, Panel, Source
+from quantxcov.forecast.source import Forecast, Forecaster, Panel, Parts, Source
+from quantxcov.forecast.steps import STEPS
 from quantxcov.forecast.walk import Walk
 
 # An expected return cannot be larger on average than the return. Sizes are over the returns' own.
@@ -157,31 +161,40 @@ class _GivenForecaster(Forecaster):
         self._multipliers: dict[int, float] = {}
 
     def add(self, refit: _Window) -> Iterator[Forecast]:
-        rows, nothing = refit.rows, np.empty(0)
+        source, rows, nothing = self._source, refit.rows, np.empty(0)
         slope, trust, mean = self._calibration(rows.start) if self._calibrate else (1.0, 1.0, 0.0)
         self._multipliers[rows.start] = slope * trust
         expected = self._forecasts[rows] = (self._scores[rows] - mean) * (slope * trust)
         # The matched filter of assets that are each a mode of their own, sized on the window as that is.
-        past = np.nansum(
-            np.abs(self._scores[self._source.window_rows(rows.start)] - mean) * refit.precisions, axis=1
-        )
-        held = np.nan_to_num(self._scores[rows] - mean) * refit.precisions * np.sign(slope)
+        window, precisions = self._scores[source.window_rows(rows.start)] - mean, refit.precisions
+        today = np.nan_to_num(self._scores[rows] - mean)
+        if (sizes := source.forecast_past.volatility) is not None:
+            precisions = refit.enough * reciprocal(sizes.usual[rows.start] ** 2)
+        past = np.nansum(np.abs(window) * precisions, axis=1)
+        if sizes is not None:
+            precisions = refit.enough * reciprocal(sizes.current[rows] ** 2)
+        held = today * precisions * np.sign(slope)
         held *= reciprocal(past[past > 0].mean(keepdims=True) if past.any() else np.abs(held).sum(axis=1))[
             :, None
         ]
+        typical = np.nan_to_num(window[past > 0]).T * (slope / max(int(np.count_nonzero(past)), 1) ** 0.5)
         covered, amounts = refit.enough & ~np.isnan(expected), np.array([trust])
         held.flags.writeable = amounts.flags.writeable = False
         return (
             Forecast(
-                row,
-                expected[at],
-                covered[at],
-                held[at, :, None],
-                amounts,
-                nothing,
-                nothing,
-                np.nan,
-                refit.history,
+                row=row,
+                expected_returns=expected[at],
+                covered=covered[at],
+                directions=held[at, :, None],
+                amounts=amounts,
+                scores=nothing,
+                projections=nothing,
+                cleaned_ratios=nothing,
+                cleaned_ratio=np.nan,
+                history=refit.history,
+                parts=Parts(
+                    partial(np.dot, today[at, None] * (slope * trust)), typical, source.volatility(row)
+                ),
             )
             for at, row in enumerate(range(rows.start, rows.stop))
         )
@@ -213,8 +226,16 @@ class _GivenForecaster(Forecaster):
     def walk(self, span: Span | None = None) -> Walk:
         source, market, fits = self._source, self._source.market, self._source.settings
         rows, forecasts = source.scored_rows(span), self._forecasts * fits.horizon
-        names = ("window", "refit", "lag", "horizon", "expanding", "demean", "min_coverage")
-        settings = {name: fits.plain()[name] for name in names}
+        names = (
+            "window",
+            "refit",
+            "lag",
+            "horizon",
+            "expanding",
+            "demean",
+            "min_coverage",
+        )
+        settings = {name: value for name, value in fits.plain().items() if name in (*names, *STEPS)}
         return Walk(
             pd.DataFrame(forecasts[source.first :], market.dates[source.first : source.end], market.assets),
             pd.Series(

@@ -16,7 +16,7 @@ from quantxcov.data.returns import check_returns
 from quantxcov.data.suspects import suspects_in
 from quantxcov.data.universe import Universe, as_universe_table
 from quantxcov.errors import InputError
-from quantxcov.forecast.cleaned import factor_panel
+from quantxcov.forecast.factors import factor_panel
 from quantxcov.forecast.given import forecast_panel
 from quantxcov.forecast.settings import ForecastSettings
 from quantxcov.forecast.source import Panel

@@ -1,12 +1,19 @@
 """Each row's factors, paired with the returns that follow them."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats, Integers, Mask
+from quantxcov._typing import Columns, Floats, Integers, Mask
 from quantxcov._words import counted
+from quantxcov.cleaning.preparation import Window, prepare
 from quantxcov.data.market import Market
 from quantxcov.errors import InputError
+from quantxcov.forecast.coverage import has_enough
+from quantxcov.forecast.history import first_member_row, members_throughout
+from quantxcov.forecast.scaling import less_their_mean
 from quantxcov.forecast.settings import FitSettings
 from quantxcov.forecast.source import Panel
 
@@ -19,12 +26,21 @@ def paired_frames(market: Market, panel: Panel, lag: int) -> tuple[pd.DataFrame,
     return factors[usable], pd.DataFrame(targets, market.dates, market.assets)[usable]
 
 
+class FitColumns(NamedTuple):
+    """The factors and assets that a window has enough of, and whether they have every cell."""
+
+    factors: Columns
+    assets: Columns
+    complete: bool
+    key: bytes
+
+
 class Pairs:
     """What every fit of a walk is made from.
 
     Attributes:
         targets: the later returns of each row, NaN where there are none.
-        rows: the rows that have both a factor and a target. `x` and `y` hold those rows only.
+        rows: the rows that have both a factor and a target. `x` and `y` hold only those, the `kept`.
         first, end: fits can serve the rows from `first` up to, not including, `end`.
     """
 
@@ -41,8 +57,8 @@ class Pairs:
         self.first = max(int(self.rows[settings.window - 1]) + settings.embargo, first_member_row(market))
         self.end = int(np.flatnonzero(has_factors)[-1]) + 1
         unbroken = self.rows[-1] - self.rows[0] + 1 == len(self.rows)
-        kept = slice(self.rows[0], self.rows[-1] + 1) if unbroken else self.rows
-        self.x, self.y = panel.values[kept], self.targets[kept]
+        self.kept: Columns = slice(self.rows[0], self.rows[-1] + 1) if unbroken else self.rows
+        self.x, self.y = panel.values[self.kept], self.targets[self.kept]
 
     def too_few_rows(self) -> InputError:
         settings = self.settings
@@ -58,32 +74,47 @@ class Pairs:
         stop = int(self.rows.searchsorted(row - self.settings.embargo, side="right"))
         return slice(0 if self.settings.expanding else stop - self.settings.window, stop)
 
+    def later(self, returns: Floats) -> Floats:
+        """Other returns on the market's rows, over the same periods as the targets."""
+        return _targets(returns, self.settings.lag, self.settings.horizon)
 
-def first_member_row(market: Market) -> int:
-    return 0 if market.universe is None else int(np.argmax(market.universe.any(axis=1)))
+    def columns(self, row: int) -> FitColumns | None:
+        """Those of the refit on `row`, chosen from its window alone. None if it has too few values."""
+        rows, members, owners = self.window_before(row), self.market.members(row), self.panel.owners
+        missing_x, missing_y, gaps_before = self._gaps
+        if gaps_before[rows.start] == gaps_before[rows.stop] and members.all():
+            return FitColumns(slice(None), slice(None), True, b"")
+        x, y = missing_x[rows], missing_y[rows]
+        factors = has_enough(x, self.settings) & ((owners < 0) | members[owners])
+        assets = has_enough(y, self.settings) & members
+        if not (factors.any() and assets.any()):
+            return None
+        complete = not ((x.any(axis=0) & factors).any() or (y.any(axis=0) & assets).any())
+        return FitColumns(
+            np.flatnonzero(factors), np.flatnonzero(assets), complete, factors.tobytes() + assets.tobytes()
+        )
+
+    def plain_window(self, row: int, on: int | None = None) -> tuple[Window, FitColumns]:
+        """The window of the refit on `row`, by the plain formulas, in the inputs' units on the row `on`."""
+        rows, columns = self.window_before(row), self.columns(row)
+        assert columns is not None
+        x, y = self.x[rows][:, columns.factors], self.y[rows][:, columns.assets]
+        return prepare(x, y, self.settings.cleaning), columns
+
+    @cached_property
+    def _gaps(self) -> tuple[Mask, Mask, Integers]:
+        x, y = np.isnan(self.x), np.isnan(self.y)
+        return x, y, np.concatenate([[0], np.cumsum(x.any(axis=1) | y.any(axis=1))])
 
 
 def targets_of(market: Market, settings: FitSettings) -> Floats:
     """What each row's forecasts are held against."""
-    targets, members = _targets(market.returns, settings.lag, settings.horizon), market.universe
+    targets = _targets(market.returns, settings.lag, settings.horizon)
     if not settings.demean:
         return targets
     if len(market.assets) < 2:
         raise InputError("One asset less the mean of all is nothing. Give more, or turn demean off.")
-    # Before a universe begins, its first members stand for it. No fit is made until they are known.
-    return less_their_mean(
-        targets,
-        None if members is None else members[np.maximum(np.arange(len(members)), first_member_row(market))],
-    )
-
-
-def less_their_mean(values: Floats, members: Mask | None) -> Floats:
-    """Subtract, in place, each row's mean over the members that have a value."""
-    present = ~np.isnan(values) if members is None else ~np.isnan(values) & members
-    values -= np.where(present, values, 0.0).sum(axis=1, keepdims=True) / np.maximum(
-        present.sum(axis=1, keepdims=True), 1
-    )
-    return values
+    return less_their_mean(targets, members_throughout(market))
 
 
 def _any_value(values: Floats) -> Mask:

@@ -2,28 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from quantxcov._typing import Columns, Floats, Progress
 from quantxcov.cleaning.model import Model, fit_model
-from quantxcov.cleaning.preparation import Window, prepare
-from quantxcov.forecast.coverage import has_enough
-from quantxcov.forecast.pairs import Pairs
+from quantxcov.cleaning.preparation import Window
+from quantxcov.forecast.pairs import FitColumns, Pairs
 from quantxcov.forecast.rolling import RunningWindows
 
 # From this many multiplications in a window's cross-covariance, scores are kept in single precision.
 _LARGE = 4e5
-
-
-class FitColumns(NamedTuple):
-    """The factors and assets that a window has enough of, and whether they have every cell."""
-
-    factors: Columns
-    assets: Columns
-    complete: bool
-    key: bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +39,7 @@ class Refit:
 def refits(pairs: Pairs, starts: list[int], progress: Progress | None = None) -> Iterator[Refit | None]:
     """The fit of each of these rows, or None where no factor or no asset has enough history."""
     settings, stops = pairs.settings.cleaning, [*starts[1:], pairs.end]
-    for number, prepared in enumerate(_Windows(pairs).each(starts)):
+    for number, prepared in enumerate(_windows(pairs, starts)):
         if prepared is None:
             yield None
         else:
@@ -65,57 +54,20 @@ def refits(pairs: Pairs, starts: list[int], progress: Progress | None = None) ->
             progress(number + 1, len(starts))
 
 
-def plain_window(pairs: Pairs, row: int) -> tuple[Window, FitColumns]:
-    """The window of the refit on `row`, by the plain formulas."""
-    windows = _Windows(pairs)
-    columns = windows.columns(row)
-    assert columns is not None
-    return windows.plain(pairs.window_before(row), columns), columns
-
-
-class _Windows:
-    """Chooses each window's columns from that window alone, and the quickest way to prepare it."""
-
-    def __init__(self, pairs: Pairs) -> None:
-        self._pairs, cleaning = pairs, pairs.settings.cleaning
-        self._missing = np.isnan(pairs.x), np.isnan(pairs.y)
-        has_gap = self._missing[0].any(axis=1) | self._missing[1].any(axis=1)
-        self._gaps_before = np.concatenate([[0], np.cumsum(has_gap)])
-        standard = cleaning.center and cleaning.standardize and not (cleaning.halflife or cleaning.whiten)
-        self._can_roll = standard and not pairs.settings.exact
-
-    def columns(self, row: int) -> FitColumns | None:
-        pairs, rows = self._pairs, self._pairs.window_before(row)
-        members, owners = pairs.market.members(row), pairs.panel.owners
-        if self._gaps_before[rows.start] == self._gaps_before[rows.stop] and members.all():
-            return FitColumns(slice(None), slice(None), True, b"")
-        x, y = (side[rows] for side in self._missing)
-        factors = has_enough(x, pairs.settings) & ((owners < 0) | members[owners])
-        assets = has_enough(y, pairs.settings) & members
-        if not (factors.any() and assets.any()):
-            return None
-        complete = not ((x.any(axis=0) & factors).any() or (y.any(axis=0) & assets).any())
-        return FitColumns(
-            np.flatnonzero(factors), np.flatnonzero(assets), complete, factors.tobytes() + assets.tobytes()
-        )
-
-    def plain(self, rows: slice, columns: FitColumns) -> Window:
-        x, y = self._pairs.x[rows][:, columns.factors], self._pairs.y[rows][:, columns.assets]
-        return prepare(x, y, self._pairs.settings.cleaning)
-
-    def each(self, starts: list[int]) -> Iterator[tuple[Window, FitColumns] | None]:
-        """Each window prepared, or None if it has too few values."""
-        pairs, running, key = self._pairs, None, b""
-        windows = [pairs.window_before(row) for row in starts]
-        for number, rows in enumerate(windows):
-            columns = self.columns(starts[number])
-            if columns is None or not (self._can_roll and columns.complete):
-                running = None
-                yield columns and (self.plain(rows, columns), columns)
-                continue
-            if running is None or running.is_over or columns.key != key:
-                sides, key = ((pairs.x, columns.factors), (pairs.y, columns.assets)), columns.key
-                n, p = (len(side[0, kept]) for side, kept in sides)
-                large = pairs.settings.cleaning.method == "loo" and pairs.settings.window * n * p > _LARGE
-                running = RunningWindows(sides, windows[number:], single_precision=large)
-            yield running.next_window(), columns
+def _windows(pairs: Pairs, starts: list[int]) -> Iterator[tuple[Window, FitColumns] | None]:
+    """Each window, prepared in the quickest way, or None if it has too few values."""
+    cleaning, running, key = pairs.settings.cleaning, None, b""
+    standard = cleaning.center and cleaning.standardize and not (cleaning.halflife or cleaning.whiten)
+    can_roll, windows = standard and not pairs.settings.exact, [pairs.window_before(row) for row in starts]
+    for number, row in enumerate(starts):
+        columns = pairs.columns(row)
+        if columns is None or not (can_roll and columns.complete):
+            running = None
+            yield columns and pairs.plain_window(row)
+            continue
+        if running is None or running.is_over or columns.key != key:
+            sides, key = ((pairs.x, columns.factors), (pairs.y, columns.assets)), columns.key
+            n, p = (len(side[0, kept]) for side, kept in sides)
+            large = cleaning.method == "loo" and pairs.settings.window * n * p > _LARGE
+            running = RunningWindows(sides, windows[number:], single_precision=large)
+        yield running.next_window(), columns

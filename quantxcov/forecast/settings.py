@@ -1,9 +1,10 @@
 """The settings that decide what is forecast."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice, check_count, check_number
@@ -12,11 +13,22 @@ from quantxcov._typing import Dated
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cleaning.settings import MINIMUM_ROWS, CleaningOptions, Method, Settings
 from quantxcov.data.alignment import Duration
+from quantxcov.data.frequencies import DAILY, MONTHLY, QUARTERLY, WEEKLY, YEARLY, Frequency
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
+from quantxcov.forecast.steps import STEPS, Steps
 
 # The settings that are used up in making a panel, and their values when there is nothing to do.
 PANEL_SETTINGS: dict[str, Any] = {"signals": None, "delay": None, "max_age": None}
+# What "auto" stands for. Other data takes the nearest of these frequencies.
+_AUTOMATIC = ("window", "refit", "volatility_halflife")
+_BY_FREQUENCY = {
+    DAILY: (504, 21, 60),
+    WEEKLY: (260, 4, 24),
+    MONTHLY: (120, 1, 12),
+    QUARTERLY: (60, 1, 8),
+    YEARLY: (30, 1, 4),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +43,7 @@ class FitSettings:
     demean: bool
     min_coverage: float
     cleaning: Settings
+    steps: Steps = field(default_factory=Steps)
     exact: bool = False
 
     def __post_init__(self) -> None:
@@ -52,8 +65,10 @@ class FitSettings:
         return max(self.reach, 1)
 
     def plain(self) -> dict[str, Any]:
+        """The steps are listed only if one is taken."""
         settings: dict[str, Any] = plain(self)
-        settings |= settings.pop("cleaning")
+        steps = settings.pop("steps")
+        settings |= settings.pop("cleaning") | (steps if self.steps else {})
         del settings["type"]
         return settings
 
@@ -62,7 +77,7 @@ class FitSettings:
 class ForecastSettings:
     """The part of a `Strategy` that forecasts read. It documents them."""
 
-    window: int = 504
+    window: int | Literal["auto"] = 504
     refit: int | str = 21
     lag: int = 1
     horizon: int = 1
@@ -73,12 +88,19 @@ class ForecastSettings:
     demean: bool = False
     calibrate: bool | None = None
     min_coverage: float = 0.8
+    volatility_halflife: float | Literal["auto"] | None = None
+    steady: float | None = None
+    memories: Sequence[float] = (1.0,)
+    shared_slope: bool = False
+    static_means: bool = False
     signals: Callable[[pd.DataFrame], Dated] | None = None
     delay: Duration | None = None
     max_age: Duration | None = None
 
     def __post_init__(self) -> None:
-        fit_settings(self)
+        if isinstance(self.memories, Iterable) and not isinstance(self.memories, str):
+            object.__setattr__(self, "memories", tuple(self.memories))
+        fit_settings(self, DAILY)
         check_choice("calibrate", self.calibrate, (None, True, False))
         if isinstance(self.modes, Iterable) and not isinstance(self.modes, str):
             object.__setattr__(self, "modes", tuple(self.modes))
@@ -86,10 +108,23 @@ class ForecastSettings:
             raise InputError("signals must be a function of a table, such as lambda table: table.diff().")
 
 
-def fit_settings(settings: ForecastSettings, *, exact: bool = False) -> FitSettings:
+def _automatic(settings: ForecastSettings, frequency: Frequency) -> dict[str, Any]:
+    nearest = min(_BY_FREQUENCY, key=lambda known: abs(np.log(known.step / frequency.step)))
+    return {
+        name: value
+        for name, value in zip(_AUTOMATIC, _BY_FREQUENCY[nearest], strict=True)
+        if isinstance(given := getattr(settings, name), str) and given == "auto"
+    }
+
+
+def fit_settings(settings: ForecastSettings, frequency: Frequency, *, exact: bool = False) -> FitSettings:
     # Targets that overlap fool every cleaner but purged blocks, so these are the default for them.
     overlap, options = check_count("horizon", settings.horizon) - 1, dict(settings.cleaning)
     method = ("cv" if overlap else "loo") if settings.method is None else settings.method
     cleaning = Settings.from_options(method, {"purge": overlap, **options} if method == "cv" else options)
+    given = {one.name: getattr(settings, one.name) for one in fields(settings)} | _automatic(
+        settings, frequency
+    )
+    steps = Steps(**{name: given[name] for name in STEPS})
     names = ("window", "refit", "lag", "horizon", "expanding", "demean", "min_coverage")
-    return FitSettings(**{name: getattr(settings, name) for name in names}, cleaning=cleaning, exact=exact)
+    return FitSettings(**{name: given[name] for name in names}, cleaning=cleaning, steps=steps, exact=exact)

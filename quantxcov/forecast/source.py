@@ -1,28 +1,36 @@
 """The seam between forecasting and trading. A kind of forecast is a `Source` and its `Forecaster`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats, Integers, Mask, Progress
-from quantxcov.data.calendars import Calendar
 from quantxcov.data.market import Market, Span
 from quantxcov.forecast.coverage import Coverage
-from quantxcov.forecast.settings import FitSettings, ForecastSettings
+from quantxcov.forecast.history import History, Past
+from quantxcov.forecast.settings import FitSettings, ForecastSettings, fit_settings
 
 if TYPE_CHECKING:
     from quantxcov.forecast.walk import Walk
 
 
-class History(NamedTuple):
-    """The returns of the window that ends at a refit."""
+class Parts(NamedTuple):
+    """What a rule needs to hold a forecast through a risk model.
 
-    returns: pd.DataFrame
-    calendar: Calendar
+    Attributes:
+        gains: for a portfolio, the return per period that each of the source's `parts` expects of it.
+        typical: a root of the covariance of the uncleaned forecasts in sample, at the usual volatility.
+        volatility: today's, of the returns that are forecast, if they are scaled by it.
+    """
+
+    gains: Callable[[Floats], Floats]
+    typical: Floats
+    volatility: Floats | None
 
 
 class Forecast(NamedTuple):
@@ -40,9 +48,11 @@ class Forecast(NamedTuple):
     directions: Floats
     amounts: Floats
     scores: Floats
+    projections: Floats
     cleaned_ratios: Floats
     cleaned_ratio: float
     history: History
+    parts: Parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +69,12 @@ class Panel:
     owners: Integers
     notes: tuple[str, ...]
 
-    def open(self, market: Market, settings: FitSettings) -> "Source":
-        return self.source(market, self, settings)
+    def open(self, market: Market, settings: ForecastSettings, *, exact: bool = False) -> "Source":
+        fits = fit_settings(settings, market.calendar.frequency, exact=exact)
+        return self._source_for(fits)(market, self, fits)
+
+    def _source_for(self, settings: FitSettings) -> "type[Source]":
+        return self.source
 
 
 class Source(ABC):
@@ -69,7 +83,7 @@ class Source(ABC):
     Attributes:
         first, end: forecasts are made on the rows from `first` up to, not including, `end`.
         coverage: which assets have had a forecast, in the refits so far.
-        mode_count: how many modes a portfolio's profit can be split among.
+        mode_count: how many modes the ledger has.
     """
 
     first: int
@@ -79,6 +93,11 @@ class Source(ABC):
     def __init__(self, market: Market, panel: Panel, settings: FitSettings) -> None:
         self.market, self.panel, self.settings = market, panel, settings
         self.coverage = Coverage(market, settings)
+
+    @property
+    def parts(self) -> pd.MultiIndex:
+        """The memory and the mode of each column of the `directions`, among which profit can be split."""
+        return pd.MultiIndex.from_product([[self.settings.window], range(1, self.mode_count + 1)])
 
     @staticmethod
     @abstractmethod
@@ -119,7 +138,23 @@ class Source(ABC):
 
     def history(self, row: int) -> History:
         rows = self.window_rows(row)
-        return History(self.market.returns_frame(rows), self.market.calendar[rows])
+        relative = self.forecast_past.samples(row) if self.settings.demean else None
+        return History(
+            self.market.returns_frame(rows), self.market.calendar[rows], self._past.samples(row), relative
+        )
+
+    def volatility(self, row: int) -> Floats | None:
+        sizes = self.forecast_past.volatility
+        return None if sizes is None else sizes.current[row]
+
+    @cached_property
+    def _past(self) -> Past:
+        return Past(self.market, self.settings, relative=False)
+
+    @cached_property
+    def forecast_past(self) -> Past:
+        """Of the returns that are forecast: relative ones under `demean`."""
+        return Past(self.market, self.settings, relative=True) if self.settings.demean else self._past
 
     def scored_rows(self, span: Span | None) -> slice:
         """The forecasts that a run trades."""

@@ -1,7 +1,7 @@
 """The record of a walk's forecasts."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +15,10 @@ from quantxcov.cleaning.model import ModeChoice
 from quantxcov.errors import InputError
 from quantxcov.forecast import diagnostics
 from quantxcov.forecast.accuracy import Accuracy, rank_correlations
+from quantxcov.forecast.blend_record import Blend
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
 from quantxcov.forecast.ledger import Ledger
 from quantxcov.forecast.pairs import Pairs
-from quantxcov.forecast.refits import plain_window
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,8 +27,9 @@ class Walk(_shown.Shown):
 
     Attributes:
         forecasts: expected returns over the horizon, dates x assets, dated when they are known. They leave
-            out each asset's own mean, and are NaN for an asset without enough history.
-        calibration: the multiplier in the forecasts, by refit date.
+            out each asset's own mean unless `static_means` is on, and are NaN for an asset without enough
+            history.
+        calibration: the multiplier in the forecasts, by refit date. For a blend, the mean of its parts'.
         settings: every setting, as plain values.
         notes: a sentence for each thing that was moved, left out or found doubtful.
     """
@@ -42,6 +43,7 @@ class Walk(_shown.Shown):
     _pairs: Pairs | None = None
     _scored: slice = field(default_factory=lambda: slice(0))
     _accuracy: Accuracy | None = None
+    _blend: Blend | None = None
 
     @property
     def has_modes(self) -> bool:
@@ -92,13 +94,35 @@ class Walk(_shown.Shown):
         """y . pi_k, dates x modes, dated when it is earned."""
         return self._modes().realized.copy()
 
+    @property
+    def parts(self) -> pd.DataFrame | None:
+        """A row for each part of a blend, and for "all". None without any of the steps that make one.
+
+        forecast is the gain that the part expected of the best portfolio for the whole forecast, in units of
+        risk and summed over the dates, and realized what its own positions earned. ratio is the second over
+        the first, 1 where forecasts have the right size, and std_error is its HAC error.
+        """
+        return None if self._blend is None else self._blend.parts.copy()
+
+    @property
+    def shared_slopes(self) -> pd.DataFrame | None:
+        """Refit dates x families of own factors: the blended slope, in standard deviations of each side."""
+        return None if self._blend is None else self._blend.shared_slopes.copy()
+
     def fit(self, date: object = None) -> Fit:
-        """The fit in force at the close of `date` (by default the last), made again on request."""
-        pairs, refits = self._data(), self._refit_rows()
-        row = self._row(date)
-        window, columns = plain_window(pairs, max(refit for refit in refits if refit <= row))
+        """The fit in force at the close of `date` (by default the last), made again on request.
+
+        For a blend, it is that of the ledger: the window's own memory, without shared slopes and means.
+        """
+        pairs, refits, row = self._data(), self._refit_rows(), self._row(date)
+        number = int(np.searchsorted(refits, row, side="right")) - 1
+        window, columns = pairs.plain_window(refits[number], row)
         factors, assets = pairs.panel.names[columns.factors], pairs.market.assets[columns.assets]
-        return fit_window(window, pairs.settings.cleaning, factors, assets)
+        fit = fit_window(window, pairs.settings.cleaning, factors, assets)
+        if pairs.settings.steps.steady is None:
+            return fit
+        steadied = self._modes().cleaned_values.to_numpy()[number, : len(fit.spectrum)]
+        return replace(fit, _model=replace(fit._model, cleaned_values=steadied))
 
     def portfolio(self, date: object, mode: int, *, cleaned: bool = False) -> "pd.Series[float]":
         """pi_k, the money that one mode holds in each asset at the close of `date`. `cleaned` uses c_k."""

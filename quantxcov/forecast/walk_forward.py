@@ -1,6 +1,7 @@
 """`walk_forward`: the cleaned forecasts and their ledger, without trading."""
 
-from typing import Unpack
+from collections.abc import Sequence
+from typing import Literal, Unpack
 
 from quantxcov._typing import Dated, Progress
 from quantxcov.cleaning.model import ModeChoice
@@ -8,14 +9,14 @@ from quantxcov.cleaning.settings import CleaningOptions, Method
 from quantxcov.data.universe import Universe
 from quantxcov.forecast.caveats import warn_of
 from quantxcov.forecast.inputs import Inputs
-from quantxcov.forecast.settings import ForecastSettings, fit_settings
+from quantxcov.forecast.settings import ForecastSettings
 from quantxcov.forecast.walk import Walk
 
 
 def walk_forward(
     factors: Dated,
     returns: Dated,
-    window: int = 504,
+    window: int | Literal["auto"] = 504,
     refit: int | str = 21,
     lag: int = 1,
     method: Method | None = None,
@@ -26,6 +27,11 @@ def walk_forward(
     modes: ModeChoice = None,
     calibrate: bool | None = None,
     min_coverage: float = 0.8,
+    volatility_halflife: float | Literal["auto"] | None = None,
+    steady: float | None = None,
+    memories: Sequence[float] = (1.0,),
+    shared_slope: bool = False,
+    static_means: bool = False,
     universe: Universe | None = None,
     exact: bool = False,
     progress: Progress | None = None,
@@ -36,7 +42,8 @@ def walk_forward(
     Args:
         factors: dates x factors. The row dated t is known at close t.
         returns: dates x assets, simple and decimal. The row dated t is earned up to close t.
-        window: pairs in each fit, or in the first if `expanding`.
+        window: pairs in each fit, or in the first if `expanding`. "auto" suits the frequency of the
+            returns, here and for `refit` and `volatility_halflife`.
         refit: rows between fits, or a calendar rule such as "M".
         lag: pair factors at t with returns from t + lag. 0 explains, and cannot be traded.
         method: as in `clean`, whose other options are accepted too. The default is "loo", or purged "cv"
@@ -46,6 +53,13 @@ def walk_forward(
         modes: the modes in `forecasts`: all, the top k, or a list. The ledger always has all.
         calibrate: scale the forecasts by their own past slope. On by default, unless `method` is "none".
         min_coverage: the share of a window that a factor or asset must fill to be in its fit.
+        volatility_halflife: divide factors and returns by their current volatility, which has this
+            half-life in rows.
+        steady: average c_k / s_k over past refits, with a memory of this many windows, such as 1.5.
+        memories: blend fits on these multiples of `window`, such as (1 / 3, 1, 4). The ledger follows 1.
+        shared_slope: first fit one slope for all factors that differ only in the asset that their label
+            names, such as "trend_AAPL" and "trend_MSFT", and clean what is left.
+        static_means: forecast each asset's own mean return too, shrunk.
         universe: the assets that count on each date, as in `backtest`.
         exact: use the plain float64 formulas in every window, and none of the shortcuts.
         progress: called with the number of fits done, and of all.
@@ -62,9 +76,14 @@ def walk_forward(
         demean=demean,
         calibrate=calibrate,
         min_coverage=min_coverage,
+        volatility_halflife=volatility_halflife,
+        steady=steady,
+        memories=memories,
+        shared_slope=shared_slope,
+        static_means=static_means,
     )
     inputs = Inputs.of(factors, returns, universe=universe)
-    source = inputs.panel(settings).open(inputs.market, fit_settings(settings, exact=exact))
+    source = inputs.panel(settings).open(inputs.market, settings, exact=exact)
     source.require_test_dates()
     forecaster = source.forecaster(settings)
     for fit in source.refits(progress):

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats, Mask
 from quantxcov.data.calendars import Calendar
+from quantxcov.forecast.history import History
+from quantxcov.forecast.source import Parts
 from quantxcov.portfolio.costs import CostRates
 
 
@@ -17,7 +20,8 @@ class Decision:
     """All that is known at the close of `date`, and nothing later. Arrays follow the order of `assets`.
 
     Forecasts that you give have no modes. `directions` is then one column, each forecast over its variance,
-    with one amount, and `scores` and `cleaned_ratios` are empty.
+    with one amount, and `scores` and `cleaned_ratios` are empty. A blend has a column for each mode, shared
+    slope and static mean of each memory, and the window's own modes come first.
 
     Attributes:
         assets: every column of the returns.
@@ -30,6 +34,7 @@ class Decision:
         amounts: the cleaned signal of each mode, 0 for modes not chosen. Scaled so that the uncleaned
             matched filter had a gross leverage of about 1 in sample.
         scores: the factors' score on each mode, in standard deviations.
+        projections: the same scores as they are, v_k . x, for the prepared factors x.
         cleaned_ratios: c_k / s_k for each mode, 0 for modes not chosen.
         history: the returns of the window that ends at the latest refit, with NaN where there are none.
             It is the same object until the next refit, so estimates from it can be cached.
@@ -48,6 +53,7 @@ class Decision:
     directions: Floats
     amounts: Floats
     scores: Floats
+    projections: Floats = field(default_factory=lambda: np.empty(0))
     cleaned_ratios: Floats
     history: pd.DataFrame
     costs: CostRates
@@ -56,6 +62,8 @@ class Decision:
     periods_per_year: float
     # That of `history`, by which constraints align their own tables.
     _calendar: Calendar | None = None
+    _history: History | None = None
+    _parts: Parts | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +76,18 @@ class ModeAmounts:
     amounts: Floats
 
 
-Answer: TypeAlias = "Floats | pd.Series[float] | ModeAmounts"
+@dataclass(frozen=True, eq=False)
+class SplitWeights:
+    """Weights, and what splits their profit on any returns among the parts of the forecast."""
+
+    weights: Floats
+    split: Callable[[Floats], Floats] | None
+
+    def __array__(self, dtype: None = None, copy: bool | None = None) -> Floats:
+        return np.array(self.weights, dtype, copy=copy)
+
+
+Answer: TypeAlias = "Floats | pd.Series[float] | ModeAmounts | SplitWeights"
 Decide: TypeAlias = Callable[[Decision], Answer]
 
 

@@ -1,5 +1,6 @@
 """Rules in closed form."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,9 @@ from quantxcov.portfolio.decision import Decision, ModeAmounts
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Sized:
+class Sized:
+    """How large a rule in closed form trades. `Matched` documents the options."""
+
     scale: float = 1.0
     gross: float | None = None
     volatility: float | None = None
@@ -30,22 +33,28 @@ class _Sized:
         if self.gross is not None and self.gross > self.max_gross:
             raise InputError(f"gross={self.gross} is above max_gross={self.max_gross}. Raise max_gross too.")
 
-    def _sized(self, decision: Decision, amounts: Floats) -> ModeAmounts:
-        weights = (decision.directions @ amounts) * decision.eligible
-        gross = np.abs(weights).sum()
+    def size_for(self, decision: Decision, weights: Floats, deviation: Callable[[], float]) -> float:
+        """What to multiply these weights by. `deviation` gives that of their return in one period."""
+        gross = float(np.abs(weights).sum())
         if gross == 0:
-            return ModeAmounts(np.zeros_like(amounts))
+            return 0.0
         size = self.scale
         if self.volatility is not None:
-            past = _past_returns(decision, weights).std() * np.sqrt(decision.periods_per_year)
+            past = deviation() * np.sqrt(decision.periods_per_year)
             size = self.volatility / past if past > 0 else 0.0
         # Halted positions cannot be sold, so they use up leverage first.
         room = max((self.gross or self.max_gross) - np.abs(decision.holdings[decision.halted]).sum(), 0.0)
-        return ModeAmounts(amounts * (room / gross if self.gross else min(size, room / gross)))
+        return float(room / gross if self.gross else min(size, room / gross))
+
+    def _sized(self, decision: Decision, amounts: Floats) -> ModeAmounts:
+        weights = (decision.directions @ amounts) * decision.eligible
+        return ModeAmounts(
+            amounts * self.size_for(decision, weights, lambda: _past_returns(decision, weights).std())
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Matched(_Sized):
+class Matched(Sized):
     """The cleaned matched filter. Positions grow with the signal, and are flat if none survives cleaning.
 
     Attributes:
@@ -60,7 +69,7 @@ class Matched(_Sized):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EqualRisk(_Sized):
+class EqualRisk(Sized):
     """Every mode that survives cleaning takes the same average risk, timed by its own score.
 
     It takes the options of `Matched`, and by default holds the gross leverage that `Matched` would.

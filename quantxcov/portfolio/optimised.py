@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
+
 from quantxcov._checks import check_number
 from quantxcov.errors import InputError
 from quantxcov.portfolio.constraints import Constraint, MaxGross
-from quantxcov.portfolio.decision import Decide, Decision, Rule
+from quantxcov.portfolio.decision import Decide, Decision, ModeAmounts, Rule
+from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched
 from quantxcov.portfolio.optimiser.loss import Loss, RiskOf, distance, mean_variance
-from quantxcov.portfolio.risk import LedoitWolf, RiskModel
+from quantxcov.portfolio.risk import LedoitWolf, RiskModel, check_risk_model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,27 +54,32 @@ class NearestFeasible(Rule):
         risk: the risk model, for constraints that need one.
     """
 
-    target: Matched | EqualRisk = field(default_factory=Matched)
+    target: Matched | EqualRisk | InverseRisk = field(default_factory=Matched)
     constraints: Sequence[Constraint] = ()
     risk: RiskModel = field(default_factory=LedoitWolf)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.target, Matched | EqualRisk):
-            raise InputError(f"target must be Matched(...) or EqualRisk(...), not {self.target!r}.")
+        if not isinstance(self.target, Matched | EqualRisk | InverseRisk):
+            raise InputError(
+                f"target must be Matched(...), EqualRisk(...) or InverseRisk(...), not {self.target!r}."
+            )
         _store_constraints(self, max_gross=self.target.max_gross)
 
     def start(self) -> Decide:
         from quantxcov.portfolio.optimiser.solver import Optimiser
 
-        return Optimiser(self._loss, self.constraints, self.risk)
+        target = self.target.start() if isinstance(self.target, Rule) else self.target
+        return Optimiser(partial(_distance_from, target), self.constraints, self.risk)
 
-    def _loss(self, risk_of: RiskOf, decision: Decision) -> Loss:
-        return distance((decision.directions @ self.target(decision).amounts) * decision.eligible)
+
+def _distance_from(target: Decide, risk_of: RiskOf, decision: Decision) -> Loss:
+    answer = target(decision)
+    weights = decision.directions @ answer.amounts if isinstance(answer, ModeAmounts) else np.asarray(answer)
+    return distance(weights * decision.eligible)
 
 
 def _store_constraints(rule: MeanVariance | NearestFeasible, max_gross: float) -> None:
-    if not isinstance(rule.risk, RiskModel):
-        raise InputError(f"risk must be a risk model, such as LedoitWolf() or Factor(10), not {rule.risk!r}.")
+    check_risk_model(rule.risk)
     given: object = rule.constraints
     constraints = tuple(given) if isinstance(given, list | tuple) else (given,)
     for constraint in constraints:

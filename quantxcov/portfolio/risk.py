@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from quantxcov._checks import check_count
+from quantxcov._checks import check_choice, check_count
 from quantxcov._typing import Floats
+from quantxcov.cleaning.precision import ledoit_wolf_share
 from quantxcov.errors import InputError, MethodWarning
 
 __all__ = ["Factor", "LedoitPeche", "LedoitWolf", "RiskEstimate", "RiskModel", "Sample"]
@@ -67,6 +68,11 @@ class RiskModel(ABC):
         return pd.DataFrame(matrix, index=returns.columns, columns=returns.columns)
 
 
+def check_risk_model(risk: object) -> None:
+    if not isinstance(risk, RiskModel):
+        raise InputError(f"risk must be a risk model, such as LedoitWolf() or Factor(10), not {risk!r}.")
+
+
 class _CorrelationModel(RiskModel):
     def estimate(self, returns: pd.DataFrame) -> RiskEstimate:
         values = returns.to_numpy(dtype=np.float64)
@@ -117,12 +123,19 @@ class Sample(_CorrelationModel):
 
 @dataclass(frozen=True)
 class LedoitWolf(_CorrelationModel):
-    """Sample correlations shrunk towards 0, with the intensity of Ledoit and Wolf (2004)."""
+    """Sample correlations shrunk towards 0, with the intensity of Ledoit and Wolf (2004).
+
+    Attributes:
+        floor: shrink by at least q^2 / (1 + q^2), for q assets to a date, which its inverse needs.
+    """
+
+    floor: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("floor", self.floor, (False, True))
 
     def _correlation(self, scores: Floats) -> RiskEstimate:
-        from sklearn.covariance import ledoit_wolf_shrinkage
-
-        shrinkage = float(np.clip(ledoit_wolf_shrinkage(scores, assume_centered=True), 0, 1))
+        shrinkage = ledoit_wolf_share(scores, floor=self.floor)
         return RiskEstimate(
             _sample_root(scores) * np.sqrt(1 - shrinkage), np.full(scores.shape[1], shrinkage)
         )

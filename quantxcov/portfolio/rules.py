@@ -1,6 +1,7 @@
 """Rules that turn a date's forecasts into target weights."""
 
 from quantxcov.portfolio.decision import Decision, ModeAmounts, Rule
+from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, EqualWeight, Matched
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 
@@ -8,6 +9,7 @@ __all__ = [
     "Decision",
     "EqualRisk",
     "EqualWeight",
+    "InverseRisk",
     "Matched",
     "MeanVariance",
     "ModeAmounts",

@@ -9,7 +9,7 @@ import pandas as pd
 from quantxcov._words import counted, show_date, show_span
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.forecast.walk import Walk
-from quantxcov.report import accuracy, tables
+from quantxcov.report import accuracy, blend, tables
 from quantxcov.report.sweep.summary import left_out, sweep_rows, sweep_title, sweep_verdict
 from quantxcov.report.text import printable, share, shortened
 from quantxcov.report.verdict import headline, mishaps
@@ -76,7 +76,7 @@ def _forecasts(walk: Walk, modes: ModeChoice, alarms: list[str]) -> list[str | p
     if not walk.has_modes:
         return [accuracy.headline(walk), *alarms]
     total = walk.total_of(modes)
-    return [headline(total), *alarms, tables.ledger(walk.gains, total, _MODES)]
+    return [headline(total), *blend.whole_forecast(walk), *alarms, tables.ledger(walk.gains, total, _MODES)]
 
 
 def _title(kind: str, by_asset: pd.DataFrame) -> str:

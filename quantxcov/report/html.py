@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from quantxcov._version import __version__
 from quantxcov._words import counted, show_date, show_span
-from quantxcov.report import tables
+from quantxcov.report import blend, tables
 from quantxcov.report.text import CHANCE, printable, share
 from quantxcov.report.verdict import mishaps, verdict
 from quantxcov.trading.result import Backtest
@@ -51,6 +51,8 @@ def render(result: Backtest) -> str:
         bars=_bars(result.total) if has_modes else _slope_bars(result.walk.statistics),
         pictures=pictures_of(result),
         ledger=tables.ledger(result.gains, result.total, _LEDGER_MODES) if has_modes else None,
+        parts=blend.parts_table(result.walk),
+        memories=blend.memories_table(result),
         statistics=tables.comparison(result),
         notes=result.notes,
         failures=list(result.failures.iloc[:_FAILURES].items()),

@@ -18,6 +18,7 @@ from quantxcov._settings import format_version, summary_json
 from quantxcov.data.frames import dates_of
 from quantxcov.errors import InputError
 from quantxcov.forecast.accuracy import Accuracy
+from quantxcov.forecast.blend_record import Blend
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
 from quantxcov.forecast.ledger import Ledger
 from quantxcov.forecast.walk import Walk
@@ -25,7 +26,8 @@ from quantxcov.report.archive import pack, unpack
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 
-FORMAT, VERSIONS = "quantxcov.backtest", (1, 2)
+FORMAT, VERSIONS = "quantxcov.backtest", (1, 2, 3)
+_PROFITS = ("profit_by_mode", "profit_by_memory")
 
 
 def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
@@ -54,7 +56,9 @@ def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
         "weights.csv": to_csv_text(result.weights.rename_axis("date")),
         "returns.csv": to_csv_text(result.book.periods.rename_axis("date")),
         "details.zip": details,
-        "summary.json": summary_json(FORMAT, format_version(walk.has_modes), summary),
+        "summary.json": summary_json(
+            FORMAT, format_version(walk.has_modes, is_blend=walk.parts is not None), summary
+        ),
     }
     write_files(folder, files)
 
@@ -72,8 +76,11 @@ def _tables(result: Backtest, books: Mapping[str, Book]) -> dict[str, pd.DataFra
             "fits": pd.DataFrame({"fit": walk._modes().fits}, walk.realized_gains.index),
             **{f"latest/{part.name}": getattr(walk.latest, part.name) for part in fields(LatestFit)},
         }
-    if result.profit_by_mode is not None:
-        tables["profit_by_mode"] = result.profit_by_mode.to_frame()
+    if walk._blend is not None:
+        tables |= {f"blend/{name}": table for name, table in walk._blend._asdict().items()}
+    for name in _PROFITS:
+        if (profit := getattr(result, name)) is not None:
+            tables[name] = profit.to_frame()
     for name, book in books.items():
         tables[f"{name}/periods"], tables[f"{name}/holdings"] = book.periods, book.holdings
         tables[f"{name}/rebalances"] = pd.DataFrame(index=book.rebalances)
@@ -117,10 +124,12 @@ def _restored(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) ->
     }
     book, failures = books.pop("strategy"), summary["failures"]
     failed = book.rebalances[book.rebalances.isin(pd.DatetimeIndex(list(failures)))]
+    by_mode, by_memory = (tables[name].iloc[:, 0] if name in tables else None for name in _PROFITS)
     return Backtest(
         walk=_restored_walk(summary, tables),
         book=book,
-        profit_by_mode=tables["profit_by_mode"].iloc[:, 0] if "profit_by_mode" in tables else None,
+        profit_by_mode=by_mode,
+        profit_by_memory=by_memory,
         failures=pd.Series(list(failures.values()), failed, dtype=str, name="failure"),
         settings=summary["settings"],
         inputs=summary["inputs"],
@@ -142,7 +151,8 @@ def _restored_walk(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame
         tables["fits"]["fit"].to_numpy(dtype=np.intp),
         settings["horizon"],
     )
-    walk = Walk(*record, _ledger=ledger)
+    blend = Blend(*(tables[f"blend/{name}"] for name in Blend._fields)) if "blend/parts" in tables else None
+    walk = Walk(*record, _ledger=ledger, _blend=blend)
     latest = {part.name: tables[f"latest/{part.name}"] for part in fields(LatestFit)}
     latest["spectrum"] = latest["spectrum"].astype({"stands_out": bool})
     coefficient = summary["statistics"]["information_coefficient"]

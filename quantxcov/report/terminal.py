@@ -1,5 +1,6 @@
 """Tables for the command line, as rich renderables of at most 80 columns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,9 +11,10 @@ from rich.table import Table
 from rich.text import Text
 
 from quantxcov._words import counted
-from quantxcov.report import tables
+from quantxcov.report import blend, tables
 from quantxcov.report.sweep.summary import left_out, sweep_rows
 from quantxcov.report.text import printable
+from quantxcov.simulation.book import Book
 from quantxcov.sweeps import Sweep
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
@@ -42,6 +44,19 @@ def ledger_table(gains: pd.DataFrame, total: "pd.Series[float]", top: int = 8) -
     frame = tables.ledger(gains, total, top)
     sums = 1 if frame.index[-1] == "total" else 2
     return _table(frame, "Gains are in standardised units, not money.", sums)
+
+
+def parts_table(result: Backtest) -> Table | None:
+    """What each part of a blend promised and earned."""
+    frame = blend.parts_table(result.walk)
+    return None if frame is None else _table(frame, "The whole forecast, in units of risk.", sums=1)
+
+
+def books_table(books: Mapping[str, Book], rows: list[str]) -> Table:
+    """Some statistics of several books."""
+    return _table(
+        tables.statistics(books).loc[rows], "Before costs. Standard errors are in brackets.", stack=False
+    )
 
 
 def statistics_table(result: Backtest) -> Table:

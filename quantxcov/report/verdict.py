@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from quantxcov._words import counted, name_some, show_date
-from quantxcov.report import accuracy
+from quantxcov.report import accuracy, blend
 from quantxcov.report.text import CHANCE, FEWEST_PERIODS, amount, distance, number, percent, share
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
@@ -39,7 +39,7 @@ def verdict(result: Backtest) -> list[str]:
     if not (walk := result.walk).has_modes:
         return [accuracy.headline(walk), *mishaps(result), *accuracy.findings(walk), *_trading(result.book)]
     total = result.total
-    paragraphs = [headline(total), *mishaps(result)]
+    paragraphs = [headline(total), *blend.whole_forecast(walk), *mishaps(result)]
     if total["predicted"] > 0:
         dates = len(result.walk.realized_gains)
         paragraphs.append(_amounts(total, dates))
@@ -53,7 +53,7 @@ def verdict(result: Backtest) -> list[str]:
         paragraphs.append(_subset(result, every_mode))
     if every_mode["predicted"] > 0:
         paragraphs.append(_against_noise(result, every_mode, is_subset))
-    return [*paragraphs, *_trading(result.book)]
+    return [*paragraphs, *blend.findings(result), *_trading(result.book)]
 
 
 def mishaps(result: Backtest) -> list[str]:
@@ -125,8 +125,9 @@ def _subset(result: Backtest, every_mode: "pd.Series[float]") -> str:
 
 def _against_noise(result: Backtest, every_mode: "pd.Series[float]", is_subset: bool) -> str:
     noise = result.walk.noise
+    whose = " of all modes together" if is_subset else " of the modes" * (result.walk.parts is not None)
     finding = (
-        f"In sample, the signal{' of all modes together' if is_subset else ''} "
+        f"In sample, the signal{whose} "
         f"{'beats' if noise.stands_out else 'cannot be told from'} noise "
         f"(p = {noise.p_value:.2g}, over {counted(noise.windows, 'window')})."
     )

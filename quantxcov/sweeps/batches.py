@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from quantxcov.forecast.settings import fit_settings
 from quantxcov.portfolio.decision import Rule
+from quantxcov.portfolio.linear import Sized
 from quantxcov.sweeps.execution import Batch
 from quantxcov.sweeps.layout import SharedInputs, Trial
 
@@ -86,15 +87,17 @@ def _finish(groups: list[_Group], workers: int) -> float:
 
 # Rough times on one core. They decide only how the work is divided, never a result.
 def _fitting_seconds(shared: SharedInputs, trial: Trial) -> float:
-    sizes, strategy = (len(shared.panels[trial.panel].names), len(shared.market.assets)), trial.strategy
-    products = strategy.window * sum(sizes) * min(sizes)
-    fits = int(shared.market.calendar[strategy.window :].schedule(strategy.refit).sum())
-    is_cv = fit_settings(strategy).cleaning.method == "cv"
-    return fits * (1e-3 + 4e-10 * products) * (4 if is_cv else 1)
+    sizes = len(shared.panels[trial.panel].names), len(shared.market.assets)
+    settings = fit_settings(trial.strategy, shared.market.calendar.frequency)
+    lengths = settings.steps.lengths(settings.window)
+    products = sum(lengths) * sum(sizes) * min(sizes)
+    fits = int(shared.market.calendar[settings.window :].schedule(settings.refit).sum())
+    return fits * (1e-3 * len(lengths) + 4e-10 * products) * (4 if settings.cleaning.method == "cv" else 1)
 
 
 def _trading_seconds(shared: SharedInputs, trial: Trial) -> float:
     assets, strategy = len(shared.market.assets), trial.strategy
     decisions = int(shared.market.calendar[shared.span.earned].schedule(strategy.rebalance).sum())
-    each = 2e-3 + 4e-5 * assets if isinstance(strategy.rule, Rule) else 8e-5 + 2e-7 * assets
+    is_optimised = isinstance(strategy.rule, Rule) and not isinstance(strategy.rule, Sized)
+    each = 2e-3 + 4e-5 * assets if is_optimised else 8e-5 + 2e-7 * assets
     return len(shared.dates) * (4e-5 + 6e-8 * assets) + decisions * each

@@ -12,7 +12,6 @@ import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
 from quantxcov._typing import Floats
-from quantxcov.forecast.settings import fit_settings
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.sweeps.grid import explain
 from quantxcov.sweeps.layout import SharedInputs, Trial
@@ -90,7 +89,7 @@ def run_parcel(shared: SharedInputs, parcel: Parcel) -> Outcomes:
 
 
 def _run_together(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> None:
-    source = shared.panels[batch[0].panel].open(shared.market, fit_settings(batch[0].strategy))
+    source = shared.panels[batch[0].panel].open(shared.market, batch[0].strategy)
     costs, traders = cache(lambda place: CostSchedule(shared.costs[place], shared.market)), {}
     for trial in batch:
         try:

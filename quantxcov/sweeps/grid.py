@@ -114,4 +114,4 @@ def _described(value: object) -> str:
         return "table"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_described, value))}]"
-    return str(plain(value))
+    return f"{value:.4g}" if isinstance(value, float) and len(str(value)) > 12 else str(plain(value))

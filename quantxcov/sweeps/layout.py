@@ -107,13 +107,18 @@ class _Planner:
         self._fits: dict[Hashable, tuple[int, int, int]] = {}
 
     def trial(self, number: int, cell: Cell) -> Trial:
-        strategy, panel, settings = cell.strategy, self._panel(cell.strategy), fit_settings(cell.strategy)
+        strategy, panel = cell.strategy, self._panel(cell.strategy)
+        settings = fit_settings(strategy, self._inputs.market.calendar.frequency)
         key: Hashable = panel, settings
         if not _hashable(settings):  # a user's cleaner may not be
-            key = panel, id(strategy.method), fit_settings(replace(strategy, method="none"))
+            key = (
+                panel,
+                id(strategy.method),
+                replace(settings, cleaning=replace(settings.cleaning, method="none")),
+            )
         self.panels[panel].source.check(self._inputs.market, self.panels[panel], strategy)
         if key not in self._fits:
-            source = self.panels[panel].open(self._inputs.market, settings)
+            source = self.panels[panel].open(self._inputs.market, strategy)
             source.require_test_dates()
             self._fits[key] = len(self._fits), *span_of(source, self._start)
         if cell.costs not in self.costs:

@@ -12,8 +12,8 @@ from quantxcov.data.market import Span
 from quantxcov.errors import SimulationWarning
 from quantxcov.forecast.caveats import warn_of
 from quantxcov.forecast.inputs import InputOptions, Inputs
-from quantxcov.forecast.settings import fit_settings
 from quantxcov.forecast.source import Panel
+from quantxcov.forecast.steps import STEPS
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
 from quantxcov.portfolio.linear import EqualWeight
 from quantxcov.simulation.book import Book
@@ -52,7 +52,7 @@ def backtest(
             list of (ticker, start, end), with both dates included and a blank end for a current member.
     """
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
-    source = inputs.panel(strategy).open(inputs.market, fit_settings(strategy))
+    source = inputs.panel(strategy).open(inputs.market, strategy)
     source.require_test_dates()
     before = snapshot_of(strategy.rule)
     trader = Trader(source, strategy, CostSchedule(as_costs(costs), inputs.market), span_of(source, start))
@@ -73,15 +73,16 @@ def finish_backtest(
 ) -> Backtest:
     """The result of a trader that has been given every refit. `before` is its rule's state at the start."""
     source, strategy, market, span = trader.source, trader.strategy, trader.source.market, trader.span
-    book, walk = trader.book(), trader.forecaster.walk(span)
-    settings = {field.name: plain(getattr(strategy, field.name)) for field in fields(strategy)}
-    del settings["cleaning"]
+    book, walk, profits = trader.book(), trader.forecaster.walk(span), trader.profits()
+    names = [field.name for field in fields(strategy) if field.name not in ("cleaning", *STEPS)]
+    settings = {name: plain(getattr(strategy, name)) for name in names}
     settings |= {**walk.settings, "costs": plain(trader.costs.costs), **market.settings}
     settings |= {"periods_per_year": market.periods_per_year, "start": market.dates[span.start].isoformat()}
     return Backtest(
         walk=walk,
         book=book,
-        profit_by_mode=trader.profit_by_mode(),
+        profit_by_mode=profits.by_mode,
+        profit_by_memory=profits.by_memory,
         failures=trader.failures(),
         settings=settings,
         inputs=inputs,
@@ -101,7 +102,7 @@ def _baselines(
     strategy = replace(strategy, on_failure="hold", **plainer[1] if plainer else {})
     strategies = {plainer[0]: strategy} if plainer else {}
     strategies["equal weight"] = replace(strategy, rule=EqualWeight())
-    source = panel.open(costs.market, fit_settings(strategy))
+    source = panel.open(costs.market, strategy)
     with state_restored(strategy.rule):
         before.restore()
         traders = {name: Trader(source, one, costs, span) for name, one in strategies.items()}

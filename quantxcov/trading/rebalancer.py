@@ -1,6 +1,7 @@
 """Put each date's question to a strategy's rule, and check its answer. Live targets use it too."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,16 @@ from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
 from quantxcov.forecast.source import Forecast
 from quantxcov.portfolio.costs import CostRates, CostSchedule
-from quantxcov.portfolio.decision import Decision, ModeAmounts, Rule
+from quantxcov.portfolio.decision import Decision, ModeAmounts, Rule, SplitWeights
 from quantxcov.trading.strategy import Strategy
 
 
 class Allocation(NamedTuple):
-    """Target weights. For a rule that is linear in the modes, the `eligible` hold `directions @ amounts`."""
+    """Target weights. If the rule is linear in the modes, `split` gives each one's gain on any returns."""
 
     weights: Floats
     eligible: Mask
-    directions: Floats
-    amounts: Floats | None
+    split: Callable[[Floats], Floats] | None
 
 
 class Rebalancer:
@@ -49,10 +49,10 @@ class Rebalancer:
         """The rule's weights, with halted assets left as they are and others that are not eligible sold."""
         decision = self._decision(forecast, row, holdings, value)
         eligible, answer = decision.eligible.copy(), self._decide(decision)
-        amounts = None
+        split = answer.split if isinstance(answer, SplitWeights) else None
         if isinstance(answer, ModeAmounts):
             amounts = _numbers(answer.amounts, len(decision.amounts), "mode", decision)
-            answer = decision.directions @ amounts
+            answer, split = decision.directions @ amounts, partial(_gains, decision.directions, amounts)
         elif isinstance(answer, pd.Series | Mapping):
             answer = _by_label(pd.Series(answer), decision)
         wanted = _numbers(answer, len(holdings), "asset", decision)
@@ -60,7 +60,7 @@ class Rebalancer:
         if not np.isfinite(weights.sum()):
             names = name_some(decision.assets[~np.isfinite(weights)])
             raise InputError(f"On {show_date(decision.date)} the rule gave NaN or infinity for {names}.")
-        return Allocation(weights, eligible, decision.directions, amounts)
+        return Allocation(weights, eligible, split)
 
     def never_eligible(self, candidates: Mask) -> Iterator[str]:
         """Name, with the reason, those of these assets that no decision so far could hold."""
@@ -98,6 +98,7 @@ class Rebalancer:
             directions=directions,
             amounts=forecast.amounts,
             scores=forecast.scores,
+            projections=forecast.projections,
             cleaned_ratios=forecast.cleaned_ratios,
             history=forecast.history.returns,
             costs=CostRates(rates.spread.copy(), np.where(unknown_impact, 0.0, rates.impact), rates.borrow),
@@ -105,7 +106,13 @@ class Rebalancer:
             holding_period=self._holding_period,
             periods_per_year=self._periods_per_year,
             _calendar=forecast.history.calendar,
+            _history=forecast.history,
+            _parts=forecast.parts,
         )
+
+
+def _gains(directions: Floats, amounts: Floats, returns: Floats) -> Floats:
+    return np.asarray(returns @ directions * amounts)
 
 
 def _by_label(weights: "pd.Series[float]", decision: Decision) -> Floats:

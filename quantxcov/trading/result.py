@@ -22,7 +22,9 @@ class Backtest(_shown.Shown):
         walk: the forecasts and the ledger.
         book: the holdings, returns and costs.
         profit_by_mode: the sum of the periods' gross returns on assets, by mode, with "other" for positions
-            that a halt kept. None unless the rule is linear in the modes.
+            that a halt kept. A blend adds "shared slope" and "static means", and sums each over its memories.
+            None unless the rule is linear in the modes.
+        profit_by_memory: the same sum, by the rows of each memory.
         failures: by date, why the rule found no portfolio and the positions were held.
         settings: every setting, as plain values.
         inputs: the shape and hash of each input.
@@ -32,6 +34,7 @@ class Backtest(_shown.Shown):
     walk: Walk
     book: Book
     profit_by_mode: "pd.Series[float] | None"
+    profit_by_memory: "pd.Series[float] | None" = None
     failures: "pd.Series[str]"
     settings: Mapping[str, Any]
     inputs: Mapping[str, Any]

@@ -8,6 +8,7 @@ from dataclasses import is_dataclass
 from types import ModuleType
 from typing import TypeVar
 
+from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, EqualWeight, Matched
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.trading.snapshot import Snapshot
@@ -22,8 +23,8 @@ LASTING_STATE = (
 
 def may_keep_state(rule: object) -> bool:
     """Only our own rules are sure not to, and only if any parts that a user wrote are frozen."""
-    if type(rule) is MeanVariance or type(rule) is NearestFeasible:
-        parts: list[object] = [rule.risk, *rule.constraints]
+    if type(rule) is MeanVariance or type(rule) is NearestFeasible or type(rule) is InverseRisk:
+        parts: list[object] = [rule.risk, *getattr(rule, "constraints", ())]
         target = type(rule) is NearestFeasible and may_keep_state(rule.target)
         return target or not all(is_dataclass(part) and vars(type(part)).get("__setattr__") for part in parts)
     return type(rule) not in (Matched, EqualRisk, EqualWeight)

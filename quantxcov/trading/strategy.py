@@ -1,14 +1,17 @@
 """`Strategy`: everything that decides what is held."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, Self
 
 from quantxcov._checks import check_choice
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
 from quantxcov.forecast.settings import ForecastSettings
 from quantxcov.portfolio.decision import Decide, Rule
+from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import Matched
+from quantxcov.trading.saved_settings import strategy_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +22,8 @@ class Strategy(ForecastSettings):
         window, refit, lag, horizon, expanding, method, modes, calibrate, min_coverage: as in `walk_forward`.
             With lag 2, the forecast made at one close is traded at the next. With your own forecasts,
             `window` and `refit` are those of the risk model, and `calibrate=True` turns scores into returns.
+        volatility_halflife, steady, memories, shared_slope, static_means: as in `walk_forward`. Risk models
+            follow the first and `memories` too.
         cleaning: further options of `clean`, such as {"halflife": 250}.
         demean: forecast returns relative to the mean of the assets. Each mode is then dollar neutral.
         rebalance: rows between trades, or a calendar rule such as "W".
@@ -40,6 +45,35 @@ class Strategy(ForecastSettings):
             raise InputError(
                 f"rule must be a rule, such as rules.Matched(), or a function: not {self.rule!r}."
             )
+
+    @classmethod
+    def recommended(cls, **changes: Any) -> Self:
+        """The best way that we know to turn factors into positions before costs. Any field overrides it.
+
+        Its windows suit the frequency of the returns. Unlike every other default, it may improve from one
+        release to the next: `from_settings` repeats an earlier run.
+        """
+        for name in changes:
+            check_choice("A field of Strategy", name, [one.name for one in fields(cls)])
+        preset: dict[str, Any] = {
+            "window": "auto",
+            "refit": "auto",
+            "volatility_halflife": "auto",
+            "steady": 1.5,
+            "memories": (1 / 3, 1, 4),
+            "shared_slope": True,
+            "static_means": True,
+            "rule": InverseRisk(),
+        }
+        return cls(**preset | changes)
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any], **changes: Any) -> Self:
+        """The strategy of a result's `settings`. Give any function or table in it again, as a change."""
+        names = [one.name for one in fields(cls)]
+        for name in changes:
+            check_choice("A field of Strategy", name, names)
+        return cls(**strategy_fields(settings, [name for name in names if name not in changes]) | changes)
 
 
 def tradable(strategy: Strategy | None) -> Strategy:

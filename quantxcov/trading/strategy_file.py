@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+from quantxcov._words import name_some
 from quantxcov.errors import InputError, SimulationWarning
 from quantxcov.portfolio.costs import Costs
 from quantxcov.trading.strategy import Strategy
@@ -18,19 +19,35 @@ from quantxcov.trading.strategy import Strategy
 _EXAMPLE = "strategy = quantxcov.Strategy(window=504)"
 
 
+def shipped() -> dict[str, Path]:
+    """The strategies that come with the package, by name. A wheel holds a copy of the project's folder."""
+    package = Path(__file__).parents[1]
+    folder = package / "_strategies" if (package / "_strategies").is_dir() else package.parent / "strategies"
+    return {path.stem: path for path in sorted(folder.glob("*.py"))}
+
+
+def strategy_path(name: str | os.PathLike[str]) -> Path:
+    """The file of this name if there is one, or else the shipped strategy."""
+    path = Path(name).expanduser()
+    return path if os.path.isfile(path) else shipped().get(str(name).lower().replace("-", "_"), path)  # noqa: PTH113
+
+
 def load_strategy(path: str | os.PathLike[str]) -> Strategy:
-    """Run a Python file, and return the `Strategy` that it calls `strategy`.
+    """Run a Python file, and return the `Strategy` that it calls `strategy`. Shipped ones go by name.
 
     The file is code and runs with your rights, so load only files that you trust. At its top it can import
     the modules that lie beside it. Each load reads them all afresh, and what they define travels to the
     workers of a sweep, which need not see the files.
     """
-    path = Path(path).expanduser()
+    path = strategy_path(path)
     try:
         source = path.read_bytes()
     except (OSError, ValueError) as error:
         cause = "it is a folder" if path.is_dir() else getattr(error, "strerror", error)
-        raise InputError(f"Cannot read the strategy file {path}: {cause}. Give a Python file.") from error
+        raise InputError(
+            f"Cannot read the strategy file {path}: {cause}. Give a Python file, or one of these names: "
+            f"{name_some(list(shipped()), 20)}."
+        ) from error
     file = path.resolve()
     module = ModuleType(f"_strategy_{uuid.uuid4().hex}")
     module.__file__ = str(file)

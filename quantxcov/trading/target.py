@@ -17,7 +17,6 @@ from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError, OptimizationError, SimulationWarning
 from quantxcov.forecast.caveats import warn_of
 from quantxcov.forecast.inputs import InputOptions, Inputs
-from quantxcov.forecast.settings import fit_settings
 from quantxcov.forecast.source import Forecast, Forecaster, Source
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs, per_asset
 from quantxcov.simulation.account import run_notes
@@ -72,6 +71,7 @@ def target_weights(
     costs: Costs | None = None,
     holdings: "Holdings | None" = None,
     *,
+    cash_rate: float | Dated = 0.0,
     start: object = None,
     force: bool = False,
     next_close: bool = False,
@@ -84,13 +84,14 @@ def target_weights(
 
     Args:
         holdings: current weights by asset, as fractions of the portfolio's value. Others are not held.
+        cash_rate: as in `backtest`. Static means are taken over it.
         start: as in `backtest`. A schedule that counts rows starts from it.
         force: trade even if the strategy's schedule does not on this date. Without holdings it always does.
         next_close: with a lag of 2 or more, give the order for the coming close instead, whatever the
             schedule. Its signal is known already; holdings, costs, halts and members are the last close's.
     """
-    strategy, inputs = tradable(strategy), Inputs.of(factors, returns, **options)
-    source = inputs.panel(strategy).open(market := inputs.market, fit_settings(strategy))
+    strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
+    source = inputs.panel(strategy).open(market := inputs.market, strategy)
     if next_close and strategy.lag < 2:
         raise InputError(
             "With lag=1 the next close's signal is not known yet. Use lag=2 to trade a row later."

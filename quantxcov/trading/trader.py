@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats
 from quantxcov._words import counted, show_date
 from quantxcov.data.market import Span
 from quantxcov.errors import InputError, OptimizationError
@@ -11,7 +10,8 @@ from quantxcov.forecast.source import Forecast, Source
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.account import Account
 from quantxcov.simulation.book import Book
-from quantxcov.trading.rebalancer import Allocation, Rebalancer
+from quantxcov.trading.profit import ProfitKeeper, Profits
+from quantxcov.trading.rebalancer import Rebalancer
 from quantxcov.trading.strategy import Strategy
 
 
@@ -33,7 +33,7 @@ class Trader:
     def __init__(self, source: Source, strategy: Strategy, costs: CostSchedule, span: Span) -> None:
         self.source, self.strategy, self.costs, self.span = source, strategy, costs, span
         self.forecaster, self.rebalancer = source.forecaster(strategy), Rebalancer(strategy, costs, span)
-        self._account, self._profit = Account(costs, span), _ProfitByMode(source.mode_count)
+        self._account, self._profit = Account(costs, span), ProfitKeeper(source.parts)
         self._failures: dict[pd.Timestamp, str] = {}
         self._visited = span.start - 1
 
@@ -61,8 +61,8 @@ class Trader:
         dates = pd.DatetimeIndex(list(self._failures), name=self.source.market.dates.name)
         return pd.Series(list(self._failures.values()), dates, dtype=str, name="failure")
 
-    def profit_by_mode(self) -> "pd.Series[float] | None":
-        return self._profit.series()
+    def profits(self) -> Profits:
+        return self._profit.profits()
 
     def _visit_until(self, stop: int, forecast: Forecast | None = None) -> None:
         account = self._account
@@ -95,35 +95,3 @@ class Trader:
         else:
             account.trade(allocation.weights)
             self._profit.hold(allocation)
-
-
-class _ProfitByMode:
-    """Splits the sum of the assets' gross returns among the modes, whose positions drift as the assets do."""
-
-    def __init__(self, mode_count: int) -> None:
-        self._by_mode, self._total = np.zeros(mode_count), 0.0
-        self._allocation: Allocation | None = None
-        self._is_linear = False
-
-    def hold(self, allocation: Allocation | None) -> None:
-        self._allocation = (
-            allocation if allocation and allocation.amounts is not None and len(self._by_mode) else None
-        )
-        if self._allocation is not None:
-            self._drift, self._is_linear = self._allocation.eligible.astype(np.float64), True
-
-    def earn(self, weights: Floats, account: Account) -> None:
-        self._total += float(weights @ account.earned)
-        if (allocation := self._allocation) is not None and allocation.amounts is not None:
-            self._by_mode[: len(allocation.amounts)] += (
-                (self._drift * account.earned) @ allocation.directions * allocation.amounts
-            )
-            if account.value > 0:
-                growth = (1 + account.earned) / (1 + account.last_return)
-                self._drift *= growth * ~account.market.delisted[account.row]
-
-    def series(self) -> "pd.Series[float] | None":
-        if not self._is_linear:
-            return None
-        modes = pd.Index([*range(1, len(self._by_mode) + 1), "other"], name="mode")
-        return pd.Series([*self._by_mode, self._total - self._by_mode.sum()], modes, name="profit")

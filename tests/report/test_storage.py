@@ -50,7 +50,7 @@ def test_a_result_loads_whole(tmp_path, rule):
     [
         (
             "summary.json",
-            lambda data: data.replace(b'"format_version": 1', b'"format_version": 3'),
+            lambda data: data.replace(b'"format_version": 1', b'"format_version": 99'),
             "Upgrade",
         ),
         ("summary.json", lambda data: data.replace(b"quantxcov.backtest", b"other"), "not a backtest"),

@@ -1,5 +1,7 @@
 """Nothing decided up to a date may depend on anything after it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,20 +16,33 @@ RULES = [
     qx.rules.Matched(),
     qx.rules.Matched(volatility=0.1),
     qx.rules.EqualRisk(gross=1),
+    qx.rules.InverseRisk(),
     qx.rules.MeanVariance(constraints=[qx.constraints.DollarNeutral()]),
 ]
 
 
 def dirty_market(seed):
     x, y = qx.simulated_market(170, 4, 6, strengths=(1.0, 0.6), seed=seed)[:2]
-    rng = np.random.default_rng(seed)
+    rng, x.columns = np.random.default_rng(seed), ["own A1", "own A2", "own A3", "F4"]
     y.iloc[: rng.integers(90), 0], y.iloc[rng.integers(80, 170) :, 1] = np.nan, np.nan
     x.iloc[: rng.integers(90), 0] = np.nan
     volumes = pd.DataFrame(rng.uniform(1e6, 1e7, y.shape), y.index, y.columns)
     return x.mask(rng.random(x.shape) < 0.01), y.mask(rng.random(y.shape) < 0.01), volumes
 
 
+# Each step of a blend is on or off.
+STEPS = {
+    "volatility_halflife": st.sampled_from([None, 10]),
+    "steady": st.sampled_from([None, 1.5]),
+    "memories": st.sampled_from([(1,), (0.5, 1, 2)]),
+    "shared_slope": st.booleans(),
+    "static_means": st.booleans(),
+}
+
+
+@pytest.mark.parametrize("steps", [{}, STEPS], ids=["plain", "blend"])
 @given(
+    data=st.data(),
     cut=st.integers(75, 160),
     seed=st.integers(0, 99),
     remove=st.booleans(),
@@ -45,7 +60,8 @@ def dirty_market(seed):
         cleaning=st.sampled_from([{}, {}, {"halflife": 30}, {"whiten": "factors"}, {"standardize": False}]),
     ),
 )
-def test_rewriting_or_removing_the_future_moves_nothing(cut, seed, remove, strategy):
+def test_rewriting_or_removing_the_future_moves_nothing(steps, data, cut, seed, remove, strategy):
+    strategy = replace(strategy, **data.draw(st.fixed_dictionaries(steps)))
     tables = dirty_market(seed)
     futures = [table.iloc[:0] if remove else 3 * table.iloc[cut + 1 :] for table in dirty_market(seed + 100)]
     rewritten = [pd.concat([old.iloc[: cut + 1], new]) for old, new in zip(tables, futures, strict=True)]

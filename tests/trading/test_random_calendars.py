@@ -128,23 +128,24 @@ def run(tables, strategy, own_forecasts):
     world=worlds(),
     own_forecasts=st.booleans(),
     cut=st.integers(100, 115),
-    strategy=st.builds(
-        qx.Strategy,
+    kind=st.sampled_from([qx.Strategy, qx.Strategy.recommended]),
+    fields=st.builds(
+        dict,
         window=st.just(WINDOW),
         refit=st.sampled_from([20, "Q"]),
         rebalance=st.sampled_from([1, 1, "D"]),
         calibrate=st.just(False),
     ),
 )
-def test_the_future_moves_nothing_and_noise_earns_nothing(world, own_forecasts, cut, strategy):
-    times = clock(world)
+def test_the_future_moves_nothing_and_noise_earns_nothing(world, own_forecasts, cut, kind, fields):
+    times, strategy = clock(world), kind(**fields)
     moves, others = np.random.default_rng(world["seed"]).normal(0, 0.005, (2, len(times), len(ASSETS)))
     tables = tables_of(world, pd.DataFrame(moves, times, ASSETS))
     whole = run(tables, strategy, own_forecasts)
     gross = whole.book.gross_returns
     assert gross.mean() < 4 * gross.sem()
 
-    now = tables["returns"].known[cut]
+    now = tables["returns"].known[: cut + 1][-1]
     rewritten = tables_of(world, pd.DataFrame(np.where((times > now)[:, None], others, moves), times, ASSETS))
     shortened = {name: Table(*(part[table.known <= now] for part in table)) for name, table in tables.items()}
     past = run(shortened, strategy, own_forecasts)

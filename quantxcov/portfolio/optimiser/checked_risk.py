@@ -3,9 +3,13 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 
+from quantxcov._typing import Mask
 from quantxcov._words import name_some
+from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.errors import InputError, MethodWarning
+from quantxcov.forecast.history import Samples
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import positions
 from quantxcov.portfolio.risk import RiskEstimate, RiskModel
@@ -14,16 +18,46 @@ from quantxcov.portfolio.risk import RiskEstimate, RiskModel
 _NO_VARIANCE = 1e-6
 
 
-def estimate_risk(model: RiskModel, decision: Decision) -> RiskEstimate:
-    """The model's risk for all assets, with 0 outside `positions` and no riskless portfolio inside."""
-    held = positions(decision)
+def estimate_risk(model: RiskModel, decision: Decision, *, relative: bool = False) -> RiskEstimate:
+    """The model's risk for all assets, with 0 outside `positions` and no riskless portfolio inside.
+
+    With `relative`, and returns that are forecast relative to their mean, it serves neutral portfolios only.
+    """
+    held, past = positions(decision), decision._history
     loadings, specific = np.zeros((len(held), 1)), np.zeros(len(held))
     if held.any():
-        risk = model.estimate(decision.history.loc[:, held])
-        risk = _without_free_lunch(_checked(risk, model, int(held.sum())), decision, model)
+        samples = past and ((relative and past.relative) or past.total)
+        risk = _averaged(model, decision, samples, held)
+        if past and samples is past.relative and not risk.specific.all():
+            # Relative returns sum to 0. Giving their sum a risk changes that of no neutral portfolio.
+            common = np.full((len(risk.specific), 1), np.sqrt(np.median(risk.variances)))
+            risk = RiskEstimate(np.hstack([risk.loadings, common]), risk.specific)
+        risk = _without_free_lunch(risk, decision, model)
         loadings = np.zeros((len(held), risk.loadings.shape[1]))
         loadings[held], specific[held] = risk.loadings, risk.specific
     return RiskEstimate(loadings, specific)
+
+
+def _averaged(model: RiskModel, decision: Decision, samples: Samples | None, held: Mask) -> RiskEstimate:
+    """The mean of the memories' covariances. Of scaled returns, their correlations at today's volatility."""
+    tables = (
+        [decision.history.loc[:, held]]
+        if samples is None
+        else [
+            pd.DataFrame(window[:, held], samples.dates[-len(window) :], decision.assets[held], copy=False)
+            for window in samples.windows
+        ]
+    )
+    risk, *others = (_checked(model.estimate(table), model, int(held.sum())) for table in tables)
+    if others:
+        loadings = np.hstack([one.loadings for one in (risk, *others)]) / np.sqrt(len(tables))
+        if loadings.shape[1] > len(loadings):
+            loadings = np.asarray(np.linalg.qr(loadings.T, mode="r")).T
+        risk = RiskEstimate(loadings, np.mean([one.specific for one in (risk, *others)], axis=0))
+    if samples is None or samples.volatility is None:
+        return risk
+    scale = samples.volatility.current[held] * reciprocal(np.sqrt(risk.variances))
+    return RiskEstimate(risk.loadings * scale[:, None], risk.specific * scale**2)
 
 
 def _checked(risk: RiskEstimate, model: RiskModel, assets: int) -> RiskEstimate:

@@ -94,11 +94,13 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
             "This backtest's profit cannot be split by mode: its rule is not linear in the modes. "
             "Use rules.Matched, or draw the gains instead."
         )
-    profit, other = result.profit_by_mode.drop("other"), result.profit_by_mode["other"]
+    count = len(result.gains)
+    profit, others = result.profit_by_mode.iloc[:count], result.profit_by_mode.iloc[count:]
     single, rest = _split(profit[select_modes(result.settings["modes"], len(profit))].to_frame(), top)
     pools = {f"{rest.index[0]}-{rest.index[-1]}": rest.to_numpy().sum()} if len(rest) else {}
-    if abs(other) > 1e-9:
-        pools["other"] = other
+    for name, value in others.items():
+        if name != "other" or abs(value) > 1e-9:
+            pools[str(name).split()[-1]] = value
     ax = style.canvas(ax)
     heights = [*single.iloc[:, 0], *pools.values()]
     x = style.mode_axis(ax, list(single.index), list(pools))

@@ -1,0 +1,143 @@
+"""The pairs of a blend: scaled by current volatility, and prepared for several memories at once."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from quantxcov._typing import Floats, Integers
+from quantxcov.cleaning.preparation import Scaling, Window, prepare, reciprocal
+from quantxcov.data.market import Market
+from quantxcov.forecast.common import Common, Metric, fit_common, root_mean_squares
+from quantxcov.forecast.families import families_of
+from quantxcov.forecast.pairs import FitColumns, Pairs
+from quantxcov.forecast.scaling import LARGEST_MOVE, Sizes, in_units, past_mean, sizes_of, standard_factors
+from quantxcov.forecast.settings import FitSettings
+from quantxcov.forecast.source import Panel
+
+
+class Prepared(NamedTuple):
+    """One refit's data. For each memory, `commons` is fitted first, and `windows` holds what it leaves.
+
+    Attributes:
+        per_signal: families x assets, what standardises each own signal.
+    """
+
+    factors: Integers
+    assets: Integers
+    metric: Metric
+    per_signal: Floats
+    commons: list[Common]
+    windows: list[Window]
+
+
+class BlendPairs(Pairs):
+    """`x` and `y` are scaled, and `y` is clipped. `panel` and `targets` stay as they were given.
+
+    Attributes:
+        factors, outcomes: the scaled factors and targets of every row. Outcomes are not clipped.
+        volatility: of the returns per row, if they are scaled. `units` is that of the targets.
+        signals: rows x families x assets, each asset's own factors.
+    """
+
+    def __init__(self, market: Market, panel: Panel, settings: FitSettings, volatility: Sizes | None) -> None:
+        steps, center = settings.steps, settings.cleaning.center
+        if steps.static_means:  # the window's own means would take them out again
+            settings = replace(settings, cleaning=replace(settings.cleaning, center=False))
+        super().__init__(market, panel, settings)
+        halflife, self.volatility = steps.volatility_halflife, volatility
+        self._centres_on_past = center and (steps.static_means or halflife is not None)
+        self.factors = standard_factors(panel.values, halflife, centre=self._centres_on_past)
+        self.outcomes = self.targets
+        if steps.static_means and not settings.demean:
+            self.outcomes = self.targets - np.nan_to_num(self.later(market.cash[:, None]))
+        if volatility is not None:
+            self.outcomes = in_units(self.outcomes, self.units(slice(None)))
+        self.x, self.y = self.factors[self.kept], self.outcomes[self.kept]
+        if volatility is not None:
+            self.y = self.y.clip(-LARGEST_MOVE, LARGEST_MOVE)
+        self.families = families_of(panel.names, market.assets) if steps.shared_slope else []
+        self.signals = np.empty((len(self.factors), len(self.families), len(market.assets)))
+        for number, family in enumerate(self.families):
+            own = family.values(market, panel, demean=settings.demean)
+            self.signals[:, number] = standard_factors(own, halflife, centre=center)
+
+    def units(self, rows: int | slice, *, usual: bool = False) -> Floats:
+        """The return over the horizon that counts as 1 on these rows, for each asset."""
+        if self.volatility is None:
+            return np.ones(self.targets[rows].shape)
+        sizes = self.volatility.usual if usual else self.volatility.current
+        return np.asarray(sizes[rows] * np.sqrt(self.settings.horizon))
+
+    def columns(self, row: int) -> FitColumns | None:
+        """Without the assets that never moved in the window, whose mean would look riskless."""
+        if (columns := super().columns(row)) is None:
+            return None
+        rows, assets = self.rows[self.window_before(row)], np.arange(len(self.market.assets))[columns.assets]
+        returns = self.market.returns[rows[0] + 1 : row + 1][:, assets]
+        moves = np.fmax.reduce(returns) > np.fmin.reduce(returns)
+        moves &= np.nan_to_num(self.y[self.window_before(row)][:, assets]).any(axis=0)
+        assets = assets[moves & (self.units(row)[assets] > 0)]
+        factors = np.arange(len(self.panel.names))[columns.factors]
+        return columns._replace(factors=factors, assets=assets) if len(assets) else None
+
+    def prepared(self, row: int, columns: FitColumns, *, every_memory: bool = True) -> Prepared:
+        settings, main = self.settings, self.window_before(row)
+        factors, assets = np.asarray(columns.factors), np.asarray(columns.assets)
+        others = settings.steps.lengths(settings.window)[1:] if every_memory else []
+        lengths = [main.stop - main.start, *(min(rows, main.stop) for rows in others)]
+        longest = slice(main.stop - max(lengths), main.stop)
+        x, y = self.x[longest][:, factors], self.y[longest][:, assets]
+        metric = Metric(y[-lengths[0] :], 1 / self.units(row)[assets] if settings.demean else None)
+        signals = self.signals[self.rows[longest]][:, :, assets]
+        per_signal = reciprocal(root_mean_squares(signals[-lengths[0] :]))
+        signals = np.nan_to_num(signals, copy=False) * per_signal
+        commons = fit_common(
+            np.nan_to_num(y) * reciprocal(metric.deviations),
+            signals * ~np.isnan(y)[:, None],
+            metric,
+            lengths,
+            means=settings.steps.static_means,
+            horizon=settings.horizon,
+        )
+        windows = [
+            self._window(
+                x[-rows:], y[-rows:] - (fit.means + fit.slopes @ signals[-rows:]) * metric.deviations
+            )
+            for rows, fit in zip(lengths, commons, strict=True)
+        ]
+        return Prepared(factors, assets, metric, per_signal, commons, windows)
+
+    def _window(self, x: Floats, y: Floats) -> Window:
+        cleaning = self.settings.cleaning
+        if not (self.settings.steps.static_means and cleaning.standardize):
+            return prepare(x, y, cleaning)
+        # By size about 0. A slow factor varies little about its mean in a window, and would swamp the rest.
+        x_scale, y_scale = root_mean_squares(x), root_mean_squares(y)
+        sides = (np.nan_to_num(side) * reciprocal(scale) for side, scale in ((x, x_scale), (y, y_scale)))
+        window = prepare(next(sides), next(sides), replace(cleaning, standardize=False))
+        return replace(
+            window,
+            factor_scaling=replace(window.factor_scaling, scale=x_scale),
+            asset_scaling=replace(window.asset_scaling, scale=y_scale),
+        )
+
+    def plain_window(self, row: int, on: int | None = None) -> tuple[Window, FitColumns]:
+        columns = self.columns(row)
+        assert columns is not None
+        window = self.prepared(row, columns, every_memory=False).windows[0]
+        if on is None:
+            return window, columns
+        past, halflife = self.panel.values[: on + 1, columns.factors], self.settings.steps.volatility_halflife
+        origins = past_mean(past) * self._centres_on_past
+        unit = np.ones(past.shape[1]) if halflife is None else sizes_of(past - origins, halflife).current[-1]
+        return replace(
+            window,
+            factor_scaling=_from_raw(window.factor_scaling, origins[-1], unit),
+            asset_scaling=_from_raw(window.asset_scaling, 0.0, self.units(on)[columns.assets]),
+        ), columns
+
+
+def _from_raw(scaling: Scaling, origin: Floats | float, unit: Floats) -> Scaling:
+    """The same map, for values that have not yet been turned into (value - origin) / unit."""
+    return replace(scaling, mean=origin + unit * scaling.mean, scale=unit * scaling.scale)

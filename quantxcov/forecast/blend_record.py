@@ -1,0 +1,90 @@
+"""What each part of a blend promised and then earned, and the weight that this record gives it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._hac import errors_of_sums
+from quantxcov._typing import Floats, Integers
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.forecast.calibration import LARGEST_MULTIPLIER, PRIOR_DEVIATION
+from quantxcov.forecast.pairs import Pairs
+
+# The record fades by e over this many windows, since edges come and go.
+_MEMORY = 4.0
+
+
+class Blend(NamedTuple):
+    """What a walk keeps of a blend. `Walk.parts` and `Walk.shared_slopes` document the tables."""
+
+    parts: pd.DataFrame
+    shared_slopes: pd.DataFrame
+
+
+class PartRecord:
+    """A Bayesian regression of past returns on the parts' past forecasts, weighted by inverse covariance.
+
+    Before any record each multiplier is 1, give or take an amount of its own and another in common.
+    """
+
+    def __init__(self, pairs: Pairs, count: int) -> None:
+        self._pairs, self._prior = pairs, np.linalg.inv(PRIOR_DEVIATION**2 * (np.eye(count) + 1))
+        # Entries wait for their outcomes: the rows, and their grams and products.
+        self._waiting: tuple[Integers, Floats, Floats] = (
+            np.empty(0, dtype=np.intp),
+            np.empty((0, count, count)),
+            np.empty((0, count)),
+        )
+        self._gram, self._products, self._noise, self._row = np.zeros((count, count)), np.zeros(count), 0.0, 0
+        self._promised, self._realized = np.zeros((2, pairs.end, count))
+        self._entered = np.zeros(pairs.end, dtype=bool)
+
+    def multipliers(self, row: int) -> Floats:
+        """From the outcomes that are known at the close of this row."""
+        from scipy.optimize import lsq_linear
+
+        settings, (rows, grams, products) = self._pairs.settings, self._waiting
+        known, kept = rows + settings.embargo <= row, np.exp((self._row - row) / (_MEMORY * settings.window))
+        self._gram = kept * self._gram + grams[known].sum(axis=0)
+        self._products = kept * self._products + products[known].sum(axis=0)
+        self._noise = kept * self._noise + float(np.square(products[known].sum(axis=1)).sum())
+        self._waiting, self._row = (rows[~known], grams[~known], products[~known]), row
+        if not (size := self._gram.sum()) > 0:
+            return np.ones(len(self._products))
+        # A short record may not understate the noise that independent returns would give.
+        noise = settings.horizon * max(self._noise / size, 1.0)
+        curvature, pull = self._gram / noise + self._prior, self._products / noise + self._prior.sum(axis=1)
+        best = np.linalg.solve(curvature, pull)
+        if best.min() < 0 or best.max() > LARGEST_MULTIPLIER:
+            root = np.linalg.cholesky(curvature).T
+            best = lsq_linear(root, root @ best, (0, LARGEST_MULTIPLIER), "bvls").x
+        return np.asarray(best, dtype=np.float64)
+
+    def add(self, rows: slice, grams: Floats, products: Floats, multipliers: Floats) -> None:
+        """Score these rows, from each one's products of the parts with one another and with the returns."""
+        self._promised[rows], self._realized[rows] = grams @ multipliers * multipliers, products * multipliers
+        self._entered[rows] = self._pairs.usable[rows]
+
+    def learn(self, rows: slice, grams: Floats, products: Floats) -> None:
+        """The same, with outliers tamed, for later multipliers."""
+        usable = self._pairs.usable[rows]
+        entries = np.arange(rows.start, rows.stop)[usable], grams[usable], products[usable]
+        self._waiting = (
+            np.concatenate([self._waiting[0], entries[0]]),
+            np.concatenate([self._waiting[1], entries[1]]),
+            np.concatenate([self._waiting[2], entries[2]]),
+        )
+
+    def table(self, rows: slice, names: list[str], order: list[str]) -> pd.DataFrame:
+        """Sums over these rows, for the parts of each name together, and for all."""
+        labels = pd.Index([*order, "all"], name="part")
+        groups = np.array([[label in (name, "all") for label in labels] for name in names], dtype=np.float64)
+        promised, realized = (
+            side[rows][self._entered[rows]] @ groups for side in (self._promised, self._realized)
+        )
+        per_promised = reciprocal(promised.sum(axis=0))
+        ratios = realized.sum(axis=0) * per_promised
+        errors = errors_of_sums(realized - ratios * promised, self._pairs.settings.horizon)
+        columns = {"forecast": promised.sum(axis=0), "realized": realized.sum(axis=0), "ratio": ratios}
+        return pd.DataFrame(columns | {"std_error": errors * np.abs(per_promised)}, labels)

@@ -1,0 +1,75 @@
+"""The fits of a blend, one refit at a time: for each memory, what is common and then the modes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from quantxcov._typing import Floats, Progress
+from quantxcov.cleaning.model import Model, fit_model
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.forecast.blend_pairs import BlendPairs, Prepared
+from quantxcov.forecast.common import Common, Metric
+from quantxcov.forecast.refits import Refit
+
+
+@dataclass(frozen=True, eq=False)
+class BlendRefit(Refit):
+    """As a `Refit`, it is the window's own memory, with the outcomes that the common parts leave.
+
+    Attributes:
+        models, commons, memory_scores: for each memory, the window's first. Cleaned values are steadied.
+        signals: rows x families x assets, standardised, with 0 for missing ones.
+    """
+
+    metric: Metric
+    models: list[Model]
+    commons: list[Common]
+    memory_scores: list[Floats]
+    signals: Floats
+
+
+class Steadier:
+    """An exponential mean of c_k / s_k by rank, over one memory's refits so far."""
+
+    def __init__(self, mode_count: int, rows: float) -> None:
+        self._sums, self._weights = np.zeros((2, mode_count))
+        self._rows, self._last = rows, 0
+
+    def __call__(self, row: int, model: Model) -> Model:
+        s, kept = model.singular_values, np.exp((self._last - row) / self._rows)
+        self._sums, self._weights, self._last = kept * self._sums, kept * self._weights, row
+        self._sums[: len(s)] += model.cleaned_values * reciprocal(s)
+        self._weights[: len(s)] += s > 0
+        return replace(model, cleaned_values=s * (self._sums * reciprocal(self._weights))[: len(s)])
+
+
+def blend_refits(
+    pairs: BlendPairs, starts: list[int], mode_count: int, progress: Progress | None = None
+) -> Iterator[BlendRefit | None]:
+    """The fits of each of these rows, or None where no factor or no asset has enough history."""
+    settings, steady = pairs.settings, pairs.settings.steps.steady
+    lengths = settings.steps.lengths(settings.window)
+    steadiers = [Steadier(mode_count, steady * settings.window) for _ in lengths] if steady else None
+    for number, (start, stop) in enumerate(zip(starts, [*starts[1:], pairs.end], strict=True), start=1):
+        if (columns := pairs.columns(start)) is None:
+            yield None
+        else:
+            prepared = pairs.prepared(start, columns)
+            models = [fit_model(one, settings.cleaning, fast=not settings.exact) for one in prepared.windows]
+            if steadiers:
+                models = [steadier(start, model) for steadier, model in zip(steadiers, models, strict=True)]
+            yield _refit(pairs, slice(start, stop), prepared, models)
+        if progress is not None:
+            progress(number, len(starts))
+
+
+def _refit(pairs: BlendPairs, rows: slice, prepared: Prepared, models: list[Model]) -> BlendRefit:
+    factors, assets, metric, per_signal, commons, _ = prepared
+    scores = [model.scores(pairs.factors[rows, factors]) for model in models]
+    signals = np.nan_to_num(pairs.signals[rows][:, :, assets]) * per_signal
+    left = pairs.outcomes[rows, assets] - (commons[0].means + commons[0].slopes @ signals) * metric.deviations
+    outcomes = np.nan_to_num(left) @ models[0].directions
+    return BlendRefit(
+        rows, factors, assets, models[0], 1.0, scores[0], outcomes, metric, models, commons, scores, signals
+    )

@@ -1,0 +1,220 @@
+"""Forecasts that blend the cleaned modes of several memories with shared slopes and static means."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Integers, Progress
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.data.market import Span
+from quantxcov.forecast.blend_pairs import BlendPairs
+from quantxcov.forecast.blend_record import Blend, PartRecord
+from quantxcov.forecast.blend_refits import BlendRefit, blend_refits
+from quantxcov.forecast.cleaned import CleanedForecaster, CleanedSource, matched_gross, traded_ratio
+from quantxcov.forecast.refits import Refit
+from quantxcov.forecast.scaling import LARGEST_MOVE, less_their_mean
+from quantxcov.forecast.settings import ForecastSettings
+from quantxcov.forecast.source import Forecast, Forecaster, Parts
+from quantxcov.forecast.walk import Walk
+
+SHARED, STATIC = "shared slope", "static means"
+
+
+class BlendedSource(CleanedSource):
+    """Each memory has these parts: its modes, a slope for each family of factors, and its means."""
+
+    pairs: BlendPairs
+
+    def _make_pairs(self) -> BlendPairs:
+        return BlendPairs(self.market, self.panel, self.settings, self.forecast_past.volatility)
+
+    def _fits(self, starts: list[int], progress: Progress | None) -> Iterator[Refit | None]:
+        return blend_refits(self.pairs, starts, self.mode_count, progress)
+
+    def forecaster(self, settings: ForecastSettings) -> Forecaster:
+        return _BlendedForecaster(self, settings)
+
+    @cached_property
+    def lengths(self) -> list[int]:
+        return self.settings.steps.lengths(self.settings.window)
+
+    @cached_property
+    def common_names(self) -> list[str]:
+        return [SHARED] * len(self.pairs.families) + [STATIC] * self.settings.steps.static_means
+
+    @property
+    def parts(self) -> pd.MultiIndex:
+        names = [*range(1, self.mode_count + 1), *self.common_names]
+        return pd.MultiIndex.from_tuples([(rows, name) for rows in self.lengths for name in names])
+
+
+def _modes_of(rows: int) -> str:
+    return f"modes, {rows:,} rows"
+
+
+class _Layout:
+    """One refit's parts as arrays, in the order of `BlendedSource.parts`, for the assets of its fit.
+
+    A part forecasts its loading times its score times its slope, in scaled returns.
+
+    Attributes:
+        loadings, readers: assets x parts. The readers are what the matched filter holds.
+        scores: rows x parts. Those of the common parts are 1, and a shared slope's loading is the signal.
+        slopes, cleaned: each part's regression coefficient, and its covariance with the returns.
+        shared: the positions of the shared slopes, memories x families.
+    """
+
+    def __init__(self, source: BlendedSource, refit: BlendRefit) -> None:
+        memories, modes, families = len(refit.models), source.mode_count, refit.signals.shape[1]
+        shape = memories, modes + len(source.common_names)
+        self._refit, deviations = refit, refit.metric.deviations
+        self._per_variance = reciprocal(deviations**2) if source.settings.cleaning.standardize else 1.0
+        loadings, readers = np.zeros((2, len(deviations), *shape))
+        scores, (slopes, cleaned) = np.ones((len(refit.scores), *shape)), np.zeros((2, *shape))
+        spreads, ratios = np.ones((2, *shape))
+        ratios[:, :modes] = scores[:, :, :modes] = 0.0
+        for memory, (model, common) in enumerate(zip(refit.models, refit.commons, strict=True)):
+            at = memory, slice(len(model.slopes))
+            loadings[:, *at], readers[:, *at] = (
+                model.asset_scaling.loadings(model.asset_vectors),
+                model.directions,
+            )
+            scores[:, *at], slopes[at], cleaned[at] = (
+                refit.memory_scores[memory],
+                model.slopes,
+                model.cleaned_values,
+            )
+            spreads[at] = np.sqrt(model.score_variances)
+            ratios[at] = model.cleaned_values * reciprocal(model.singular_values)
+            slopes[memory, modes:] = cleaned[memory, modes:] = [*common.slopes, 1.0][: shape[1] - modes]
+            if source.settings.steps.static_means:
+                loadings[:, memory, -1] = common.means * deviations
+                readers[:, memory, -1] = loadings[:, memory, -1] * self._per_variance
+        ratios[:, modes:] = slopes[:, modes:] != 0
+        self.loadings, self.readers, self.scores = (
+            one.reshape(len(one), -1) for one in (loadings, readers, scores)
+        )
+        self.slopes, self.cleaned = slopes.ravel() / memories, cleaned.ravel() / memories
+        self.per_spread, self.ratios = reciprocal(spreads.ravel()), ratios.ravel()
+        self.shared: Integers = np.arange(slopes.size).reshape(shape)[:, modes : modes + families]
+
+    def forecasts(self, slopes: Floats) -> Floats:
+        """Rows x assets, from the parts that have a slope here."""
+        used = slopes != 0
+        own = slopes[self.shared].sum(axis=0) @ self._refit.signals * self._refit.metric.deviations
+        return np.asarray((self.scores[:, used] * slopes[used]) @ self.loadings[:, used].T + own)
+
+    def signals(self, at: int) -> Floats:
+        """The loadings of the shared slopes on one row, assets x families."""
+        return np.asarray((self._refit.signals[at] * self._refit.metric.deviations).T)
+
+    def readers_on(self, at: int) -> Floats:
+        readers = self.readers.copy()
+        readers[:, self.shared] = (self.signals(at).T * self._per_variance).T[:, None]
+        return readers
+
+    def gains(self, at: int, slopes: Floats, units: Floats, portfolio: Floats) -> Floats:
+        """What each part expects a portfolio of all assets to earn, on one row."""
+        held = portfolio[self._refit.assets] * units
+        exposures = held @ self.loadings
+        exposures[self.shared] = held @ self.signals(at)
+        return np.asarray(exposures * self.scores[at] * slopes)
+
+
+class _BlendedForecaster(CleanedForecaster):
+    _source: BlendedSource
+
+    def __init__(self, source: BlendedSource, settings: ForecastSettings) -> None:
+        super().__init__(source, settings)
+        # Parts of one memory and one kind are weighed together.
+        kinds = [(rows, name if isinstance(name, str) else _modes_of(rows)) for rows, name in source.parts]
+        groups = list(dict.fromkeys(kinds))
+        self._groups = np.array([[kind == group for kind in kinds] for group in groups], dtype=np.float64)
+        self._names, self._record = [name for _, name in groups], PartRecord(source.pairs, len(groups))
+        traded = np.append(self._chosen, np.ones(len(source.common_names)))
+        self._traded = np.asarray(np.tile(traded, len(source.lengths)), dtype=np.float64)
+        self._slopes: list[Floats] = []
+
+    def add(self, refit: Refit) -> Iterator[Forecast]:
+        assert isinstance(refit, BlendRefit)
+        source, rows, layout = self._source, refit.rows, _Layout(self._source, refit)
+        calibrate, slopes = self._settings["calibrate"], layout.slopes * self._traded
+        multipliers = self._record.multipliers(rows.start) if calibrate else np.ones(len(self._groups))
+        by_group = np.stack([layout.forecasts(slopes * group) for group in self._groups], axis=1)
+        self._score(refit, by_group * reciprocal(refit.metric.deviations), multipliers)
+        slopes *= multipliers @ self._groups
+        self._multipliers[rows.start] = float(multipliers.mean())
+        self._slopes.append(slopes[layout.shared].sum(axis=0))
+        kept = self._keep(refit, multipliers @ by_group * source.pairs.units(rows)[:, refit.assets])
+        if source.settings.demean:  # volatilities differ, so scaled forecasts do not cancel by themselves
+            less_their_mean(kept, None)
+        return self._each_blended_row(refit, layout, slopes, kept)
+
+    def _score(self, refit: BlendRefit, by_group: Floats, multipliers: Floats) -> None:
+        """Enter the standardised forecasts, rows x groups x assets, with the returns that followed."""
+        outcomes = self._source.pairs.outcomes[refit.rows, refit.assets] * reciprocal(refit.metric.deviations)
+        present, outcomes = ~np.isnan(outcomes)[:, None], np.nan_to_num(outcomes)[:, None]
+        by_group = by_group * present
+        held = refit.metric(by_group.reshape(-1, by_group.shape[2])).reshape(by_group.shape)
+        grams = held @ by_group.mT
+        self._record.add(refit.rows, grams, np.vecdot(held, outcomes), multipliers)
+        if self._settings["calibrate"]:
+            # One wild factor or return would otherwise be the whole record.
+            usual = LARGEST_MOVE**2 * refit.model.score_variances.sum()
+            sizes = np.vecdot(refit.scores, refit.scores)
+            weights = np.where(sizes > usual, usual * reciprocal(sizes), 1.0)[:, None]
+            products = np.vecdot(held, outcomes.clip(-LARGEST_MOVE, LARGEST_MOVE))
+            self._record.learn(refit.rows, grams * weights[:, None], products * weights)
+
+    def _each_blended_row(
+        self, refit: BlendRefit, layout: _Layout, slopes: Floats, forecasts: Floats
+    ) -> Iterator[Forecast]:
+        source, model, rows = self._source, refit.model, refit.rows
+        horizon, assets, history = (
+            source.settings.horizon,
+            len(source.market.assets),
+            source.history(rows.start),
+        )
+        # Sized at the usual volatility, so that positions shrink when the current one rises.
+        usual, units = source.pairs.units(rows.start, usual=True)[refit.assets], source.pairs.units(rows)
+        gross = matched_gross(model, model.directions / usual[:, None])
+        amounts, scores = (
+            layout.scores * (layout.cleaned * self._traded / gross),
+            layout.scores * layout.per_spread,
+        )
+        typical, ratios = np.zeros((assets, len(model.slopes))), layout.ratios * self._traded
+        typical[refit.assets] = model.uncleaned_root * usual[:, None] / horizon
+        ratio, ratios.flags.writeable = traded_ratio(model, self._chosen), False
+        for at, row in enumerate(range(rows.start, rows.stop)):
+            directions, unit = np.zeros((assets, len(slopes))), units[at, refit.assets]
+            directions[refit.assets] = layout.readers_on(at) / unit[:, None]
+            yield Forecast(
+                row=row,
+                expected_returns=forecasts[at] / horizon,
+                covered=~np.isnan(forecasts[at]),
+                directions=directions,
+                amounts=amounts[at],
+                scores=scores[at],
+                projections=layout.scores[at],
+                cleaned_ratios=ratios,
+                cleaned_ratio=ratio,
+                history=history,
+                parts=Parts(
+                    partial(layout.gains, at, slopes / horizon, unit), typical, source.volatility(row)
+                ),
+            )
+
+    def walk(self, span: Span | None = None) -> Walk:
+        walk, families = super().walk(span), self._source.pairs.families
+        order = [*map(_modes_of, sorted(self._source.lengths)), *dict.fromkeys(self._source.common_names)]
+        slopes = pd.DataFrame(
+            np.reshape(self._slopes, (len(self._slopes), len(families))),
+            walk.calibration.index,
+            pd.Index([family.name for family in families], name="family", dtype=object),
+        )
+        return replace(
+            walk, _blend=Blend(self._record.table(self._source.scored_rows(span), self._names, order), slopes)
+        )

@@ -1,0 +1,30 @@
+"""The panel of factors, and the source that reads it."""
+
+import numpy as np
+import pandas as pd
+
+from quantxcov.data.alignment import DatedReturns
+from quantxcov.data.look_ahead import causal_signals
+from quantxcov.forecast.blended import BlendedSource
+from quantxcov.forecast.cleaned import CleanedSource
+from quantxcov.forecast.settings import FitSettings, ForecastSettings
+from quantxcov.forecast.source import Panel, Source
+
+
+class _FactorPanel(Panel):
+    def _source_for(self, settings: FitSettings) -> type[Source]:
+        return BlendedSource if settings.steps else self.source
+
+
+def factor_panel(
+    factors: pd.DataFrame | None, returns: DatedReturns, settings: ForecastSettings, notes: tuple[str, ...]
+) -> Panel:
+    """The signals of the factors, or of the returns if there are none, as known at each close."""
+    table = returns.given if factors is None else factors
+    if settings.signals is not None:
+        table = causal_signals(settings.signals, table)
+    known, said = returns.known(table, "factors", settings.delay, settings.max_age)
+    assets = {asset: place for place, asset in enumerate(returns.frame.columns)} if factors is None else {}
+    owners = np.array([assets.get(name, -1) for name in known.columns], dtype=np.intp)
+    values = np.array(known.to_numpy(), order="C")
+    return _FactorPanel(CleanedSource, known.columns, values, owners, (*notes, *said))

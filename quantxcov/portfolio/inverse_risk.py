@@ -1,0 +1,94 @@
+"""The forecasts held through the inverse of a risk model, in closed form."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from quantxcov._typing import Floats
+from quantxcov.cleaning.precision import Precision
+from quantxcov.forecast.source import Parts
+from quantxcov.portfolio.decision import Decide, Decision, Rule, SplitWeights
+from quantxcov.portfolio.linear import Sized
+from quantxcov.portfolio.optimiser.checked_risk import estimate_risk
+from quantxcov.portfolio.optimiser.window import per_window
+from quantxcov.portfolio.risk import LedoitWolf, RiskEstimate, RiskModel, check_risk_model
+
+
+@dataclass(frozen=True, kw_only=True)
+class InverseRisk(Sized, Rule):
+    """Hold Sigma^-1 mu: the portfolio with the best Sharpe ratio for the forecasts. It ignores costs.
+
+    Under `demean` it is the best one that is dollar neutral. It takes the options of `Matched`. A limit
+    scales the whole portfolio down, and `volatility` is as the risk model measures it.
+
+    Attributes:
+        risk: the risk model.
+    """
+
+    risk: RiskModel = field(default_factory=partial(LedoitWolf, floor=True))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_risk_model(self.risk)
+
+    def start(self) -> Decide:
+        return _Run(self)
+
+
+class _Run:
+    def __init__(self, rule: InverseRisk) -> None:
+        self._rule, self._risk = rule, per_window(partial(estimate_risk, rule.risk, relative=True))
+        self._solver: _Solver | None = None
+
+    def __call__(self, decision: Decision) -> SplitWeights:
+        expected, parts = decision.expected_returns, decision._parts
+        if not decision.eligible.any():
+            return SplitWeights(np.zeros(len(expected)), None)
+        risk, solver = self._risk(decision), self._solver
+        if (
+            solver is None
+            or solver.risk is not risk
+            or not np.array_equal(solver.eligible, decision.eligible)
+        ):
+            solver = self._solver = _Solver(risk, decision)
+        best = partial(solver.best, volatility=parts and parts.volatility)
+        weights = best(expected)
+        # The variance of Sigma^-1 mu is its expected return.
+        deviation = max(float(weights @ expected), 0.0) ** 0.5
+        unit = solver.typical_gross or float(np.abs(weights).sum()) or 1.0
+        size = self._rule.size_for(decision, weights / unit, lambda: deviation / unit) / unit
+        return SplitWeights(size * weights, parts and partial(_gains, parts, best, size))
+
+
+def _gains(parts: Parts, best: "partial[Floats]", size: float, returns: Floats) -> Floats:
+    """The inverse is symmetric, so returns . Sigma^-1 mu is what mu expects of Sigma^-1 returns."""
+    return size * parts.gains(best(returns))
+
+
+class _Solver:
+    """The inverse of one window's risk among the eligible assets, at whatever volatility they have."""
+
+    def __init__(self, risk: RiskEstimate, decision: Decision) -> None:
+        self.risk, self.eligible, past = risk, decision.eligible.copy(), decision._history
+        self._volatility, self._is_neutral = np.sqrt(risk.variances), bool(past and past.relative)
+        own = self._volatility[self.eligible]
+        self._precision = Precision(
+            risk.loadings[self.eligible] / own[:, None], risk.specific[self.eligible] / own**2
+        )
+        self.typical_gross = 0.0
+        if past is not None and decision._parts is not None:
+            # At the usual volatility, so that positions shrink when the current one rises.
+            sizes = (past.relative or past.total).volatility
+            typical = self.best(decision._parts.typical.T, sizes and sizes.usual)
+            self.typical_gross = float(np.sqrt(2 / np.pi * np.square(typical).sum(axis=0)).sum())
+
+    def best(self, expected: Floats, volatility: Floats | None) -> Floats:
+        """For each row of expected returns, over all assets."""
+        per_risk = 1 / (self._volatility if volatility is None else volatility)[self.eligible]
+        weights = np.zeros(expected.shape)
+        held = self._precision(
+            expected[..., self.eligible] * per_risk, per_risk if self._is_neutral else None
+        )
+        weights[..., self.eligible] = held * per_risk
+        return weights

@@ -1,0 +1,56 @@
+"""Split a run's profit among the parts of its forecasts."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats
+from quantxcov.simulation.account import Account
+from quantxcov.trading.rebalancer import Allocation
+
+
+class Profits(NamedTuple):
+    """`Backtest` documents them."""
+
+    by_mode: "pd.Series[float] | None"
+    by_memory: "pd.Series[float] | None"
+
+
+class ProfitKeeper:
+    """Splits the sum of the assets' gross returns among the parts, whose positions drift as the assets do."""
+
+    def __init__(self, parts: pd.MultiIndex) -> None:
+        self._parts, self._by_part, self._total = parts, np.zeros(len(parts)), 0.0
+        self._allocation: Allocation | None = None
+        self._is_linear = False
+
+    def hold(self, allocation: Allocation | None) -> None:
+        self._allocation = allocation if allocation and allocation.split and len(self._parts) else None
+        if self._allocation is not None:
+            self._drift, self._is_linear = self._allocation.eligible.astype(np.float64), True
+
+    def earn(self, weights: Floats, account: Account) -> None:
+        self._total += float(weights @ account.earned)
+        if (allocation := self._allocation) is not None and allocation.split is not None:
+            earned = allocation.split(self._drift * account.earned)
+            self._by_part[: len(earned)] += earned
+            if account.value > 0:
+                growth = (1 + account.earned) / (1 + account.last_return)
+                self._drift *= growth * ~account.market.delisted[account.row]
+
+    def profits(self) -> Profits:
+        if not self._is_linear:
+            return Profits(None, None)
+        memories, modes = zip(*self._parts, strict=True)
+        return Profits(
+            self._summed(modes, list(dict.fromkeys(modes)), "mode"),
+            self._summed(memories, sorted(set(memories)), "memory"),
+        )
+
+    def _summed(self, keys: tuple[object, ...], labels: list[object], name: str) -> "pd.Series[float]":
+        sums = dict.fromkeys(labels, 0.0)
+        for key, profit in zip(keys, self._by_part.tolist(), strict=True):
+            sums[key] += profit
+        other = self._total - self._by_part.sum()
+        return pd.Series([*sums.values(), other], pd.Index([*labels, "other"], name=name), name="profit")
