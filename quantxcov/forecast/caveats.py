@@ -51,20 +51,6 @@ def on_gaps(pairs: Pairs) -> Iterator[str]:
         yield f"Took the mean for {counted(int(gaps.sum()), 'missing value')} of factors: {gapped}."
 
 
-def on_means(pairs: Pairs) -> Iterator[str]:
-    if not pairs.settings.steps.static_means or pairs.settings.demean:
-        return
-    excess = pairs.market.returns - np.nan_to_num(pairs.market.cash)[:, None]
-    rises, falls = (excess > 0).sum(axis=0), (excess < 0).sum(axis=0)
-    if (safe := np.maximum(rises, falls) > 10 * np.minimum(rises, falls) + 20).any():
-        yield (
-            "These assets nearly always beat cash, or nearly always trail it: "
-            f"{name_some(pairs.market.assets[safe])}. "
-            "Their static means look riskless, and will swamp the portfolio. Leave them out, or give the "
-            "rate that cash earns."
-        )
-
-
 def on_own_signals(pairs: Pairs) -> Iterator[str]:
     """Name the families of factors that predict their own assets, too weakly for any mode to show it."""
     market, settings, found = pairs.market, pairs.settings, []

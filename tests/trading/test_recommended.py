@@ -150,7 +150,7 @@ def test_a_sweep_over_the_steps_equals_its_backtests():
 def test_an_asset_that_is_really_cash_is_named():
     y = Y.assign(bills=np.linspace(1e-4, 2e-4, len(Y)))
     assert any(
-        "nearly always beat cash" in note and "bills" in note for note in qx.backtest(X, y, SHORT).notes
+        "like cash" in note and "bills" in note for note in qx.backtest(X, y, SHORT).notes
     )
     assert not qx.backtest(X, Y, SHORT).notes
 
