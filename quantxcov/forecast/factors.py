@@ -5,7 +5,7 @@ import pandas as pd
 
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.look_ahead import causal_signals
-from quantxcov.forecast.blended import BlendedSource
+from quantxcov.forecast.blend.source import BlendedSource
 from quantxcov.forecast.cleaned import CleanedSource
 from quantxcov.forecast.settings import FitSettings, ForecastSettings
 from quantxcov.forecast.source import Panel, Source

@@ -14,6 +14,8 @@ from quantxcov.forecast.history import members_throughout
 from quantxcov.forecast.scaling import less_their_mean
 from quantxcov.forecast.source import Panel
 
+# Of the assets. Fewer matches than this are chance, as when two exchanges use the same ticker.
+_LEAST_SHARE = 0.1
 _SEPARATOR = re.compile(r"[\s_.:/|,()\[\]-]")
 
 
@@ -36,7 +38,7 @@ class Family(NamedTuple):
 
 
 def families_of(factors: pd.Index, assets: pd.Index) -> list[Family]:
-    """Labels that differ only in the name of an asset form a family, if two or more do.
+    """Labels that differ only in the name of an asset form a family, if enough of them do.
 
     A label that can be read in several ways, as "mom_12_3" can among numbered assets, joins the largest.
     """
@@ -53,7 +55,7 @@ def families_of(factors: pd.Index, assets: pd.Index) -> list[Family]:
     return [
         Family(name, np.array(list(owned.values())), np.array(list(owned)))
         for name, owned in members.items()
-        if len(owned) > 1
+        if len(owned) >= max(_LEAST_SHARE * len(assets), 2)
     ]
 
 

@@ -29,13 +29,13 @@ class History(NamedTuple):
     """The returns of the window that ends at a refit, and the samples of risk up to it.
 
     Attributes:
-        total: of the returns as they are.
+        total: of the returns as they are, unless `returns` is all that there is to read.
         relative: of the returns less their mean across assets, if that is what is forecast.
     """
 
     returns: pd.DataFrame
     calendar: Calendar
-    total: Samples
+    total: Samples | None
     relative: Samples | None
 
 

@@ -138,10 +138,10 @@ class Source(ABC):
 
     def history(self, row: int) -> History:
         rows = self.window_rows(row)
+        steps = self.settings.steps
+        total = self._past.samples(row) if steps.volatility_halflife or len(steps.memories) > 1 else None
         relative = self.forecast_past.samples(row) if self.settings.demean else None
-        return History(
-            self.market.returns_frame(rows), self.market.calendar[rows], self._past.samples(row), relative
-        )
+        return History(self.market.returns_frame(rows), self.market.calendar[rows], total, relative)
 
     def volatility(self, row: int) -> Floats | None:
         sizes = self.forecast_past.volatility

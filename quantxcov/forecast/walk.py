@@ -15,7 +15,7 @@ from quantxcov.cleaning.model import ModeChoice
 from quantxcov.errors import InputError
 from quantxcov.forecast import diagnostics
 from quantxcov.forecast.accuracy import Accuracy, rank_correlations
-from quantxcov.forecast.blend_record import Blend
+from quantxcov.forecast.blend.record import Blend
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
 from quantxcov.forecast.ledger import Ledger
 from quantxcov.forecast.pairs import Pairs

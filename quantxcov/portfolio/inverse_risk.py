@@ -79,7 +79,8 @@ class _Solver:
         self.typical_gross = 0.0
         if past is not None and decision._parts is not None:
             # At the usual volatility, so that positions shrink when the current one rises.
-            sizes = (past.relative or past.total).volatility
+            samples = past.relative or past.total
+            sizes = samples and samples.volatility
             typical = self.best(decision._parts.typical.T, sizes and sizes.usual)
             self.typical_gross = float(np.sqrt(2 / np.pi * np.square(typical).sum(axis=0)).sum())
 

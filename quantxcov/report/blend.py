@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from quantxcov._words import counted, name_some
-from quantxcov.forecast.blended import SHARED, STATIC
+from quantxcov.forecast.blend.source import SHARED, STATIC
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.text import MISSING, amount, percent, share
 from quantxcov.trading.result import Backtest
@@ -36,7 +36,7 @@ def findings(result: Backtest) -> list[str]:
         found.append(
             f"The latest shared slope, in standard deviations: {name_some(latest)}."
             if latest
-            else "No slope is shared, since no two factors differ only in the name of an asset."
+            else "No slope is shared, since the factors are not named after the assets."
         )
     if len(profit) > 1 and (total := sum(profit.values())) > 0:
         *first, last = (f"{share(value / total)} from {_SOURCES[name]}" for name, value in profit.items())

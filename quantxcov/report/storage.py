@@ -18,7 +18,7 @@ from quantxcov._settings import format_version, summary_json
 from quantxcov.data.frames import dates_of
 from quantxcov.errors import InputError
 from quantxcov.forecast.accuracy import Accuracy
-from quantxcov.forecast.blend_record import Blend
+from quantxcov.forecast.blend.record import Blend
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
 from quantxcov.forecast.ledger import Ledger
 from quantxcov.forecast.walk import Walk

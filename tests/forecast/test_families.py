@@ -24,6 +24,7 @@ TICKERS = ["B", "BRK_B", "SMALL LoBM"]
         (["m_2_1", "m_2_2", "m_2_3"], [1, 2, 3], {"m_2_*": {"m_2_1": 1, "m_2_2": 2, "m_2_3": 3}}),
         (["a", "A"], ["A", "a"], {"*": {"a": "a", "A": "A"}}),
         (["F1", "F2", "HML", "up_1"], [1, 2], {}),
+        ([1, 2], range(30), {}),
     ],
 )
 def test_labels_are_matched_to_assets(factors, assets, wanted):

@@ -109,6 +109,17 @@ def test_nearest_feasible_follows_it_and_a_users_rule_can_wrap_it():
     pd.testing.assert_frame_equal(halved.weights, held / 2)
 
 
+def test_an_optimiser_still_reads_a_history_that_a_users_rule_has_replaced():
+    rule = qx.rules.MeanVariance(risk_aversion=4000)
+    decide = replace(rule, risk_aversion=1000).start()
+    louder = replace(
+        BASE, refit=500, rebalance=50, rule=lambda one: decide(replace(one, history=2 * one.history))
+    )
+    np.testing.assert_allclose(
+        *(qx.backtest(X, Y, one).weights for one in (louder, replace(louder, rule=rule))), atol=1e-9
+    )
+
+
 def test_the_floor_on_shrinkage_binds_when_assets_near_dates():
     returns = Y[:8].add(20 * Y[:8].mean(axis=1), axis=0)
     shrunk = qx.risk.LedoitWolf(floor=True).covariance(returns)

@@ -53,7 +53,7 @@ def test_it_trades_a_ragged_universe_and_todays_target_is_the_backtests(changes)
 
 @pytest.mark.parametrize("rule", [qx.rules.InverseRisk(), qx.rules.Matched(), qx.rules.EqualRisk()], ids=str)
 def test_with_demean_it_is_dollar_neutral_and_earns_the_planted_edge(rule):
-    result = qx.backtest(X, Y, replace(SHORT, demean=True, rule=rule))
+    result = qx.backtest(-X, Y, replace(SHORT, demean=True, rule=rule))
     np.testing.assert_allclose(result.weights.sum(axis=1), 0, atol=1e-12)
     np.testing.assert_allclose(result.walk.forecasts.sum(axis=1), 0, atol=1e-12)
     assert result.statistics.sharpe > 4
@@ -149,9 +149,7 @@ def test_a_sweep_over_the_steps_equals_its_backtests():
 
 def test_an_asset_that_is_really_cash_is_named():
     y = Y.assign(bills=np.linspace(1e-4, 2e-4, len(Y)))
-    assert any(
-        "like cash" in note and "bills" in note for note in qx.backtest(X, y, SHORT).notes
-    )
+    assert any("like cash" in note and "bills" in note for note in qx.backtest(X, y, SHORT).notes)
     assert not qx.backtest(X, Y, SHORT).notes
 
 

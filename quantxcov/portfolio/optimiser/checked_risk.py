@@ -28,7 +28,7 @@ def estimate_risk(model: RiskModel, decision: Decision, *, relative: bool = Fals
     if held.any():
         samples = past and ((relative and past.relative) or past.total)
         risk = _averaged(model, decision, samples, held)
-        if past and samples is past.relative and not risk.specific.all():
+        if past and past.relative and relative and not risk.specific.all():
             # Relative returns sum to 0. Giving their sum a risk changes that of no neutral portfolio.
             common = np.full((len(risk.specific), 1), np.sqrt(np.median(risk.variances)))
             risk = RiskEstimate(np.hstack([risk.loadings, common]), risk.specific)

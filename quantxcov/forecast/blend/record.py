@@ -1,12 +1,13 @@
 """What each part of a blend promised and then earned, and the weight that this record gives it."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._hac import errors_of_sums
-from quantxcov._typing import Floats, Integers
+from quantxcov._typing import Floats
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.forecast.calibration import LARGEST_MULTIPLIER, PRIOR_DEVIATION
 from quantxcov.forecast.pairs import Pairs
@@ -30,12 +31,8 @@ class PartRecord:
 
     def __init__(self, pairs: Pairs, count: int) -> None:
         self._pairs, self._prior = pairs, np.linalg.inv(PRIOR_DEVIATION**2 * (np.eye(count) + 1))
-        # Entries wait for their outcomes: the rows, and their grams and products.
-        self._waiting: tuple[Integers, Floats, Floats] = (
-            np.empty(0, dtype=np.intp),
-            np.empty((0, count, count)),
-            np.empty((0, count)),
-        )
+        # Entries wait until their outcomes are known.
+        self._waiting: deque[tuple[int, Floats, Floats]] = deque()
         self._gram, self._products, self._noise, self._row = np.zeros((count, count)), np.zeros(count), 0.0, 0
         self._promised, self._realized = np.zeros((2, pairs.end, count))
         self._entered = np.zeros(pairs.end, dtype=bool)
@@ -44,12 +41,14 @@ class PartRecord:
         """From the outcomes that are known at the close of this row."""
         from scipy.optimize import lsq_linear
 
-        settings, (rows, grams, products) = self._pairs.settings, self._waiting
-        known, kept = rows + settings.embargo <= row, np.exp((self._row - row) / (_MEMORY * settings.window))
-        self._gram = kept * self._gram + grams[known].sum(axis=0)
-        self._products = kept * self._products + products[known].sum(axis=0)
-        self._noise = kept * self._noise + float(np.square(products[known].sum(axis=1)).sum())
-        self._waiting, self._row = (rows[~known], grams[~known], products[~known]), row
+        settings = self._pairs.settings
+        kept, self._row = np.exp((self._row - row) / (_MEMORY * settings.window)), row
+        self._gram, self._products, self._noise = kept * self._gram, kept * self._products, kept * self._noise
+        while self._waiting and self._waiting[0][0] + settings.embargo <= row:
+            _, gram, products = self._waiting.popleft()
+            self._gram += gram
+            self._products += products
+            self._noise += float(products.sum()) ** 2
         if not (size := self._gram.sum()) > 0:
             return np.ones(len(self._products))
         # A short record may not understate the noise that independent returns would give.
@@ -68,13 +67,8 @@ class PartRecord:
 
     def learn(self, rows: slice, grams: Floats, products: Floats) -> None:
         """The same, with outliers tamed, for later multipliers."""
-        usable = self._pairs.usable[rows]
-        entries = np.arange(rows.start, rows.stop)[usable], grams[usable], products[usable]
-        self._waiting = (
-            np.concatenate([self._waiting[0], entries[0]]),
-            np.concatenate([self._waiting[1], entries[1]]),
-            np.concatenate([self._waiting[2], entries[2]]),
-        )
+        entries = zip(range(rows.start, rows.stop), grams, products, strict=True)
+        self._waiting.extend(entry for entry in entries if self._pairs.usable[entry[0]])
 
     def table(self, rows: slice, names: list[str], order: list[str]) -> pd.DataFrame:
         """Sums over these rows, for the parts of each name together, and for all."""

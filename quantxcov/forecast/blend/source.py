@@ -7,12 +7,13 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats, Integers, Progress
+from quantxcov._typing import Floats, Progress
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.market import Span
-from quantxcov.forecast.blend_pairs import BlendPairs
-from quantxcov.forecast.blend_record import Blend, PartRecord
-from quantxcov.forecast.blend_refits import BlendRefit, blend_refits
+from quantxcov.forecast.blend.layout import Layout
+from quantxcov.forecast.blend.pairs import BlendPairs
+from quantxcov.forecast.blend.record import Blend, PartRecord
+from quantxcov.forecast.blend.refits import BlendRefit, blend_refits
 from quantxcov.forecast.cleaned import CleanedForecaster, CleanedSource, matched_gross, traded_ratio
 from quantxcov.forecast.refits import Refit
 from quantxcov.forecast.scaling import LARGEST_MOVE, less_their_mean
@@ -55,75 +56,6 @@ def _modes_of(rows: int) -> str:
     return f"modes, {rows:,} rows"
 
 
-class _Layout:
-    """One refit's parts as arrays, in the order of `BlendedSource.parts`, for the assets of its fit.
-
-    A part forecasts its loading times its score times its slope, in scaled returns.
-
-    Attributes:
-        loadings, readers: assets x parts. The readers are what the matched filter holds.
-        scores: rows x parts. Those of the common parts are 1, and a shared slope's loading is the signal.
-        slopes, cleaned: each part's regression coefficient, and its covariance with the returns.
-        shared: the positions of the shared slopes, memories x families.
-    """
-
-    def __init__(self, source: BlendedSource, refit: BlendRefit) -> None:
-        memories, modes, families = len(refit.models), source.mode_count, refit.signals.shape[1]
-        shape = memories, modes + len(source.common_names)
-        self._refit, deviations = refit, refit.metric.deviations
-        self._per_variance = reciprocal(deviations**2) if source.settings.cleaning.standardize else 1.0
-        loadings, readers = np.zeros((2, len(deviations), *shape))
-        scores, (slopes, cleaned) = np.ones((len(refit.scores), *shape)), np.zeros((2, *shape))
-        spreads, ratios = np.ones((2, *shape))
-        ratios[:, :modes] = scores[:, :, :modes] = 0.0
-        for memory, (model, common) in enumerate(zip(refit.models, refit.commons, strict=True)):
-            at = memory, slice(len(model.slopes))
-            loadings[:, *at], readers[:, *at] = (
-                model.asset_scaling.loadings(model.asset_vectors),
-                model.directions,
-            )
-            scores[:, *at], slopes[at], cleaned[at] = (
-                refit.memory_scores[memory],
-                model.slopes,
-                model.cleaned_values,
-            )
-            spreads[at] = np.sqrt(model.score_variances)
-            ratios[at] = model.cleaned_values * reciprocal(model.singular_values)
-            slopes[memory, modes:] = cleaned[memory, modes:] = [*common.slopes, 1.0][: shape[1] - modes]
-            if source.settings.steps.static_means:
-                loadings[:, memory, -1] = common.means * deviations
-                readers[:, memory, -1] = loadings[:, memory, -1] * self._per_variance
-        ratios[:, modes:] = slopes[:, modes:] != 0
-        self.loadings, self.readers, self.scores = (
-            one.reshape(len(one), -1) for one in (loadings, readers, scores)
-        )
-        self.slopes, self.cleaned = slopes.ravel() / memories, cleaned.ravel() / memories
-        self.per_spread, self.ratios = reciprocal(spreads.ravel()), ratios.ravel()
-        self.shared: Integers = np.arange(slopes.size).reshape(shape)[:, modes : modes + families]
-
-    def forecasts(self, slopes: Floats) -> Floats:
-        """Rows x assets, from the parts that have a slope here."""
-        used = slopes != 0
-        own = slopes[self.shared].sum(axis=0) @ self._refit.signals * self._refit.metric.deviations
-        return np.asarray((self.scores[:, used] * slopes[used]) @ self.loadings[:, used].T + own)
-
-    def signals(self, at: int) -> Floats:
-        """The loadings of the shared slopes on one row, assets x families."""
-        return np.asarray((self._refit.signals[at] * self._refit.metric.deviations).T)
-
-    def readers_on(self, at: int) -> Floats:
-        readers = self.readers.copy()
-        readers[:, self.shared] = (self.signals(at).T * self._per_variance).T[:, None]
-        return readers
-
-    def gains(self, at: int, slopes: Floats, units: Floats, portfolio: Floats) -> Floats:
-        """What each part expects a portfolio of all assets to earn, on one row."""
-        held = portfolio[self._refit.assets] * units
-        exposures = held @ self.loadings
-        exposures[self.shared] = held @ self.signals(at)
-        return np.asarray(exposures * self.scores[at] * slopes)
-
-
 class _BlendedForecaster(CleanedForecaster):
     _source: BlendedSource
 
@@ -140,7 +72,11 @@ class _BlendedForecaster(CleanedForecaster):
 
     def add(self, refit: Refit) -> Iterator[Forecast]:
         assert isinstance(refit, BlendRefit)
-        source, rows, layout = self._source, refit.rows, _Layout(self._source, refit)
+        source, rows, layout = (
+            self._source,
+            refit.rows,
+            Layout(refit, self._source.settings, self._source.mode_count),
+        )
         calibrate, slopes = self._settings["calibrate"], layout.slopes * self._traded
         multipliers = self._record.multipliers(rows.start) if calibrate else np.ones(len(self._groups))
         by_group = np.stack([layout.forecasts(slopes * group) for group in self._groups], axis=1)
@@ -170,7 +106,7 @@ class _BlendedForecaster(CleanedForecaster):
             self._record.learn(refit.rows, grams * weights[:, None], products * weights)
 
     def _each_blended_row(
-        self, refit: BlendRefit, layout: _Layout, slopes: Floats, forecasts: Floats
+        self, refit: BlendRefit, layout: Layout, slopes: Floats, forecasts: Floats
     ) -> Iterator[Forecast]:
         source, model, rows = self._source, refit.model, refit.rows
         horizon, assets, history = (
@@ -190,7 +126,7 @@ class _BlendedForecaster(CleanedForecaster):
         ratio, ratios.flags.writeable = traded_ratio(model, self._chosen), False
         for at, row in enumerate(range(rows.start, rows.stop)):
             directions, unit = np.zeros((assets, len(slopes))), units[at, refit.assets]
-            directions[refit.assets] = layout.readers_on(at) / unit[:, None]
+            directions[refit.assets] = layout.readers(at) / unit[:, None]
             yield Forecast(
                 row=row,
                 expected_returns=forecasts[at] / horizon,

@@ -8,7 +8,7 @@ import numpy as np
 from quantxcov._typing import Floats, Integers
 from quantxcov.cleaning.preparation import Scaling, Window, prepare, reciprocal
 from quantxcov.data.market import Market
-from quantxcov.forecast.common import Common, Metric, fit_common, root_mean_squares
+from quantxcov.forecast.blend.common import Common, Metric, fit_common, root_mean_squares
 from quantxcov.forecast.families import families_of
 from quantxcov.forecast.pairs import FitColumns, Pairs
 from quantxcov.forecast.scaling import LARGEST_MOVE, Sizes, in_units, past_mean, sizes_of, standard_factors

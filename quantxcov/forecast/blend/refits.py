@@ -8,8 +8,8 @@ import numpy as np
 from quantxcov._typing import Floats, Progress
 from quantxcov.cleaning.model import Model, fit_model
 from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.forecast.blend_pairs import BlendPairs, Prepared
-from quantxcov.forecast.common import Common, Metric
+from quantxcov.forecast.blend.common import Common, Metric
+from quantxcov.forecast.blend.pairs import BlendPairs, Prepared
 from quantxcov.forecast.refits import Refit
 
 
