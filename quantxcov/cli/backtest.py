@@ -79,7 +79,7 @@ def demo(
 
 
 def _compare(matched: Backtest, recommended: Backtest) -> None:
-    from quantxcov.report.blend import findings
+    from quantxcov.report.blend import profit_sources
     from quantxcov.report.terminal import books_table
 
     books = {"matched filter": matched.book, "recommended": recommended.book}
@@ -87,7 +87,8 @@ def _compare(matched: Backtest, recommended: Backtest) -> None:
     console().print(
         books_table(books, ["Sharpe ratio", "Annual return", "Volatility", "Break-even spread, bp"])
     )
-    say(f"Recommended: {' '.join(findings(recommended))}")
+    for sentence in profit_sources(recommended):
+        say(f"Recommended: {sentence}")
 
 
 def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any]) -> Backtest:

@@ -23,6 +23,7 @@ _SPELLINGS = {
     "set calibrate=True in the Strategy": "give --calibrate",
     "with qx.resample_returns(returns, 'W'), or 'weekdays'": "with --resample W, or weekdays",
     "Set shared_slope=True, or use Strategy.recommended()": "Give --shared-slope, or --strategy recommended",
+    "set static_means=False": "give --no-static-means",
     "set max_age": "set --max-age",
     "set force=True": "give --force",
     "Use lag=2": "Use --lag 2",

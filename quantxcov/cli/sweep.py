@@ -23,6 +23,13 @@ def _one_of_a_list(name: str) -> Callable[[str], object]:
     return lambda text: PARSERS[name](text.replace("+", ","))
 
 
+def _memories(text: str) -> object:
+    memories: Any = _one_of_a_list("memories")(text)
+    if 1 not in memories:
+        raise ValueError(text)
+    return memories
+
+
 def _halflife(text: str) -> float | None:
     return None if text == "none" else float(text)
 
@@ -37,6 +44,7 @@ _LISTS: dict[str, Callable[[str], object]] = {
     "method": str,
     "halflife": _halflife,
     **{name: _one_of_a_list(name) for name in PARSERS},
+    "memories": _memories,
     "spread_bps": float,
 }
 
@@ -129,7 +137,8 @@ def _values(name: str, text: str) -> list[object]:
         return [_LISTS[name](part.strip()) for part in text.split(",") if part.strip()]
     except ValueError:
         flag = name.replace("_", "-")
-        raise InputError(f"--{flag} must be a list of values, parted by commas, not {text!r}.") from None
+        wanted = "blends that each include 1, such as 1,1/3+1+4" if name == "memories" else "values"
+        raise InputError(f"--{flag} must be a list of {wanted}, parted by commas, not {text!r}.") from None
 
 
 def _by_name(paths: list[Path]) -> dict[str, Path]:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from quantxcov._hac import errors_of_sums
 from quantxcov._words import counted, name_some, show_date
@@ -15,6 +16,8 @@ from quantxcov.forecast.scaling import LARGEST_MOVE, less_their_mean, standard_f
 
 # A slope must be this many standard errors from 0 to earn a note. Noise does that about once in 2,000 runs.
 _CLEAR_SLOPE = 3.5
+# No risky asset keeps up an annual Sharpe ratio above this, so one that clearly does is a form of cash.
+_BEST_SHARPE = 1.0
 
 
 class MethodNote(str):
@@ -49,6 +52,23 @@ def on_gaps(pairs: Pairs) -> Iterator[str]:
     if missing.any() and (gaps := (missing & np.logical_or.accumulate(~missing)).sum(axis=0)).any():
         gapped = name_some(panel.names[gaps > 0])
         yield f"Took the mean for {counted(int(gaps.sum()), 'missing value')} of factors: {gapped}."
+
+
+def on_means(pairs: Pairs) -> Iterator[str]:
+    """Name the assets whose mean over cash, or under it, is too sure for static means to be safe."""
+    market, settings = pairs.market, pairs.settings
+    if not settings.steps.static_means or settings.demean:
+        return
+    excess = pd.DataFrame(market.returns - np.nan_to_num(market.cash)[:, None], columns=market.assets)
+    sharpe, rows = excess.mean().abs() / excess.std(), excess.count()
+    bound = _BEST_SHARPE / market.periods_per_year**0.5 + _CLEAR_SLOPE / rows**0.5
+    moves = np.fmax.reduce(market.returns) > np.fmin.reduce(market.returns)
+    if (sure := moves & (sharpe > bound).to_numpy() & (rows >= settings.window / 2).to_numpy()).any():
+        yield (
+            f"Assets that beat cash, or trail it, almost without risk: {name_some(market.assets[sure])}. "
+            "Their static means can take over the portfolio and flatter its Sharpe ratio. Leave them out, "
+            "or set static_means=False."
+        )
 
 
 def on_own_signals(pairs: Pairs) -> Iterator[str]:

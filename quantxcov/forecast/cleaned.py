@@ -105,6 +105,7 @@ class CleanedSource(Source):
             *self.coverage.notes(self.panel.names[~self._used]),
             *caveats.on_method(self.pairs, starts[-1]),
             *caveats.on_own_signals(self.pairs),
+            *caveats.on_means(self.pairs),
         ]
         if skipped := len(self.refit_rows()) - len(starts):
             notes.append(

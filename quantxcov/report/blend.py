@@ -7,28 +7,39 @@ import pandas as pd
 from quantxcov._words import counted, name_some
 from quantxcov.forecast.blend.source import SHARED, STATIC
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import MISSING, amount, percent, share
+from quantxcov.report.text import CHANCE, MISSING, amount, percent, share
 from quantxcov.trading.result import Backtest
 
-_SOURCES = {"modes": "the modes", SHARED: "the shared slope", STATIC: "static means, which need no factor"}
+_SOURCES = {
+    SHARED: "the shared slope",
+    "other": "positions that a halt kept",
+    STATIC: "static means, which need no factor",
+}
+# A sum of returns below this is rounding.
+_NOTHING = 1e-9
 
 
 def whole_forecast(walk: Walk) -> list[str]:
     """The ledger covers one part of a blend, so this says how all of it did. Nothing for a plain walk."""
     if (parts := walk.parts) is None or len(parts) == 2:
         return []
-    scope = f"That is the ledger of the modes of the {walk.settings['window']:,}-row window alone."
+    scope = f"The ledger covers only the modes of the {walk.settings['window']:,}-row window."
     promised, ratio, error = parts[["forecast", "ratio", "std_error"]].to_numpy()[-1]
     if not promised > 0:
         return [f"{scope} The whole forecast promised no gain."]
     doubt = f"standard error {share(error)}" if math.isfinite(error) else "too few dates for a standard error"
     outcome = f"delivered {share(ratio)} of" if ratio >= 0 else f"lost {share(-ratio)} of"
-    return [f"{scope} The whole forecast {outcome} the gain that it promised ({doubt})."]
+    odds = ""
+    if error > 0:
+        odds = ", which is " + (
+            "more than chance" if abs(ratio) > CHANCE * error else "within chance of zero"
+        )
+    return [f"{scope} The whole forecast {outcome} the gain that it promised ({doubt}){odds}."]
 
 
 def findings(result: Backtest) -> list[str]:
     """Which slopes were shared, and where the profit came from."""
-    found, slopes, profit = [], result.walk.shared_slopes, _profit_by_source(result)
+    found, slopes = [], result.walk.shared_slopes
     if slopes is not None and result.settings["shared_slope"]:
         latest = [
             f"{'own factor' if name == '*' else name} {slope:z.3f}" for name, slope in slopes.iloc[-1].items()
@@ -38,17 +49,28 @@ def findings(result: Backtest) -> list[str]:
             if latest
             else "No slope is shared, since the factors are not named after the assets."
         )
-    if len(profit) > 1 and (total := sum(profit.values())) > 0:
-        *first, last = (f"{share(value / total)} from {_SOURCES[name]}" for name, value in profit.items())
-        found.append(f"The profit before costs came {', '.join(first)} and {last}.")
-    return found
+    return found + profit_sources(result)
 
 
-def _profit_by_source(result: Backtest) -> dict[str, float]:
-    if (profit := result.profit_by_mode) is None:
-        return {}
-    common = {name: float(profit[name]) for name in (SHARED, STATIC) if name in profit}
-    return {"modes": float(profit.iloc[: len(result.gains)].sum())} | common
+def profit_sources(result: Backtest) -> list[str]:
+    """A sentence, if more than the modes could have earned the profit."""
+    if (by_mode := result.profit_by_mode) is None or not (SHARED in by_mode or STATIC in by_mode):
+        return []
+    profit = {"the modes": float(by_mode.iloc[: len(result.gains)].sum())}
+    profit |= {words: float(by_mode[name]) for name, words in _SOURCES.items() if name in _shown(by_mode)}
+    total = sum(profit.values())
+    # Shares of a total mislead when its parts cancel.
+    as_shares = total > 0 and min(profit.values()) >= 0
+    *first, last = (
+        f"{share(value / total) if as_shares else percent(value, 2)} from {words}"
+        for words, value in profit.items()
+    )
+    opening = "The profit before costs came" if as_shares else "The returns before costs add up to"
+    return [f"{opening} {', '.join(first)} and {last}."]
+
+
+def _shown(profit: "pd.Series[float]") -> "pd.Series[float]":
+    return profit if abs(profit["other"]) > _NOTHING else profit.drop("other")
 
 
 def parts_table(walk: Walk) -> pd.DataFrame | None:
@@ -64,7 +86,7 @@ def parts_table(walk: Walk) -> pd.DataFrame | None:
 def memories_table(result: Backtest) -> pd.DataFrame | None:
     if (profit := result.profit_by_memory) is None or len(profit) == 2:
         return None
-    profit = profit.drop("other")
+    profit = _shown(profit)
     cells = [percent(value, 2) for value in profit]
-    labels = pd.Index([counted(int(rows), "row") for rows in profit.index], name="memory")
-    return pd.DataFrame({"sum of returns": cells}, labels)
+    labels = [_SOURCES.get(rows) or counted(int(rows), "row") for rows in profit.index]
+    return pd.DataFrame({"sum of returns": cells}, pd.Index(labels, name="memory"))

@@ -44,7 +44,7 @@ def verdict(result: Backtest) -> list[str]:
         dates = len(result.walk.realized_gains)
         paragraphs.append(_amounts(total, dates))
         if dates >= FEWEST_PERIODS * result.settings["horizon"] and total["std_error"] > 0:
-            paragraphs += [_gap(total), _against_zero(total)]
+            paragraphs += [_gap(total), _against_zero(total, walk.parts is not None)]
         else:
             paragraphs.append("There are too few dates to tell either the gap or the gain from chance.")
     every_mode = result.walk.total
@@ -103,12 +103,12 @@ def _gap(total: "pd.Series[float]") -> str:
     )
 
 
-def _against_zero(total: "pd.Series[float]") -> str:
+def _against_zero(total: "pd.Series[float]", is_blend: bool) -> str:
     errors = total["realized_ratio"] / total["std_error"]
-    size = distance(errors)
+    size, gain = distance(errors), "The realized gain" + " in the ledger" * is_blend
     if abs(errors) <= CHANCE:
-        return f"The realized gain cannot be told from zero ({size})."
-    return f"The realized gain is {'above' if errors > 0 else 'below'} zero by more than chance ({size})."
+        return f"{gain} cannot be told from zero ({size})."
+    return f"{gain} is {'above' if errors > 0 else 'below'} zero by more than chance ({size})."
 
 
 def _subset(result: Backtest, every_mode: "pd.Series[float]") -> str:

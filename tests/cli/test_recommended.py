@@ -47,6 +47,7 @@ def test_a_backtest_shows_the_parts_and_where_the_profit_came_from(cli):
     for words in (
         "modes, 33 rows",
         "The whole forecast delivered",
+        "The realized gain in the ledger",
         "No slope is shared",
         "from static means",
     ):
@@ -62,6 +63,10 @@ def test_a_sweep_takes_lists_of_steps_and_shipped_names(cli):
     assert table["sharpe"].count() == 8
     assert set(table["memories"]) == {"[1.0]", "[0.5, 1.0]"}
     assert "strategy recommended" in json.loads(Path("out/sweep.json").read_text())["inputs"]["files"]
+
+
+def test_a_sweep_refuses_one_blend_spelt_with_commas(cli):
+    assert "1/3+1+4" in cli(f"sweep {FILES} --memories 1/3,1,4", fails=True).stderr
 
 
 @pytest.mark.parametrize("option", ["--memories 1/0", "--memories 1,x", "--steady auto", "--rule ridge"])

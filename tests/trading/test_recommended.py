@@ -10,6 +10,7 @@ import pytest
 
 import quantxcov as qx
 from backtests.shared_slope import own_signal_market
+from quantxcov.report.blend import profit_sources
 from quantxcov.report.verdict import verdict
 from quantxcov.trading import strategy_file
 
@@ -147,10 +148,30 @@ def test_a_sweep_over_the_steps_equals_its_backtests():
     np.testing.assert_allclose(swept.returns[8], qx.backtest(X, Y, SHORT, qx.Costs(spread_bps=5)).returns)
 
 
-def test_an_asset_that_is_really_cash_is_named():
-    y = Y.assign(bills=np.linspace(1e-4, 2e-4, len(Y)))
-    assert any("like cash" in note and "bills" in note for note in qx.backtest(X, y, SHORT).notes)
-    assert not qx.backtest(X, Y, SHORT).notes
+@pytest.mark.parametrize("cash_rate", [0.0, 0.05], ids=["beats cash", "trails cash"])
+def test_an_asset_that_is_really_cash_is_named_and_the_advice_works(cash_rate):
+    y = Y.assign(bills=np.random.default_rng(0).normal(1e-4, 2e-4, len(Y)), still=0.0)
+    result = qx.backtest(X, y, SHORT, cash_rate=cash_rate)
+    assert any("almost without risk: bills." in note for note in result.notes)
+    advised = qx.backtest(X, y, replace(SHORT, static_means=False), cash_rate=cash_rate)
+    assert abs(advised.weights["bills"].mean()) < 0.2 * abs(result.weights["bills"].mean())
+    assert not any("without risk" in note for note in advised.notes)
+    assert not qx.backtest(X, Y, SHORT, cash_rate=cash_rate).notes
+
+
+@pytest.mark.parametrize(
+    ("halted", "words"),
+    [
+        (0.0, "came 50% from the modes, 25% from the shared slope and 25% from static"),
+        (0.04, "came 25% from the modes, 12% from the shared slope, 50% from positions that a halt kept"),
+        (-0.03, "add up to 2.00% from the modes, 1.00% from the shared slope, -3.00% from positions that"),
+    ],
+)
+def test_the_verdict_accounts_for_all_of_the_profit(halted, words):
+    result = qx.backtest(X, Y, SHORT)
+    profit = result.profit_by_mode * 0
+    profit[[1, "shared slope", "static means", "other"]] = 0.02, 0.01, 0.01, halted
+    assert words in profit_sources(replace(result, profit_by_mode=profit))[0]
 
 
 def test_a_misspelt_field_is_named():
