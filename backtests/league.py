@@ -24,10 +24,13 @@ STRATEGIES = {
     "principal portfolios": qx.load_strategy("principal_portfolios"),
     OURS: qx.Strategy.recommended(),
 }
+_scaled = partial(rivals.inverse_risk, scaled=True)
 RIVALS: dict[str, rivals.Rival] = {
-    "ridge": rivals.ridge,
-    "ridge, scaled": partial(rivals.ridge, scaled=True),
-    RIVAL: partial(rivals.ridge, scaled=True, memories=(1 / 3, 1, 4)),
+    "sample matrix, scaled": partial(_scaled, rivals.sample_matrix),
+    "sample matrix, scaled, three memories": partial(_scaled, rivals.sample_matrix, memories=(1 / 3, 1, 4)),
+    "ridge": partial(rivals.inverse_risk, rivals.ridge),
+    "ridge, scaled": partial(_scaled, rivals.ridge),
+    RIVAL: partial(_scaled, rivals.ridge, memories=(1 / 3, 1, 4)),
 }
 # These need a factor for each asset.
 OWN_RIVALS = {"own signal": rivals.own_signal, "principal portfolios, best": rivals.principal_best}
@@ -41,6 +44,12 @@ ABLATIONS = {
     "no learned weights": {"calibrate": False},
     "no cleaning": {"method": "none", "calibrate": True},
     "no cleaning or learned weights": {"method": "none"},
+    "inverse risk and scaling alone": {
+        "steady": None,
+        "memories": (1,),
+        "shared_slope": False,
+        "static_means": False,
+    },
 }
 GROUPS = ("main", "held-out", "blocks", "ablation")
 

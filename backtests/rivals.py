@@ -52,18 +52,30 @@ class Contest:
         return weights / weights.abs().sum(axis=1).max()
 
 
-def ridge(contest: Contest, *, scaled: bool = False, memories: tuple[float, ...] = (1,)) -> pd.DataFrame:
-    """Ridge regression, with the penalty by leave-one-out, times the inverse of a shrunk covariance."""
+def inverse_risk(
+    forecast: Callable[[Floats, Floats, Floats], Floats],
+    contest: Contest,
+    *,
+    scaled: bool = False,
+    memories: tuple[float, ...] = (1,),
+) -> pd.DataFrame:
+    """The mean of the memories' forecasts, times the inverse of a shrunk covariance."""
     x, y, volatility = contest.pairs(scaled=scaled)
     held = np.zeros(y.shape)
     for stop, rows in contest.refits():
         pasts = (slice(max(stop - round(memory * contest.window), 0), stop) for memory in memories)
-        expected = np.mean([_ridge_forecasts(x[past], y[past], x[rows]) for past in pasts], axis=0)
+        expected = np.mean([forecast(x[past], y[past], x[rows]) for past in pasts], axis=0)
         held[rows] = np.linalg.solve(_covariance(y[stop - contest.window : stop]), expected.T).T
     return contest.traded(held / volatility)
 
 
-def _ridge_forecasts(x: Floats, y: Floats, later: Floats) -> Floats:
+def sample_matrix(x: Floats, y: Floats, later: Floats) -> Floats:
+    """C x, with nothing cleaned or shrunk."""
+    return np.asarray((later - x.mean(axis=0)) @ ((x - x.mean(axis=0)).T @ y) / len(x))
+
+
+def ridge(x: Floats, y: Floats, later: Floats) -> Floats:
+    """Ridge regression, with the penalty by leave-one-out."""
     x_scale, y_scale = (np.where(side.std(axis=0) > 0, side.std(axis=0), 1.0) for side in (x, y))
     slopes = RidgeCV(_PENALTIES * len(x)).fit(x / x_scale, y / y_scale).coef_
     return np.asarray((later - x.mean(axis=0)) / x_scale @ slopes.T * y_scale)
