@@ -6,6 +6,8 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 os.environ["MPLBACKEND"] = "Agg"
+# Child processes would otherwise fight the other test workers for cores.
+os.environ["OMP_NUM_THREADS"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
