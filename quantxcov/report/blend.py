@@ -8,6 +8,7 @@ from quantxcov._words import counted, name_some
 from quantxcov.forecast.blend.source import SHARED, STATIC
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.text import CHANCE, MISSING, amount, percent, share
+from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
 
 _SOURCES = {
@@ -15,8 +16,6 @@ _SOURCES = {
     "other": "positions that a halt kept",
     STATIC: "static means, which need no factor",
 }
-# A sum of returns below this is rounding.
-_NOTHING = 1e-9
 
 
 def whole_forecast(walk: Walk) -> list[str]:
@@ -56,8 +55,9 @@ def profit_sources(result: Backtest) -> list[str]:
     """A sentence, if more than the modes could have earned the profit."""
     if (by_mode := result.profit_by_mode) is None or not (SHARED in by_mode or STATIC in by_mode):
         return []
+    by_mode = worth_showing(by_mode)
     profit = {"the modes": float(by_mode.iloc[: len(result.gains)].sum())}
-    profit |= {words: float(by_mode[name]) for name, words in _SOURCES.items() if name in _shown(by_mode)}
+    profit |= {words: float(by_mode[name]) for name, words in _SOURCES.items() if name in by_mode}
     total = sum(profit.values())
     # Shares of a total mislead when its parts cancel.
     as_shares = total > 0 and min(profit.values()) >= 0
@@ -67,10 +67,6 @@ def profit_sources(result: Backtest) -> list[str]:
     )
     opening = "The profit before costs came" if as_shares else "The returns before costs add up to"
     return [f"{opening} {', '.join(first)} and {last}."]
-
-
-def _shown(profit: "pd.Series[float]") -> "pd.Series[float]":
-    return profit if abs(profit["other"]) > _NOTHING else profit.drop("other")
 
 
 def parts_table(walk: Walk) -> pd.DataFrame | None:
@@ -86,7 +82,7 @@ def parts_table(walk: Walk) -> pd.DataFrame | None:
 def memories_table(result: Backtest) -> pd.DataFrame | None:
     if (profit := result.profit_by_memory) is None or len(profit) == 2:
         return None
-    profit = _shown(profit)
+    profit = worth_showing(profit)
     cells = [percent(value, 2) for value in profit]
     labels = [_SOURCES.get(rows) or counted(int(rows), "row") for rows in profit.index]
     return pd.DataFrame({"sum of returns": cells}, pd.Index(labels, name="memory"))

@@ -9,12 +9,20 @@ from quantxcov._typing import Floats
 from quantxcov.simulation.account import Account
 from quantxcov.trading.rebalancer import Allocation
 
+# A sum of returns below this is rounding.
+_NOTHING = 1e-9
+
 
 class Profits(NamedTuple):
     """`Backtest` documents them."""
 
     by_mode: "pd.Series[float] | None"
     by_memory: "pd.Series[float] | None"
+
+
+def worth_showing(profit: "pd.Series[float]") -> "pd.Series[float]":
+    """The split, without "other" where that is only rounding."""
+    return profit[(profit.index != "other") | (profit.abs() > _NOTHING)]
 
 
 class ProfitKeeper:

@@ -13,6 +13,7 @@ from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREY, ORANGE
 from quantxcov.report.text import CHANCE
+from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
 
 if TYPE_CHECKING:
@@ -98,9 +99,7 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
     profit, others = result.profit_by_mode.iloc[:count], result.profit_by_mode.iloc[count:]
     single, rest = _split(profit[select_modes(result.settings["modes"], len(profit))].to_frame(), top)
     pools = {f"{rest.index[0]}-{rest.index[-1]}": rest.to_numpy().sum()} if len(rest) else {}
-    for name, value in others.items():
-        if name != "other" or abs(value) > 1e-9:
-            pools[str(name).split()[-1]] = value
+    pools |= {str(name).split()[-1]: value for name, value in worth_showing(others).items()}
     ax = style.canvas(ax)
     heights = [*single.iloc[:, 0], *pools.values()]
     x = style.mode_axis(ax, list(single.index), list(pools))
