@@ -72,11 +72,8 @@ class _BlendedForecaster(CleanedForecaster):
 
     def add(self, refit: Refit) -> Iterator[Forecast]:
         assert isinstance(refit, BlendRefit)
-        source, rows, layout = (
-            self._source,
-            refit.rows,
-            Layout(refit, self._source.settings, self._source.mode_count),
-        )
+        source, rows = self._source, refit.rows
+        layout = Layout(refit, source.settings, source.mode_count)
         calibrate, slopes = self._settings["calibrate"], layout.slopes * self._traded
         multipliers = self._record.multipliers(rows.start) if calibrate else np.ones(len(self._groups))
         by_group = np.stack([layout.forecasts(slopes * group) for group in self._groups], axis=1)

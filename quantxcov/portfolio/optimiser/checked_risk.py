@@ -26,9 +26,9 @@ def estimate_risk(model: RiskModel, decision: Decision, *, relative: bool = Fals
     held, past = positions(decision), decision._history
     loadings, specific = np.zeros((len(held), 1)), np.zeros(len(held))
     if held.any():
-        samples = past and ((relative and past.relative) or past.total)
-        risk = _averaged(model, decision, samples, held)
-        if past and past.relative and relative and not risk.specific.all():
+        demeaned = past.relative if past and relative else None
+        risk = _averaged(model, decision, demeaned or (past and past.total), held)
+        if demeaned and not risk.specific.all():
             # Relative returns sum to 0. Giving their sum a risk changes that of no neutral portfolio.
             common = np.full((len(risk.specific), 1), np.sqrt(np.median(risk.variances)))
             risk = RiskEstimate(np.hstack([risk.loadings, common]), risk.specific)
