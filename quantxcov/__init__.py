@@ -11,8 +11,10 @@ from quantxcov.data.demo_markets import french_portfolios, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.data.suspects import find_suspects
 from quantxcov.errors import QuantxcovError
-from quantxcov.files import read_holdings, read_table, read_universe
+from quantxcov.files import read_characteristics, read_holdings, read_table, read_universe
 from quantxcov.files.yahoo import download
+from quantxcov.forecast.research.research import research
+from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.walk import Walk
 from quantxcov.forecast.walk_forward import walk_forward
 from quantxcov.portfolio import constraints, risk, rules
@@ -52,6 +54,7 @@ __all__ = [
     "MatchedFilter",
     "Modes",
     "QuantxcovError",
+    "Research",
     "Strategy",
     "Sweep",
     "Target",
@@ -68,10 +71,12 @@ __all__ = [
     "french_portfolios",
     "load",
     "load_strategy",
+    "read_characteristics",
     "read_holdings",
     "read_table",
     "read_universe",
     "resample_returns",
+    "research",
     "risk",
     "rules",
     "signals",

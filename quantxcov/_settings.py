@@ -51,9 +51,9 @@ def plain(setting: object) -> Any:
     return type(setting).__qualname__ if type(setting).__repr__ is object.__repr__ else repr(setting)
 
 
-def format_version(has_modes: bool, *, is_blend: bool = False) -> int:
-    """The lowest that holds a result. 2 lacks the fits and the ledger of 1, and 3 adds a blend's parts."""
-    return 3 if is_blend else 1 if has_modes else 2
+def format_version(has_ledger: bool, *, is_blend: bool = False, has_characteristics: bool = False) -> int:
+    """The lowest that holds a result. 2 lacks the ledger of 1, 3 adds a blend's parts, 4 characteristics."""
+    return 4 if has_characteristics else 3 if is_blend else 1 if has_ledger else 2
 
 
 def summary_json(kind: str, version: int, content: Mapping[str, object]) -> str:

@@ -9,12 +9,17 @@ if TYPE_CHECKING:
     from quantxcov.report.plots import BookPlots as BookPlots
     from quantxcov.report.plots import FitPlots as FitPlots
     from quantxcov.report.plots import WalkPlots as WalkPlots
+    from quantxcov.report.research.figures import ResearchPlots as ResearchPlots
+    from quantxcov.report.research.page import render_research as render_research
+    from quantxcov.report.research.page import save_research as save_research
     from quantxcov.report.storage import save as save
     from quantxcov.report.sweep.figure import plot_sweep as plot_sweep
     from quantxcov.report.sweep.files import save_sweep as save_sweep
 else:
     _HOMES = {"render": "html", "save": "storage", "plot_sweep": "sweep.figure", "save_sweep": "sweep.files"}
     _HOMES |= dict.fromkeys(["BacktestPlots", "BookPlots", "FitPlots", "WalkPlots"], "plots")
+    _HOMES |= dict.fromkeys(["render_research", "save_research"], "research.page")
+    _HOMES["ResearchPlots"] = "research.figures"
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

@@ -16,6 +16,11 @@ def name_some(labels: Collection[object], most: int = 5) -> str:
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
 
 
+def apart(label: str, taken: Collection[object]) -> str:
+    """A label of ours, in brackets if a user's has the same name."""
+    return apart(f"({label})", taken) if label in taken else label
+
+
 def show_date(stamp: pd.Timestamp) -> str:
     """A date for a message, with its time only if it has one."""
     return str(stamp.date() if stamp == stamp.normalize() else stamp)

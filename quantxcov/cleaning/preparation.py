@@ -68,13 +68,13 @@ def reciprocal(values: Floats) -> Floats:
 
 def prepare(factors: Floats, returns: Floats, settings: Settings) -> Window:
     """Prepare paired rows, oldest first. A missing cell (NaN) counts as its column's mean."""
-    weights = _row_weights(len(factors), settings.halflife)
+    weights = row_weights(len(factors), settings.halflife)
     x, factor_scaling = _prepare_side(factors, weights, settings, settings.whiten in ("factors", "both"))
     y, asset_scaling = _prepare_side(returns, weights, settings, settings.whiten in ("returns", "both"))
     return Window(Side(x), Side(y), factor_scaling, asset_scaling, weights, y.T @ x / len(x))
 
 
-def _row_weights(rows: int, halflife: float | None) -> Floats:
+def row_weights(rows: int, halflife: float | None) -> Floats:
     if halflife is None:
         return np.ones(rows)
     weights = 0.5 ** (np.arange(rows - 1.0, -1.0, -1.0) / halflife)

@@ -10,6 +10,7 @@ from quantxcov.cli.clean import clean
 from quantxcov.cli.download import download
 from quantxcov.cli.groups import with_groups
 from quantxcov.cli.printing import guarded
+from quantxcov.cli.research import research
 from quantxcov.cli.sweep import sweep
 from quantxcov.cli.weights import weights
 
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, backtest, clean, weights, sweep, download):
+for command in (demo, backtest, clean, research, weights, sweep, download):
     app.command()(guarded(with_groups(command)))
 
 

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from quantxcov._words import counted, show_date
-from quantxcov.cli.data import Data, DataOptions, TradingData
+from quantxcov.cli.data import Data, DataOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
+from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, note, progress_bar, say
 from quantxcov.data.demo_markets import SimulatedMarket, french_portfolios
 from quantxcov.errors import InputError, MissingExtraError
@@ -103,16 +104,18 @@ def _show(result: Backtest, truth: SimulatedMarket | None, *, with_statistics: b
     from quantxcov.report.terminal import ledger_table, parts_table, statistics_table
     from quantxcov.report.verdict import headline, verdict
 
-    settings, dates, has_modes = result.settings, result.returns.index, result.walk.has_modes
-    origin = f"cleaner {settings['method']}; out of sample" if has_modes else "your forecasts; tested"
+    settings, dates, has_ledger = result.settings, result.returns.index, result.walk._has_ledger
+    sources = [counted(len(names), "characteristic")] if (names := result.walk._characteristics) else []
+    sources += [f"cleaner {settings['method']}"] * result.walk.has_modes
+    origin = f"{', '.join(sources)}; out of sample" if has_ledger else "your forecasts; tested"
     say(
         f"{counted(result.weights.shape[1], 'asset')}, window {settings['window']}, "
         f"refit {settings['refit']}, lag {settings['lag']}, {origin} "
         f"from {show_date(dates[0])} to {show_date(dates[-1])}."
     )
-    if has_modes:
+    if has_ledger:
         console().print(ledger_table(result.gains, result.walk.total))
-    say(headline(result.total) if has_modes else verdict(result)[0], style="bold")
+    say(headline(result.total) if has_ledger else verdict(result)[0], style="bold")
     if (parts := parts_table(result)) is not None:
         say()
         console().print(parts)

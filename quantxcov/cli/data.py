@@ -1,12 +1,11 @@
 """The options that say where the data is, and how to read it."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields, replace
-from functools import partial
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -17,8 +16,11 @@ from quantxcov.cli.printing import collected_notes, note, progress_bar
 from quantxcov.data.demo_markets import SimulatedMarket, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.errors import InputError
-from quantxcov.files import read_table, read_universe
+from quantxcov.files import read_table
 from quantxcov.files.yahoo import DEFAULT_CACHE, Quotes, download
+
+# The options that a result records beside its files.
+_RECORDED = ("tickers", "simulated", "resample", "yahoo", "reading", "factor_reading")
 
 
 @dataclass(frozen=True)
@@ -84,48 +86,51 @@ class Data:
     # Further tables, by the keyword that the library takes them under.
     keywords: dict[str, Any] = field(default_factory=dict)
 
+    def noted(self, notes: list[str]) -> Self:
+        """With these notes too, which are shown now."""
+        for text in notes:
+            note(text)
+        return replace(self, notes=(*self.notes, *notes))
+
 
 @dataclass(frozen=True)
-class DataOptions:
+class ReturnOptions:
     returns: Path | None = option("Simple, decimal returns: a file, or a folder of them.", "FILE")
     prices: Path | None = option("Adjusted prices, instead.", "FILE")
     tickers: str | None = option("Download adjusted prices from Yahoo, instead.", "A,B")
     simulated: bool = option("Use a seeded market whose truth is known, instead.", default=False)
-    factors: Path | None = option(
-        "The factors; by default, the assets' own returns. To say how to read this file, put factors- "
-        "before any option from --table to --transform: --factors-table, --factors-transform.",
-        "FILE",
-    )
     resample: str | None = option(
         "Compound the returns first: W, M, or weekdays to fold in weekends.", "RULE"
     )
     yahoo: Yahoo = group(Yahoo)
     reading: Reading = group(Reading)
-    factor_reading: Reading = group(Reading, "factors_", hidden=True)
 
-    def load(self) -> Data:
-        if [self.returns, self.prices, self.tickers, self.simulated or None].count(None) != 3:
+    @property
+    def sources(self) -> int:
+        """How many of the options that give returns were used."""
+        return 4 - [self.returns, self.prices, self.tickers, self.simulated or None].count(None)
+
+    def load_returns(self, found: pd.DataFrame | None = None) -> Data:
+        """`found` are returns from another file, to use in place of any of these."""
+        if self.sources + (found is not None) != 1:
             raise InputError("Give exactly one of --returns FILE, --prices FILE, --tickers and --simulated.")
-        if self.factors is None and (self.reading.transform or self.factor_reading != Reading()):
-            raise InputError("--transform and the --factors-... options need a file: give --factors too.")
-        if (self.tickers or self.simulated) and replace(self.reading, transform=False) != Reading():
+        if not (self.returns or self.prices) and replace(self.reading, transform=False) != Reading():
             raise InputError("The options from --table to --percent are for --returns or --prices only.")
         with collected_notes() as notes:
-            data = self._returns()
+            data = self._returns() if found is None else Data(found)
             returns = self.yahoo.within_dates(data.returns)
             if self.resample:
                 returns = resample_returns(returns, count_or_text(self.resample))
-        factors, factor_notes = self._factors() if self.factors else (data.factors, [])
-        for text in (*notes, *factor_notes):
-            note(text)
-        files = {"returns": self.returns, "prices": self.prices, "factors": self.factors}
+        files = {"returns": self.returns, "prices": self.prices}
+        options = {name: value for name, value in asdict(self).items() if name in _RECORDED}
+        del options["yahoo"]["cache"]
         record = {
             "files": {name: file_record(path) for name, path in files.items() if path},
-            "options": {name: value for name, value in asdict(self).items() if name not in files},
+            "options": options,
         }
-        del record["options"]["yahoo"]["cache"]
-        truth = None if self.factors or self.resample else data.truth
-        return Data(returns, factors, data.volumes, truth, record, (*notes, *factor_notes))
+        return replace(
+            data, returns=returns, truth=None if self.resample else data.truth, record=record
+        ).noted(notes)
 
     def _returns(self) -> Data:
         if self.simulated:
@@ -139,71 +144,32 @@ class DataOptions:
         table = replace(self.reading, transform=False).read(path)
         return Data(table if self.returns else to_returns(table))
 
-    def _factors(self) -> tuple[pd.DataFrame, list[str]]:
-        assert self.factors is not None
+
+@dataclass(frozen=True)
+class DataOptions(ReturnOptions):
+    factors: Path | None = option(
+        "The factors; by default, the assets' own returns. To say how to read this file, put factors- "
+        "before any option from --table to --transform: --factors-table, --factors-transform.",
+        "FILE",
+    )
+    factor_reading: Reading = group(Reading, "factors_", hidden=True)
+
+    def load(self) -> Data:
+        return self.with_factors(self.load_returns)
+
+    def with_factors(self, load: Callable[[], Data]) -> Data:
+        if self.factors is None and (self.reading.transform or self.factor_reading != Reading()):
+            raise InputError("--transform and the --factors-... options need a file: give --factors too.")
+        data = load()
+        if self.factors is None:
+            return data
         reading = replace(
             self.factor_reading, transform=self.reading.transform or self.factor_reading.transform
         )
         with flags_of("factors") as notes:
             factors = reading.read(self.factors)
-        return factors, notes
-
-
-@dataclass(frozen=True)
-class _UniverseReading:
-    date_format: str | None = option("A strptime format, for dates that are not recognised.", "FORMAT")
-    dayfirst: bool | None = option("The order of its dates.", off="monthfirst")
-    encoding: str | None = option("Its encoding.", "NAME")
-
-
-@dataclass(frozen=True)
-class TradingData(DataOptions):
-    """The data of the commands that trade."""
-
-    forecasts: Path | None = option(
-        "Your own expected returns per row, dated when known, in place of factors. It is read with "
-        "--forecasts-... options. Scores need --calibrate.",
-        "FILE",
-    )
-    universe: Path | None = option(
-        "The assets that may be held: spells (ticker, start, end), or a mask of dates x assets. It is read "
-        "with --universe-dayfirst, --universe-date-format and --universe-encoding.",
-        "FILE",
-    )
-    forecast_reading: Reading = group(Reading, "forecasts_", hidden=True)
-    universe_reading: _UniverseReading = group(_UniverseReading, "universe_", hidden=True)
-
-    def load(self) -> Data:
-        if self.forecasts and self.factors:
-            raise InputError("Give --factors or --forecasts, not both.")
-        data = DataOptions(**{one.name: getattr(self, one.name) for one in fields(DataOptions)}).load()
-        files: dict[str, tuple[Any, ...]] = {
-            "forecasts": (self.forecasts, self.forecast_reading, self.forecast_reading.read),
-            "universe": (
-                self.universe,
-                self.universe_reading,
-                partial(read_universe, **asdict(self.universe_reading)),
-            ),
-        }
-        for name, (path, reading, read) in files.items():
-            if path is None:
-                if reading != type(reading)():
-                    raise InputError(f"The --{name}-... options need a file: give --{name} too.")
-                continue
-            with flags_of(name) as notes:
-                data.keywords[name] = read(path)
-            for text in notes:
-                note(text)
-            data.record["files"][name], data.record["options"][f"{name}_reading"] = (
-                file_record(path),
-                asdict(reading),
-            )
-            data = replace(data, notes=(*data.notes, *notes), truth=None)
-        if self.forecasts and self.resample:
-            text = "--resample leaves the forecasts as they are: each must be for a whole resampled row."
-            note(text)
-            data = replace(data, notes=(*data.notes, text))
-        return replace(data, factors=None) if self.forecasts else data
+        data.record["files"]["factors"] = file_record(self.factors)
+        return replace(data, factors=factors, truth=None).noted(notes)
 
 
 @contextmanager
@@ -215,6 +181,10 @@ def flags_of(prefix: str) -> Iterator[list[str]]:
     except InputError as error:
         raise InputError(str(error).replace("(--", f"(--{prefix}-")) from error
     notes[:] = [text.replace("(--", f"(--{prefix}-") for text in notes]
+
+
+def names_in(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def count_or_text(text: Any) -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from quantxcov._checks import check_choice
 from quantxcov.cleaning.model import ModeChoice
-from quantxcov.cli.data import Data, Reading, count_or_text, file_record, flags_of
+from quantxcov.cli.data import Data, Reading, count_or_text, file_record, flags_of, names_in
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.printing import note
 from quantxcov.data import signals
@@ -37,7 +37,30 @@ def default_strategy(returns: pd.DataFrame) -> Strategy:
 
 
 @dataclass(frozen=True)
-class StrategyOptions:
+class ScoreOptions:
+    scoring: str | None = option(
+        "Compare characteristics across assets by rank (the default) or zscore.", "HOW"
+    )
+    neutral_to: str | None = option("Groups or characteristics to take out of the other ones.", "A,B")
+    delay: str | None = option(
+        "Days from the date of a factor or characteristic to its publication, or by name: P2B=90,D2E=90.",
+        "DAYS",
+    )
+    max_age: str | None = option("Days for which the last value of either may be used.", "DAYS")
+
+    def changes(self) -> dict[str, Any]:
+        """The fields of a strategy that were given."""
+        changes: dict[str, Any] = {name: getattr(self, name) for name in ("scoring", "delay", "max_age")}
+        if self.neutral_to is not None:
+            changes["neutral_to"] = names_in(self.neutral_to)
+        if self.delay is not None and "=" in self.delay:
+            pairs = (part.rpartition("=") for part in names_in(self.delay))
+            changes["delay"] = {name.strip(): wait for name, _, wait in pairs}
+        return {name: value for name, value in changes.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class StrategyOptions(ScoreOptions):
     strategy: Path | None = option(
         "A shipped strategy, such as recommended, or a Python file that defines `strategy`. Options below "
         "override it.",
@@ -67,18 +90,16 @@ class StrategyOptions:
     scale: float | None = option("Multiply the positions that follow the signal by this.", "X")
     gross: float | None = option("Hold this gross leverage, rather than follow the signal's size.", "X")
     volatility: float | None = option("Aim at this annual volatility, such as 0.1, instead.", "X")
-    delay: str | None = option("Days from a factor's date to its publication.", "DAYS")
-    max_age: str | None = option("Days for which a factor's last value may be used.", "DAYS")
     on_failure: str | None = option("When no portfolio meets the constraints: stop or hold.", "WHAT")
 
     def build(self, data: Data) -> Strategy:
         base = load_strategy(self.strategy) if self.strategy else default_strategy(data.returns)
-        as_given = ("window", "lag", "horizon", "expanding", "method", "delay", "max_age", "on_failure")
+        as_given = ("window", "lag", "horizon", "expanding", "method", "on_failure")
         changes: dict[str, Any] = {
             name: getattr(self, name) for name in (*as_given, "calibrate", "shared_slope", "static_means")
         }
         changes |= {"refit": count_or_text(self.refit), "rebalance": count_or_text(self.rebalance)}
-        changes = {name: value for name, value in changes.items() if value is not None}
+        changes = {name: value for name, value in changes.items() if value is not None} | self.changes()
         for name, parse in PARSERS.items():
             if (text := getattr(self, name)) is not None:
                 changes[name] = parse(text)
@@ -86,7 +107,8 @@ class StrategyOptions:
         changes["cleaning"] = {**base.cleaning, **{k: v for k, v in cleaning.items() if v is not None}}
         if self.demean:
             changes["demean"] = True
-            if data.factors is None and "forecasts" not in data.keywords and base.signals is None:
+            has_own = {"forecasts", "characteristics"} & set(data.keywords) or base.characteristics
+            if data.factors is None and not has_own and base.signals is None:
                 changes["signals"] = signals.demean
         rule = base.rule if self.rule is None else rule_named(self.rule, base.rule)
         if (self.scale, self.gross, self.volatility) != (None, None, None):

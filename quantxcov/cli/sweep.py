@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from quantxcov._words import counted
-from quantxcov.cli.data import TradingData, count_or_text, file_record
+from quantxcov.cli.data import count_or_text, file_record
 from quantxcov.cli.groups import option
 from quantxcov.cli.options import PARSERS, CostOptions, StrategyOptions
+from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, progress_bar, say
 from quantxcov.errors import InputError
 from quantxcov.report.sweep.summary import sweep_title, sweep_verdict

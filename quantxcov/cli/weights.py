@@ -10,9 +10,10 @@ import typer
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import format_version, summary_json
 from quantxcov._words import show_date
-from quantxcov.cli.data import TradingData, file_record, flags_of
+from quantxcov.cli.data import file_record, flags_of
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.options import CostOptions, StrategyOptions
+from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, note, progress_bar, say
 from quantxcov.files import read_holdings
 from quantxcov.trading.target import target_weights
@@ -74,14 +75,14 @@ def weights(
             **loaded.keywords,
         )
     console().print(target_table(target))
-    has_modes = "forecasts" not in loaded.keywords
+    has_ledger = "forecasts" not in loaded.keywords
     survival = (
         f" Cleaning expects {target.cleaned_ratio:.0%} of the latest window's in-sample gain to survive."
     )
     say(
         f"At the close {'after' if next_close else 'of'} {show_date(target.date)}: "
         f"gross leverage {target.weights.abs().sum():.2f}, "
-        f"turnover {target.trades.abs().sum():.2f}.{survival if has_modes else ''}",
+        f"turnover {target.trades.abs().sum():.2f}.{survival if has_ledger else ''}",
         style="bold",
     )
     if out is not None:
@@ -104,7 +105,7 @@ def weights(
         }
         files = {
             "target.csv": to_csv_text(target.to_frame().assign(date=target.date)),
-            "target.json": summary_json("quantxcov.target", format_version(has_modes), summary),
+            "target.json": summary_json("quantxcov.target", format_version(has_ledger), summary),
         }
         write_files(out, files)
         say(f"Saved to {out / 'target.csv'}.", stderr=True)

@@ -110,12 +110,18 @@ class DatedReturns:
         max_age: Duration | None = None,
         *,
         as_dated: bool = False,
+        whole: bool = False,
     ) -> tuple[pd.DataFrame, list[str]]:
-        """A coerced table of levels as known at each close, and notes. `align` gives the rules."""
+        """A coerced table of levels as known at each close, and notes. `align` and `as_of` give the rules."""
         wait, limit = _as_duration(delay, "delay") or NO_TIME, _as_duration(max_age, "max_age")
         same_dates, calendar, notes = table.index.equals(self.given.index), self.calendar, []
         own = self.own if same_dates else Calendar.of(table, calendar.frequency if len(table) < 2 else None)
-        if same_dates and not wait and limit is None and not column_groups(table, own)[-1].is_slower:
+        if (
+            same_dates
+            and not wait
+            and limit is None
+            and (whole or not column_groups(table, own)[-1].is_slower)
+        ):
             return table if self.frame is self.given else table.set_axis(own.closes).reindex(
                 calendar.dates
             ), []
@@ -126,7 +132,7 @@ class DatedReturns:
                 f"stamp names the period that it starts, move it to the period's end, for fresher {name}."
             )
         stays = as_dated or (shared and calendar.frequency)
-        known = as_of(table, own, calendar, name, delay=wait, max_age=limit, as_dated=stays)
+        known = as_of(table, own, calendar, name, delay=wait, max_age=limit, as_dated=stays, whole=whole)
         if not known.matched:
             raise InputError(
                 f"{name} and returns have no common dates: {name} run from {show_span(table.index)} "

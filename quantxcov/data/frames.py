@@ -161,9 +161,12 @@ def _as_floats(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     if all(dtype == np.float64 for dtype in set(dtypes)):
         return frame
     values = np.empty(frame.shape, order="F")
-    for position, (label, column) in enumerate(frame.items()):
+    plain = np.array([isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes])
+    values[:, plain] = frame.loc[:, plain].astype(np.float64).to_numpy()
+    for position in np.flatnonzero(~plain).tolist():
+        column = frame.iloc[:, position]
         if dtypes[position].kind not in "biuf":
-            column = _as_numbers(column, f"column {label!r} of {name}")
+            column = _as_numbers(column, f"column {frame.columns.tolist()[position]!r} of {name}")
         values[:, position] = column.to_numpy(dtype=np.float64, na_value=np.nan)
     floats = pd.DataFrame(values, index=frame.index, columns=frame.columns, copy=False)
     floats.attrs = frame.attrs

@@ -10,7 +10,7 @@ import pandas as pd
 from quantxcov._typing import Floats, Integers
 from quantxcov._words import counted, name_some
 from quantxcov.data.calendars import Calendar
-from quantxcov.data.columns import column_groups
+from quantxcov.data.columns import ColumnGroup, column_groups
 from quantxcov.data.frequencies import DAILY, DAY, Frequency, when_known
 
 NO_TIME = pd.Timedelta(0)
@@ -33,13 +33,18 @@ def as_of(
     delay: pd.Timedelta = NO_TIME,
     max_age: pd.Timedelta | None = None,
     as_dated: bool | Frequency = False,
+    whole: bool = False,
 ) -> AsOf:
     """The values of a coerced table, on its `own` calendar, as known at each close, by the rules of `align`.
 
     `as_dated` columns, all or those of one frequency, are known on their stamps, even at a period's start.
+    In a `whole` table no column keeps a calendar of its own.
     """
     values = np.full((len(calendar), table.shape[1]), np.nan)
-    notes, matched, groups = [], False, column_groups(table, own)
+    groups = (
+        [ColumnGroup(np.arange(table.shape[1]), table, own, False)] if whole else column_groups(table, own)
+    )
+    notes, matched = [], False
     for columns, part, stamps, _ in groups:
         title = name if len(groups) == 1 else f"{name} {name_some(part.columns)}"
         frequency = stamps.frequency
@@ -88,10 +93,13 @@ class _Match(NamedTuple):
         """Each column's newest usable value on each date. An empty cell does not hide the one before."""
         taken = values[self.order[self.newest]]
         taken[self.newest < self.oldest] = np.nan
-        for date in np.flatnonzero((self.newest > self.oldest) & np.isnan(taken).any(axis=1)):
-            empty = np.flatnonzero(np.isnan(taken[date]))
-            newest_first = values[np.ix_(self.order[self.oldest[date] : self.newest[date]][::-1], empty)]
-            taken[date, empty] = newest_first[np.argmax(~np.isnan(newest_first), axis=0), range(len(empty))]
+        if (dates := (self.newest > self.oldest) & np.isnan(taken).any(axis=1)).any():
+            places = np.where(
+                np.isnan(values)[self.order], -1, np.arange(len(values), dtype=np.int32)[:, None]
+            )
+            latest = np.maximum.accumulate(places)[self.newest[dates]]
+            found = np.take_along_axis(values, self.order[latest], axis=0)
+            taken[dates] = np.where(latest >= self.oldest[dates, None], found, np.nan)
         return taken
 
 

@@ -10,12 +10,14 @@ A file passes through these modules, in order:
         dates; numerals, values          cells -> dates and numbers
         publishers                       units, missing codes and transforms
 
-`reader`, `holdings` and `universes` drive them; `weight_lists` reads holdings that have no dates. Each step
-appends to a list of `notes`, which become warnings at the end; `messages` words them. `yahoo` stands apart.
+`reader`, `characteristics`, `holdings` and `universes` drive them; `weight_lists` reads holdings that have no
+dates. Each step appends to a list of `notes`, which become warnings at the end; `messages` words them.
+`yahoo` stands apart.
 """
 
+from quantxcov.files.characteristics import read_characteristics
 from quantxcov.files.holdings import read_holdings
 from quantxcov.files.reader import read_table
 from quantxcov.files.universes import read_universe
 
-__all__ = ["read_holdings", "read_table", "read_universe"]
+__all__ = ["read_characteristics", "read_holdings", "read_table", "read_universe"]

@@ -23,8 +23,8 @@ from quantxcov.files.vocabulary import DAY, MONTH, QUARTER, YEAR, as_name, simpl
 def arrange(table: Table, stem: str, options: Options, notes: list[str], *, alone: bool) -> pd.DataFrame:
     """The table as dates x columns. `stem` names a lone series; `alone` is False for one file of several."""
     columns = roles.data_columns(table, notes)
-    table, columns = _join_date_columns(table, columns)
-    dates, rows = _dates(table, options, notes)
+    table, columns = join_date_columns(table, columns)
+    dates, rows = dates_of_rows(table, options, notes)
     ticker_column = roles.ticker_column(table, columns, options)
     if ticker_column is None:
         chosen = roles.wide_value_columns(table, columns, stem, options, notes, alone=alone)
@@ -35,7 +35,7 @@ def arrange(table: Table, stem: str, options: Options, notes: list[str], *, alon
     else:
         others = [column for column in columns if column != ticker_column]
         column = roles.long_value_column(table, others, options, notes)
-        labels, tickers = _tickers(table, ticker_column)
+        labels, tickers = tickers_of_rows(table, ticker_column)
         roles.note_lookalikes(labels, notes)
         check_cells(len(dates) * len(labels))
         values = _spread(table, _values(table, [column], options, notes), rows, tickers, labels, notes)
@@ -48,7 +48,7 @@ def _values(table: Table, columns: list[int], options: Options, notes: list[str]
     return to_decimal(table, numbers, [table.label(column) for column in columns], options, notes)
 
 
-def _join_date_columns(table: Table, columns: list[int]) -> tuple[Table, list[int]]:
+def join_date_columns(table: Table, columns: list[int]) -> tuple[Table, list[int]]:
     """Where the year has a column, and so has the quarter, or the month and perhaps the day, join them."""
     if simplify(table.label(table.date_column)) not in YEAR:
         return table, columns
@@ -64,7 +64,7 @@ def _join_date_columns(table: Table, columns: list[int]) -> tuple[Table, list[in
     return replace(table, stamps=list(stamps), codes=codes), [at for at in columns if at not in parts]
 
 
-def _dates(table: Table, options: Options, notes: list[str]) -> tuple[pd.DatetimeIndex, Integers]:
+def dates_of_rows(table: Table, options: Options, notes: list[str]) -> tuple[pd.DatetimeIndex, Integers]:
     """The distinct dates in order, and the position among them of each row of the table."""
     # FRED-MD stamps the first of the month, with the month first unless a spreadsheet turned it round.
     label = table.label(table.date_column)
@@ -82,7 +82,7 @@ def _dates(table: Table, options: Options, notes: list[str]) -> tuple[pd.Datetim
     return pd.DatetimeIndex(distinct.tolist(), name="date"), positions[table.codes]
 
 
-def _tickers(table: Table, column: int) -> tuple[list[str], Integers]:
+def tickers_of_rows(table: Table, column: int) -> tuple[list[str], Integers]:
     """The tickers in order of appearance, and the position among them of each row's."""
     codes, written = pd.factorize(table.cells.texts([column])[column])
     names = [as_name(text) for text in written]

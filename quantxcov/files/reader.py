@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov.errors import InputError
-from quantxcov.files.cells import Entry
+from quantxcov.files.cells import Entry, Table
 from quantxcov.files.columns import check_distinct
 from quantxcov.files.decoding import decode
 from quantxcov.files.layouts import arrange
@@ -100,6 +100,14 @@ def read_text(
     if len(sheets) > 1:
         notes.append(f"read only the sheet {quote(name)}.")
     return sheets[name], stem
+
+
+def read_cells(location: Path, options: Options, notes: list[str]) -> Table:
+    """The chosen table of one file of any format."""
+    sources = list_sources(location, notes)
+    if len(sources) > 1:
+        raise InputError(f"holds {len(sources)} files. Give the one that has the table.")
+    return _choose(_find_entries(sources[0].read(), options, notes), options.table, notes).load(notes)
 
 
 def _find_entries(data: bytes, options: Options, notes: list[str]) -> list[Entry]:

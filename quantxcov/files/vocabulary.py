@@ -39,6 +39,19 @@ TICKER = _words(
     "cusip isin sedol ric tic ts_code series series_id variable symbole símbolo titre actif activo titolo "
     "wertpapier aktie wkn kürzel тикер 代码 股票代码 代號 コード 銘柄 銘柄コード 종목 종목코드"
 )
+# Those that no characteristic could be called. Permanent numbers come first, since tickers are reused.
+IDENTIFIERS = tuple(
+    map(
+        simplify,
+        "permno stock_id asset_id security_id secid id ticker symbol instrument asset tic ts_code isin sedol "  # noqa: SIM905
+        "cusip ncusip ric gvkey permco cik".split(),
+    )
+)
+GROUP = _words(
+    "sector industry subindustry industry_group group gics gics_sector gics_industry gsector ggroup gind "
+    "gsubind sic sic2 siccd hsiccd naics icb ff12 ff48 ff49 country region exchange exchcd shrcd sector_code "
+    "industry_code sector_id industry_id sektor branche secteur 行业 業種"
+)
 WEIGHT = _words(
     "weight weights w wt allocation portfolio_weight target_weight current_weight weight_pct of_portfolio "
     "of_net_assets gewicht gewichtung anteil poids pondération peso waga вес доля 权重 比率 비중"
@@ -86,6 +99,12 @@ def field_of(label: str) -> str | None:
     # Alpha Vantage numbers its headings, and Yahoo's page runs a footnote into them.
     label = re.sub(r"^\d\. | ?(Adjusted c|C)lose price adjusted for .*", "", label)
     return _FIELD_OF.get(simplify(label))
+
+
+def identifier_among(labels: list[str]) -> int | None:
+    """The position of the label that best names the assets of a long table, if any does."""
+    words = [simplify(label) for label in labels]
+    return next((words.index(word) for word in IDENTIFIERS if word in words), None)
 
 
 def is_date_label(label: str) -> bool:

@@ -33,16 +33,17 @@ def warn_of(notes: Iterable[str]) -> None:
 
 def on_rows(pairs: Pairs) -> Iterator[str]:
     dates, first, last = pairs.market.dates, int(pairs.rows[0]), int(pairs.rows[-1])
+    noun = pairs.panel.noun
     if first:
         yield (
-            f"Left out the first {counted(first, 'row')}: factors and later returns are first known "
+            f"Left out the first {counted(first, 'row')}: {noun} and later returns are first known "
             f"together on {show_date(dates[first])}."
         )
     if gaps := last - first + 1 - len(pairs.rows):
-        yield f"Left out {counted(gaps, 'row')} with no factors or no later returns to pair."
+        yield f"Left out {counted(gaps, 'row')} with no {noun} or no later returns to pair."
     if pairs.end < len(dates):
         yield (
-            f"The factors are usable only up to {show_date(dates[pairs.end - 1])}, "
+            f"The {noun} are usable only up to {show_date(dates[pairs.end - 1])}, "
             f"{counted(len(dates) - pairs.end, 'row')} before the returns, so the forecasts end there."
         )
 

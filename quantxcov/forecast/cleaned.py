@@ -9,7 +9,7 @@ import pandas as pd
 
 from quantxcov._typing import Floats, Mask, Progress
 from quantxcov._words import counted, name_some, show_date
-from quantxcov.cleaning.model import Model, select_modes
+from quantxcov.cleaning.model import Model, mode_index, select_modes
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError
@@ -41,8 +41,8 @@ class CleanedSource(Source):
         select_modes(settings.modes, min(len(panel.names), len(market.assets)))
         return []
 
-    def refits(self, progress: Progress | None = None) -> Iterator[Refit]:
-        starts, self._keeper = self.refit_rows(), LedgerKeeper(self.pairs, self.mode_count)
+    def refits(self, progress: Progress | None = None) -> Iterator[Any]:
+        starts, self._keeper = self.refit_rows(), LedgerKeeper(self.pairs, mode_index(self.mode_count))
         self._used = np.zeros(len(self.panel.names), dtype=bool)
         for row, refit in zip(starts, self._fits(starts, progress), strict=True):
             enough, covered = np.zeros((2, len(self.market.assets)), dtype=bool)
@@ -128,7 +128,7 @@ class CleanedForecaster(Forecaster):
         self._forecasts = np.full((source.end - source.first, len(source.market.assets)), np.nan)
         self._multipliers: dict[int, float] = {}
 
-    def add(self, refit: Refit) -> Iterator[Forecast]:
+    def add(self, refit: Any) -> Iterator[Forecast]:
         model, rows = refit.model, refit.rows
         slopes = model.slopes * self._chosen[: len(model.slopes)]
         expected, multiplier = refit.scores * slopes, 1.0

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from quantxcov.cleaning.fit import Fit
-from quantxcov.cleaning.model import fit_model
-from quantxcov.cleaning.noise import shifted_gains
 from quantxcov.forecast.pairs import Pairs
 
 _LEVEL = 0.05
@@ -50,7 +48,7 @@ def latest_fit(fit: Fit, pairs: Pairs) -> LatestFit:
 
 
 def pooled_noise(pairs: Pairs, refits: Sequence[int]) -> WalkNoise:
-    (most, shifts), settings = _effort(pairs), pairs.settings.cleaning
+    most, shifts = _effort(pairs)
     apart = [refits[-1]]
     for row in reversed(refits):
         if pairs.window_before(row).stop <= pairs.window_before(apart[-1]).start:
@@ -58,11 +56,8 @@ def pooled_noise(pairs: Pairs, refits: Sequence[int]) -> WalkNoise:
     chosen = np.linspace(0, len(apart) - 1, min(most, len(apart))).round().astype(int)
     rng, forecast, shifted = np.random.default_rng(0), 0.0, np.zeros((shifts, 2))
     for position in chosen:
-        window, _ = pairs.plain_window(apart[position])
-        model = fit_model(window, settings)
-        if model.singular_values.any():
-            forecast += float(model.singular_values @ model.cleaned_values)
-            shifted += shifted_gains(window, settings, shifts, rng)
+        real, unlinked = pairs.against_noise(apart[position], shifts, rng)
+        forecast, shifted = forecast + real, shifted + unlinked
     null_predicted, null_forecast = shifted.sum(axis=0)
     p_value = (1 + np.count_nonzero(shifted[:, 1] >= forecast)) / (1 + shifts)
     floor = null_forecast / null_predicted if null_predicted else 0.0

@@ -23,7 +23,7 @@ def factor_panel(
     table = returns.given if factors is None else factors
     if settings.signals is not None:
         table = causal_signals(settings.signals, table)
-    known, said = returns.known(table, "factors", settings.delay, settings.max_age)
+    known, said = returns.known(table, "factors", settings.delay_of("factors"), settings.max_age)
     assets = {asset: place for place, asset in enumerate(returns.frame.columns)} if factors is None else {}
     owners = np.array([assets.get(name, -1) for name in known.columns], dtype=np.intp)
     values = np.array(known.to_numpy(), order="C")

@@ -49,7 +49,9 @@ def forecast_panel(
     if settings.signals is not None:
         notes += ("The strategy's signals make factors, so they are not applied to the forecasts.",)
     matched = with_zone(table.loc[:, places >= 0], zone_of(table))
-    known, said = returns.known(matched, "forecasts", settings.delay, settings.max_age, as_dated=True)
+    known, said = returns.known(
+        matched, "forecasts", settings.delay_of("forecasts"), settings.max_age, as_dated=True
+    )
     values = np.full((len(known), len(assets)), np.nan)
     values[:, places[places >= 0]] = known.to_numpy()
     return Panel(GivenSource, assets, values, np.arange(len(assets)), (*notes, *said))

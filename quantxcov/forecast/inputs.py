@@ -10,12 +10,14 @@ from quantxcov._checks import check_choice
 from quantxcov._settings import plain
 from quantxcov._typing import Dated
 from quantxcov.data.alignment import DatedReturns
+from quantxcov.data.characteristics import Characteristics, Tables, as_tables, built_from
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.market import Market, MarketOptions
 from quantxcov.data.returns import check_returns
 from quantxcov.data.suspects import suspects_in
 from quantxcov.data.universe import Universe, as_universe_table
 from quantxcov.errors import InputError
+from quantxcov.forecast.characteristics.panel import characteristic_panel
 from quantxcov.forecast.factors import factor_panel
 from quantxcov.forecast.given import forecast_panel
 from quantxcov.forecast.settings import ForecastSettings
@@ -30,11 +32,15 @@ class InputOptions(MarketOptions, total=False):
 
     universe: Universe | None
     forecasts: Dated | None
+    characteristics: Characteristics | None
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`table` is what to forecast from, given under the keyword `kind`. None is the returns themselves."""
+    """`table` is what to forecast from, given under the keyword `kind`. None is the returns themselves.
+
+    Beside `characteristics`, or those that a strategy builds, factors time them, and None is no factors.
+    """
 
     market: Market
     returns: DatedReturns
@@ -42,6 +48,7 @@ class Inputs:
     table: pd.DataFrame | None
     index: pd.Index
     universe: pd.DataFrame | None
+    characteristics: Tables | None
 
     @classmethod
     def of(cls, factors: Dated | None, returns: Dated, **options: Any) -> Self:
@@ -55,12 +62,34 @@ class Inputs:
         check_returns(dated.frame, dated.calendar.frequency)
         table = None if given is None else as_dated_frame(given, kind)
         universe = None if (asked := options.pop("universe", None)) is None else as_universe_table(asked)
+        scored = None if (asked := options.pop("characteristics", None)) is None else as_tables(asked)
         market = Market.of(dated.frame, dated.calendar, dated.notes, universe=universe, **options)
-        return cls(market, dated, kind, table, (returns if given is None else given).index, universe)
+        return cls(market, dated, kind, table, (returns if given is None else given).index, universe, scored)
 
     def panel(self, settings: ForecastSettings) -> Panel:
+        tables = self.tables(settings)
+        if tables is None:
+            return self._plain_panel(settings)
+        if self.kind != "factors":
+            raise InputError(f"Give {self.kind} or characteristics, not both.")
+        timing = None if self.table is None and settings.signals is None else self._plain_panel(settings)
+        return characteristic_panel(tables, timing, self.returns, self.market, settings)
+
+    def tables(self, settings: ForecastSettings) -> Tables | None:
+        """The characteristics that were given, and those that the settings build."""
+        tables = self.characteristics
+        if settings.characteristics is not None:
+            built = built_from(settings.characteristics, self.returns.given)
+            tables = built if tables is None else tables | built
+        if tables is None and settings.neutral_to:
+            raise InputError("neutral_to is for characteristics, and there are none. Use a constraint.")
+        for name in settings.delay if isinstance(settings.delay, Mapping) else ():
+            check_choice("A name in delay", name, [*(tables.numbers if tables else ()), self.kind])
+        return tables
+
+    def _plain_panel(self, settings: ForecastSettings) -> Panel:
         table = self.returns.given if self.table is None else self.table
-        notes = tuple(self.returns.zone_notes(table, self.index, settings.delay, self.kind))
+        notes = tuple(self.returns.zone_notes(table, self.index, settings.delay_of(self.kind), self.kind))
         return _KINDS[self.kind](self.table, self.returns, settings, notes)
 
     def suspects(self) -> list[str]:
@@ -69,6 +98,9 @@ class Inputs:
     def record(self) -> Mapping[str, Any]:
         """The shape and hash of each table."""
         tables = {"returns": self.returns.given, "factors": None, self.kind: self.table}
-        return dict(
+        record = dict(
             plain(tables if self.universe is None else tables | {"universe": self.universe.astype(str)})
         )
+        if self.characteristics is not None:
+            record["characteristics"] = self.characteristics.record()
+        return record

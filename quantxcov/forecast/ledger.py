@@ -1,19 +1,25 @@
 """The ledger: what each mode gained in sample, what cleaning expected of it, and what it then earned."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._hac import errors_of_sums
-from quantxcov._typing import Floats, Integers
-from quantxcov.cleaning.model import ModeChoice, mode_index, select_modes
+from quantxcov._typing import Floats, Integers, Mask
+from quantxcov._words import name_some
+from quantxcov.cleaning.model import select_modes
 from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.errors import InputError
 from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.refits import Refit
 
 ENTRIES = ("predicted", "forecast", "realized")
+# All rows, the top modes, one characteristic, or a list of modes and characteristics.
+Choice: TypeAlias = int | str | Iterable[int | str] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +36,24 @@ class Ledger:
     horizon: int
 
     @cached_property
+    def characteristics(self) -> list[str]:
+        """The columns after the modes. The s and c of each are its portfolio's mean, and the expected one."""
+        return [label for label in self.realized.columns if isinstance(label, str)]
+
+    @property
+    def mode_count(self) -> int:
+        return self.realized.shape[1] - len(self.characteristics)
+
+    @cached_property
     def gains(self) -> pd.DataFrame:
         return self._summary(*self._entries()).set_axis(self.realized.columns)
 
-    def total(self, modes: ModeChoice = None) -> "pd.Series[float]":
+    def total(self, modes: Choice = None) -> "pd.Series[float]":
         history = self.history(modes).to_numpy()
         return self._summary(*history.T[:, :, None]).iloc[0].rename("total")
 
-    def history(self, modes: ModeChoice = None) -> pd.DataFrame:
-        chosen = select_modes(modes, self.realized.shape[1]).astype(np.float64)
+    def history(self, modes: Choice = None) -> pd.DataFrame:
+        chosen = self._chosen(modes).astype(np.float64)
         sums = {name: entry @ chosen for name, entry in zip(ENTRIES, self._entries(), strict=True)}
         return pd.DataFrame(sums, self.realized.index)
 
@@ -48,6 +63,18 @@ class Ledger:
         return Ledger(
             self.singular_values, self.cleaned_values, self.realized.iloc[kept], self.fits[kept], self.horizon
         )
+
+    def _chosen(self, choice: Choice) -> Mask:
+        labels, names = self.realized.columns, self.characteristics
+        if choice is None or not names:
+            return select_modes(choice, len(labels))  # type: ignore[arg-type]
+        if not isinstance(choice, Iterable):
+            return np.append(select_modes(choice, self.mode_count), np.zeros(len(names), dtype=bool))
+        listed = [choice] if isinstance(choice, str) else list(choice)
+        for label in listed:
+            if label not in labels:
+                raise InputError(f"The ledger has no row {label!r}. It has {name_some(labels, 12)}.")
+        return labels.isin(listed)
 
     def _entries(self) -> tuple[Floats, Floats, Floats]:
         s, c = self.singular_values.to_numpy(), self.cleaned_values.to_numpy()
@@ -69,22 +96,25 @@ class Ledger:
 class LedgerKeeper:
     """Enters each refit as it comes. Modes that a smaller universe lacks are entered as null."""
 
-    def __init__(self, pairs: Pairs, mode_count: int) -> None:
-        self._pairs = pairs
-        self._realized = np.zeros((pairs.end, mode_count))
+    def __init__(self, pairs: Pairs, labels: pd.Index) -> None:
+        self._pairs, self._labels = pairs, labels
+        self._realized = np.zeros((pairs.end, len(labels)))
         self._fits = np.full(pairs.end, -1)
         self.starts: list[int] = []
         self._spectra: list[tuple[Floats, Floats]] = []
 
     def add(self, refit: Refit) -> None:
         s = refit.model.singular_values
-        self._realized[refit.rows, : len(s)] = refit.outcomes * refit.scores * s
-        self._fits[refit.rows] = len(self.starts)
-        self.starts.append(refit.rows.start)
-        self._spectra.append((s, refit.model.cleaned_values))
+        self.enter(refit.rows, s, refit.model.cleaned_values, refit.outcomes * refit.scores * s)
+
+    def enter(self, rows: slice, empirical: Floats, cleaned: Floats, realized: Floats) -> None:
+        self._realized[rows, : len(empirical)] = realized
+        self._fits[rows] = len(self.starts)
+        self.starts.append(rows.start)
+        self._spectra.append((empirical, cleaned))
 
     def ledger(self) -> Ledger:
-        pairs, dates, modes = self._pairs, self._pairs.market.dates, mode_index(self._realized.shape[1])
+        pairs, dates, modes = self._pairs, self._pairs.market.dates, self._labels
         spectra = np.zeros((2, len(self.starts), len(modes)))
         for fit, values in enumerate(self._spectra):
             spectra[:, fit, : len(values[0])] = values

@@ -8,6 +8,8 @@ import pandas as pd
 
 from quantxcov._typing import Columns, Floats, Integers, Mask
 from quantxcov._words import counted
+from quantxcov.cleaning.model import fit_model
+from quantxcov.cleaning.noise import shifted_gains
 from quantxcov.cleaning.preparation import Window, prepare
 from quantxcov.data.market import Market
 from quantxcov.errors import InputError
@@ -20,7 +22,7 @@ from quantxcov.forecast.source import Panel
 
 def paired_frames(market: Market, panel: Panel, lag: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every row that has factors and returns `lag` rows later, both dated by the factors."""
-    targets = _targets(market.returns, lag, 1)
+    targets = later_returns(market.returns, lag, 1)
     usable = _any_value(panel.values) & _any_value(targets)
     factors = pd.DataFrame(panel.values, market.dates, panel.names)
     return factors[usable], pd.DataFrame(targets, market.dates, market.assets)[usable]
@@ -58,13 +60,29 @@ class Pairs:
         self.end = int(np.flatnonzero(has_factors)[-1]) + 1
         unbroken = self.rows[-1] - self.rows[0] + 1 == len(self.rows)
         self.kept: Columns = slice(self.rows[0], self.rows[-1] + 1) if unbroken else self.rows
-        self.x, self.y = panel.values[self.kept], self.targets[self.kept]
+        self.x = panel.values[self.kept]
+
+    @cached_property
+    def y(self) -> Floats:
+        return self.targets[self.kept]
+
+    @property
+    def assets(self) -> pd.Index:
+        """The columns of `y`."""
+        return self.market.assets
+
+    def members(self, row: int) -> Mask:
+        return self.market.members(row)
+
+    def holdings(self, row: int, amounts: Floats) -> Floats:
+        """The money in each asset of the market, for these amounts of the columns of `y`."""
+        return amounts
 
     def too_few_rows(self) -> InputError:
         settings = self.settings
         return InputError(
             f"Too few rows: a window of {settings.window} needs {settings.window + settings.embargo} pairs "
-            "of factors and later returns, to leave one to test on, and these "
+            f"of {self.panel.noun} and later returns, to leave one to test on, and these "
             f"{counted(len(self.market.dates), 'row')} give {len(self.rows):,}. Shorten the window, or give "
             "more data."
         )
@@ -76,11 +94,11 @@ class Pairs:
 
     def later(self, returns: Floats) -> Floats:
         """Other returns on the market's rows, over the same periods as the targets."""
-        return _targets(returns, self.settings.lag, self.settings.horizon)
+        return later_returns(returns, self.settings.lag, self.settings.horizon)
 
     def columns(self, row: int) -> FitColumns | None:
         """Those of the refit on `row`, chosen from its window alone. None if it has too few values."""
-        rows, members, owners = self.window_before(row), self.market.members(row), self.panel.owners
+        rows, members, owners = self.window_before(row), self.members(row), self.panel.owners
         missing_x, missing_y, gaps_before = self._gaps
         if gaps_before[rows.start] == gaps_before[rows.stop] and members.all():
             return FitColumns(slice(None), slice(None), True, b"")
@@ -101,6 +119,16 @@ class Pairs:
         x, y = self.x[rows][:, columns.factors], self.y[rows][:, columns.assets]
         return prepare(x, y, self.settings.cleaning), columns
 
+    def against_noise(self, row: int, draws: int, rng: np.random.Generator) -> tuple[float, Floats]:
+        """The forecast gain of the refit on `row`, and the predicted and forecast ones of unlinked data."""
+        window, cleaning = self.plain_window(row)[0], self.settings.cleaning
+        model = fit_model(window, cleaning)
+        if not model.singular_values.any():
+            return 0.0, np.zeros((draws, 2))
+        return float(model.singular_values @ model.cleaned_values), shifted_gains(
+            window, cleaning, draws, rng
+        )
+
     @cached_property
     def _gaps(self) -> tuple[Mask, Mask, Integers]:
         x, y = np.isnan(self.x), np.isnan(self.y)
@@ -109,7 +137,7 @@ class Pairs:
 
 def targets_of(market: Market, settings: FitSettings) -> Floats:
     """What each row's forecasts are held against."""
-    targets = _targets(market.returns, settings.lag, settings.horizon)
+    targets = later_returns(market.returns, settings.lag, settings.horizon)
     if not settings.demean:
         return targets
     if len(market.assets) < 2:
@@ -121,7 +149,7 @@ def _any_value(values: Floats) -> Mask:
     return np.asarray(~np.isnan(values).all(axis=1))
 
 
-def _targets(returns: Floats, lag: int, horizon: int) -> Floats:
+def later_returns(returns: Floats, lag: int, horizon: int) -> Floats:
     """Row t compounds the returns of rows t + lag to t + lag + horizon - 1."""
     targets = np.full(returns.shape, np.nan)
     count = len(returns) - lag - horizon + 1

@@ -10,7 +10,7 @@ from quantxcov._typing import Floats, Mask
 # In a fit or a risk model, a return counts for at most this many of its volatilities.
 LARGEST_MOVE = 5.0
 # A price that stands still has not become riskless, so the size never falls below this share of the usual.
-_QUIETEST = 0.2
+QUIETEST = 0.2
 
 
 class Sizes(NamedTuple):
@@ -29,7 +29,7 @@ def sizes_of(values: Floats, halflife: float) -> Sizes:
     squares = np.square(values)
     usual = np.sqrt(past_mean(squares))
     current = np.sqrt(pd.DataFrame(squares).ewm(halflife=halflife, ignore_na=True).mean().to_numpy())
-    return Sizes(np.fmax(current, _QUIETEST * usual, order="C"), usual)
+    return Sizes(np.fmax(current, QUIETEST * usual, order="C"), usual)
 
 
 def past_mean(values: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The settings that decide what is forecast."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -13,13 +13,16 @@ from quantxcov._typing import Dated
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cleaning.settings import MINIMUM_ROWS, CleaningOptions, Method, Settings
 from quantxcov.data.alignment import Duration
+from quantxcov.data.characteristics import Builder
 from quantxcov.data.frequencies import DAILY, MONTHLY, QUARTERLY, WEEKLY, YEARLY, Frequency
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
 from quantxcov.forecast.steps import STEPS, Steps
 
+# The settings that only characteristics read, and their defaults.
+SCORE_SETTINGS: dict[str, Any] = {"characteristics": None, "scoring": "rank", "neutral_to": ()}
 # The settings that are used up in making a panel, and their values when there is nothing to do.
-PANEL_SETTINGS: dict[str, Any] = {"signals": None, "delay": None, "max_age": None}
+PANEL_SETTINGS: dict[str, Any] = {"signals": None, "delay": None, "max_age": None, **SCORE_SETTINGS}
 # What "auto" stands for. Other data takes the nearest of these frequencies.
 _AUTOMATIC = ("window", "refit", "volatility_halflife")
 _BY_FREQUENCY = {
@@ -94,18 +97,37 @@ class ForecastSettings:
     shared_slope: bool = False
     static_means: bool = False
     signals: Callable[[pd.DataFrame], Dated] | None = None
-    delay: Duration | None = None
+    characteristics: Builder | None = None
+    scoring: Literal["rank", "zscore"] = "rank"
+    neutral_to: str | Sequence[str] = ()
+    delay: Duration | Mapping[str, Duration] | None = None
     max_age: Duration | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.memories, Iterable) and not isinstance(self.memories, str):
             object.__setattr__(self, "memories", tuple(self.memories))
+        if isinstance(self.delay, Mapping):
+            object.__setattr__(self, "delay", {str(name): wait for name, wait in self.delay.items()})
         fit_settings(self, DAILY)
         check_choice("calibrate", self.calibrate, (None, True, False))
         if isinstance(self.modes, Iterable) and not isinstance(self.modes, str):
             object.__setattr__(self, "modes", tuple(self.modes))
         if not (self.signals is None or callable(self.signals)):
             raise InputError("signals must be a function of a table, such as lambda table: table.diff().")
+        if not (self.characteristics is None or callable(self.characteristics)):
+            raise InputError(
+                "A strategy's characteristics must be a function of the returns, such as lambda returns: "
+                "{'trend': qx.signals.momentum(returns, 252)}. Give tables to the backtest itself."
+            )
+        check_choice("scoring", self.scoring, ("rank", "zscore"))
+        names = [self.neutral_to] if isinstance(self.neutral_to, str) else self.neutral_to or ()
+        if not isinstance(names, list | tuple):
+            raise InputError(f'neutral_to must be names, such as ["sector", "size"], not {names!r:.60}.')
+        object.__setattr__(self, "neutral_to", tuple(dict.fromkeys(map(str, names))))
+
+    def delay_of(self, name: str) -> Duration | None:
+        """That of a characteristic, or of the "factors" or "forecasts"."""
+        return self.delay.get(name) if isinstance(self.delay, Mapping) else self.delay
 
 
 def _automatic(settings: ForecastSettings, frequency: Frequency) -> dict[str, Any]:

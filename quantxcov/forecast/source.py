@@ -69,6 +69,11 @@ class Panel:
     owners: Integers
     notes: tuple[str, ...]
 
+    @property
+    def noun(self) -> str:
+        """What messages call the columns."""
+        return "factors"
+
     def open(self, market: Market, settings: ForecastSettings, *, exact: bool = False) -> "Source":
         fits = fit_settings(settings, market.calendar.frequency, exact=exact)
         return self._source_for(fits)(market, self, fits)

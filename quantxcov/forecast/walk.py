@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from quantxcov import _shown
+from quantxcov._checks import check_choice
 from quantxcov._words import show_date
 from quantxcov.cleaning.fit import Fit, fit_window
-from quantxcov.cleaning.model import ModeChoice
 from quantxcov.errors import InputError
 from quantxcov.forecast import diagnostics
 from quantxcov.forecast.accuracy import Accuracy, rank_correlations
 from quantxcov.forecast.blend.record import Blend
+from quantxcov.forecast.characteristics.pairs import PortfolioPairs
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
-from quantxcov.forecast.ledger import Ledger
+from quantxcov.forecast.ledger import Choice, Ledger
 from quantxcov.forecast.pairs import Pairs
 
 
@@ -47,8 +48,8 @@ class Walk(_shown.Shown):
 
     @property
     def has_modes(self) -> bool:
-        """False for forecasts that you gave. They have `statistics`, but no fits and no ledger."""
-        return self._ledger is not None
+        """False for characteristics that no factor times, and for forecasts that you gave."""
+        return self._ledger is not None and self._ledger.mode_count > 0
 
     @property
     def statistics(self) -> "pd.Series[float]":
@@ -59,44 +60,44 @@ class Walk(_shown.Shown):
 
     @property
     def gains(self) -> pd.DataFrame:
-        """A row per mode, summed over the out-of-sample dates.
+        """A row per mode, and then per characteristic, summed over the out-of-sample dates.
 
         predicted is s_k^2, forecast s_k c_k and realized y . pi_k. cleaned_ratio and realized_ratio are the
         last two over the first, and 0 for a null mode. std_error is the HAC error of realized_ratio.
         """
-        return self._modes().gains.copy()
+        return self._entries().gains.copy()
 
     @property
     def total(self) -> "pd.Series[float]":
         """The six entries of `gains`, for all modes together."""
-        return self._modes().total()
+        return self._entries().total()
 
-    def total_of(self, modes: ModeChoice) -> "pd.Series[float]":
-        """`total` for the top k modes, or for a list of modes."""
-        return self._modes().total(modes)
+    def total_of(self, modes: Choice) -> "pd.Series[float]":
+        """`total` for the top k modes, or for a list of modes and characteristics."""
+        return self._entries().total(modes)
 
-    def history(self, modes: ModeChoice = None) -> pd.DataFrame:
+    def history(self, modes: Choice = None) -> pd.DataFrame:
         """The predicted, forecast and realized gain of these modes together, dated when it is earned."""
-        return self._modes().history(modes)
+        return self._entries().history(modes)
 
     @property
     def singular_values(self) -> pd.DataFrame:
         """s_k, refit dates x modes."""
-        return self._modes().singular_values.copy()
+        return self._entries().singular_values.copy()
 
     @property
     def cleaned_singular_values(self) -> pd.DataFrame:
         """c_k, refit dates x modes."""
-        return self._modes().cleaned_values.copy()
+        return self._entries().cleaned_values.copy()
 
     @property
     def realized_gains(self) -> pd.DataFrame:
         """y . pi_k, dates x modes, dated when it is earned."""
-        return self._modes().realized.copy()
+        return self._entries().realized.copy()
 
     @property
     def parts(self) -> pd.DataFrame | None:
-        """A row for each part of a blend, and for "all". None without any of the steps that make one.
+        """A row for each part of a blend, and for "all". None with no characteristics and no steps.
 
         forecast is the gain that the part expected of the best portfolio for the whole forecast, in units of
         risk and summed over the dates, and realized what its own positions earned. ratio is the second over
@@ -106,30 +107,47 @@ class Walk(_shown.Shown):
 
     @property
     def shared_slopes(self) -> pd.DataFrame | None:
-        """Refit dates x families of own factors: the blended slope, in standard deviations of each side."""
+        """Refit dates x families of own factors: the blended slope, in standard deviations of each side.
+
+        For characteristics, the return that a score of 1 expects before timing: over the asset's volatility,
+        if there is a `volatility_halflife`.
+        """
         return None if self._blend is None else self._blend.shared_slopes.copy()
 
     def fit(self, date: object = None) -> Fit:
         """The fit in force at the close of `date` (by default the last), made again on request.
 
         For a blend, it is that of the ledger: the window's own memory, without shared slopes and means.
+        With characteristics, its assets are their portfolios.
         """
         pairs, refits, row = self._data(), self._refit_rows(), self._row(date)
+        self._require_modes()
         number = int(np.searchsorted(refits, row, side="right")) - 1
         window, columns = pairs.plain_window(refits[number], row)
-        factors, assets = pairs.panel.names[columns.factors], pairs.market.assets[columns.assets]
+        factors, assets = pairs.panel.names[columns.factors], pairs.assets[columns.assets]
         fit = fit_window(window, pairs.settings.cleaning, factors, assets)
         if pairs.settings.steps.steady is None:
             return fit
-        steadied = self._modes().cleaned_values.to_numpy()[number, : len(fit.spectrum)]
+        steadied = self._entries().cleaned_values.to_numpy()[number, : len(fit.spectrum)]
         return replace(fit, _model=replace(fit._model, cleaned_values=steadied))
 
-    def portfolio(self, date: object, mode: int, *, cleaned: bool = False) -> "pd.Series[float]":
-        """pi_k, the money that one mode holds in each asset at the close of `date`. `cleaned` uses c_k."""
-        pairs, row = self._data(), self._row(date)
-        factors = pd.DataFrame(pairs.panel.values[[row]], pairs.market.dates[[row]], pairs.panel.names)
-        held = self.fit(date).portfolio(factors, [mode], cleaned=cleaned)
-        return held.iloc[0].reindex(pairs.market.assets, fill_value=0.0)
+    def portfolio(self, date: object, mode: int | str, *, cleaned: bool = False) -> "pd.Series[float]":
+        """pi_k, the money that a row of the ledger holds in each asset at the close of `date`.
+
+        `mode` is a mode's number or a characteristic's name. `cleaned` uses c_k.
+        """
+        pairs, row, ledger = self._data(), self._row(date), self._entries()
+        dates, refits = pairs.market.dates[[row]], self._refit_rows()
+        if isinstance(mode, str) and isinstance(pairs, PortfolioPairs):
+            check_choice("A characteristic", mode, ledger.characteristics)
+            number = int(np.searchsorted(refits, row, side="right")) - 1
+            values = ledger.cleaned_values if cleaned else ledger.singular_values
+            amounts = pairs.matched(refits[number], mode) * values[mode].iloc[number]
+        else:
+            factors = pd.DataFrame(pairs.panel.values[[row]], dates, pairs.panel.names)
+            held = self.fit(date).portfolio(factors, [mode], cleaned=cleaned)  # type: ignore[list-item]
+            amounts = held.iloc[0].reindex(pairs.assets, fill_value=0.0).to_numpy()
+        return pd.Series(pairs.holdings(row, amounts), pairs.market.assets, name=dates[0], copy=True)
 
     @cached_property
     def noise(self) -> WalkNoise:
@@ -139,6 +157,7 @@ class Walk(_shown.Shown):
     @cached_property
     def latest(self) -> LatestFit:
         """The spectrum, noise level and vectors of the last window. Unlike `fit`, a saved result keeps it."""
+        self._require_modes()
         return diagnostics.latest_fit(self.fit(), self._data())
 
     @cached_property
@@ -158,11 +177,32 @@ class Walk(_shown.Shown):
 
     def _summary(self) -> "pd.Series[float]":
         """What a sweep's table shows of the forecasts."""
-        if not self.has_modes:
+        if not self._has_ledger:
             return self.statistics
-        return self.total_of(self.settings["modes"])[["cleaned_ratio", "realized_ratio", "std_error"]]
+        return self.total_of(self._traded)[["cleaned_ratio", "realized_ratio", "std_error"]]
 
-    def _modes(self) -> Ledger:
+    @property
+    def _has_ledger(self) -> bool:
+        return self._ledger is not None
+
+    @property
+    def _characteristics(self) -> list[str]:
+        return [] if self._ledger is None else self._ledger.characteristics
+
+    @property
+    def _traded(self) -> Choice:
+        """The rows of the ledger that are in the forecasts."""
+        modes = self.settings["modes"]
+        return modes and [*modes, *self._characteristics]
+
+    def _require_modes(self) -> None:
+        if not self._entries().mode_count:
+            raise InputError(
+                "Characteristics have modes and fits only if factors time them. Their ledger is in .gains, "
+                "and their slopes are in .shared_slopes."
+            )
+
+    def _entries(self) -> Ledger:
         if self._ledger is None:
             raise InputError(
                 "Forecasts that you give have no fits, modes or ledger. Their information coefficient and "
@@ -171,21 +211,21 @@ class Walk(_shown.Shown):
         return self._ledger
 
     def _data(self) -> Pairs:
-        self._modes()
+        self._entries()
         if self._pairs is None:
             raise InputError("A saved result does not hold its inputs. Run it again to refit a window.")
         return self._pairs
 
     def _refit_rows(self) -> list[int]:
         return [
-            int(row) for row in self._data().market.dates.get_indexer(self._modes().singular_values.index)
+            int(row) for row in self._data().market.dates.get_indexer(self._entries().singular_values.index)
         ]
 
     def _row(self, date: object) -> int:
         """The last row of forecasts on or before the date."""
         dates = self.forecasts.index
         stamp = dates[-1] if date is None else self._data().market.calendar.moment("date", date)
-        first = self._modes().singular_values.index[0]
+        first = self._entries().singular_values.index[0]
         if not first <= stamp <= dates[-1]:
             span = f"{show_date(first)} to {show_date(dates[-1])}"
             raise InputError(f"There is no fit for {date}: the walk runs from {span}.")

@@ -6,6 +6,7 @@ from typing import Literal, Unpack
 from quantxcov._typing import Dated, Progress
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cleaning.settings import CleaningOptions, Method
+from quantxcov.data.characteristics import Characteristics
 from quantxcov.data.universe import Universe
 from quantxcov.forecast.caveats import warn_of
 from quantxcov.forecast.inputs import Inputs
@@ -14,7 +15,7 @@ from quantxcov.forecast.walk import Walk
 
 
 def walk_forward(
-    factors: Dated,
+    factors: Dated | None,
     returns: Dated,
     window: int | Literal["auto"] = 504,
     refit: int | str = 21,
@@ -33,6 +34,9 @@ def walk_forward(
     shared_slope: bool = False,
     static_means: bool = False,
     universe: Universe | None = None,
+    characteristics: Characteristics | None = None,
+    scoring: Literal["rank", "zscore"] = "rank",
+    neutral_to: str | Sequence[str] = (),
     exact: bool = False,
     progress: Progress | None = None,
     **options: Unpack[CleaningOptions],
@@ -61,6 +65,8 @@ def walk_forward(
             names, such as "trend_AAPL" and "trend_MSFT", and clean what is left.
         static_means: forecast each asset's own mean return too, shrunk.
         universe: the assets that count on each date, as in `backtest`.
+        characteristics: numbers for each asset and date, as in `backtest`. Any factors then time them.
+        scoring, neutral_to: how they become scores, as in `Strategy`.
         exact: use the plain float64 formulas in every window, and none of the shortcuts.
         progress: called with the number of fits done, and of all.
     """
@@ -81,8 +87,10 @@ def walk_forward(
         memories=memories,
         shared_slope=shared_slope,
         static_means=static_means,
+        scoring=scoring,
+        neutral_to=neutral_to,
     )
-    inputs = Inputs.of(factors, returns, universe=universe)
+    inputs = Inputs.of(factors, returns, universe=universe, characteristics=characteristics)
     source = inputs.panel(settings).open(inputs.market, settings, exact=exact)
     source.require_test_dates()
     forecaster = source.forecaster(settings)

@@ -21,7 +21,8 @@ class Decision:
 
     Forecasts that you give have no modes. `directions` is then one column, each forecast over its variance,
     with one amount, and `scores` and `cleaned_ratios` are empty. A blend has a column for each mode, shared
-    slope and static mean of each memory, and the window's own modes come first.
+    slope and static mean of each memory, and the window's own modes come first. Characteristics have a
+    column for each mode and then for each characteristic, in each memory.
 
     Attributes:
         assets: every column of the returns.

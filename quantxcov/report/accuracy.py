@@ -4,10 +4,7 @@ import math
 
 from quantxcov._words import counted
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import CHANCE, FEWEST_PERIODS, amount, distance, number
-
-# Few real signals reach a third of this.
-_TOO_GOOD = 0.3
+from quantxcov.report.text import CHANCE, FEWEST_PERIODS, TOO_GOOD, amount, distance, number
 
 
 def headline(walk: Walk) -> str:
@@ -43,7 +40,7 @@ def findings(walk: Walk) -> list[str]:
             f"The information coefficient is {side} zero by more than chance "
             f"({distance(coefficient / error)})."
         )
-    if abs(coefficient) > _TOO_GOOD + CHANCE * error:
+    if abs(coefficient) > TOO_GOOD + CHANCE * error:
         found.append("Real forecasts are seldom that good. Check that each row is dated when it was known.")
     if walk.settings["calibrate"]:
         found.append(_calibration(walk))

@@ -23,6 +23,8 @@ def whole_forecast(walk: Walk) -> list[str]:
     if (parts := walk.parts) is None or len(parts) == 2:
         return []
     scope = f"The ledger covers only the modes of the {walk.settings['window']:,}-row window."
+    if walk._characteristics:
+        scope = "The ledger is before calibration, and takes each row on its own."
     promised, ratio, error = parts[["forecast", "ratio", "std_error"]].to_numpy()[-1]
     if not promised > 0:
         return [f"{scope} The whole forecast promised no gain."]

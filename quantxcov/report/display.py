@@ -7,9 +7,11 @@ from textwrap import fill
 import pandas as pd
 
 from quantxcov._words import counted, show_date, show_span
-from quantxcov.cleaning.model import ModeChoice
+from quantxcov.forecast.ledger import Choice
+from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.walk import Walk
-from quantxcov.report import accuracy, blend, tables
+from quantxcov.report import accuracy, blend, characteristics, tables
+from quantxcov.report.research import words as research
 from quantxcov.report.sweep.summary import left_out, sweep_rows, sweep_title, sweep_verdict
 from quantxcov.report.text import printable, share, shortened
 from quantxcov.report.verdict import headline, mishaps
@@ -22,7 +24,7 @@ _MODES, _ASSETS, _CELLS, _NOTES = 5, 10, 10, 5
 
 
 def as_text(result: object) -> str:
-    """A Walk, Book, Backtest, Target or Sweep as plain text."""
+    """A Walk, Book, Backtest, Target, Sweep or Research as plain text."""
     return "\n\n".join(
         fill(part, 80, break_on_hyphens=False)
         if isinstance(part, str)
@@ -52,18 +54,23 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
     parts: list[str | pd.DataFrame]
     match result:
         case Walk():
-            parts = [_title("Walk", result.forecasts), *_forecasts(result, None, [])]
+            parts = [
+                _title("Walk", result.forecasts),
+                *_forecasts(result, None, characteristics.leaks(result)),
+            ]
         case Book():
             parts = [_title("Book", result.holdings), tables.statistics({"book": result})]
         case Backtest():
             parts = [_title("Backtest", result.book.holdings)]
-            parts += _forecasts(result.walk, result.settings["modes"], mishaps(result))
+            parts += _forecasts(result.walk, result.walk._traded, mishaps(result))
             parts.append(tables.statistics({"strategy": result.book}))
         case Target():
             parts = [*_target_words(result), tables.positions(result, _ASSETS)]
         case Sweep():
             parts = [sweep_title(result), sweep_verdict(result), sweep_rows(result, _CELLS)]
             parts += filter(None, [left_out(result, _CELLS)])
+        case Research():
+            parts = [research.title(result), *research.verdict(result), research.ranking(result, _CELLS)]
         case _:
             raise TypeError(f"Cannot display a {type(result).__name__}.")
     parts += [f"Note: {printable(note)}" for note in result.notes[:_NOTES]]
@@ -72,8 +79,8 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
     return parts
 
 
-def _forecasts(walk: Walk, modes: ModeChoice, alarms: list[str]) -> list[str | pd.DataFrame]:
-    if not walk.has_modes:
+def _forecasts(walk: Walk, modes: Choice, alarms: list[str]) -> list[str | pd.DataFrame]:
+    if not walk._has_ledger:
         return [accuracy.headline(walk), *alarms]
     total = walk.total_of(modes)
     return [headline(total), *blend.whole_forecast(walk), *alarms, tables.ledger(walk.gains, total, _MODES)]

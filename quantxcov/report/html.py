@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from quantxcov._version import __version__
 from quantxcov._words import counted, show_date, show_span
@@ -27,10 +27,7 @@ class _Bar(NamedTuple):
     error: tuple[float, float] | None
 
 
-def render(result: Backtest) -> str:
-    """The whole report. It runs the tests against noise and the baselines, if they have not been run."""
-    from quantxcov.report.pictures import pictures_of  # it loads matplotlib
-
+def template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader("quantxcov.report"),
         autoescape=True,
@@ -39,18 +36,26 @@ def render(result: Backtest) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"printable": printable, "date": show_date, "counted": counted}
+    return environment.get_template(name, globals={"version": __version__})
+
+
+def render(result: Backtest) -> str:
+    """The whole report. It runs the tests against noise and the baselines, if they have not been run."""
+    from quantxcov.report.pictures import pictures_of  # it loads matplotlib
+
     first, *paragraphs = verdict(result)
-    alarms, has_modes, holdings = mishaps(result), result.walk.has_modes, result.book.holdings
-    return environment.get_template("report.html").render(
-        version=__version__,
+    alarms, has_ledger, holdings = mishaps(result), result.walk._has_ledger, result.book.holdings
+    return template("report.html").render(
         scope=f"{counted(holdings.shape[1], 'asset')}, {show_span(holdings.index)}",
         headline=first,
         alarms=alarms,
         paragraphs=[paragraph for paragraph in paragraphs if paragraph not in alarms],
-        has_modes=has_modes,
-        bars=_bars(result.total) if has_modes else _slope_bars(result.walk.statistics),
+        has_ledger=has_ledger,
+        has_modes=result.walk.has_modes,
+        has_characteristics=bool(result.walk._characteristics),
+        bars=_bars(result.total) if has_ledger else _slope_bars(result.walk.statistics),
         pictures=pictures_of(result),
-        ledger=tables.ledger(result.gains, result.total, _LEDGER_MODES) if has_modes else None,
+        ledger=tables.ledger(result.gains, result.total, _LEDGER_MODES) if has_ledger else None,
         parts=blend.parts_table(result.walk),
         memories=blend.memories_table(result),
         statistics=tables.comparison(result),

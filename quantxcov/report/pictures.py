@@ -40,18 +40,25 @@ def pictures_of(result: Backtest) -> dict[str, Picture | list[Picture]]:
     if result.profit_by_mode is None:
         names.remove("profit_by_mode")
     if result.walk.has_modes:
-        values, every_mode = result.walk.latest.spectrum["singular_value"], result.gains.index
+        values = result.walk.latest.spectrum["singular_value"]
+        every_mode = result.gains.index[: result.walk._entries().mode_count]
         traded = every_mode[select_modes(result.settings["modes"], len(every_mode))]
         modes = [mode for mode in traded if values.get(mode, 0) > 0][:_LOADINGS]
+    elif result.walk._has_ledger:
+        names, modes = [name for name in names if not name.startswith("spectrum")], []
     else:
         names, modes = ["accuracy", "equity", "drawdown", "exposure", "turnover"], []
+    pictures = {name: draw(partial(getattr(figures, name), result)) for name in names}
+    return {**pictures, "loadings": [draw(partial(figures.loadings, result, mode)) for mode in modes]}
+
+
+def draw(figure: Callable[..., Axes]) -> Picture:
     # The user's own style is set aside while drawing, and then put back.
     with style.context(["default", _DRAWING]), missing_glyphs_ignored():
-        pictures = {name: _draw(partial(getattr(figures, name), result)) for name in names}
-        return {**pictures, "loadings": [_draw(partial(figures.loadings, result, mode)) for mode in modes]}
+        return _drawn(figure)
 
 
-def _draw(figure: Callable[..., Axes]) -> Picture:
+def _drawn(figure: Callable[..., Axes]) -> Picture:
     sheet, stream = Figure((_WIDTH / 72, _HEIGHT / 72)), io.BytesIO()
     ax = figure(ax=sheet.add_axes((0, 0, 1, 1)))
     title = ax.get_title("left")

@@ -26,7 +26,7 @@ from quantxcov.report.archive import pack, unpack
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 
-FORMAT, VERSIONS = "quantxcov.backtest", (1, 2, 3)
+FORMAT, VERSIONS = "quantxcov.backtest", (1, 2, 3, 4)
 _PROFITS = ("profit_by_mode", "profit_by_memory")
 
 
@@ -38,9 +38,9 @@ def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
     details = pack(_tables(result, books))
     summary = {
         "verdict": verdict(result),
-        "total": result.total if walk.has_modes else None,
+        "total": result.total if walk._has_ledger else None,
         "statistics": result.statistics,
-        "noise": asdict(walk.noise) if walk.has_modes else None,
+        "noise": asdict(walk.noise) if walk._has_ledger else None,
         "notes": result.notes,
         "failures": result.failures.to_dict(),
         "settings": result.settings,
@@ -49,16 +49,17 @@ def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
         "books": {name: {"notes": book.notes} for name, book in books.items()},
         "details_sha256": hashlib.sha256(details).hexdigest(),
     }
+    version = format_version(
+        walk._has_ledger, is_blend=walk.parts is not None, has_characteristics=bool(walk._characteristics)
+    )
     files: dict[str, str | bytes] = {
         "report.html": render(result),
         # Written even when it is empty, so that none from an earlier run is left in the folder.
-        "gains.csv": to_csv_text(result.gains) if walk.has_modes else "mode\n",
+        "gains.csv": to_csv_text(result.gains) if walk._has_ledger else "mode\n",
         "weights.csv": to_csv_text(result.weights.rename_axis("date")),
         "returns.csv": to_csv_text(result.book.periods.rename_axis("date")),
         "details.zip": details,
-        "summary.json": summary_json(
-            FORMAT, format_version(walk.has_modes, is_blend=walk.parts is not None), summary
-        ),
+        "summary.json": summary_json(FORMAT, version, summary),
     }
     write_files(folder, files)
 
@@ -73,9 +74,10 @@ def _tables(result: Backtest, books: Mapping[str, Book]) -> dict[str, pd.DataFra
             "singular_values": walk.singular_values,
             "cleaned_singular_values": walk.cleaned_singular_values,
             "realized_gains": walk.realized_gains,
-            "fits": pd.DataFrame({"fit": walk._modes().fits}, walk.realized_gains.index),
-            **{f"latest/{part.name}": getattr(walk.latest, part.name) for part in fields(LatestFit)},
+            "fits": pd.DataFrame({"fit": walk._entries().fits}, walk.realized_gains.index),
         }
+    if walk.has_modes:
+        tables |= {f"latest/{part.name}": getattr(walk.latest, part.name) for part in fields(LatestFit)}
     if walk._blend is not None:
         tables |= {f"blend/{name}": table for name, table in walk._blend._asdict().items()}
     for name in _PROFITS:
@@ -153,13 +155,14 @@ def _restored_walk(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame
     )
     blend = Blend(*(tables[f"blend/{name}"] for name in Blend._fields)) if "blend/parts" in tables else None
     walk = Walk(*record, _ledger=ledger, _blend=blend)
-    latest = {part.name: tables[f"latest/{part.name}"] for part in fields(LatestFit)}
-    latest["spectrum"] = latest["spectrum"].astype({"stands_out": bool})
     coefficient = summary["statistics"]["information_coefficient"]
     # These are cached properties, which could not be worked out again without the inputs.
     vars(walk).update(
         noise=WalkNoise(**summary["noise"]),
-        latest=LatestFit(**latest),
         information_coefficient=np.nan if coefficient is None else coefficient,
     )
+    if walk.has_modes:
+        latest = {part.name: tables[f"latest/{part.name}"] for part in fields(LatestFit)}
+        latest["spectrum"] = latest["spectrum"].astype({"stands_out": bool})
+        vars(walk)["latest"] = LatestFit(**latest)
     return walk

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from quantxcov._words import name_some
@@ -40,16 +41,27 @@ _STATISTICS: dict[str, tuple[str, Callable[[float], str], str | None]] = {
 
 
 def ledger(gains: pd.DataFrame, total: "pd.Series[float]", top: int) -> pd.DataFrame:
-    """The top modes, the rest in one row, and the total: after "all", if it is of the traded modes only."""
-    shown = len(gains) if len(gains) == top + 1 else top
-    rows = {str(mode): _ledger_row(row) for mode, row in gains.iloc[:shown].iterrows()}
-    if len(rest := gains.iloc[shown:]):
-        rows[f"{rest.index[0]}-{rest.index[-1]}"] = _ledger_row(_folded(rest))
+    """The top modes, the rest in one row, and the total: after "all", if it is of the traded modes only.
+
+    Twice as many characteristics follow the modes: of too many, those that were expected to gain most.
+    """
+    is_named = np.array([isinstance(label, str) for label in gains.index])
+    modes, named, rows = gains[~is_named], gains[is_named], []
+    if len(named) > 2 * top + 1:
+        named = named.sort_values("forecast", ascending=False, kind="stable")
+    for part, most in ((modes, top), (named, 2 * top)):
+        shown, kind = most + (len(part) == most + 1), "mode " * bool(part is modes and len(named))
+        rows += [(f"{kind}{printable(label)}", row) for label, row in part.iloc[:shown].iterrows()]
+        if len(rest := part.iloc[shown:]):
+            span = f"{kind}{rest.index[0]}-{rest.index[-1]}" if part is modes else f"{len(rest)} more"
+            rows.append((span, _folded(rest)))
     if math.isclose(total["predicted"], gains["predicted"].sum()):
-        rows["total"] = _ledger_row(total)
+        rows.append(("total", total))
     else:
-        rows |= {"all": _ledger_row(_folded(gains)), "traded": _ledger_row(total)}
-    return _frame(rows, [*_GAINS, "cleaned ratio", "realized ratio", "std error"], "mode")
+        rows += [("all", _folded(gains)), ("traded", total)]
+    labels, columns = [label for label, _ in rows], [*_GAINS, "cleaned ratio", "realized ratio", "std error"]
+    frame = pd.DataFrame([_ledger_row(row) for _, row in rows], labels, columns)
+    return frame.rename_axis(gains.index.name or "mode")
 
 
 def _folded(gains: pd.DataFrame) -> "pd.Series[float]":

@@ -11,7 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from quantxcov._words import counted
+from quantxcov.forecast.research.result import Research
 from quantxcov.report import blend, tables
+from quantxcov.report.research.words import ranking
 from quantxcov.report.sweep.summary import left_out, sweep_rows
 from quantxcov.report.text import printable
 from quantxcov.simulation.book import Book
@@ -79,6 +81,13 @@ def target_table(target: Target, top: int | None = None) -> Table:
     hidden = len(target.weights) - (len(frame) - 2)
     caption = f"Not shown, but in the sums: {counted(hidden, 'asset')}." if hidden else ""
     return _table(frame, caption, sums=2)
+
+
+def research_table(research: Research, top: int = 25) -> Table:
+    """The characteristics with the strongest evidence."""
+    hidden = len(research.table) - top
+    frame = ranking(research, top).rename(columns={"break-even bp": "break- even bp"})
+    return _table(frame, f"Not shown: {counted(hidden, 'weaker one')}." if hidden > 0 else "")
 
 
 def sweep_table(sweep: Sweep, top: int = 20) -> Table:

@@ -8,6 +8,8 @@ MISSING = "n/a"
 CHANCE = 2.0
 # With fewer periods than this, not counting overlaps, a standard error is too rough to judge by.
 FEWEST_PERIODS = 20
+# Few real signals reach a third of this information coefficient.
+TOO_GOOD = 0.3
 # Control characters, lone surrogates, unassigned code points, and line and paragraph separators.
 _UNPRINTABLE = {"Cc", "Cs", "Cn", "Zl", "Zp"}
 # These would turn round the text that follows them, numbers included.

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from quantxcov._words import counted, name_some, show_date
-from quantxcov.report import accuracy, blend
+from quantxcov.report import accuracy, blend, characteristics
 from quantxcov.report.text import CHANCE, FEWEST_PERIODS, amount, distance, number, percent, share
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
@@ -36,10 +36,11 @@ def headline(total: "pd.Series[float]") -> str:
 
 def verdict(result: Backtest) -> list[str]:
     """Short paragraphs, the first of which is the `headline`. It runs the walk's test against noise."""
-    if not (walk := result.walk).has_modes:
+    if not (walk := result.walk)._has_ledger:
         return [accuracy.headline(walk), *mishaps(result), *accuracy.findings(walk), *_trading(result.book)]
     total = result.total
-    paragraphs = [headline(total), *blend.whole_forecast(walk), *mishaps(result)]
+    paragraphs = [headline(total), *characteristics.leaks(walk), *blend.whole_forecast(walk)]
+    paragraphs += [mishap for mishap in mishaps(result) if mishap not in paragraphs]
     if total["predicted"] > 0:
         dates = len(result.walk.realized_gains)
         paragraphs.append(_amounts(total, dates))
@@ -51,18 +52,20 @@ def verdict(result: Backtest) -> list[str]:
     is_subset = not math.isclose(total["predicted"], every_mode["predicted"])
     if is_subset:
         paragraphs.append(_subset(result, every_mode))
-    if every_mode["predicted"] > 0:
-        paragraphs.append(_against_noise(result, every_mode, is_subset))
-    return [*paragraphs, *blend.findings(result), *_trading(result.book)]
+    tested = walk.total_of(walk._entries().mode_count) if walk.has_modes else every_mode
+    if tested["predicted"] > 0:
+        paragraphs.append(_against_noise(result, tested, is_subset))
+    findings = characteristics.findings if walk._characteristics else blend.findings
+    return [*paragraphs, *findings(result), *_trading(result.book)]
 
 
 def mishaps(result: Backtest) -> list[str]:
-    """Ruin and failed dates, which colour everything else."""
-    found = []
+    """Leaks, ruin and failed dates, which colour everything else."""
+    found = characteristics.leaks(result.walk)
     if result.book.ruined:
         found.append(
             f"The portfolio lost everything on {show_date(result.book.periods.index[-1])}. Its statistics "
-            f"end there; the {'gains' if result.walk.has_modes else 'figures of the forecasts'}, which do "
+            f"end there; the {'gains' if result.walk._has_ledger else 'figures of the forecasts'}, which do "
             "not depend on it, cover every date."
         )
     if len(result.failures):
@@ -116,8 +119,9 @@ def _subset(result: Backtest, every_mode: "pd.Series[float]") -> str:
     if isinstance(modes, int):
         modes = range(1, modes + 1)
     traded = f"mode {modes[0]} was" if len(modes) == 1 else f"modes {name_some(modes)} were"
+    count = result.walk._entries().mode_count
     return (
-        f"Only {traded} traded, and the figures above count no other. With all {len(result.gains):,} modes, "
+        f"Only {traded} traded, and the figures above count no other. With all {count:,} modes, "
         f"{share(every_mode['cleaned_ratio'])} of the in-sample gain was expected and "
         f"{share(every_mode['realized_ratio'])} realized."
     )
@@ -126,6 +130,8 @@ def _subset(result: Backtest, every_mode: "pd.Series[float]") -> str:
 def _against_noise(result: Backtest, every_mode: "pd.Series[float]", is_subset: bool) -> str:
     noise = result.walk.noise
     whose = " of all modes together" if is_subset else " of the modes" * (result.walk.parts is not None)
+    if not result.walk.has_modes:
+        whose = " of the characteristics"
     finding = (
         f"In sample, the signal{whose} "
         f"{'beats' if noise.stands_out else 'cannot be told from'} noise "

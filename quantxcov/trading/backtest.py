@@ -12,6 +12,7 @@ from quantxcov.data.market import Span
 from quantxcov.errors import SimulationWarning
 from quantxcov.forecast.caveats import warn_of
 from quantxcov.forecast.inputs import InputOptions, Inputs
+from quantxcov.forecast.settings import SCORE_SETTINGS
 from quantxcov.forecast.source import Panel
 from quantxcov.forecast.steps import STEPS
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
@@ -48,6 +49,9 @@ def backtest(
     Keyword Args:
         forecasts: your own, in place of factors: dates x assets, expected returns per row, dated when known.
             Scores in other units need `Strategy(calibrate=True)`.
+        characteristics: numbers for each asset, dated when known: a dict of tables of dates x assets, a frame
+            indexed by (date, asset), or a long file. Factors then time them, and None is no factors. Text and
+            categories are groups, for `Strategy(neutral_to=...)`.
         universe: the assets that may be held at each close. A mask of dates x assets, or spells: a table or
             list of (ticker, start, end), with both dates included and a blank end for a current member.
     """
@@ -74,7 +78,8 @@ def finish_backtest(
     """The result of a trader that has been given every refit. `before` is its rule's state at the start."""
     source, strategy, market, span = trader.source, trader.strategy, trader.source.market, trader.span
     book, walk, profits = trader.book(), trader.forecaster.walk(span), trader.profits()
-    names = [field.name for field in fields(strategy) if field.name not in ("cleaning", *STEPS)]
+    unlisted = ("cleaning", *STEPS, *(() if walk._characteristics else SCORE_SETTINGS))
+    names = [field.name for field in fields(strategy) if field.name not in unlisted]
     settings = {name: plain(getattr(strategy, name)) for name in names}
     settings |= {**walk.settings, "costs": plain(trader.costs.costs), **market.settings}
     settings |= {"periods_per_year": market.periods_per_year, "start": market.dates[span.start].isoformat()}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats
+from quantxcov._words import apart
 from quantxcov.simulation.account import Account
 from quantxcov.trading.rebalancer import Allocation
 
@@ -22,7 +23,7 @@ class Profits(NamedTuple):
 
 def worth_showing(profit: "pd.Series[float]") -> "pd.Series[float]":
     """The split, without "other" where that is only rounding."""
-    return profit[(profit.index != "other") | (profit.abs() > _NOTHING)]
+    return profit if abs(profit.iloc[-1]) > _NOTHING else profit.iloc[:-1]
 
 
 class ProfitKeeper:
@@ -61,4 +62,6 @@ class ProfitKeeper:
         for key, profit in zip(keys, self._by_part.tolist(), strict=True):
             sums[key] += profit
         other = self._total - self._by_part.sum()
-        return pd.Series([*sums.values(), other], pd.Index([*labels, "other"], name=name), name="profit")
+        return pd.Series(
+            [*sums.values(), other], pd.Index([*labels, apart("other", labels)], name=name), name="profit"
+        )

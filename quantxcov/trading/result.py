@@ -10,6 +10,7 @@ import pandas as pd
 
 from quantxcov import _shown
 from quantxcov._output import write_file
+from quantxcov._words import apart
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
 
@@ -23,7 +24,7 @@ class Backtest(_shown.Shown):
         book: the holdings, returns and costs.
         profit_by_mode: the sum of the periods' gross returns on assets, by mode, with "other" for positions
             that a halt kept. A blend adds "shared slope" and "static means", and sums each over its memories.
-            None unless the rule is linear in the modes.
+            Characteristics follow the modes. None unless the rule is linear in the modes.
         profit_by_memory: the same sum, by the rows of each memory.
         failures: by date, why the rule found no portfolio and the positions were held.
         settings: every setting, as plain values.
@@ -53,13 +54,26 @@ class Backtest(_shown.Shown):
 
     @property
     def gains(self) -> pd.DataFrame:
-        """The ledger, a row per mode, traded or not. See `Walk.gains`."""
+        """The ledger, a row per mode, traded or not, and per characteristic. See `Walk.gains`."""
         return self.walk.gains
 
     @property
     def total(self) -> "pd.Series[float]":
         """The ledger of the traded modes together."""
-        return self.walk.total_of(self.settings["modes"])
+        return self.walk.total_of(self.walk._traded)
+
+    @property
+    def profit_by_characteristic(self) -> "pd.Series[float] | None":
+        """`profit_by_mode` with the modes summed as "timing". None if that is, or with no characteristics."""
+        if self.profit_by_mode is None or not self.walk._characteristics:
+            return None
+        modes = self.walk._entries().mode_count
+        profit = list(self.profit_by_mode.iloc[modes:].items())
+        if modes:
+            profit.insert(
+                -1, (apart("timing", self.walk._characteristics), self.profit_by_mode.iloc[:modes].sum())
+            )
+        return pd.Series(dict(profit), name="profit").rename_axis("characteristic")
 
     @property
     def statistics(self) -> "pd.Series[float]":

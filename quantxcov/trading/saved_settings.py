@@ -21,8 +21,9 @@ def strategy_fields(settings: Mapping[str, Any], names: list[str]) -> dict[str, 
         values["cleaning"] = {
             name: settings[name] for name in options if settings[name] != getattr(Settings, name)
         }
-    if values.get("signals") is not None:
-        raise _not_kept("signals", values["signals"])
+    for name in ("signals", "characteristics"):
+        if values.get(name) is not None:
+            raise _not_kept(name, values[name])
     if values.get("method") not in (None, *METHODS):
         raise _not_kept("method", values["method"])
     if "rule" in values:

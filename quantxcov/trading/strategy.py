@@ -30,7 +30,12 @@ class Strategy(ForecastSettings):
         rule: one of `rules`, or a function from a `Decision` to weights.
         on_failure: whether a date on which the rule finds no portfolio stops the run, or holds the positions.
         signals: a causal function that makes the factors from the table given as factors.
-        delay, max_age: the factors' publication delay and limit on staleness, as in `align`.
+        characteristics: a causal function that makes characteristics from the returns, as a dict of tables.
+            They join any that the backtest is given.
+        scoring: "rank" or "zscore", how a characteristic is compared across the assets of each date.
+        neutral_to: names of groups or characteristics. Every other one is scored on what these leave of it.
+        delay, max_age: the publication delay and limit on staleness of factors and characteristics, as in
+            `align`. `delay` may be a dict, by the name of a characteristic or "factors".
     """
 
     rebalance: int | str = 1

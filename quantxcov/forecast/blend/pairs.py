@@ -129,13 +129,18 @@ class BlendPairs(Pairs):
         if on is None:
             return window, columns
         past, halflife = self.panel.values[: on + 1, columns.factors], self.settings.steps.volatility_halflife
-        origins = past_mean(past) * self._centres_on_past
-        unit = np.ones(past.shape[1]) if halflife is None else sizes_of(past - origins, halflife).current[-1]
         return replace(
             window,
-            factor_scaling=_from_raw(window.factor_scaling, origins[-1], unit),
+            factor_scaling=for_raw_factors(window.factor_scaling, past, halflife, self._centres_on_past),
             asset_scaling=_from_raw(window.asset_scaling, 0.0, self.units(on)[columns.assets]),
         ), columns
+
+
+def for_raw_factors(scaling: Scaling, past: Floats, halflife: float | None, centre: bool) -> Scaling:
+    """A map of `standard_factors`, as one of the factors themselves on the last row of their `past`."""
+    origins = past_mean(past) * centre
+    unit = np.ones(past.shape[1]) if halflife is None else sizes_of(past - origins, halflife).current[-1]
+    return _from_raw(scaling, origins[-1], unit)
 
 
 def _from_raw(scaling: Scaling, origin: Floats | float, unit: Floats) -> Scaling:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from quantxcov._hac import errors_of_sums
 from quantxcov._typing import Floats
+from quantxcov.cleaning.model import Model
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.forecast.calibration import LARGEST_MULTIPLIER, PRIOR_DEVIATION
 from quantxcov.forecast.pairs import Pairs
+from quantxcov.forecast.scaling import LARGEST_MOVE
 
 # The record fades by e over this many windows, since edges come and go.
 _MEMORY = 4.0
@@ -21,6 +23,12 @@ class Blend(NamedTuple):
 
     parts: pd.DataFrame
     shared_slopes: pd.DataFrame
+
+
+def taming(scores: Floats, model: Model) -> Floats:
+    """A weight for each row, in a column. One wild factor would otherwise be the whole record."""
+    usual, sizes = LARGEST_MOVE**2 * model.score_variances.sum(), np.vecdot(scores, scores)
+    return np.where(sizes > usual, usual * reciprocal(sizes), 1.0)[:, None]
 
 
 class PartRecord:

@@ -12,7 +12,7 @@ from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.market import Span
 from quantxcov.forecast.blend.layout import Layout
 from quantxcov.forecast.blend.pairs import BlendPairs
-from quantxcov.forecast.blend.record import Blend, PartRecord
+from quantxcov.forecast.blend.record import Blend, PartRecord, taming
 from quantxcov.forecast.blend.refits import BlendRefit, blend_refits
 from quantxcov.forecast.cleaned import CleanedForecaster, CleanedSource, matched_gross, traded_ratio
 from quantxcov.forecast.refits import Refit
@@ -52,7 +52,7 @@ class BlendedSource(CleanedSource):
         return pd.MultiIndex.from_tuples([(rows, name) for rows in self.lengths for name in names])
 
 
-def _modes_of(rows: int) -> str:
+def modes_of(rows: int) -> str:
     return f"modes, {rows:,} rows"
 
 
@@ -62,7 +62,7 @@ class _BlendedForecaster(CleanedForecaster):
     def __init__(self, source: BlendedSource, settings: ForecastSettings) -> None:
         super().__init__(source, settings)
         # Parts of one memory and one kind are weighed together.
-        kinds = [(rows, name if isinstance(name, str) else _modes_of(rows)) for rows, name in source.parts]
+        kinds = [(rows, name if isinstance(name, str) else modes_of(rows)) for rows, name in source.parts]
         groups = list(dict.fromkeys(kinds))
         self._groups = np.array([[kind == group for kind in kinds] for group in groups], dtype=np.float64)
         self._names, self._record = [name for _, name in groups], PartRecord(source.pairs, len(groups))
@@ -95,10 +95,7 @@ class _BlendedForecaster(CleanedForecaster):
         grams = held @ by_group.mT
         self._record.add(refit.rows, grams, np.vecdot(held, outcomes), multipliers)
         if self._settings["calibrate"]:
-            # One wild factor or return would otherwise be the whole record.
-            usual = LARGEST_MOVE**2 * refit.model.score_variances.sum()
-            sizes = np.vecdot(refit.scores, refit.scores)
-            weights = np.where(sizes > usual, usual * reciprocal(sizes), 1.0)[:, None]
+            weights = taming(refit.scores, refit.model)
             products = np.vecdot(held, outcomes.clip(-LARGEST_MOVE, LARGEST_MOVE))
             self._record.learn(refit.rows, grams * weights[:, None], products * weights)
 
@@ -142,7 +139,7 @@ class _BlendedForecaster(CleanedForecaster):
 
     def walk(self, span: Span | None = None) -> Walk:
         walk, families = super().walk(span), self._source.pairs.families
-        order = [*map(_modes_of, sorted(self._source.lengths)), *dict.fromkeys(self._source.common_names)]
+        order = [*map(modes_of, sorted(self._source.lengths)), *dict.fromkeys(self._source.common_names)]
         slopes = pd.DataFrame(
             np.reshape(self._slopes, (len(self._slopes), len(families))),
             walk.calibration.index,

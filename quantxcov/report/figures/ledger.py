@@ -25,10 +25,13 @@ def gains(result: Walk | Backtest, *, top: int = 15, ax: "Axes | None" = None) -
 
     Modes after the `top` ones are pooled, and then all are; so are a backtest's traded modes, if it left some
     out. Null modes have no ratio and are not drawn. A triangle marks a point that is off the scale.
+    Characteristics are drawn by name, down the side.
     """
     style.require(result, "gains", Walk, Backtest)
     walk = result.walk if isinstance(result, Backtest) else result
     live = walk.gains.query("predicted > 0")
+    if walk._characteristics:
+        return _named_gains(walk, live, top, style.canvas(ax, grid="x"))
     single, rest = _split(live, top)
     pools = {f"{rest.index[0]}-{rest.index[-1]}": walk.total_of(list(rest.index))} if len(rest) else {}
     if len(live) > 1:
@@ -71,9 +74,7 @@ def gains(result: Walk | Backtest, *, top: int = 15, ax: "Axes | None" = None) -
 def cumulative_gains(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "Axes":
     """The predicted, forecast and realized gains summed through time: for a backtest, of its traded modes."""
     style.require(result, "cumulative_gains", Walk, Backtest)
-    history = (
-        result.walk.history(result.settings["modes"]) if isinstance(result, Backtest) else result.history()
-    )
+    history = result.walk.history(result.walk._traded) if isinstance(result, Backtest) else result.history()
     ax, sums = style.canvas(ax), history.cumsum()
     style.zero_line(ax)
     for name, label, colour, dashes in (
@@ -95,6 +96,8 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
             "This backtest's profit cannot be split by mode: its rule is not linear in the modes. "
             "Use rules.Matched, or draw the gains instead."
         )
+    if result.walk._characteristics:
+        return _named_profit(worth_showing(result.profit_by_mode), top, style.canvas(ax, grid="x"))
     count = len(result.gains)
     profit, others = result.profit_by_mode.iloc[:count], result.profit_by_mode.iloc[count:]
     single, rest = _split(profit[select_modes(result.settings["modes"], len(profit))].to_frame(), top)
@@ -107,6 +110,49 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
     style.zero_line(ax)
     style.percent_axis(ax)
     return style.finish(ax, "Profit by mode", "Mode", "Sum of returns before costs")
+
+
+def _named_gains(walk: Walk, live: pd.DataFrame, top: int, ax: "Axes") -> "Axes":
+    """`gains` on its side, to leave room for names. The rows that were expected to gain most come first."""
+    single, rest = _split(live.sort_values("forecast", ascending=False, kind="stable"), top)
+    pools = {f"{len(rest)} more": walk.total_of(list(rest.index))} if len(rest) else {}
+    pools |= {"all together": walk.total} if len(live) > 1 else {}
+    rows = pd.DataFrame(np.vstack([single.to_numpy(), *pools.values()]), columns=live.columns)
+    expected, realized, error = rows[["cleaned_ratio", "realized_ratio", "std_error"]].to_numpy().T
+    places, (low, high) = range(len(rows)), _ratio_limits(expected, realized, error)
+    if high > 1:
+        ax.axvline(1, color=GREY, linestyle="--", linewidth=1.2, label="Predicted")
+    ax.plot(expected, places, "D", color=ORANGE, markersize=4, zorder=3, label="Expected")
+    ax.errorbar(
+        realized,
+        places,
+        xerr=CHANCE * error,
+        fmt="o",
+        color=BLUE,
+        markersize=5,
+        elinewidth=1,
+        label="Realized ± 2 s.e.",
+    )
+    for marker, edge, beyond in ((">", high, realized > high), ("<", low, realized < low)):
+        ax.plot(np.full(beyond.sum(), edge), np.flatnonzero(beyond), marker, color=BLUE, clip_on=False)
+    ax.set_xlim(low, high)
+    style.name_axis(ax, places, [*map(_row_name, single.index), *pools])
+    style.percent_axis(ax, across=True)
+    return style.finish(ax, "How much of each gain survived", "Share of in-sample gain")
+
+
+def _named_profit(profit: "pd.Series[float]", top: int, ax: "Axes") -> "Axes":
+    single, rest = _split(profit.sort_values(key=np.abs, ascending=False, kind="stable").to_frame(), top)
+    pools = {f"{len(rest)} more": rest.to_numpy().sum()} if len(rest) else {}
+    widths = [*single.iloc[:, 0], *pools.values()]
+    ax.barh(range(len(widths)), widths, 0.7, color=[BLUE if width >= 0 else ORANGE for width in widths])
+    style.name_axis(ax, range(len(widths)), [*map(_row_name, single.index), *pools])
+    style.percent_axis(ax, across=True)
+    return style.finish(ax, "Profit by characteristic", "Sum of returns before costs")
+
+
+def _row_name(label: object) -> str:
+    return label if isinstance(label, str) else f"mode {label}"
 
 
 def _split(modes: pd.DataFrame, top: int) -> tuple[pd.DataFrame, pd.DataFrame]:

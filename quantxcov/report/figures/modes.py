@@ -14,13 +14,10 @@ from quantxcov.errors import InputError
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY
-from quantxcov.report.text import shortened
 from quantxcov.trading.result import Backtest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_NAME_WIDTH = 24
 
 
 def spectrum(result: Fit | Walk | Backtest, *, noise: bool = True, ax: "Axes | None" = None) -> "Axes":
@@ -64,10 +61,11 @@ def spectrum_history(result: Walk | Backtest, *, top: int = 3, ax: "Axes | None"
     """
     style.require(result, "spectrum_history", Walk, Backtest)
     walk = _walk(result)
+    walk._require_modes()
     empirical, cleaned = walk.singular_values, walk.cleaned_singular_values
     run = math.ceil(len(empirical) / style.MOST_STEPS)
     empirical, cleaned = _averaged(empirical, run), _averaged(cleaned, run)
-    shown = empirical.columns[: check_count("top", top)]
+    shown = empirical.columns[: min(check_count("top", top), walk._entries().mode_count)]
     ax = style.canvas(ax)
     style.zero_line(ax)
     for rank, (mode, colour) in enumerate(zip(shown, cycle([BLUE, ORANGE, GREEN, PURPLE, SKY]))):
@@ -98,7 +96,8 @@ def loadings(
             f"Mode {mode} is null: its singular value is 0, so it has no loadings. Choose another."
         )
     ax, places, names = style.canvas(ax, grid="x"), list[int](), list[str]()
-    for side, vectors, colour in (("Factors", fit.factor_vectors, SKY), ("Assets", fit.asset_vectors, BLUE)):
+    held = "Characteristics" if fit.asset_vectors.index.name == "characteristic" else "Assets"
+    for side, vectors, colour in (("Factors", fit.factor_vectors, SKY), (held, fit.asset_vectors, BLUE)):
         vector = vectors[mode]
         largest = vector.iloc[np.argsort(-vector.abs().to_numpy(), kind="stable")[:top]]
         largest = largest.sort_values(ascending=False, kind="stable")
@@ -106,12 +105,8 @@ def loadings(
         label = side if len(largest) == len(vector) else f"{side}: top {len(largest)} of {len(vector):,}"
         ax.barh(rows, largest.to_numpy(), 0.72, color=colour, label=label)
         places += rows.tolist()
-        names += [shortened(name, _NAME_WIDTH) for name in largest.index]
-    ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.set_yticks(places, names, fontsize="small", parse_math=False, usetex=False)
-    ax.tick_params(axis="y", length=0)
-    ax.set_ylim(places[-1] + 0.8, -0.8)
-    ax.locator_params(axis="x", nbins=5)
+        names += list(largest.index)
+    style.name_axis(ax, places, names)
     return style.finish(ax, f"What mode {mode} reads and holds", "Loading", columns=1)
 
 

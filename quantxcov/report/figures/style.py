@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from quantxcov.errors import InputError
+from quantxcov.report.text import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ BLUE, ORANGE, GREEN, SKY, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#56B4
 
 # A noisy series of more points than this would be a blur, so it is averaged in steps.
 MOST_STEPS = 240
+NAME_WIDTH = 24
 
 
 @contextmanager
@@ -66,6 +68,8 @@ def finish(ax: "Axes", title: str, xlabel: str = "", ylabel: str = "", columns: 
             columnspacing=1.2,
             handletextpad=0.5,
         )
+        for text in legend.get_texts():
+            text.set(parse_math=False, usetex=False)
         room = 1.6 * legend.prop.get_size_in_points() * math.ceil(len(handles) / columns)
     ax.set_title(title, loc="left", pad=8 + room, y=1)
     return ax
@@ -92,8 +96,18 @@ def date_axis(ax: "Axes") -> None:
     ax.margins(x=0.01)
 
 
-def percent_axis(ax: "Axes") -> None:
-    ax.yaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 10):z,g}%")
+def percent_axis(ax: "Axes", *, across: bool = False) -> None:
+    (ax.xaxis if across else ax.yaxis).set_major_formatter(lambda value, _: f"{round(100 * value, 10):z,g}%")
+
+
+def name_axis(ax: "Axes", places: Sequence[int], names: Sequence[object]) -> None:
+    """Users' names down the side, from the top, for values that run across from 0."""
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    labels = [shortened(name, NAME_WIDTH) for name in names]
+    ax.set_yticks(places, labels, fontsize="small", parse_math=False, usetex=False)
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(max(places, default=0) + 0.8, -0.8)
+    ax.locator_params(axis="x", nbins=5)
 
 
 def mode_axis(ax: "Axes", modes: Sequence[int], pools: Sequence[str]) -> list[float]:

@@ -112,7 +112,7 @@ def _log_values(
         (book, "net", {"label": "Net of costs", "color": BLUE, "zorder": 3}),
         (book, "gross", {"label": "Gross", "color": SKY, "linestyle": "--"}),
     ]
-    if baseline and isinstance(result, Backtest) and result.walk.has_modes:
+    if baseline and isinstance(result, Backtest) and result.walk._has_ledger:
         look = {"label": "Uncleaned, net", "color": GREY, "linestyle": ":", "zorder": 1.9}
         curves.append((result.baselines["uncleaned"], "net", look))
     for source, column, look in curves:

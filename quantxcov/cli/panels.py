@@ -1,0 +1,170 @@
+"""The options for further tables by asset: characteristics, forecasts and a universe."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from quantxcov._words import name_some
+from quantxcov.cli.data import (
+    Data,
+    DataOptions,
+    Reading,
+    ReturnOptions,
+    count_or_text,
+    file_record,
+    flags_of,
+    names_in,
+)
+from quantxcov.cli.groups import group, option
+from quantxcov.data.returns import to_returns
+from quantxcov.errors import InputError
+from quantxcov.files import read_characteristics, read_universe
+from quantxcov.files.vocabulary import RETURN, simplify
+
+
+@dataclass(frozen=True)
+class _UniverseReading:
+    date_format: str | None = option("A strptime format, for dates that are not recognised.", "FORMAT")
+    dayfirst: bool | None = option("The order of its dates.", off="monthfirst")
+    encoding: str | None = option("Its encoding.", "NAME")
+
+
+@dataclass(frozen=True)
+class _LongReading(_UniverseReading):
+    identifier: str | None = option("The column that names the assets.", "NAME")
+    table: str | None = option("Which table or sheet.", "NAME")
+    decimal: str | None = option("Its decimal mark.", "MARK")
+
+
+@dataclass(frozen=True)
+class StockData(ReturnOptions):
+    """Returns, characteristics and a universe."""
+
+    characteristics: Path | None = option(
+        "A row for each date and asset, and a column for each characteristic, dated when known. It may hold "
+        "the returns and sectors too. It is read with --characteristics-identifier, -dayfirst, -date-format, "
+        "-decimal, -encoding and -table.",
+        "FILE",
+    )
+    return_column: str | None = option(
+        "Its column of returns, earned up to each date. Default: one called ret or return.", "NAME"
+    )
+    price_column: str | None = option("Its column of adjusted prices, instead.", "NAME")
+    only: str | None = option("Use these of its characteristics alone.", "A,B")
+    without: str | None = option("Leave these of its columns out.", "A,B")
+    group_columns: str | None = option("Its columns of numbers that are labels, such as sector codes.", "A,B")
+    universe: Path | None = option(
+        "The assets that may be held: spells (ticker, start, end), or a mask of dates x assets. It is read "
+        "with --universe-dayfirst, --universe-date-format and --universe-encoding.",
+        "FILE",
+    )
+    characteristic_reading: _LongReading = group(_LongReading, "characteristics_", hidden=True)
+    universe_reading: _UniverseReading = group(_UniverseReading, "universe_", hidden=True)
+
+    def load_stocks(self) -> Data:
+        data = self._with_characteristics()
+        read = partial(read_universe, **asdict(self.universe_reading))
+        return _with_table(data, "universe", self.universe, self.universe_reading, read)
+
+    def _with_characteristics(self) -> Data:
+        choices = {
+            name: getattr(self, name)
+            for name in ("return_column", "price_column", "only", "without", "group_columns")
+        }
+        options = asdict(reading := self.characteristic_reading) | {"table": count_or_text(reading.table)}
+        read = partial(read_characteristics, **options)
+        blank = Data(pd.DataFrame(), record={"files": {}, "options": {}})
+        first = _with_table(blank, "characteristics", self.characteristics, reading, read)
+        if (frame := first.keywords.get("characteristics")) is None:
+            if given := [name for name, value in choices.items() if value is not None]:
+                raise InputError(f"--{given[0].replace('_', '-')} needs a file: give --characteristics too.")
+            return self.load_returns()
+        # --percent is for the returns, wherever they are.
+        column, returns, notes = self._returns_in(frame)
+        data = (
+            self if column is None else replace(self, reading=replace(self.reading, percent=False))
+        ).load_returns(returns)
+        frame = frame.astype(dict.fromkeys(_columns(frame, self.group_columns), "category"))
+        dropped = _columns(frame, self.without) + ([] if column is None else [column])
+        kept = _columns(frame, self.only) or [name for name in frame if name not in dropped]
+        kept += [name for name in frame.select_dtypes("category") if name not in (*kept, *dropped)]
+        data.record["files"] |= first.record["files"]
+        data.record["options"] |= first.record["options"] | choices | {"reading": asdict(self.reading)}
+        keywords = {"characteristics": frame[kept]}
+        return replace(
+            data, factors=None, truth=None, keywords=keywords, notes=first.notes + data.notes
+        ).noted(notes)
+
+    def _returns_in(self, frame: pd.DataFrame) -> tuple[str | None, pd.DataFrame | None, list[str]]:
+        """The column that holds the returns or the prices, if no other option gives them, and the returns."""
+        named = [name for name in (self.return_column, self.price_column) if name is not None]
+        if self.sources and not named:
+            return None, None, []
+        if self.sources + len(named) > 1:
+            raise InputError("Give the returns once: as a file, or as --return-column or --price-column.")
+        found = named or [name for name in frame.columns if simplify(name) in RETURN]
+        if len(found) != 1:
+            raise InputError(
+                "Say where the returns are: --returns FILE, --prices FILE, or --return-column or "
+                f"--price-column with one of {name_some(frame.columns, 20)}."
+            )
+        if frame[column := _column(frame, found[0])].dtype.kind != "f":
+            raise InputError(f"The column {column!r} holds words, so it cannot give the returns.")
+        table = pd.DataFrame(frame[column].unstack()).rename_axis(columns=None)
+        returns = to_returns(table) if self.price_column else table / (100 if self.reading.percent else 1)
+        note = f"The returns are the column {column!r}, taken as earned up to each row's date."
+        return column, returns, [] if named else [note]
+
+
+@dataclass(frozen=True)
+class TradingData(StockData, DataOptions):
+    """The data of the commands that trade."""
+
+    forecasts: Path | None = option(
+        "Your own expected returns per row, dated when known, in place of factors. It is read with "
+        "--forecasts-... options. Scores need --calibrate.",
+        "FILE",
+    )
+    forecast_reading: Reading = group(Reading, "forecasts_", hidden=True)
+
+    def load(self) -> Data:
+        if self.forecasts and (self.factors or self.characteristics):
+            raise InputError(
+                f"Give --{'factors' if self.factors else 'characteristics'} or --forecasts, not both."
+            )
+        data = self.with_factors(self.load_stocks)
+        data = _with_table(
+            data, "forecasts", self.forecasts, self.forecast_reading, self.forecast_reading.read
+        )
+        if self.forecasts and self.resample:
+            data = data.noted(
+                ["--resample leaves the forecasts as they are: each must be for a whole resampled row."]
+            )
+        return replace(data, factors=None) if self.forecasts else data
+
+
+def _with_table(data: Data, name: str, path: Path | None, reading: Any, read: Callable[[Path], Any]) -> Data:
+    if path is None:
+        if reading != type(reading)():
+            raise InputError(f"The --{name}-... options need a file: give --{name} too.")
+        return data
+    with flags_of(name) as notes:
+        data.keywords[name] = read(path)
+    data.record["files"][name], data.record["options"][f"{name}_reading"] = file_record(path), asdict(reading)
+    return replace(data, truth=None).noted(notes)
+
+
+def _column(frame: pd.DataFrame, name: str) -> str:
+    if name not in frame:
+        raise InputError(
+            f"The characteristics have no column {name!r}. They have {name_some(frame.columns, 20)}."
+        )
+    return name
+
+
+def _columns(frame: pd.DataFrame, text: str | None) -> list[str]:
+    return [_column(frame, name) for name in dict.fromkeys(names_in(text or ""))]

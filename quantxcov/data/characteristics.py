@@ -1,0 +1,215 @@
+"""Characteristics, in any of the shapes that users have them -> a table of dates x assets for each name."""
+
+import hashlib
+import os
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Integers
+from quantxcov._words import name_some
+from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.look_ahead import causal_signals
+from quantxcov.data.zones import with_zone, zone_of
+from quantxcov.errors import InputError
+from quantxcov.files.characteristics import read_characteristics
+from quantxcov.files.vocabulary import identifier_among, is_date_label
+
+Characteristics: TypeAlias = Mapping[Any, Any] | pd.DataFrame | pd.Series | str | os.PathLike[str]
+Builder: TypeAlias = Callable[[pd.DataFrame], Any]
+
+_SHAPES = (
+    'Give a dict of tables of dates x assets, such as {"value": table}, or one frame whose index is (date, '
+    "asset) with a column for each characteristic."
+)
+_UNNAMED = "characteristic"
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Each table is made on request, so that a long frame is never held twice.
+
+    Attributes:
+        numbers: by name, what makes a table of dates x assets. It is not yet coerced.
+        groups: by name, what makes labels: a Series by asset, or a table of dates x assets.
+    """
+
+    numbers: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
+    groups: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, label: Hashable, make: Callable[[], Any], *, is_group: bool) -> None:
+        name = "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        if name in self.numbers or name in self.groups:
+            raise InputError(f"Two characteristics are named {name!r}. Rename or drop one.")
+        (self.groups if is_group else self.numbers)[name] = make
+
+    def record(self) -> dict[str, Any]:
+        """The most dates of any table, the number of tables, and a SHA-256 of them all."""
+        digest, rows = hashlib.sha256(), 0
+        for name, make in (self.numbers | self.groups).items():
+            table = make()
+            values, rows = table.to_numpy(), max(rows, len(table))
+            if values.dtype.hasobject:
+                values, labels = pd.factorize(values.ravel())
+                digest.update(repr(labels.tolist()).encode())
+            digest.update(
+                repr([name, *(axis.to_flat_index().astype(str).tolist() for axis in table.axes)]).encode()
+            )
+            digest.update(values.tobytes())
+        return {"rows": rows, "columns": len(self.numbers | self.groups), "sha256": digest.hexdigest()}
+
+    def __or__(self, other: "Tables") -> "Tables":
+        both = Tables(dict(self.numbers), dict(self.groups), self.notes + other.notes)
+        for name, make in (other.numbers | other.groups).items():
+            both.add(name, make, is_group=name in other.groups)
+        return both
+
+
+def as_tables(given: object) -> Tables:
+    """Numbers are characteristics. Text and categories are groups, such as sectors."""
+    if isinstance(given, str | os.PathLike):
+        given = read_characteristics(given)
+    tables = Tables()
+    if isinstance(given, pd.Series):
+        given = {_UNNAMED if given.name is None else given.name: given}
+    if isinstance(given, Mapping):
+        for name, table in given.items():
+            _add_one(tables, name, table)
+    elif not isinstance(given, pd.DataFrame):
+        raise InputError(f"characteristics cannot be {given!r:.60}. {_SHAPES}")
+    elif (long := _indexed(given)) is not None:
+        _add_long(tables, long)
+    elif given.columns.nlevels == 2:
+        for name in given.columns.unique(0):
+            _add_one(tables, name, given[name])
+    else:
+        _add_one(tables, _UNNAMED, given)
+    if not (tables.numbers or tables.groups):
+        raise InputError(f"There are no characteristics. {_SHAPES}")
+    return tables
+
+
+def built_from(builder: Builder, returns: pd.DataFrame) -> Tables:
+    """What a user's function makes of the returns, once it has passed the guard against look-ahead."""
+
+    def side_by_side(past: pd.DataFrame) -> pd.DataFrame:
+        tables = as_tables(builder(past))
+        if tables.groups:
+            raise InputError(
+                f"A function that builds characteristics must give numbers, and {name_some(tables.groups)} "
+                "holds labels. Give groups with the data, as characteristics= of the call."
+            )
+        frames = {name: as_dated_frame(make(), name) for name, make in tables.numbers.items()}
+        return with_zone(pd.concat(frames, axis=1, sort=True), zone_of(next(iter(frames.values()))))
+
+    whole = causal_signals(side_by_side, returns)
+    return Tables({name: partial(_part, whole, name) for name in whole.columns.unique(0)})
+
+
+def _part(whole: pd.DataFrame, name: str) -> pd.DataFrame:
+    return with_zone(pd.DataFrame(whole[name]), zone_of(whole))
+
+
+def _add_one(tables: Tables, name: Hashable, table: object) -> None:
+    if isinstance(table, Mapping):
+        table = pd.Series(dict(table))
+    if isinstance(table, pd.DataFrame) and table.index.nlevels == 2 and table.shape[1] == 1:
+        table = table.iloc[:, 0]
+    if isinstance(table, pd.Series) and table.index.nlevels > 1:
+        _add_long(tables, table.to_frame().set_axis(pd.Index([name], tupleize_cols=False), axis=1))
+    elif isinstance(table, pd.DataFrame):
+        tables.add(name, table.copy, is_group=_holds_labels(table))
+    elif isinstance(table, pd.Series) and _holds_labels(table.to_frame()):
+        tables.add(name, table.copy, is_group=True)
+    else:
+        raise InputError(
+            f"The characteristic {name!r} must be a table of dates x assets, or a Series whose index is "
+            "(date, asset). One series by date is a factor. Groups can be a Series by asset, of text or "
+            "with .astype('category')."
+        )
+
+
+def _holds_labels(table: pd.DataFrame) -> bool:
+    """Categories, or mostly words. A stray word among numbers is an error, which comes later."""
+    if any(isinstance(dtype, pd.CategoricalDtype) for dtype in table.dtypes):
+        return True
+    cells = table.loc[:, [dtype.kind not in "biufc" for dtype in table.dtypes]].to_numpy().ravel()
+    distinct = pd.Series(pd.unique(cells), dtype=object).dropna()
+    return 2 * int(pd.to_numeric(distinct, errors="coerce").isna().sum()) > len(distinct)
+
+
+def _indexed(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """A long frame with its dates and assets in the index, or None if it is not long."""
+    if frame.index.nlevels > 1:
+        return frame
+    labels = [str(label) for label in frame.columns]
+    if (asset := identifier_among(labels)) is None:
+        return None
+    if _are_dates(frame.index):
+        return None if frame.index.is_unique else frame.set_index(frame.columns[asset], append=True)
+    dates = [label for label in frame.columns if is_date_label(str(label))]
+    return frame.set_index([dates[0], frame.columns[asset]]) if dates else None
+
+
+def _are_dates(labels: pd.Index) -> bool:
+    if labels.inferred_type in ("datetime64", "datetime", "date", "period"):
+        return True
+    return bool(len(labels)) and bool(labels[:20].astype(str).str.match(r"\d{4}-\d\d(-\d\d|$)").all())
+
+
+def _add_long(tables: Tables, frame: pd.DataFrame) -> None:
+    index = frame.index
+    assert isinstance(index, pd.MultiIndex)
+    index = index.remove_unused_levels()
+    dated = [_are_dates(level) for level in index.levels]
+    if sorted(dated) != [False, True]:
+        raise InputError(
+            "The index of the characteristics must have two levels, one of dates and one of assets, and its "
+            f"first row is {name_some(index[:1]) or 'absent'}. Convert the dates with pd.to_datetime."
+        )
+    first, second = dated.index(True), dated.index(False)
+    dates, assets, rows, columns = (
+        index.levels[first],
+        index.levels[second],
+        index.codes[first],
+        index.codes[second],
+    )
+    if (blank := (rows < 0) | (columns < 0)).any():
+        raise InputError(f"Row {int(blank.argmax()) + 1} of the characteristics lacks its date or its asset.")
+    cells = rows.astype(np.intp) * len(assets) + columns
+    if np.bincount(cells).max() > 1:
+        kept = ~index.duplicated()
+        _check_repeats(frame[index.duplicated(keep=False)])
+        tables.notes.append(f"characteristics: dropped {int((~kept).sum()):,} rows that repeat another.")
+        frame, cells = frame[kept], cells[kept]
+    stamps = []
+    for label, column in frame.items():
+        if column.dtype.kind in "mM":
+            stamps.append(label)
+        else:
+            spread = partial(_spread, column, cells, dates, assets)
+            tables.add(label, spread, is_group=_holds_labels(column.to_frame()))
+    if stamps:
+        tables.notes.append(f"characteristics: left out the columns of dates ({name_some(stamps)}).")
+
+
+def _check_repeats(repeated: pd.DataFrame) -> None:
+    distinct = repeated.index[~repeated.set_axis(range(repeated.shape[1]), axis=1).reset_index().duplicated()]
+    if distinct.has_duplicates:
+        key: Iterable[object] = distinct[distinct.duplicated()][0]
+        raise InputError(
+            f"The characteristics have rows with different values for {name_some(list(key))}. Keep one row "
+            "for each date and asset."
+        )
+
+
+def _spread(column: "pd.Series[Any]", cells: Integers, dates: pd.Index, assets: pd.Index) -> pd.DataFrame:
+    kind = np.float64 if column.dtype.kind in "biuf" else object
+    values = np.full(len(dates) * len(assets), np.nan, dtype=kind)
+    values[cells] = column.astype(kind).to_numpy()
+    return pd.DataFrame(values.reshape(len(dates), -1), dates, assets, dtype=kind, copy=False)

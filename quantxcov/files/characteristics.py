@@ -1,0 +1,163 @@
+"""`read_characteristics`: a long file, with a row for each date and asset -> a frame indexed by both."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._words import counted
+from quantxcov.errors import InputError
+from quantxcov.files import columns as roles
+from quantxcov.files.cells import Table
+from quantxcov.files.dates import split_date
+from quantxcov.files.layouts import dates_of_rows, join_date_columns, tickers_of_rows
+from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
+from quantxcov.files.numerals import is_missing, is_number
+from quantxcov.files.options import Options
+from quantxcov.files.reader import read_cells
+from quantxcov.files.sources import as_path
+from quantxcov.files.values import read_numbers
+from quantxcov.files.vocabulary import (
+    FALSE,
+    GROUP,
+    IDENTIFIERS,
+    TRUE,
+    as_name,
+    identifier_among,
+    is_date_label,
+    simplify,
+)
+
+
+def read_characteristics(
+    path: str | os.PathLike[str],
+    *,
+    identifier: str | None = None,
+    table: int | str | None = None,
+    date_format: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a file with a row for each date and asset, and a column for each characteristic.
+
+    Returns a frame indexed by (date, asset). Numbers are float64. Columns of words, and codes under a name
+    such as sector or sic, are categories. Further identifiers and dates are left out, with a `DataWarning`.
+
+    Args:
+        identifier: The column that names the assets. Default: a permanent number, or else the ticker.
+        table, date_format, dayfirst, decimal, encoding: As in `read_table`.
+
+    Example:
+        >>> panel = qx.read_characteristics("stocks.csv")  # doctest: +SKIP
+        >>> returns = panel.pop("ret").unstack()  # doctest: +SKIP
+    """
+    options = Options(
+        table=table, date_format=date_format, dayfirst=dayfirst, decimal=decimal, encoding=encoding
+    )
+    notes: list[str] = []
+    with naming(location := as_path(path)):
+        frame = _arranged(read_cells(location, options, notes), identifier, options, notes)
+    warn_of(notes, location)
+    return frame
+
+
+def _arranged(table: Table, identifier: str | None, options: Options, notes: list[str]) -> pd.DataFrame:
+    if table.header is None:
+        raise InputError("there is no header. Name the columns: date, asset, and each characteristic.")
+    table, columns = join_date_columns(table, roles.data_columns(table, notes))
+    roles.check_distinct([as_name(table.label(column)) for column in columns], "Rename or delete one.")
+    dates, rows = dates_of_rows(table, options, notes)
+    columns.remove(asset := _asset_column(table, columns, identifier, options))
+    assets, places = tickers_of_rows(table, asset)
+    roles.note_lookalikes(assets, notes)
+    if keys := [column for column in columns if _is_key(table, column)]:
+        notes.append(
+            f"the assets are named by {quote(table.label(asset))} and dated by "
+            f"{quote(table.label(table.date_column))}. Left out the other identifiers and dates: "
+            f"{quote_some([table.label(column) for column in keys])}."
+        )
+    if not (columns := [column for column in columns if column not in keys]):
+        raise InputError("there are dates and assets, but no column of values.")
+    values = _columns(table, columns, options, notes)
+    index = pd.MultiIndex.from_arrays([dates[rows], pd.Index(assets)[places]], names=["date", "asset"])
+    frame = pd.DataFrame({as_name(table.label(at)): values[at] for at in columns}, index, copy=False)
+    return _without_repeats(frame, table, notes) if index.has_duplicates else frame
+
+
+def _asset_column(table: Table, columns: list[int], identifier: str | None, options: Options) -> int:
+    labels = [table.label(column) for column in columns]
+    if identifier is not None:
+        found = next(
+            (at for at, one in enumerate(labels) if simplify(one) == simplify(str(identifier))), None
+        )
+    else:
+        found = identifier_among(labels)
+    if found is not None:
+        return columns[found]
+    guess = None if identifier else roles.ticker_column(table, columns, replace(options, layout=None))
+    if guess is None:
+        wanted = quote(str(identifier)) if identifier else "known to name the assets"
+        raise InputError(
+            f"no column is {wanted}. The file needs a row for each date and asset. Choose with "
+            f"{spell('identifier')} among {quote_some(labels, 20)}."
+        )
+    return guess
+
+
+def _is_key(table: Table, column: int) -> bool:
+    label = table.label(column)
+    cells = [cell for row in table.cells.sample if not is_missing(cell := row.cell(column))]
+    is_dates = bool(cells) and all(split_date(cell) for cell in cells)
+    return simplify(label) in IDENTIFIERS or (is_dates and (is_date_label(label) or not is_number(cells[0])))
+
+
+def _columns(table: Table, columns: list[int], options: Options, notes: list[str]) -> dict[int, Any]:
+    kinds = table.cells.plain(columns, options.decimal or ".").dtypes
+    unsure = [
+        at for at in columns if kinds.get(at, np.dtype(object)).kind not in "fiu" or _is_group(table, at)
+    ]
+    texts = table.cells.texts(unsure) if unsure else pd.DataFrame()
+    found = {at: words for at in unsure if (words := _as_words(texts[at], _is_group(table, at))) is not None}
+    if numeric := [column for column in columns if column not in found]:
+        numbers = read_numbers(table, numeric, options, notes).values
+        found |= dict(zip(numeric, numbers.T, strict=True))
+        if (coded := ((numbers == -99.99) | (numbers == -999)).sum(axis=0)).any():
+            names = [table.label(column) for column, count in zip(numeric, coded, strict=True) if count]
+            notes.append(
+                f"-99.99 and -999 often mean missing, but were left as written in "
+                f"{counted(int(coded.sum()), 'cell')} of {quote_some(names)}. Clear them if they do."
+            )
+    return found
+
+
+def _is_group(table: Table, column: int) -> bool:
+    return simplify(table.label(column)) in GROUP
+
+
+def _as_words(texts: "pd.Series[str]", is_group: bool) -> Any:
+    """True and false as 1 and 0, other words as categories, and None for a column of mostly numbers."""
+    codes, written = pd.factorize(texts)
+    names = [None if is_missing(text) else as_name(text) for text in written]
+    words = [name for name in names if name is not None]
+    if not is_group and 2 * sum(map(is_number, words[:200])) >= len(words[:200]):
+        return None
+    if not is_group and set(map(simplify, words)) <= TRUE | FALSE:
+        return np.array([np.nan if name is None else simplify(name) in TRUE for name in names], float)[codes]
+    return pd.Categorical(names).take(codes)
+
+
+def _without_repeats(frame: pd.DataFrame, table: Table, notes: list[str]) -> pd.DataFrame:
+    is_new = ~frame.set_axis(range(frame.shape[1]), axis=1).reset_index().duplicated().to_numpy()
+    if (kept := frame.index[is_new]).has_duplicates:
+        date, asset = key = kept[kept.duplicated()][0]
+        first, second = table.lines[is_new][kept.isin([key])][:2]
+        raise InputError(
+            f"duplicate date: rows {first} and {second} are both for {quote(asset)} on {date:%Y-%m-%d}, with "
+            f"different values. Keep one row for each date and asset, or choose another column of assets "
+            f"with {spell('identifier')}."
+        )
+    notes.append(f"merged identical duplicate rows ({int((~is_new).sum())}).")
+    return frame[is_new]

@@ -1,0 +1,141 @@
+"""One strategy's reading of the fits of characteristics."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Mask
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.data.market import Span
+from quantxcov.forecast.blend.record import Blend, PartRecord, taming
+from quantxcov.forecast.blend.source import modes_of
+from quantxcov.forecast.characteristics.refits import SlopeRefit
+from quantxcov.forecast.cleaned import CleanedForecaster
+from quantxcov.forecast.scaling import LARGEST_MOVE
+from quantxcov.forecast.settings import ForecastSettings
+from quantxcov.forecast.source import Forecast, Parts
+from quantxcov.forecast.walk import Walk
+
+if TYPE_CHECKING:
+    from quantxcov.forecast.characteristics.source import CharacteristicSource
+
+
+class CharacteristicForecaster(CleanedForecaster):
+    _source: "CharacteristicSource"
+
+    def __init__(self, source: "CharacteristicSource", settings: ForecastSettings) -> None:
+        self._notes = source.check(source.market, source.panel, settings)
+        super().__init__(source, settings if source.mode_count else replace(settings, modes=None))
+        # Parts of one memory and one kind are weighed together.
+        kinds = [
+            _slopes_of(rows) if isinstance(label, str) else modes_of(rows) for rows, label in source.parts
+        ]
+        self._names = list(dict.fromkeys(kinds))
+        self._groups = np.array([[kind == name for kind in kinds] for name in self._names], dtype=np.float64)
+        self._record, self._slopes = PartRecord(source.pairs, len(self._names)), list[Floats]()
+        self._traded: Floats = np.append(self._chosen.astype(np.float64), np.ones(len(source.pairs.assets)))
+
+    def add(self, refit: tuple[SlopeRefit, Mask]) -> Iterator[Forecast]:
+        (fit, seasoned), source = refit, self._source
+        rows, layout, traded = fit.rows, fit.layout, np.tile(self._traded, len(source.lengths))
+        multipliers = np.ones(len(self._names))
+        if self._settings["calibrate"]:
+            multipliers = self._record.multipliers(rows.start)
+        self._score(
+            fit,
+            (layout.scores * layout.sizes * traded)[:, None] * self._groups @ layout.loadings.T,
+            multipliers,
+        )
+        sizes = layout.sizes * traded * (multipliers @ self._groups)
+        self._multipliers[rows.start] = float(multipliers.mean())
+        self._slopes.append(sizes.reshape(len(source.lengths), -1).sum(axis=0)[source.mode_count :])
+        amounts = layout.scores * sizes
+        for row, slopes in enumerate(amounts @ layout.loadings.T, start=rows.start):
+            covered = seasoned & source.panel.scores.scored[row] & source.market.members(row)
+            if covered.any() and source.panel.scores.live[row].any():
+                expected = (slopes @ source.panel.scores.on(row) * source.pairs.portfolios.units[row])[
+                    covered
+                ]
+                self._forecasts[row - source.first, covered] = expected - expected.mean()
+        return self._each_scored_row(fit, amounts, traded)
+
+    def _score(self, fit: SlopeRefit, slopes: Floats, multipliers: Floats) -> None:
+        """Enter what each group of parts expects. `slopes` is rows x groups x characteristics."""
+        record, whitener = self._source.pairs.record, fit.evidence.whitener
+        expected = (slopes @ record.overlaps[fit.rows])[:, :, fit.chosen] @ whitener.T
+        earned = np.nan_to_num(record.returns[fit.rows][:, None, fit.chosen]) @ whitener.T
+        grams = expected @ expected.mT
+        self._record.add(fit.rows, grams, np.vecdot(expected, earned), multipliers)
+        if self._settings["calibrate"]:
+            weights = np.ones((len(grams), 1))
+            if fit.model is not None:
+                weights = taming(fit.layout.scores[:, : len(fit.model.singular_values)], fit.model)
+            usual = expected.sum(axis=1, keepdims=True)
+            products = np.vecdot(expected, earned.clip(usual - LARGEST_MOVE, usual + LARGEST_MOVE))
+            self._record.learn(fit.rows, grams * weights[:, None], products * weights)
+
+    def _each_scored_row(self, fit: SlopeRefit, amounts: Floats, traded: Floats) -> Iterator[Forecast]:
+        source, scores, layout, start = self._source, self._source.panel.scores, fit.layout, fit.rows.start
+        horizon, sizes, history = (
+            source.settings.horizon,
+            source.forecast_past.volatility,
+            source.history(start),
+        )
+        # Sized at the usual volatility, so that positions shrink when the current one rises.
+        latest = int(np.flatnonzero(scores.live[: start + 1, fit.chosen].any(axis=1))[-1])
+        usual = np.ones(len(source.market.assets)) if sizes is None else sizes.usual[start] * np.sqrt(horizon)
+        typical = scores.on(latest).T @ fit.typical
+        gross = float(np.sqrt(np.vecdot(typical, typical)) @ reciprocal(usual)) or 1.0
+        typical *= usual[:, None] / horizon
+        empirical, ratios = fit.empirical * self._traded, layout.ratios * traded
+        ratio = float(empirical @ fit.cleaned / (empirical @ empirical)) if empirical.any() else 0.0
+        ratios.flags.writeable = False
+        for at, row in enumerate(range(start, fit.rows.stop)):
+            expected, units = (
+                self._forecasts[row - source.first] / horizon,
+                source.pairs.portfolios.units[row],
+            )
+            exposures, covered = scores.on(row).T @ layout.loadings, ~np.isnan(expected)
+            yield Forecast(
+                row=row,
+                expected_returns=expected,
+                covered=covered,
+                directions=exposures * reciprocal(units)[:, None],
+                amounts=amounts[at] / gross,
+                scores=layout.scores[at] * layout.per_spread,
+                projections=layout.scores[at],
+                cleaned_ratios=ratios,
+                cleaned_ratio=ratio,
+                history=history,
+                parts=Parts(
+                    partial(_gains, exposures, amounts[at] / horizon, units, covered),
+                    typical,
+                    source.volatility(row),
+                ),
+            )
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), *self._notes]
+
+    def walk(self, span: Span | None = None) -> Walk:
+        walk, source = super().walk(span), self._source
+        order = [kind(rows) for kind in (_slopes_of, modes_of) for rows in sorted(source.lengths)]
+        parts = self._record.table(
+            source.scored_rows(span), self._names, [one for one in order if one in self._names]
+        )
+        slopes = pd.DataFrame(self._slopes, walk.calibration.index, source.pairs.assets)
+        return replace(walk, notes=tuple(self.notes()), _blend=Blend(parts, slopes))
+
+
+def _slopes_of(rows: int) -> str:
+    return f"slopes, {rows:,} rows"
+
+
+def _gains(exposures: Floats, amounts: Floats, units: Floats, covered: Mask, portfolio: Floats) -> Floats:
+    """Forecasts are relative to their mean, so they expect nothing of a portfolio's mean weight."""
+    relative = (portfolio - portfolio @ covered / max(covered.sum(), 1)) * covered
+    return np.asarray(relative * units @ exposures * amounts)

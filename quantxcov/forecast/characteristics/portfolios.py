@@ -1,0 +1,124 @@
+"""Each characteristic's portfolio: its scores through the inverse of past risk, and dollar neutral.
+
+Their returns hold all that generalised least squares needs of a date, whichever assets it has.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from quantxcov._typing import Floats, Mask
+from quantxcov.data.market import Market
+from quantxcov.forecast.blend.common import Metric
+from quantxcov.forecast.characteristics.scores import Scores
+from quantxcov.forecast.history import Past
+from quantxcov.forecast.scaling import LARGEST_MOVE, QUIETEST
+from quantxcov.forecast.settings import FitSettings
+
+# An asset's own risk is measured once it has this many returns. Until then it is the usual one.
+_SHORTEST_HISTORY = 12
+# Risk is measured afresh this many times in a window.
+_RENEWALS = 24
+
+
+class Record(NamedTuple):
+    """By the date of the scores. `returns` and `clipped` are NaN where there is no portfolio or no outcome.
+
+    Attributes:
+        clipped: the returns for a fit, in which no scaled move is wild.
+        overlaps: dates x portfolios x characteristics, each portfolio's exposure to each score.
+    """
+
+    returns: Floats
+    clipped: Floats
+    overlaps: Floats
+
+
+def is_seasoned(returns: Floats, settings: FitSettings) -> Mask:
+    """The assets whose risk a window of returns can show."""
+    enough = (~np.isnan(returns)).sum(axis=0) >= min(_SHORTEST_HISTORY, settings.window // 2)
+    return np.asarray(enough & (np.fmax.reduce(returns) > np.fmin.reduce(returns)))
+
+
+class Portfolios:
+    def __init__(self, market: Market, scores: Scores, past: Past, settings: FitSettings) -> None:
+        self._market, self._scores, self._past, self._settings = market, scores, past, settings
+        self._first, self._step = int(scores.live.any(axis=1).argmax()), max(settings.window // _RENEWALS, 1)
+
+    @cached_property
+    def units(self) -> Floats:
+        """Dates x assets: the return over the horizon that a slope of 1 gives a score of 1."""
+        if self._past.volatility is None:
+            return np.broadcast_to(1.0, self._market.returns.shape)
+        priced, current = self._market.priced, self._past.volatility.current
+        usual = np.sqrt(np.square(current).sum(axis=1, where=priced) / priced.sum(axis=1).clip(min=1))
+        known = (priced.cumsum(axis=0) >= min(_SHORTEST_HISTORY, self._settings.window // 2)) & (current > 0)
+        return np.asarray(np.where(known, current, usual[:, None]) * np.sqrt(self._settings.horizon))
+
+    def record(self, targets: Floats) -> Record:
+        count = len(self._scores.names)
+        (returns, clipped), overlaps = (
+            np.full((2, len(targets), count), np.nan),
+            np.zeros((len(targets), count, count)),
+        )
+        is_scaled = self._past.volatility is not None
+        for row, scores, weights in self._each_row(self._first, len(targets)):
+            if (present := self._scores.scored[row] & ~np.isnan(targets[row])).sum() < 2:
+                continue
+            # An asset with no later return counts as the average, so that no market move leaks in.
+            later, units = (
+                np.where(present, targets[row] - targets[row, present].mean(), 0.0),
+                self.units[row],
+            )
+            returns[row] = clipped[row] = weights @ later
+            if is_scaled:
+                clipped[row] = weights @ later.clip(-LARGEST_MOVE * units, LARGEST_MOVE * units)
+            overlaps[row] = weights @ (scores * units).T * (present.sum() / self._scores.scored[row].sum())
+        returns[~self._scores.live] = clipped[~self._scores.live] = np.nan
+        return Record(returns, clipped, overlaps)
+
+    def weights(self, row: int) -> Floats:
+        """Characteristics x assets, the money in each at the close of this row."""
+        nothing = np.zeros(self._scores.values.shape[1:])
+        return next((weights for _, _, weights in self._each_row(row, row + 1)), nothing)
+
+    def _each_row(self, start: int, stop: int) -> Iterator[tuple[int, Floats, Floats]]:
+        risk = None
+        for row in range(start, stop):
+            if not (self._scores.live[row].any() and self.units[row].all()):
+                continue
+            renewed = row - (row - self._first) % self._step
+            if risk is None or risk.row != renewed:
+                risk = self._risk(renewed)
+            scores, scored = self._scores.on(row), self._scores.scored[row]
+            per_risk = scored / (risk.deviations * self.units[row])
+            held = risk.inverse(np.vstack([scores / risk.deviations, per_risk]))
+            held = held[:-1] - np.outer(held[:-1] @ per_risk / (held[-1] @ per_risk), held[-1])
+            yield row, scores, held * (per_risk / scored.sum())
+
+    def _risk(self, row: int) -> "_Risk":
+        window = self._past.samples(row).windows[0][-self._settings.window :]
+        seasoned = self._scores.scored[row] & is_seasoned(window, self._settings)
+        deviations, metric = (
+            np.ones(len(seasoned)),
+            Metric(window[:, seasoned], None) if seasoned.any() else None,
+        )
+        if metric is not None and self._past.volatility is None:
+            deviations[seasoned] = (metric.deviations / np.median(metric.deviations)).clip(min=QUIETEST)
+        return _Risk(row, seasoned, deviations, metric)
+
+
+class _Risk(NamedTuple):
+    """As of one row. `deviations` are in units, and assets that are not `seasoned` are uncorrelated."""
+
+    row: int
+    seasoned: Mask
+    deviations: Floats
+    metric: Metric | None
+
+    def inverse(self, rows: Floats) -> Floats:
+        if self.metric is not None:
+            rows[:, self.seasoned] = self.metric(rows[:, self.seasoned])
+        return rows

@@ -1,0 +1,186 @@
+"""Characteristics as scores: across the assets of each date, with mean 0 and variance 1."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from quantxcov._checks import check_choice
+from quantxcov._ranks import ranks_across
+from quantxcov._typing import Floats, Integers, Mask
+from quantxcov._words import counted, name_some
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.data.alignment import DatedReturns
+from quantxcov.data.characteristics import Tables
+from quantxcov.data.cross_sections import TITLE, known_groups, known_numbers
+from quantxcov.errors import InputError
+from quantxcov.files.vocabulary import field_of
+from quantxcov.forecast.characteristics.leaks import LeakFinder
+from quantxcov.forecast.scaling import less_their_mean
+from quantxcov.forecast.settings import ForecastSettings
+
+# Before a z-score, values are drawn in to this many robust deviations from the median.
+_FARTHEST = 4.0
+# A deviation is this many median absolute ones, for normal values.
+_PER_MEDIAN = 1.4826
+# What neutralising leaves of a score is rounding if it is smaller than this.
+_ROUNDING = 1e-7
+# Characteristics that are at least this correlated get a note.
+_ALIKE = 0.98
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """`values` is dates x characteristics x assets, NaN where there is none. Single precision halves it.
+
+    Attributes:
+        live: dates x characteristics, whether it tells any assets apart.
+        scored: dates x assets, whether the asset has any value.
+        leaks: the characteristics that are really later returns.
+    """
+
+    names: pd.Index
+    values: NDArray[np.float32]
+    live: Mask
+    scored: Mask
+    leaks: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def on(self, row: int) -> Floats:
+        """Characteristics x assets. A missing one counts as the average."""
+        values: Floats = self.values[row].astype(np.float64)
+        values[np.isnan(values)] = 0.0
+        return values
+
+
+def scores_of(tables: Tables, returns: DatedReturns, among: Mask, settings: ForecastSettings) -> Scores:
+    """Only the assets `among` each date's are scored. One table at a time is held in full precision."""
+    for name in settings.neutral_to:
+        check_choice("A name in neutral_to", name, [*tables.groups, *tables.numbers])
+    if not (names := [name for name in tables.numbers if name not in settings.neutral_to]):
+        raise InputError(
+            f"No characteristic is left to forecast from: {name_some(tables.groups | tables.numbers)} "
+            "hold labels, or are in neutral_to."
+        )
+    said, finder = defaultdict[str, list[str]](list), LeakFinder(returns.frame.to_numpy())
+
+    def scored(name: str) -> Floats:
+        values, notes = known_numbers(
+            tables.numbers[name](), name, returns, settings.delay_of(name), settings.max_age
+        )
+        for note in notes:
+            said[note].append(name)
+        values[~among] = np.nan
+        finder.check(name, values)
+        return _of_size_one(ranks_across(values) if settings.scoring == "rank" else _drawn_in(values))
+
+    controls = [np.nan_to_num(scored(name)) for name in settings.neutral_to if name in tables.numbers]
+    groups = [
+        known_groups(make(), name, returns).codes
+        for name, make in tables.groups.items()
+        if name in settings.neutral_to
+    ]
+    cells = _cells(groups, among.shape) if settings.neutral_to else None
+    values = np.empty((len(among), len(names), among.shape[1]), dtype=np.float32)
+    live, has_any = np.zeros((len(among), len(names)), dtype=bool), np.zeros(among.shape, dtype=bool)
+    for place, name in enumerate(names):
+        values[:, place] = one = scored(name) if cells is None else _neutral(scored(name), cells, controls)
+        live[:, place] = (one > 0).any(axis=1)
+        has_any |= ~np.isnan(one)
+    if not live.any():
+        raise InputError(
+            f"No characteristic differs across the assets that may be held on any date: {name_some(names)}. "
+            "A series that all assets share is a factor."
+        )
+    values.flags.writeable, labels = False, pd.Index(names, dtype=object, name="characteristic")
+    notes = [*finder.notes.values(), *tables.notes, *_merged(said, len(tables.numbers))]
+    notes += [*_on_groups(groups, has_any), *_on_values(labels, values, live, has_any)]
+    return Scores(labels, values, live, has_any, tuple(finder.notes), tuple(notes))
+
+
+def _drawn_in(values: Floats) -> Floats:
+    """Less the mean, once outliers are tamed. Where over half of the values are equal, none is moved."""
+    rows = ~np.isnan(values).all(axis=1)
+    centred = values[rows] - np.nanmedian(values[rows], axis=1, keepdims=True)
+    reach = _FARTHEST * _PER_MEDIAN * np.nanmedian(np.abs(centred), axis=1, keepdims=True)
+    reach[reach == 0] = np.inf
+    values[rows] = less_their_mean(centred.clip(-reach, reach), None)
+    return values
+
+
+def _of_size_one(centred: Floats, rounding: float = 0.0) -> Floats:
+    present = ~np.isnan(centred)
+    sizes = np.sqrt(np.square(centred).sum(axis=1, where=present) / present.sum(axis=1).clip(min=1))
+    centred *= reciprocal(sizes * (sizes > rounding))[:, None]
+    return centred
+
+
+def _cells(groups: list[Integers], shape: tuple[int, ...]) -> Integers:
+    """A number for each date and combination of labels. Assets without a label are a group of their own."""
+    cells = np.repeat(np.arange(shape[0]), shape[1])
+    for codes in groups:
+        cells = pd.factorize(cells * (codes.max() + 2) + codes.ravel() + 1)[0]
+    return cells.reshape(shape)
+
+
+def _neutral(scores: Floats, cells: Integers, controls: list[Floats]) -> Floats:
+    """On each date, what a regression on the groups and the controls leaves."""
+    present = ~np.isnan(scores)
+    per_member = reciprocal(np.bincount(cells.ravel(), present.ravel()).astype(np.float64))
+
+    def within(values: Floats) -> Floats:
+        values = np.where(present, values, 0.0)
+        return np.asarray(
+            (values - (np.bincount(cells.ravel(), values.ravel()) * per_member)[cells]) * present
+        )
+
+    left, axes = within(scores), list[Floats]()
+    for control in map(within, controls):
+        for axis in axes:
+            control -= axis * np.vecdot(axis, control)[:, None]
+        lengths = np.sqrt(np.vecdot(control, control))
+        axes.append(axis := control * reciprocal(lengths * (lengths > _ROUNDING))[:, None])
+        left -= axis * np.vecdot(axis, left)[:, None]
+    return _of_size_one(np.where(present, left, np.nan), _ROUNDING)
+
+
+def _merged(said: dict[str, list[str]], count: int) -> Iterator[str]:
+    for note, names in said.items():
+        yield note if len(names) == count else note.replace(TITLE, f"{TITLE} {name_some(names)}", 1)
+
+
+def _on_groups(groups: list[Integers], scored: Mask) -> Iterator[str]:
+    if groups and (lacking := int(((np.min(groups, axis=0) < 0) & scored).any(axis=0).sum())):
+        yield f"{TITLE}: {counted(lacking, 'asset')} had no group on some dates, and formed one of their own."
+
+
+def _on_values(names: pd.Index, values: NDArray[np.float32], live: Mask, scored: Mask) -> Iterator[str]:
+    if len(idle := names[~np.any(live, axis=0)]):
+        yield (
+            f"These characteristics never differ across assets, and take no part: {name_some(idle)}. A "
+            "series that all assets share is a factor."
+        )
+    if prices := [name for name in names if field_of(name) in ("adjclose", "close", "price")]:
+        yield (
+            f"These characteristics look like prices: {name_some(prices)}. An adjusted price is low where "
+            "splits were still to come, so it knows the future. Leave them out, unless they are unadjusted."
+        )
+    rows = np.flatnonzero(live.any(axis=1))
+    sample = rows[:: max(len(rows) // 50, 1)]
+    products = sum(one @ one.T for one in (np.nan_to_num(values[row].astype(np.float64)) for row in sample))
+    per_length = reciprocal(np.sqrt(np.diagonal(products)))
+    alike = np.argwhere(np.triu(np.abs(products * np.outer(per_length, per_length)) >= _ALIKE, 1))
+    if len(alike):
+        pairs = name_some([f"{names[first]} and {names[second]}" for first, second in alike], 3)
+        yield f"These characteristics are all but the same, and are one bet: {pairs}."
+    shares = np.array(
+        [np.mean(np.isnan(values[sample, place])[scored[sample]]) for place in range(len(names))]
+    )
+    if len(thin := names[(shares > 0.5) & live.any(axis=0)]):
+        yield (
+            f"These characteristics are mostly missing, which counts as average: {name_some(thin)}. If their "
+            "last values still hold, set max_age."
+        )

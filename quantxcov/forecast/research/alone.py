@@ -1,0 +1,144 @@
+"""What one characteristic says of later returns, on its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quantxcov._ranks import Paired, paired, ranks_across
+from quantxcov._typing import Floats, Integers
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.data.cross_sections import Groups
+from quantxcov.data.market import Market
+from quantxcov.forecast.pairs import later_returns
+from quantxcov.forecast.research.inference import mean_and_error, p_value, t_statistic
+
+
+class Findings(NamedTuple):
+    """A row of the main table, and of each other one. `Research` documents them."""
+
+    figures: dict[str, float]
+    ic_history: Floats
+    ic_by_horizon: list[float]
+    ic_by_delay: list[float]
+    quantile_returns: Floats
+    quantile_errors: Floats
+    quantile_turnover: list[float]
+    ic_by_group: list[float]
+    group_returns: list[Floats]
+
+
+class Examiner:
+    """Holds the later returns and their ranks, which every characteristic is held against."""
+
+    def __init__(
+        self,
+        market: Market,
+        lag: int,
+        horizons: list[int],
+        delays: list[int],
+        quantiles: int,
+        groups: Groups | None,
+    ) -> None:
+        self._per_year, self._delays, self._quantiles, self._groups = (
+            market.periods_per_year,
+            delays,
+            quantiles,
+            groups,
+        )
+        self.later = later_returns(market.returns, lag, 1)
+        self.ranks = ranks_across(self.later)
+        self._by_horizon = [
+            self.ranks if rows == 1 else ranks_across(later_returns(market.returns, lag, rows))
+            for rows in horizons
+        ]
+
+    def examine(self, scores: Floats) -> Findings:
+        ranks = ranks_across(scores)
+        pair = paired(ranks, self.ranks)
+        history = pair.correlations
+
+        def mean_ic(later: Floats, delay: int = 0) -> float:
+            if later is self.ranks and not delay:
+                return _mean(history)
+            return _mean(paired(ranks[: len(later[delay:])], later[delay:]).correlations)
+
+        dated, bins = history[~np.isnan(history)], self._bins(pair)
+        recent = dated[2 * len(dated) // 3 :]
+        figures = {
+            "ic": _mean(dated),
+            "ic_t": t_statistic(dated),
+            "dates": len(dated),
+            "p_value": p_value(pair),
+        }
+        figures |= {"recent_ic": _mean(recent), "recent_t": t_statistic(recent)}
+        figures |= self._portfolio(np.nan_to_num(scores), np.sign(figures["ic"]))
+        figures["autocorrelation"] = _mean(paired(ranks[1:], ranks[:-1]).correlations)
+        relative = np.where(pair.known, self.later, 0.0)
+        relative -= (relative.sum(axis=1) / pair.known.sum(axis=1).clip(min=1))[:, None]
+        means, errors = np.transpose([mean_and_error(column) for column in self._by_bin(relative, bins).T])
+        stayed = self._by_bin(
+            bins[1:] == bins[:-1], np.where((bins[:-1] >= 0).any(axis=1, keepdims=True), bins[1:], -1)
+        )
+        return Findings(
+            figures,
+            history,
+            [mean_ic(later) for later in self._by_horizon],
+            [mean_ic(self.ranks, delay) for delay in self._delays],
+            means,
+            errors,
+            [1 - _mean(column) for column in stayed.T],
+            *self._by_group(scores, relative, bins),
+        )
+
+    def _bins(self, pair: Paired) -> Integers:
+        """Each cell's quantile from 0, as in pandas' qcut, or -1. Ties go together, by their mean rank."""
+        last = pair.known.sum(axis=1, keepdims=True) - 1
+        bins = (
+            np.ceil((pair.x + last / 2) * self._quantiles / last.clip(min=1)).clip(min=1).astype(np.intp) - 1
+        )
+        return np.where(pair.known & (last + 1 >= self._quantiles) & (pair.scale > 0)[:, None], bins, -1)
+
+    def _by_bin(self, values: Floats, bins: Integers) -> Floats:
+        """The mean in each quantile, dates x quantiles."""
+        width = self._quantiles + 1
+        cells = (bins + 1 + width * np.arange(len(bins))[:, None]).ravel()
+        sums, counts = (np.bincount(cells, weights, width * len(bins)) for weights in (values.ravel(), None))
+        return np.where(counts > 0, sums / counts.clip(min=1), np.nan).reshape(-1, width)[:, 1:]
+
+    def _by_group(self, scores: Floats, relative: Floats, bins: Integers) -> tuple[list[float], list[Floats]]:
+        coefficients, returns = [], []
+        for code in range(len(self._groups.labels)) if self._groups else ():
+            assert self._groups is not None
+            assets = (inside := self._groups.codes == code).any(axis=0)
+            inside = inside[:, assets]
+            sides = (ranks_across(np.where(inside, side[:, assets], np.nan)) for side in (scores, self.later))
+            coefficients.append(_mean(paired(next(sides), next(sides)).correlations))
+            by_date = self._by_bin(relative[:, assets], np.where(inside, bins[:, assets], -1))
+            returns.append(np.array([_mean(column) for column in by_date.T]))
+        return coefficients, returns
+
+    def _portfolio(self, scores: Floats, side: float) -> dict[str, float]:
+        """Of weights in proportion to the scores, with a gross leverage of 1, that drift between trades."""
+        rows = np.flatnonzero(scores.any(axis=1) & ~np.isnan(self.later).all(axis=1))
+        if len(rows) < 3:
+            return dict.fromkeys(["sharpe", "sharpe_error", "turnover", "break_even_bps"], np.nan)
+        span = slice(rows[0], rows[-1] + 1)
+        weights = scores[span] * reciprocal(np.abs(scores[span]).sum(axis=1, keepdims=True))
+        returns = np.vecdot(weights, later := np.nan_to_num(self.later[span]))
+        drifted = weights * (1 + later) * reciprocal((1 + returns).clip(min=0))[:, None]
+        turnover = (1 + np.abs(weights[1:] - drifted[:-1]).sum()) / len(weights)
+        (mean, error), per_risk = (
+            mean_and_error(returns),
+            float(reciprocal(returns.std(ddof=1, keepdims=True))[0]),
+        )
+        return {
+            "sharpe": mean * per_risk * self._per_year**0.5,
+            "sharpe_error": error * per_risk * self._per_year**0.5,
+            "turnover": turnover,
+            "break_even_bps": 1e4 * max(side * mean, 0.0) / turnover,
+        }
+
+
+def _mean(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan

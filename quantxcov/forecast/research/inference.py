@@ -1,0 +1,56 @@
+"""How sure a mean is, and how sure it stays among the many that were tried."""
+
+import numpy as np
+
+from quantxcov._hac import errors_of_sums
+from quantxcov._ranks import Paired
+from quantxcov._typing import Floats
+
+# With fewer dates than this, a HAC error is too rough to judge by.
+FEWEST_DATES = 20
+# A HAC error has about one degree of freedom for this many dates.
+_DATES_PER_FREEDOM = 4
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """Over the dates that have a value. The error is HAC."""
+    if not len(values := values[~np.isnan(values)]):
+        return np.nan, np.nan
+    return float(values.mean()), float(errors_of_sums((values - values.mean())[:, None])[0] / len(values))
+
+
+def t_statistic(values: Floats) -> float:
+    mean, error = mean_and_error(values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(np.divide(mean, error))
+
+
+def p_value(pair: Paired) -> float:
+    """For a mean correlation of 0: the larger of that across dates and that across assets.
+
+    Dates alone would not do. Some assets rank higher than others for decades, so a slow signal that happens
+    to favour them has a steady correlation, however many dates there are.
+    """
+    from scipy.stats import t as student
+
+    used = pair.scale > 0
+    if (dates := int(used.sum())) < FEWEST_DATES:
+        return np.nan
+    correlations, squares, counts = pair.correlations, pair.x**2, pair.known[used].sum(axis=0)
+    mean, per_length = correlations[used].mean(), used / squares.sum(axis=1).clip(min=1e-12)
+    by_asset = pair.scale @ (pair.x * pair.y) - mean * per_length @ squares
+    assets = counts.sum() ** 2 / (counts @ counts)
+    error = max(np.sqrt(by_asset @ by_asset * assets / (assets - 1)) / dates, 1e-12)
+    across_dates = student.sf(abs(t_statistic(correlations)), dates / _DATES_PER_FREEDOM)
+    return 2 * float(np.fmax(across_dates, student.sf(abs(mean) / error, assets - 1)))
+
+
+def allowing_for(p_values: Floats, tried: int) -> Floats:
+    """Holm's p-values, as if there were `tried` in all and the others showed nothing. NaN stays NaN."""
+    from statsmodels.stats.multitest import multipletests
+
+    known, adjusted = ~np.isnan(p_values), p_values.copy()
+    if known.any():
+        padded = np.pad(p_values[known], (0, tried - int(known.sum())), constant_values=1.0)
+        adjusted[known] = multipletests(padded, method="holm")[1][: known.sum()]
+    return adjusted

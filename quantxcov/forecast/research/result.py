@@ -1,0 +1,61 @@
+"""The result of `research`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from quantxcov import _shown
+from quantxcov._output import write_file
+
+STANDS_OUT, WITHIN_CHANCE, TOO_FEW, LEAK = "stands out", "within chance", "too few dates", "leak"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Research(_shown.Shown):
+    """What each characteristic said of later returns. Rows run from the strongest evidence to the weakest.
+
+    Attributes:
+        table: a row per characteristic. docs/characteristics.md defines the columns.
+        ic_history: dates x characteristics, the rank correlation with the next return, dated by the signal.
+        ic_by_horizon: the mean correlation with the return compounded over so many rows.
+        ic_by_delay: that with one row's return, if the trade waits so many more rows.
+        quantile_returns, quantile_errors: each quantile's mean return per row, less that of all assets, and
+            its HAC error. Quantile 1 has the lowest values.
+        quantile_turnover: the share of each quantile's assets that were not in it on the row before.
+        ic_by_group: the mean correlation within each group. None with no groups.
+        group_returns: `quantile_returns` for each characteristic and group. None with no groups.
+        correlations: the mean correlation of the scores across assets.
+        settings: every setting, as plain values.
+        inputs: the shape and hash of each input.
+        notes: a sentence for each thing that was moved, left out or found doubtful.
+    """
+
+    table: pd.DataFrame
+    ic_history: pd.DataFrame
+    ic_by_horizon: pd.DataFrame
+    ic_by_delay: pd.DataFrame
+    quantile_returns: pd.DataFrame
+    quantile_errors: pd.DataFrame
+    quantile_turnover: pd.DataFrame
+    ic_by_group: pd.DataFrame | None
+    group_returns: pd.DataFrame | None
+    correlations: pd.DataFrame
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, Any]
+    notes: tuple[str, ...]
+
+    @property
+    def plot(self) -> "_shown.ResearchPlots":
+        """Figures: `research.plot.ranking()` and others."""
+        return _shown.ResearchPlots(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML file."""
+        write_file(path, _shown.render_research(self))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write research.html, research.json and each table as CSV: every file, or none."""
+        _shown.save_research(self, folder)

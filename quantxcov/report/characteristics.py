@@ -1,0 +1,43 @@
+"""What the characteristics of a backtest earned, in plain words."""
+
+from statistics import NormalDist
+
+from quantxcov._words import counted, name_some
+from quantxcov.forecast.characteristics.leaks import LEAK
+from quantxcov.forecast.walk import Walk
+from quantxcov.report.text import CHANCE, FEWEST_PERIODS, TOO_GOOD, percent
+from quantxcov.trading.profit import worth_showing
+from quantxcov.trading.result import Backtest
+
+
+def leaks(walk: Walk) -> list[str]:
+    return [note for note in walk.notes if note.startswith(LEAK)]
+
+
+def findings(result: Backtest) -> list[str]:
+    walk, found = result.walk, []
+    if len(walk.realized_gains) >= FEWEST_PERIODS * result.settings["horizon"]:
+        found += _survivors(walk)
+    if abs(walk.information_coefficient) > TOO_GOOD and not leaks(walk):
+        found.append("Real characteristics are seldom that good. Check that each is dated when it was known.")
+    if (profit := result.profit_by_characteristic) is not None and len(profit := worth_showing(profit)) > 1:
+        largest = profit.sort_values(key=abs, ascending=False, kind="stable")
+        sources = [f"{percent(value, 2)} from {name}" for name, value in largest.items()]
+        found.append(f"The returns before costs add up to {name_some(sources)}.")
+    return found
+
+
+def _survivors(walk: Walk) -> list[str]:
+    gains = walk.gains.loc[walk._characteristics].query("std_error > 0")
+    if len(gains) < 2:
+        return []
+    # Bonferroni's bar: noise clears it for any of them as seldom as it is two errors from 0 for one.
+    errors, bar = (
+        gains["realized_ratio"] / gains["std_error"],
+        -NormalDist().inv_cdf(NormalDist().cdf(-CHANCE) / len(gains)),
+    )
+    names = name_some(errors[errors > bar].sort_values(ascending=False).index, 8) or "none"
+    return [
+        f"Allowing for {counted(len(gains), 'characteristic')} tried, {names} gained by more than chance "
+        "out of sample."
+    ]

@@ -1,0 +1,122 @@
+"""What research found, in plain words and as frames of text."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from quantxcov._words import counted, name_some, show_span
+from quantxcov.forecast.characteristics.leaks import LEAK
+from quantxcov.forecast.research.result import TOO_FEW, WITHIN_CHANCE, Research
+from quantxcov.report.text import CHANCE, TOO_GOOD, amount, number, percent, printable, share
+
+_DESCRIBED = 8
+
+
+coefficient, _tenths = partial(number, digits=3), partial(number, digits=1)
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "ic": ("IC", coefficient),
+    "ic_t": ("t", _tenths),
+    "dates": ("dates", "{:,}".format),
+    "p_value": ("p, of all", lambda p: "<0.001" if p < 0.001 else coefficient(p)),
+    "verdict": ("verdict", str),
+    "added_t": ("adds t", _tenths),
+    "surviving_share": ("to survive", partial(percent, digits=0)),
+    "recent_ic": ("recent IC", coefficient),
+    "sharpe": ("gross Sharpe", number),
+    "turnover": ("turnover", partial(percent, digits=0)),
+    "autocorrelation": ("auto- correlation", number),
+    "break_even_bps": ("break-even bp", _tenths),
+}
+_BRIEF = ("ic", "ic_t", "dates", "verdict", "added_t", "surviving_share", "break_even_bps")
+
+
+def title(research: Research) -> str:
+    return (
+        f"Research on {counted(len(research.table), 'characteristic')} of "
+        f"{counted(research.settings['assets'], 'asset')}, {show_span(research.ic_history.index)}"
+    )
+
+
+def headline(research: Research) -> str:
+    table, tried = research.table, research.settings["tried"]
+    if not table["p_value"].notna().any():
+        return "No characteristic can be judged: each is a leak, or has too few dates."
+    names, among = table.index[table["stands_out"]], f", allowing for the {tried:,} tried" * (tried > 1)
+    if names.empty:
+        return f"No characteristic can be told from chance{among}."
+    verb = "stands" if len(names) == 1 else "stand"
+    return printable(
+        f"{counted(len(names), 'characteristic')} {verb} out from chance{among}: {name_some(names)}."
+    )
+
+
+def leaks(research: Research) -> list[str]:
+    return [printable(note) for note in research.notes if note.startswith(LEAK)]
+
+
+def findings(research: Research) -> list[str]:
+    """A paragraph for each that stands out, from the strongest, and then one for the rest."""
+    table = research.table
+    strong, weak = table[table["stands_out"]], table[table["verdict"] == WITHIN_CHANCE]
+    found = [
+        f"{rank}. {_described(str(name), row, len(strong) + len(weak) > 1)}"
+        for rank, (name, row) in enumerate(strong.iloc[:_DESCRIBED].iterrows(), start=1)
+    ]
+    if len(rest := strong.index[_DESCRIBED:]):
+        found.append(f"These stand out too: {name_some(rest, 12)}.")
+    if len(weak):
+        found.append(f"Within chance, from the largest t-statistic: {name_some(weak.index, 12)}.")
+        if abs(best := weak["ic_t"].iloc[0]) > CHANCE:
+            found[-1] += (
+                f" The first has {_tenths(best)}, which is not enough once the number tried, and luck in "
+                "which assets it favoured, are allowed for."
+            )
+    if len(short := table.index[table["verdict"] == TOO_FEW]):
+        found.append(f"Too few dates on which they tell assets apart: {name_some(short, 12)}.")
+    return list(map(printable, found))
+
+
+def verdict(research: Research) -> list[str]:
+    return [headline(research), *leaks(research), *findings(research)]
+
+
+def _described(name: str, row: "pd.Series[Any]", has_rivals: bool) -> str:
+    side = 1 if row["ic"] > 0 else -1
+    sentences = [
+        f"{name}: {'high' if side > 0 else 'low'} values did better, with an information coefficient of "
+        f"{coefficient(row['ic'])} (t = {_tenths(row['ic_t'])}, over {counted(row['dates'], 'date')})."
+    ]
+    if abs(row["ic"]) > TOO_GOOD:
+        sentences.append("Real signals are seldom that good: check that it is dated when it was known.")
+    if has_rivals:
+        adds = "adds to the others" if side * row["added_t"] > CHANCE else "adds nothing sure to the others"
+        adds = "points the other way beside the others" if side * row["added_t"] < -CHANCE else adds
+        sentences.append(f"It {adds} (t = {_tenths(row['added_t'])}).")
+    if not side * row["recent_t"] > CHANCE:
+        sentences.append(
+            f"In the last third of its dates it had {coefficient(row['recent_ic'])}, which proves nothing."
+        )
+    sharpe = side * row["sharpe"]
+    held = f"Held long and short, it had a Sharpe ratio of {number(sharpe)} before costs"
+    if not sharpe > 0:
+        return " ".join([*sentences, f"{held}: the ranks did not turn into profit."])
+    doubt = "" if sharpe > CHANCE * row["sharpe_error"] else ", which is within chance of zero"
+    sentences.append(
+        f"{held}{doubt}. Expect {share(row['surviving_share'])} of that to survive if nothing changes. The "
+        f"profit is gone at a spread of {amount(row['break_even_bps'])} bp."
+    )
+    return " ".join(sentences)
+
+
+def ranking(research: Research, top: int | None = None, *, brief: bool = True) -> pd.DataFrame:
+    table, names = research.table.iloc[:top], _BRIEF if brief else _COLUMNS
+    # A share of a return that may be nothing would only mislead.
+    table = table.assign(surviving_share=table["surviving_share"].where(table["stands_out"]))
+    cells = {_COLUMNS[name][0]: [_COLUMNS[name][1](value) for value in table[name]] for name in names}
+    return pd.DataFrame(cells, table.index.map(printable))
+
+
+def as_cells(table: pd.DataFrame, show: Callable[[float], str]) -> pd.DataFrame:
+    return table.map(show).rename(index=printable, columns=printable)
