@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 import quantxcov as qx
-from backtests import panels, rivals, study
+from backtests import panels, rivals, stock_panels, stock_rivals, study
 from backtests.rivals import Contest
 from quantxcov.data.frequencies import frequency_of, periods_per_year
 from quantxcov.forecast.settings import fit_settings
@@ -51,13 +51,20 @@ ABLATIONS = {
         "static_means": False,
     },
 }
-GROUPS = ("main", "held-out", "blocks", "ablation")
+WITH_CHARACTERISTICS = {
+    "default": qx.Strategy(),
+    "recommended, unshrunk": qx.Strategy.recommended(method="none"),
+    OURS: STRATEGIES[OURS],
+}
+GROUPS = ("main", "held-out", "blocks", "ablation", *stock_panels.GROUPS)
 
 
 def contests(group: str, folder: Path, quick: bool) -> Iterator[tuple[str, Contest]]:
     """Each panel at lag 1, and the daily ones at lag 2 too. Panels whose files are absent are left out."""
     if group == "blocks":
         chosen = {f"offset {offset}": panels.in_blocks(offset) for offset in OFFSETS}
+    elif group in stock_panels.GROUPS:
+        chosen = stock_panels.GROUPS[group]
     else:
         chosen = panels.HELD_OUT if group == "held-out" else panels.MAIN | panels.FURTHER | panels.DEMO
     for name, panel in chosen.items():
@@ -67,7 +74,7 @@ def contests(group: str, folder: Path, quick: bool) -> Iterator[tuple[str, Conte
         x, y = pd.DataFrame.align(*panel.load(folder), join="inner", axis=0)
         rows, frequency = panel.window + 40 if quick else MOST_ROWS, frequency_of(y.index)
         halflife = fit_settings(STRATEGIES[OURS], frequency).steps.volatility_halflife
-        refit = panel.refit if group == "blocks" else max(panel.refit, LEAST_REFIT)
+        refit = panel.refit if group in ("blocks", *stock_panels.GROUPS) else max(panel.refit, LEAST_REFIT)
         for lag in (1, 2) if frequency.name == "daily" else (1,):
             yield (
                 name,
@@ -80,8 +87,11 @@ def contests(group: str, folder: Path, quick: bool) -> Iterator[tuple[str, Conte
 def play(contest: Contest, ablation: bool) -> pd.DataFrame:
     """Dates x (strategy, gross or net). Every strategy is counted on the dates that all of them trade."""
     terms = {name: getattr(contest, name) for name in ("window", "refit", "lag")}
-    strategies, simple = STRATEGIES, RIVALS
-    if ablation:
+    strategies, simple, inputs = STRATEGIES, RIVALS, {"factors": contest.factors}
+    if contest.factors.columns.nlevels == 2:
+        strategies, simple = WITH_CHARACTERISTICS, stock_rivals.RIVALS
+        inputs = {"factors": None, "characteristics": contest.factors}
+    elif ablation:
         strategies = {OURS: STRATEGIES[OURS]} | {
             name: qx.Strategy.recommended(**changes) for name, changes in ABLATIONS.items()
         }
@@ -92,7 +102,7 @@ def play(contest: Contest, ablation: bool) -> pd.DataFrame:
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
         for name, strategy in strategies.items():
             strategy = replace(strategy, **terms, demean=contest.demean or strategy.demean)
-            books[name] = qx.backtest(contest.factors, contest.returns, strategy, COSTS).book
+            books[name] = qx.backtest(returns=contest.returns, strategy=strategy, costs=COSTS, **inputs).book
         for name, rival in simple.items():
             books[name] = qx.simulate(rival(contest), contest.returns, COSTS)
     return pd.concat(

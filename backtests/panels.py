@@ -20,6 +20,7 @@ FILES = {
     "FTSE": ("stocks/ftse100_dataset.csv.gz", "prices"),
     "S&P": ("stocks/sp500_2000_2012_prices.csv.gz", "prices"),
     "large US": ("stocks/us493_close.csv.gz", "prices"),
+    "US monthly": ("characteristics/us209_monthly.csv.gz", "long"),
 }
 
 
@@ -45,7 +46,7 @@ class Panel:
 
     def load(self, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Factors and returns on their common dates, not yet lagged."""
-        returns = _read(folder, self.returns).loc[self.start : self.end].iloc[:, :: self.every]
+        returns = read(folder, self.returns).loc[self.start : self.end].iloc[:, :: self.every]
         if self.blocks_from is not None:
             growth = (1 + returns[self.blocks_from :]).cumprod()[19::20]
             returns = growth / growth.shift(fill_value=1.0) - 1
@@ -58,7 +59,7 @@ class Panel:
             return (returns.rank(axis=1) - 1) / (returns.shape[1] - 1) - 0.5, returns
         if self.factors is None:
             return returns.rolling(self.trailing).sum().iloc[self.trailing - 1 :], returns
-        return _read(folder, self.factors).align(returns, join="inner", axis=0)
+        return read(folder, self.factors).align(returns, join="inner", axis=0)
 
 
 MAIN = {
@@ -114,7 +115,7 @@ def in_blocks(offset: int) -> Panel:
 
 
 @cache
-def _read(folder: Path, name: str) -> pd.DataFrame:
+def read(folder: Path, name: str) -> pd.DataFrame:
     if name == "demo":
         return qx.french_portfolios()
     path, kind = FILES[name]

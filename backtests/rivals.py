@@ -65,7 +65,7 @@ def inverse_risk(
     for stop, rows in contest.refits():
         pasts = (slice(max(stop - round(memory * contest.window), 0), stop) for memory in memories)
         expected = np.mean([forecast(x[past], y[past], x[rows]) for past in pasts], axis=0)
-        held[rows] = np.linalg.solve(_covariance(y[stop - contest.window : stop]), expected.T).T
+        held[rows] = np.linalg.solve(shrunk_covariance(y[stop - contest.window : stop]), expected.T).T
     return contest.traded(held / volatility)
 
 
@@ -81,7 +81,7 @@ def ridge(x: Floats, y: Floats, later: Floats) -> Floats:
     return np.asarray((later - x.mean(axis=0)) / x_scale @ slopes.T * y_scale)
 
 
-def _covariance(y: Floats) -> Floats:
+def shrunk_covariance(y: Floats) -> Floats:
     """Correlations shrunk as Ledoit and Wolf say, and by at least q^2 / (1 + q^2)."""
     scores, aspect = y / np.sqrt(np.mean(y**2, axis=0)), y.shape[1] / len(y)
     share = max(ledoit_wolf(scores, assume_centered=True)[1], aspect**2 / (1 + aspect**2))

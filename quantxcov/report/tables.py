@@ -61,7 +61,7 @@ def ledger(gains: pd.DataFrame, total: "pd.Series[float]", top: int) -> pd.DataF
         rows += [("all", _folded(gains)), ("traded", total)]
     labels, columns = [label for label, _ in rows], [*_GAINS, "cleaned ratio", "realized ratio", "std error"]
     frame = pd.DataFrame([_ledger_row(row) for _, row in rows], labels, columns)
-    return frame.rename_axis(gains.index.name or "mode")
+    return frame.rename_axis(str(gains.index.name or "mode"))
 
 
 def _folded(gains: pd.DataFrame) -> "pd.Series[float]":

@@ -1,0 +1,112 @@
+"""Characteristics against a known truth: a planted signal, pure noise, and time and memory at scale."""
+
+import time
+import tracemalloc
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
+
+import quantxcov as qx
+from backtests import panels, study
+
+STRATEGIES = {"default": qx.Strategy(), "recommended": qx.Strategy.recommended()}
+# A signal's daily autocorrelation: none, a month's, and years'.
+PERSISTENCES = (0.0, 0.95, 0.999)
+# The daily return that one deviation of the planted signal brings.
+PLANTED = 3e-4
+PARTS = ("planted", "noise", "scale")
+
+
+def noise_like(returns: pd.DataFrame, count: int, persistence: float, seed: int) -> dict[str, pd.DataFrame]:
+    """Signals of variance 1 that know nothing of the returns."""
+    shocks = np.random.default_rng(seed).normal(size=(count, *returns.shape))
+    shocks[:, 1:] *= np.sqrt(1 - persistence**2)
+    paths = lfilter([1], [1, -persistence], shocks, axis=1)
+    return {f"s{at}": pd.DataFrame(path, returns.index, returns.columns) for at, path in enumerate(paths)}
+
+
+def planted(returns: pd.DataFrame, persistence: float, seed: int) -> dict[str, float]:
+    signals = noise_like(returns, 5, persistence, seed)
+    returns = returns + PLANTED * signals["s0"].shift(fill_value=0.0)
+    named = qx.research(signals, returns, horizons=[1], delays=[0]).table["stands_out"]
+    row = {"named": named["s0"], "another named": named.drop("s0").any()}
+    for name, strategy in STRATEGIES.items():
+        result = qx.backtest(None, returns, strategy, characteristics=signals)
+        truth = qx.signals.demean(signals["s0"]).loc[result.weights.index] / returns.shape[1]
+        row["true sharpe"] = qx.simulate(truth, returns).statistics["sharpe"]
+        forecasts, later = result.walk.forecasts, qx.signals.demean(returns).shift(-1)
+        row[f"{name}: sharpe"] = result.statistics["sharpe"]
+        row[f"{name}: slope"] = (forecasts * later).sum(axis=None) / forecasts.pow(2).sum(axis=None)
+    return row | {"expected": result.total["cleaned_ratio"], "survived": result.total["realized_ratio"]}
+
+
+def noise(returns: pd.DataFrame, persistence: float, seed: int, count: int = 50) -> dict[str, float]:
+    signals = noise_like(returns, count, persistence, seed)
+    table = qx.research(signals, returns, horizons=[1], delays=[0]).table
+    result = qx.backtest(
+        None, returns, STRATEGIES["recommended"], characteristics=dict(list(signals.items())[:5])
+    )
+    return {
+        "any named": table["stands_out"].any(),
+        "any t above 2": (table["ic_t"].abs() > 2).any(),
+        "any t above 3.3": (table["ic_t"].abs() > 3.3).any(),
+        "sharpe of five": result.statistics["sharpe"],
+        "expected": result.total["cleaned_ratio"],
+        "survived": result.total["realized_ratio"],
+    }
+
+
+def at_scale(assets: int, count: int, months: int) -> Iterator[dict[str, object]]:
+    """Seconds, and the peak of all the memory that Python holds, the input's too, over the input's."""
+    rng, dates = np.random.default_rng(0), pd.date_range("1990", periods=months, freq="ME")
+    returns = pd.DataFrame(rng.normal(0, 0.08, (months, assets)) + rng.normal(0, 0.04, (months, 1)), dates)
+    signals, size = noise_like(returns, count, 0.9, 1), (count + 1) * returns.to_numpy().nbytes
+    backtest = partial(qx.backtest, None, returns, characteristics=signals)
+    jobs = {
+        "research": partial(qx.research, signals, returns),
+        "default": partial(backtest, qx.Strategy(window="auto", refit="auto")),
+        "recommended": partial(backtest, STRATEGIES["recommended"]),
+    }
+    for name, job in jobs.items():
+        start = time.perf_counter()
+        job()
+        seconds = time.perf_counter() - start
+        tracemalloc.start()
+        job()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield {"job": name, "assets": assets, "seconds": seconds, "peak over input": 1 + peak / size}
+
+
+def main(arguments: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
+    parser = study.options(__doc__)
+    parser.add_argument("folder", type=Path, help="holds the files that docs/accuracy.md lists")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all")
+    chosen, tables = parser.parse_args(arguments), {}
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
+        for part, trial, rows, runs in (("planted", planted, 5000, 8), ("noise", noise, 1500, 60)):
+            if part in chosen.parts:
+                returns = panels.read(chosen.folder, "US").iloc[-(600 if chosen.quick else rows) :]
+                cases = [(one, run) for one in PERSISTENCES for run in range(1 if chosen.quick else runs)]
+                found = [
+                    trial(returns, one, chosen.seed + seed)
+                    for seed, (one, _) in enumerate(study.progress(cases, part))
+                ]
+                index = pd.Index([one for one, _ in cases], name="persistence")
+                tables[part] = pd.DataFrame(found, index, dtype=float).groupby(level=0).mean()
+        if "scale" in chosen.parts:
+            sizes = [(40, 3, 130)] if chosen.quick else [(assets, 50, 360) for assets in (1500, 3000, 6000)]
+            found = [row for size in study.progress(sizes, "scale") for row in at_scale(*size)]
+            tables["scale"] = pd.DataFrame(found).set_index(["job", "assets"]).sort_index()
+    study.publish(tables, chosen.out)
+    return tables
+
+
+if __name__ == "__main__":
+    main()
