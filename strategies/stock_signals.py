@@ -18,4 +18,4 @@ def characteristics(returns):
     }
 
 
-strategy = qx.Strategy.recommended(characteristics=characteristics, demean=True)
+strategy = qx.Strategy.recommended(characteristics=characteristics)

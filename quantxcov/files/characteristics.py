@@ -1,6 +1,7 @@
 """`read_characteristics`: a long file, with a row for each date and asset -> a frame indexed by both."""
 
 import os
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +30,8 @@ from quantxcov.files.vocabulary import (
     is_date_label,
     simplify,
 )
+
+_COMPACT_DAY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 
 
 def read_characteristics(
@@ -111,7 +114,11 @@ def _is_key(table: Table, column: int) -> bool:
     label = table.label(column)
     cells = [cell for row in table.cells.sample if not is_missing(cell := row.cell(column))]
     is_dates = bool(cells) and all(split_date(cell) for cell in cells)
-    return simplify(label) in IDENTIFIERS or (is_dates and (is_date_label(label) or not is_number(cells[0])))
+    # Digits alone may be a figure, unless they are named as a date or all spell a day of our times.
+    is_sure = is_date_label(label) or all(
+        _COMPACT_DAY.fullmatch(cell) or not is_number(cell) for cell in cells
+    )
+    return simplify(label) in IDENTIFIERS or (is_dates and is_sure)
 
 
 def _columns(table: Table, columns: list[int], options: Options, notes: list[str]) -> dict[int, Any]:

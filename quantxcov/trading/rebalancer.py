@@ -86,7 +86,7 @@ class Rebalancer:
         )
         self._reached |= met
         eligible, directions = met[-1], forecast.directions
-        if self.strategy.demean and eligible.any():
+        if forecast.history.relative is not None and eligible.any():
             directions = directions - eligible @ directions / eligible.sum()
         return Decision(
             date=market.dates[row],

@@ -1,6 +1,7 @@
 """Forecasts from characteristics: each asset's scores, times slopes that all assets share."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +35,8 @@ class CharacteristicSource(CleanedSource):
     pairs: PortfolioPairs
 
     def __init__(self, market: Market, panel: Panel, settings: FitSettings) -> None:
-        super().__init__(market, panel, settings)
+        # Scores say nothing of the average asset, so only relative returns can be forecast and held.
+        super().__init__(market, panel, replace(settings, demean=True))
         self.mode_count, self.lengths = _mode_count(panel), settings.steps.lengths(settings.window)
         labels = [*range(1, self.mode_count + 1), *self.panel.scores.names]
         self.labels = pd.Index(labels, dtype=object, name="part" if self.mode_count else "characteristic")

@@ -71,7 +71,7 @@ class Examiner:
             "p_value": p_value(pair),
         }
         figures |= {"recent_ic": _mean(recent), "recent_t": t_statistic(recent)}
-        figures |= self._portfolio(np.nan_to_num(scores), np.sign(figures["ic"]))
+        figures |= self._portfolio(np.nan_to_num(scores), -1 if figures["ic"] < 0 else 1)
         figures["autocorrelation"] = _mean(paired(ranks[1:], ranks[:-1]).correlations)
         relative = np.where(pair.known, self.later, 0.0)
         relative -= (relative.sum(axis=1) / pair.known.sum(axis=1).clip(min=1))[:, None]
@@ -117,13 +117,13 @@ class Examiner:
             returns.append(np.array([_mean(column) for column in by_date.T]))
         return coefficients, returns
 
-    def _portfolio(self, scores: Floats, side: float) -> dict[str, float]:
-        """Of weights in proportion to the scores, with a gross leverage of 1, that drift between trades."""
+    def _portfolio(self, scores: Floats, side: int) -> dict[str, float]:
+        """Of weights in proportion to `side` times the scores, of gross 1. The Sharpe ratio is for side 1."""
         rows = np.flatnonzero(scores.any(axis=1) & ~np.isnan(self.later).all(axis=1))
         if len(rows) < 3:
             return dict.fromkeys(["sharpe", "sharpe_error", "turnover", "break_even_bps"], np.nan)
         span = slice(rows[0], rows[-1] + 1)
-        weights = scores[span] * reciprocal(np.abs(scores[span]).sum(axis=1, keepdims=True))
+        weights = side * scores[span] * reciprocal(np.abs(scores[span]).sum(axis=1, keepdims=True))
         returns = np.vecdot(weights, later := np.nan_to_num(self.later[span]))
         drifted = weights * (1 + later) * reciprocal((1 + returns).clip(min=0))[:, None]
         turnover = (1 + np.abs(weights[1:] - drifted[:-1]).sum()) / len(weights)
@@ -132,10 +132,10 @@ class Examiner:
             float(reciprocal(returns.std(ddof=1, keepdims=True))[0]),
         )
         return {
-            "sharpe": mean * per_risk * self._per_year**0.5,
+            "sharpe": side * mean * per_risk * self._per_year**0.5,
             "sharpe_error": error * per_risk * self._per_year**0.5,
             "turnover": turnover,
-            "break_even_bps": 1e4 * max(side * mean, 0.0) / turnover,
+            "break_even_bps": 1e4 * max(mean, 0.0) / turnover,
         }
 
 

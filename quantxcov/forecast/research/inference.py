@@ -22,7 +22,7 @@ def mean_and_error(values: Floats) -> tuple[float, float]:
 def t_statistic(values: Floats) -> float:
     mean, error = mean_and_error(values)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float(np.divide(mean, error))
+        return float(np.divide(mean, 0.0 if error < 1e-12 * abs(mean) else error))
 
 
 def p_value(pair: Paired) -> float:

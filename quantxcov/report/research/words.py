@@ -61,8 +61,8 @@ def findings(research: Research) -> list[str]:
     table = research.table
     strong, weak = table[table["stands_out"]], table[table["verdict"] == WITHIN_CHANCE]
     found = [
-        f"{rank}. {_described(str(name), row, len(strong) + len(weak) > 1)}"
-        for rank, (name, row) in enumerate(strong.iloc[:_DESCRIBED].iterrows(), start=1)
+        f"{rank}. {_described(research, str(name), len(strong) + len(weak) > 1)}"
+        for rank, name in enumerate(strong.index[:_DESCRIBED], start=1)
     ]
     if len(rest := strong.index[_DESCRIBED:]):
         found.append(f"These stand out too: {name_some(rest, 12)}.")
@@ -82,7 +82,8 @@ def verdict(research: Research) -> list[str]:
     return [headline(research), *leaks(research), *findings(research)]
 
 
-def _described(name: str, row: "pd.Series[Any]", has_rivals: bool) -> str:
+def _described(research: Research, name: str, has_rivals: bool) -> str:
+    row: Any = research.table.loc[name]
     side = 1 if row["ic"] > 0 else -1
     sentences = [
         f"{name}: {'high' if side > 0 else 'low'} values did better, with an information coefficient of "
@@ -94,6 +95,9 @@ def _described(name: str, row: "pd.Series[Any]", has_rivals: bool) -> str:
         adds = "adds to the others" if side * row["added_t"] > CHANCE else "adds nothing sure to the others"
         adds = "points the other way beside the others" if side * row["added_t"] < -CHANCE else adds
         sentences.append(f"It {adds} (t = {_tenths(row['added_t'])}).")
+    left = research.ic_by_delay.T[name] / row["ic"]
+    if len(waits := left.index[left < 0.5]):
+        sentences.append(f"Over half of it is gone if the trade waits {counted(waits[0], 'row')}.")
     if not side * row["recent_t"] > CHANCE:
         sentences.append(
             f"In the last third of its dates it had {coefficient(row['recent_ic'])}, which proves nothing."
