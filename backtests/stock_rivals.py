@@ -61,7 +61,7 @@ def skfolio_alpha(
     y, volatility = _relative(contest, scaled=True)
     fields = {name: table.to_numpy() for name, table in tables.items()}
     fields["idio_returns"] = returns.sub(returns.mean(axis=1), axis=0).to_numpy()
-    fields["idio_variances"] = np.where(np.isfinite(volatility), volatility**2, np.nan)
+    fields["idio_variances"] = np.where(np.isfinite(volatility) & returns.notna(), volatility**2, np.nan)
     panel = AssetPanel(
         fields, returns.index.to_numpy(), returns.columns.to_numpy(), returns.notna().to_numpy()
     )
