@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 import quantxcov as qx
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-NOTEBOOKS = [EXAMPLES / f"{name}.ipynb" for name in ("1_tour", "2_factor_research", "3_portfolios")]
+NOTEBOOKS = sorted(EXAMPLES.glob("*.ipynb"))
 
 
 @pytest.fixture(scope="module")
