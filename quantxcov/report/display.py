@@ -73,7 +73,8 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
             parts = [research.title(result), *research.verdict(result), research.ranking(result, _CELLS)]
         case _:
             raise TypeError(f"Cannot display a {type(result).__name__}.")
-    parts += [f"Note: {printable(note)}" for note in result.notes[:_NOTES]]
+    said = [part for part in parts if isinstance(part, str)]
+    parts += [f"Note: {printable(note)}" for note in result.notes[:_NOTES] if note not in said]
     if len(result.notes) > _NOTES:
         parts.append(f"See .notes for {len(result.notes) - _NOTES:,} more.")
     return parts

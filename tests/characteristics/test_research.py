@@ -12,6 +12,7 @@ from scipy.stats import spearmanr
 
 import quantxcov as qx
 from quantxcov.errors import InputError
+from quantxcov.forecast.research.inference import surviving_shares
 
 QUICK = {"horizons": [1], "delays": [0]}
 
@@ -138,6 +139,16 @@ def test_noise_is_expected_to_survive_little_and_more_trials_raise_the_bar(stock
     tables, returns = stocks(200, slope=0.001)
     few, many = (qx.research(tables, returns, tried=count).table.loc["true", "p_value"] for count in (3, 30))
     assert many == pytest.approx(10 * few)
+
+
+@pytest.mark.parametrize(("real", "size", "shortfall"), [(2, 5.0, 0.1), (10, 2.0, 0.12), (20, 1.0, 0.25)])
+def test_the_share_expected_to_survive_is_true_or_for_many_weak_signals_low(real, size, shortfall):
+    rng = np.random.default_rng(0)
+    truth = rng.normal(0, size, (200, 20)) * (np.arange(20) < real)
+    t = truth + rng.normal(size=truth.shape)
+    expected = t * [surviving_shares(one, 20) for one in t]
+    assert -0.03 < np.vdot(t, truth - expected) / np.vdot(t, t) < shortfall
+    assert np.mean((expected - truth) ** 2) < 0.8 * np.mean((t - truth) ** 2)
 
 
 def test_the_page_opens_with_the_ranking_needs_nothing_else_and_keeps_names_as_text(stocks, tmp_path):

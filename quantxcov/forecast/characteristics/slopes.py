@@ -16,9 +16,9 @@ _DUPLICATE = 1e-8
 # One with less than this share of the mean variance is nearly so.
 _FAINT = 0.05
 # A slope's prior variance over that of its error: from lost in the noise to a t-statistic of 100.
-_SIZES = np.logspace(-1, 4, 16)
+SIZES = np.logspace(-1, 4, 16)
 # Half of the prior says that there is no slope at all.
-_ODDS = np.log(np.append(len(_SIZES), np.ones(len(_SIZES))))
+_ODDS = np.log(np.append(len(SIZES), np.ones(len(SIZES))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Evidence:
         left, squares, design = self._axes
         seen = left.T @ (self.whitener @ (self.mean if mean is None else mean)) * np.sqrt(self.rows)
         own = np.square(design).sum(axis=0)
-        common, extra = np.append(0.0, _SIZES) / own.mean(), np.outer(_SIZES, reciprocal(own))
+        common, extra = np.append(0.0, SIZES) / own.mean(), np.outer(SIZES, reciprocal(own))
         precisions = 1 / (1 + np.outer(common, squares))
         likelihood = _ODDS + (np.log(precisions) - precisions * seen**2).sum(axis=1) / 2
         # One more variance changes the covariance by rank one. Axes: common size, extra size, characteristic.

@@ -45,8 +45,8 @@ class Examiner:
             quantiles,
             groups,
         )
-        self.later = later_returns(market.returns, lag, 1)
-        self.ranks = ranks_across(self.later)
+        self._later = later_returns(market.returns, lag, 1)
+        self.ranks = ranks_across(self._later)
         self._by_horizon = [
             self.ranks if rows == 1 else ranks_across(later_returns(market.returns, lag, rows))
             for rows in horizons
@@ -73,7 +73,7 @@ class Examiner:
         figures |= {"recent_ic": _mean(recent), "recent_t": t_statistic(recent)}
         figures |= self._portfolio(np.nan_to_num(scores), -1 if figures["ic"] < 0 else 1)
         figures["autocorrelation"] = _mean(paired(ranks[1:], ranks[:-1]).correlations)
-        relative = np.where(pair.known, self.later, 0.0)
+        relative = np.where(pair.known, self._later, 0.0)
         relative -= (relative.sum(axis=1) / pair.known.sum(axis=1).clip(min=1))[:, None]
         means, errors = np.transpose([mean_and_error(column) for column in self._by_bin(relative, bins).T])
         stayed = self._by_bin(
@@ -111,7 +111,9 @@ class Examiner:
             assert self._groups is not None
             assets = (inside := self._groups.codes == code).any(axis=0)
             inside = inside[:, assets]
-            sides = (ranks_across(np.where(inside, side[:, assets], np.nan)) for side in (scores, self.later))
+            sides = (
+                ranks_across(np.where(inside, side[:, assets], np.nan)) for side in (scores, self._later)
+            )
             coefficients.append(_mean(paired(next(sides), next(sides)).correlations))
             by_date = self._by_bin(relative[:, assets], np.where(inside, bins[:, assets], -1))
             returns.append(np.array([_mean(column) for column in by_date.T]))
@@ -119,12 +121,12 @@ class Examiner:
 
     def _portfolio(self, scores: Floats, side: int) -> dict[str, float]:
         """Of weights in proportion to `side` times the scores, of gross 1. The Sharpe ratio is for side 1."""
-        rows = np.flatnonzero(scores.any(axis=1) & ~np.isnan(self.later).all(axis=1))
+        rows = np.flatnonzero(scores.any(axis=1) & ~np.isnan(self._later).all(axis=1))
         if len(rows) < 3:
             return dict.fromkeys(["sharpe", "sharpe_error", "turnover", "break_even_bps"], np.nan)
         span = slice(rows[0], rows[-1] + 1)
         weights = side * scores[span] * reciprocal(np.abs(scores[span]).sum(axis=1, keepdims=True))
-        returns = np.vecdot(weights, later := np.nan_to_num(self.later[span]))
+        returns = np.vecdot(weights, later := np.nan_to_num(self._later[span]))
         drifted = weights * (1 + later) * reciprocal((1 + returns).clip(min=0))[:, None]
         turnover = (1 + np.abs(weights[1:] - drifted[:-1]).sum()) / len(weights)
         (mean, error), per_risk = (

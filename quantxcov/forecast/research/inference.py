@@ -1,15 +1,18 @@
-"""How sure a mean is, and how sure it stays among the many that were tried."""
+"""How sure a mean is, and how much of it is luck among the many that were tried."""
 
 import numpy as np
 
 from quantxcov._hac import errors_of_sums
 from quantxcov._ranks import Paired
 from quantxcov._typing import Floats
+from quantxcov.forecast.characteristics.slopes import SIZES
 
 # With fewer dates than this, a HAC error is too rough to judge by.
 FEWEST_DATES = 20
 # A HAC error has about one degree of freedom for this many dates.
 _DATES_PER_FREEDOM = 4
+# How many values the prior allows for the part of the signals that is real.
+_PARTS = 8
 
 
 def mean_and_error(values: Floats) -> tuple[float, float]:
@@ -54,3 +57,25 @@ def allowing_for(p_values: Floats, tried: int) -> Floats:
         padded = np.pad(p_values[known], (0, tried - int(known.sum())), constant_values=1.0)
         adjusted[known] = multipletests(padded, method="holm")[1][: known.sum()]
     return adjusted
+
+
+def surviving_shares(t: Floats, tried: int) -> Floats:
+    """The posterior mean of each effect over its estimate, from t-statistics. NaN stays NaN.
+
+    Some part of the signals is real, with effects of some variance. Both are averaged by their likelihood, in
+    which signals that were tried and not given count as noise.
+    """
+    from scipy.special import logsumexp
+
+    known, shares = np.isfinite(t), np.full(len(t), np.nan)
+    squares, sizes = np.append(t[known] ** 2, 1.0), SIZES[:, None]
+    counts = np.append(np.ones(known.sum()), tried - known.sum())
+    parts = np.geomspace(0.5 / tried, 0.95, _PARTS)[:, None, None]
+    # Axes: the part that is real, the variance, the signal. Both are against a signal that is noise.
+    real = np.log(parts) + (squares * sizes / (1 + sizes) - np.log1p(sizes)) / 2
+    either = np.logaddexp(real, np.log1p(-parts))
+    likelihoods = either @ counts - np.log(_PARTS * len(SIZES))
+    # Half of the prior says that none is real.
+    odds = np.exp(likelihoods - np.logaddexp(logsumexp(likelihoods), 0.0))
+    shares[known] = np.tensordot(odds, np.exp(real - either) * sizes / (1 + sizes))[:-1]
+    return shares

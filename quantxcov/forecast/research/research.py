@@ -22,7 +22,7 @@ from quantxcov.forecast.characteristics.scores import Scores, scores_of
 from quantxcov.forecast.inputs import Inputs
 from quantxcov.forecast.research import result
 from quantxcov.forecast.research.alone import Examiner, Findings
-from quantxcov.forecast.research.inference import allowing_for
+from quantxcov.forecast.research.inference import allowing_for, surviving_shares
 from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.research.together import Together, together
 from quantxcov.forecast.settings import SCORE_SETTINGS, ForecastSettings
@@ -101,7 +101,7 @@ def research(
             "No date has three assets with both a characteristic and a later return. Check that the tables "
             f"share their dates and assets: the returns have {counted(len(market.assets), 'asset')}."
         )
-    joint = together(scores, examiner.later, examiner.ranks)
+    joint = together(scores, examiner.ranks)
     table = _table(scores, findings, joint, tried)
     order, numbers = table.index, range(1, quantiles + 1)
 
@@ -156,7 +156,9 @@ def _table(scores: Scores, findings: list[Findings], joint: Together, tried: int
     )
     table["p_value"] = p_values
     columns: dict[str, Any] = {"stands_out": p_values <= _LEVEL, "verdict": verdicts}
-    columns |= {name: getattr(joint, name) for name in ("surviving_share", "added_ic", "added_t")}
+    errors = (table["sharpe"] / table["sharpe_error"]).where(~np.isnan(alone))
+    columns["surviving_share"] = surviving_shares(errors.to_numpy(), tried)
+    columns |= {"added_ic": joint.added_ic, "added_t": joint.added_t}
     for place, (name, values) in enumerate(columns.items(), start=4):
         table.insert(place, name, values)
     return table.iloc[np.lexsort([-table["ic_t"].abs(), ~columns["stands_out"], np.isnan(alone)])]

@@ -1,4 +1,4 @@
-"""What characteristics say beside one another: their correlations, what each adds, and what should last."""
+"""What characteristics say beside one another: their correlations, and what each adds."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,6 @@ import numpy as np
 from quantxcov._typing import Floats, Mask
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.forecast.characteristics.scores import Scores
-from quantxcov.forecast.characteristics.slopes import Evidence
 from quantxcov.forecast.research.inference import FEWEST_DATES, t_statistic
 
 # A characteristic of which the others leave less than this share of the variance is theirs but for rounding.
@@ -20,26 +19,24 @@ class Together(NamedTuple):
     correlations: Floats
     added_ic: Floats
     added_t: Floats
-    surviving_share: Floats
 
 
-def together(scores: Scores, later: Floats, ranks: Floats) -> Together:
-    """From the later returns of each row, and their ranks."""
+def together(scores: Scores, ranks: Floats) -> Together:
+    """From the ranks of each row's later returns."""
     dates, count = scores.live.shape
-    overlaps, (earned, ranked) = np.zeros((dates, count, count)), np.zeros((2, dates, count))
+    overlaps, ranked = np.zeros((dates, count, count)), np.zeros((dates, count))
     (sums, counts), live = np.zeros((2, count, count)), np.zeros((dates, count), dtype=bool)
     for row in np.flatnonzero(scores.live.any(axis=1)).tolist():
         values = scores.on(row)
         correlations, known = _correlations(values, ~np.isnan(scores.values[row]))
         sums, counts = sums + correlations, counts + known
-        present = scores.scored[row] & ~np.isnan(later[row])
-        if (assets := present.sum()) >= 3 and np.ptp(later[row, present]):
-            values, returns, places = values[:, present], later[row, present], ranks[row, present]
+        present = scores.scored[row] & ~np.isnan(ranks[row])
+        if (assets := present.sum()) >= 3 and np.ptp(ranks[row, present]):
+            values, places = values[:, present], ranks[row, present]
             live[row], overlaps[row] = scores.live[row], values @ values.T / assets
-            earned[row] = values @ (returns - returns.mean()) / assets
             ranked[row] = values @ (places - places.mean()) / (assets * places.std())
     judged = (live.sum(axis=0) >= FEWEST_DATES) & ~scores.names.isin(scores.leaks)
-    added_ic, added_t, share = np.full((3, count), np.nan)
+    added_ic, added_t = np.full((2, count), np.nan)
     for place in np.flatnonzero(judged):
         rows, others = live[:, place], judged & (np.arange(count) != place)
         overlap = np.tensordot(rows / rows.sum(), overlaps, 1)
@@ -50,11 +47,7 @@ def together(scores: Scores, later: Floats, ranks: Floats) -> Together:
         if (left := overlap[place, place] - slopes @ overlap[others, place]) > _NOTHING_LEFT:
             own = (ranked[rows, place] - ranked[rows][:, others] @ slopes) / np.sqrt(left)
             added_ic[place], added_t[place] = own.mean(), t_statistic(own)
-    if (rows := np.asarray(live[:, judged].any(axis=1))).any():
-        overlap = np.tensordot(rows / rows.sum(), overlaps, 1)[judged][:, judged]
-        evidence = Evidence.of(earned[rows][:, judged], overlap, np.ones(rows.sum()), 1)
-        share[judged] = (overlap @ evidence.shrunk() * reciprocal(evidence.mean)).clip(0, 1)
-    return Together(np.where(counts > 0, sums / counts.clip(min=1), np.nan), added_ic, added_t, share)
+    return Together(np.where(counts > 0, sums / counts.clip(min=1), np.nan), added_ic, added_t)
 
 
 def _correlations(values: Floats, present: Mask) -> tuple[Floats, Mask]:

@@ -98,9 +98,9 @@ def _described(research: Research, name: str, has_rivals: bool) -> str:
     left = research.ic_by_delay.T[name] / row["ic"]
     if len(waits := left.index[left < 0.5]):
         sentences.append(f"Over half of it is gone if the trade waits {counted(waits[0], 'row')}.")
-    if not side * row["recent_t"] > CHANCE:
+    if row["recent_ic"] / row["ic"] < 0.5:
         sentences.append(
-            f"In the last third of its dates it had {coefficient(row['recent_ic'])}, which proves nothing."
+            f"It may have faded: in the last third of its dates it had {coefficient(row['recent_ic'])}."
         )
     sharpe = side * row["sharpe"]
     held = f"Held long and short, it had a Sharpe ratio of {number(sharpe)} before costs"
@@ -116,8 +116,6 @@ def _described(research: Research, name: str, has_rivals: bool) -> str:
 
 def ranking(research: Research, top: int | None = None, *, brief: bool = True) -> pd.DataFrame:
     table, names = research.table.iloc[:top], _BRIEF if brief else _COLUMNS
-    # A share of a return that may be nothing would only mislead.
-    table = table.assign(surviving_share=table["surviving_share"].where(table["stands_out"]))
     cells = {_COLUMNS[name][0]: [_COLUMNS[name][1](value) for value in table[name]] for name in names}
     return pd.DataFrame(cells, table.index.map(printable))
 
