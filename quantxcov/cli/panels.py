@@ -54,7 +54,7 @@ class StockData(ReturnOptions):
         "Its column of returns, earned up to each date. Default: one called ret or return.", "NAME"
     )
     price_column: str | None = option("Its column of adjusted prices, instead.", "NAME")
-    only: str | None = option("Use these of its characteristics alone.", "A,B")
+    only: str | None = option("Keep these of its characteristics alone, with those for --neutral-to.", "A,B")
     without: str | None = option("Leave these of its columns out.", "A,B")
     group_columns: str | None = option("Its columns of numbers that are labels, such as sector codes.", "A,B")
     universe: Path | None = option(

@@ -80,6 +80,10 @@ def as_tables(given: object) -> Tables:
     if isinstance(given, Mapping):
         for name, table in given.items():
             _add_one(tables, name, table)
+    elif callable(given):
+        raise InputError(
+            "A function that builds characteristics goes in the strategy: Strategy(characteristics=...)."
+        )
     elif not isinstance(given, pd.DataFrame):
         raise InputError(f"characteristics cannot be {given!r:.60}. {_SHAPES}")
     elif (long := _indexed(given)) is not None:
@@ -102,7 +106,7 @@ def built_from(builder: Builder, returns: pd.DataFrame) -> Tables:
         if tables.groups:
             raise InputError(
                 f"A function that builds characteristics must give numbers, and {name_some(tables.groups)} "
-                "holds labels. Give groups with the data, as characteristics= of the call."
+                "holds labels. Give groups to a backtest as its characteristics=, or to research as groups=."
             )
         frames = {name: as_dated_frame(make(), name) for name, make in tables.numbers.items()}
         return with_zone(pd.concat(frames, axis=1, sort=True), zone_of(next(iter(frames.values()))))

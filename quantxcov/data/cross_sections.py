@@ -8,13 +8,14 @@ import pandas as pd
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.data.alignment import DatedReturns, Duration
-from quantxcov.data.frames import as_dated_frame, dates_of, match_assets
-from quantxcov.data.frequencies import DAY, MONTHLY, QUARTERLY, WEEKLY, YEARLY
+from quantxcov.data.frames import as_dated_frame, dates_of, is_intraday, match_assets
+from quantxcov.data.frequencies import DAY, MONTHLY, QUARTERLY, WEEKLY, YEARLY, frequency_of, period_ends
 from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import InputError
 
 # The notes on every characteristic start with this, so that equal ones can be merged.
 TITLE = "characteristics"
+_FIRST_VALUES, _USUAL_CLOSE = 6, pd.Timedelta(hours=16)
 
 
 class Groups(NamedTuple):
@@ -38,13 +39,23 @@ def known_numbers(
     values, present = np.full(returns.frame.shape, np.nan), ~np.isnan(table.to_numpy())
     if not present.any():
         return values, notes
-    if _is_sparse(present):
-        rows = present.any(axis=1)
-        table = with_zone(table[rows], zone_of(table))
-        if max_age is None and _is_sparse(present[rows]):
-            max_age = _usual_life(present[rows], dates_of(table))
+    if not _is_close_or_earlier(given.index) and returns.calendar.dates.is_normalized and not delay:
+        notes.append(
+            f"{TITLE}: stamped after 16:00 but used at that day's close, since the returns have no times. "
+            "Set delay=1 unless they were known by then."
+        )
+    wait, ends = _usual_wait(present, dates_of(table)), None
+    if wait > 1.5 * frequency_of(dates_of(table)).step or wait >= MONTHLY.step:
+        table = with_zone(table[present.any(axis=1)], zone_of(table))
+        if (ends := _period_ends(table, wait, returns)) is not None:
+            notes.append(
+                f"{TITLE}: moved values from the start of their periods to the end, when they are known."
+            )
+            table = with_zone(table.groupby(ends).last(), zone_of(table))
+        if max_age is None and wait > 1.5 * frequency_of(dates_of(table)).step:
+            max_age = (1.5 * wait).ceil("D" if wait > DAY else "s")
     try:
-        known, said = returns.known(table, TITLE, delay, max_age, whole=True)
+        known, said = returns.known(table, TITLE, delay, max_age, as_dated=ends is not None, whole=True)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     values[:, places[places >= 0]] = known.to_numpy()[:, places >= 0]
@@ -69,19 +80,34 @@ def known_groups(given: Any, name: str, returns: DatedReturns) -> Groups:
     return Groups(np.broadcast_to(placed, returns.frame.shape), pd.Index(labels, tupleize_cols=False))
 
 
-def _is_sparse(present: Mask) -> bool:
-    """Whether most values are followed by a gap, as quarterly ones are among daily rows."""
-    return bool((present[1:] & present[:-1]).sum() < 0.4 * present[:-1].sum())
+def _is_close_or_earlier(stamps: pd.Index) -> bool:
+    if not isinstance(stamps, pd.DatetimeIndex) or is_intraday(stamps):
+        return True
+    return bool(np.mean(stamps - stamps.normalize() > _USUAL_CLOSE) < 0.5)
 
 
-def _usual_life(present: Mask, dates: pd.DatetimeIndex) -> pd.Timedelta | None:
-    """One and a half times the usual wait for an asset's next value, where each has its own dates."""
-    assets, rows = np.nonzero(present.T)
+def _usual_wait(present: Mask, dates: pd.DatetimeIndex) -> pd.Timedelta:
+    """From one of an asset's values to its next. Only the first few count, so later rows change nothing."""
+    assets, rows = np.nonzero((present & (present.cumsum(axis=0) <= _FIRST_VALUES)).T)
     waits = np.diff(dates.to_numpy()[rows])[np.diff(assets) == 0]
-    if not len(waits):
-        return None
-    usual = pd.Timedelta(np.median(waits))
-    # A standard period does not shift by a day as rows are added.
+    usual = pd.Timedelta(np.median(waits) if len(waits) else 0)
     periods = (one.step for one in (WEEKLY, MONTHLY, QUARTERLY, YEARLY) if abs(usual / one.step - 1) < 0.25)
-    life = 1.5 * next(periods, usual)
-    return life.ceil("D" if life > DAY else "s")
+    return next(periods, usual)
+
+
+def _period_ends(table: pd.DataFrame, wait: pd.Timedelta, returns: DatedReturns) -> pd.DatetimeIndex | None:
+    """The table's dates, if most values name a period by its first month, with those moved to its end.
+
+    The dates alone would hide that: fiscal quarters start in any month, and delistings add stray rows.
+    """
+    dates, months = dates_of(table), round(wait / MONTHLY.step)
+    starts, counts = np.asarray(dates.day <= 4), table.notna().to_numpy().sum(axis=1)
+    if wait < MONTHLY.step or counts[starts].sum() < 0.75 * counts.sum():
+        return None
+    # Monthly tables that share their stamps mean the same by them.
+    is_shared = (
+        returns.calendar.frequency.step > WEEKLY.step and dates[starts].isin(returns.given.index).mean() > 0.5
+    )
+    if months == 1 and (starts.all() or is_shared or dates.equals(returns.given.index)):
+        return None
+    return dates.where(~starts, period_ends(dates.to_period("M") + (months - 1)).as_unit(dates.unit))

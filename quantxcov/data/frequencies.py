@@ -121,7 +121,9 @@ def _period_starts_moved(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.Da
     else:
         return dates
     # A row that closely follows another is a dated observation, not the name of a period.
-    moves[1:] &= dates[1:] - dates[:-1] > frequency.step / 2
+    apart = np.asarray(dates[1:] - dates[:-1] > frequency.step / 2)
+    # But among stamps that do name periods, a stray row in the period before changes nothing.
+    moves[1:] &= apart | (_mostly(moves) & ~moves[:-1] & np.asarray(ends[1:] != ends[:-1]))
     return dates.where(~moves, ends.as_unit(dates.unit)) if moves.any() else dates
 
 

@@ -1,11 +1,12 @@
 """`walk_forward`: the cleaned forecasts and their ledger, without trading."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, Unpack
 
 from quantxcov._typing import Dated, Progress
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cleaning.settings import CleaningOptions, Method
+from quantxcov.data.alignment import Duration
 from quantxcov.data.characteristics import Characteristics
 from quantxcov.data.universe import Universe
 from quantxcov.forecast.caveats import warn_of
@@ -37,6 +38,8 @@ def walk_forward(
     characteristics: Characteristics | None = None,
     scoring: Literal["rank", "zscore"] = "rank",
     neutral_to: str | Sequence[str] = (),
+    delay: Duration | Mapping[str, Duration] | None = None,
+    max_age: Duration | None = None,
     exact: bool = False,
     progress: Progress | None = None,
     **options: Unpack[CleaningOptions],
@@ -66,7 +69,7 @@ def walk_forward(
         static_means: forecast each asset's own mean return too, shrunk.
         universe: the assets that count on each date, as in `backtest`.
         characteristics: numbers for each asset and date, as in `backtest`. Any factors then time them.
-        scoring, neutral_to: how they become scores, as in `Strategy`.
+        scoring, neutral_to, delay, max_age: as in `Strategy`.
         exact: use the plain float64 formulas in every window, and none of the shortcuts.
         progress: called with the number of fits done, and of all.
     """
@@ -89,6 +92,8 @@ def walk_forward(
         static_means=static_means,
         scoring=scoring,
         neutral_to=neutral_to,
+        delay=delay,
+        max_age=max_age,
     )
     inputs = Inputs.of(factors, returns, universe=universe, characteristics=characteristics)
     source = inputs.panel(settings).open(inputs.market, settings, exact=exact)

@@ -93,6 +93,8 @@ def load(folder: str | os.PathLike[str]) -> Backtest:
     """Load what `Backtest.save` or `--out` wrote. It has no inputs, so it cannot refit a window."""
     path = Path(folder).expanduser()
     try:
+        if (path / "research.json").exists() and not (path / "summary.json").exists():
+            raise InputError(f"{path} holds research, not a backtest. Its tables are CSV files, for pandas.")
         summary = json.loads((path / "summary.json").read_bytes())
         if summary["format"] != FORMAT:
             raise InputError(f"{path} holds {summary['format']!r}, not a backtest.")

@@ -150,6 +150,7 @@ def test_a_month_stamped_on_its_first_day_is_not_known_until_its_last(stocks):
         (lambda r: r.shift(-1), "the next row is 1.00"),
         (lambda r: -r.shift(-2), "the row 2 ahead is -1.00"),
         (lambda r: qx.signals.momentum(r, 10).shift(-10), "the next 12 rows"),
+        (lambda r: r.shift(-1).rank(axis=1, pct=True) > 0.9, "the next row is 0.5"),
         (lambda r: r.resample("ME").sum().shift(-1), "the next 21 rows"),
     ],
 )
@@ -220,3 +221,65 @@ def test_a_strategy_builds_characteristics_under_the_guard_against_look_ahead(st
     for peek in (lambda past: past.shift(-1), lambda past: past / past.std()):
         with pytest.raises(InputError, match="look ahead.*'peek'"):
             scores(None, returns, characteristics=lambda past, peek=peek: {"fine": past, "peek": peek(past)})
+
+
+@pytest.mark.parametrize("strays", [1, 40])
+def test_stray_rows_do_not_make_a_month_known_on_its_first_day(strays, stocks):
+    _, returns = stocks(400)
+    months = returns.resample("MS").sum()
+    days = pd.bdate_range("2020-02-17", periods=300)[::5]
+    extra = pd.DataFrame({"S01": 0.0}, days[days.day > 4][:strays])
+    tables = ({"x": table} for table in (months, pd.concat([months, extra])))
+    clean, strayed = (scores(one, returns.drop(columns="S01")).values for one in tables)
+    np.testing.assert_array_equal(strayed, clean)
+
+
+def test_a_stray_row_does_not_do_that_to_factors_either(stocks):
+    _, returns = stocks(200, 3)
+    months = returns.resample("MS").sum()
+    strayed = pd.concat([months, pd.DataFrame({"S01": 0.0}, [pd.Timestamp("2020-06-19")])])
+    assert qx.align(strayed, returns).factors.loc["2020-07-15", "S00"] == months.loc["2020-06-01", "S00"]
+
+
+def test_fiscal_quarters_stamped_on_their_first_day_wait_for_their_own_end(stocks):
+    _, returns = stocks(400)
+
+    def quarters(rules):
+        parts = [returns.iloc[:, first::3].resample(rule).sum() for first, rule in enumerate(rules)]
+        return scores(pd.concat(parts, axis=1, sort=True), returns).values
+
+    np.testing.assert_array_equal(
+        quarters(["QS-JAN", "QS-FEB", "QS-MAR"]), quarters(["QE-DEC", "QE-JAN", "QE-FEB"])
+    )
+
+
+def test_later_rows_do_not_change_how_earlier_ones_are_read(stocks):
+    tables, returns = stocks(400)
+    sparse = tables["true"].where((np.arange(400)[:, None] + 3 * np.arange(24)) % 21 == 10)
+    filled = pd.concat([sparse[:300], sparse.ffill()[300:]])
+    np.testing.assert_array_equal(scores(filled, returns).values[:300], scores(sparse, returns).values[:300])
+
+
+def test_values_stamped_after_the_close_get_a_note_whose_advice_works(stocks):
+    _, returns = stocks(60)
+    evening = returns.shift(-1).shift(18, "h")
+    assert any("Set delay=1" in note for note in scores(evening, returns).notes)
+    later = scores(evening, returns, delay=1)
+    assert not later.leaks
+    assert not any("Set delay=1" in note for note in later.notes)
+
+
+def test_two_kinds_of_group_are_regressed_on_and_not_crossed(stocks):
+    tables, returns = stocks(10, ragged=True, names=("x",))
+    groups = {
+        "sector": pd.Series(list("abcdef") * 4, returns.columns),
+        "country": pd.Series(np.repeat(list("wxyz"), 6), returns.columns),
+    }
+    found, plain = (
+        scores(tables | groups, returns, neutral_to=list(groups)).values,
+        scores(tables, returns).values,
+    )
+    for ours, row in zip(found[:, 0], plain[:, 0].astype(float), strict=True):
+        design = pd.get_dummies(pd.DataFrame(groups)).to_numpy(float)[has := ~np.isnan(row)]
+        left = row[has] - design @ np.linalg.lstsq(design, row[has])[0]
+        np.testing.assert_allclose(ours[has], left / left.std(), atol=1e-5)

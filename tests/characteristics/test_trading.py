@@ -264,3 +264,24 @@ def test_no_matrix_of_stocks_by_stocks_is_formed(stocks):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.6 * 8 * 2000**2
+
+
+@both
+def test_a_rare_flag_is_traded_beside_others_and_is_no_error_on_a_quiet_day(strategy, stocks):
+    tables, returns = stocks(400, slope=0)
+    event = tables["true"] > 2
+    event.iloc[-1] = False
+    returns += 0.01 * event.shift(fill_value=False)
+    result = qx.backtest(None, returns, strategy, characteristics={"event": event, "idle": tables["idle"]})
+    assert result.gains.loc["event", "realized_ratio"] > 0.5
+    assert result.statistics["sharpe"] > 2
+    assert not result.notes
+    assert not qx.target_weights(None, returns, strategy, characteristics={"event": event}).weights.any()
+
+
+def test_the_matched_rule_holds_the_ledgers_portfolio(stocks):
+    tables, returns = stocks(130)
+    result = qx.backtest(None, returns, PLAIN, characteristics={"true": tables["true"]})
+    held, portfolio = result.weights.iloc[-1], result.walk.portfolio(None, "true")
+    np.testing.assert_allclose(held / held.abs().sum(), portfolio / portfolio.abs().sum(), atol=1e-12)
+    assert 0.8 < held.abs().sum() < 1.2

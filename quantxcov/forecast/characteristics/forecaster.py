@@ -86,25 +86,25 @@ class CharacteristicForecaster(CleanedForecaster):
             source.history(start),
         )
         # Sized at the usual volatility, so that positions shrink when the current one rises.
-        latest = int(np.flatnonzero(scores.live[: start + 1, fit.chosen].any(axis=1))[-1])
+        portfolios, latest = (
+            source.pairs.portfolios,
+            int(np.flatnonzero(scores.live[: start + 1].any(axis=1))[-1]),
+        )
         usual = np.ones(len(source.market.assets)) if sizes is None else sizes.usual[start] * np.sqrt(horizon)
-        typical = scores.on(latest).T @ fit.typical
-        gross = float(np.sqrt(np.vecdot(typical, typical)) @ reciprocal(usual)) or 1.0
-        typical *= usual[:, None] / horizon
+        typical = fit.typical.T @ scores.latest(latest)
+        held = np.linalg.norm(portfolios.weights(latest, typical), axis=0) * portfolios.units[latest]
+        gross, typical = float(held @ reciprocal(usual)) or 1.0, (typical * usual / horizon).T
         empirical, ratios = fit.empirical * self._traded, layout.ratios * traded
         ratio = float(empirical @ fit.cleaned / (empirical @ empirical)) if empirical.any() else 0.0
         ratios.flags.writeable = False
         for at, row in enumerate(range(start, fit.rows.stop)):
-            expected, units = (
-                self._forecasts[row - source.first] / horizon,
-                source.pairs.portfolios.units[row],
-            )
-            exposures, covered = scores.on(row).T @ layout.loadings, ~np.isnan(expected)
+            expected, today = self._forecasts[row - source.first] / horizon, scores.on(row)
+            covered, parts = ~np.isnan(expected), layout.loadings * (amounts[at] / horizon)
             yield Forecast(
                 row=row,
                 expected_returns=expected,
                 covered=covered,
-                directions=exposures * reciprocal(units)[:, None],
+                directions=portfolios.weights(row, today).T @ layout.loadings,
                 amounts=amounts[at] / gross,
                 scores=layout.scores[at] * layout.per_spread,
                 projections=layout.scores[at],
@@ -112,7 +112,7 @@ class CharacteristicForecaster(CleanedForecaster):
                 cleaned_ratio=ratio,
                 history=history,
                 parts=Parts(
-                    partial(_gains, exposures, amounts[at] / horizon, units, covered),
+                    partial(_gains, today * portfolios.units[row], parts, covered),
                     typical,
                     source.volatility(row),
                 ),
@@ -135,7 +135,7 @@ def _slopes_of(rows: int) -> str:
     return f"slopes, {rows:,} rows"
 
 
-def _gains(exposures: Floats, amounts: Floats, units: Floats, covered: Mask, portfolio: Floats) -> Floats:
+def _gains(exposures: Floats, slopes: Floats, covered: Mask, portfolio: Floats) -> Floats:
     """Forecasts are relative to their mean, so they expect nothing of a portfolio's mean weight."""
     relative = (portfolio - portfolio @ covered / max(covered.sum(), 1)) * covered
-    return np.asarray(relative * units @ exposures * amounts)
+    return np.asarray(exposures @ relative @ slopes)

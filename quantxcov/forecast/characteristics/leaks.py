@@ -39,8 +39,12 @@ class LeakFinder:
             correlation = float(pair.correlations[used].mean())
             periods = len(np.unique(rows[used] // (last - first + 1)))
             freedom = (pair.known[used].sum(axis=1).mean() - 1) * periods
-            if abs(correlation) > _IMPOSSIBLE and correlation**2 * freedom > _ERRORS**2:
-                found.append((abs(correlation), correlation, first, last))
+            # Ties keep a label such as "in the top tenth" well short of 1.
+            most = (
+                np.sqrt(np.vecdot(pair.x, pair.x)[used] / np.vecdot(pair.y, pair.y)[used]).clip(max=1).mean()
+            )
+            if abs(correlation) > _IMPOSSIBLE * most and correlation**2 * freedom > _ERRORS**2:
+                found.append((abs(correlation) / most, correlation, first, last))
         if found:
             _, correlation, first, last = max(found)
             span = "the next row" if last == 1 else f"the next {counted(last, 'row')}"

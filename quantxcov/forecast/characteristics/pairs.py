@@ -67,7 +67,7 @@ class PortfolioPairs(Pairs):
         return np.ones(len(self.assets), dtype=bool)
 
     def holdings(self, row: int, amounts: Floats) -> Floats:
-        return amounts @ self.portfolios.weights(row)
+        return amounts @ self.portfolios.weights(row, self.panel.scores.on(row))
 
     def memories(self, row: int) -> list[slice]:
         """The pairs of each memory of the refit on this row, the window's own first."""

@@ -3,7 +3,6 @@
 Their returns hold all that generalised least squares needs of a date, whichever assets it has.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,6 +45,7 @@ class Portfolios:
     def __init__(self, market: Market, scores: Scores, past: Past, settings: FitSettings) -> None:
         self._market, self._scores, self._past, self._settings = market, scores, past, settings
         self._first, self._step = int(scores.live.any(axis=1).argmax()), max(settings.window // _RENEWALS, 1)
+        self._latest: _Risk | None = None
 
     @cached_property
     def units(self) -> Floats:
@@ -64,9 +64,10 @@ class Portfolios:
             np.zeros((len(targets), count, count)),
         )
         is_scaled = self._past.volatility is not None
-        for row, scores, weights in self._each_row(self._first, len(targets)):
+        for row in np.flatnonzero(self._scores.live.any(axis=1)).tolist():
             if (present := self._scores.scored[row] & ~np.isnan(targets[row])).sum() < 2:
                 continue
+            weights = self.weights(row, scores := self._scores.on(row))
             # An asset with no later return counts as the average, so that no market move leaks in.
             later, units = (
                 np.where(present, targets[row] - targets[row, present].mean(), 0.0),
@@ -79,24 +80,18 @@ class Portfolios:
         returns[~self._scores.live] = clipped[~self._scores.live] = np.nan
         return Record(returns, clipped, overlaps)
 
-    def weights(self, row: int) -> Floats:
-        """Characteristics x assets, the money in each at the close of this row."""
-        nothing = np.zeros(self._scores.values.shape[1:])
-        return next((weights for _, _, weights in self._each_row(row, row + 1)), nothing)
-
-    def _each_row(self, start: int, stop: int) -> Iterator[tuple[int, Floats, Floats]]:
-        risk = None
-        for row in range(start, stop):
-            if not (self._scores.live[row].any() and self.units[row].all()):
-                continue
-            renewed = row - (row - self._first) % self._step
-            if risk is None or risk.row != renewed:
-                risk = self._risk(renewed)
-            scores, scored = self._scores.on(row), self._scores.scored[row]
-            per_risk = scored / (risk.deviations * self.units[row])
-            held = risk.inverse(np.vstack([scores / risk.deviations, per_risk]))
-            held = held[:-1] - np.outer(held[:-1] @ per_risk / (held[-1] @ per_risk), held[-1])
-            yield row, scores, held * (per_risk / scored.sum())
+    def weights(self, row: int, scores: Floats) -> Floats:
+        """The money in each asset at the close of this row, for each row of scores."""
+        if not (self._scores.live[row].any() and self.units[row].all()):
+            return np.zeros(scores.shape)
+        renewed = row - (row - self._first) % self._step
+        if self._latest is None or self._latest.row != renewed:
+            self._latest = self._risk(renewed)
+        risk, scored = self._latest, self._scores.scored[row]
+        per_risk = scored / (risk.deviations * self.units[row])
+        held = risk.inverse(np.vstack([scores * scored / risk.deviations, per_risk]))
+        held = held[:-1] - np.outer(held[:-1] @ per_risk / (held[-1] @ per_risk), held[-1])
+        return np.asarray(held * (per_risk / scored.sum()))
 
     def _risk(self, row: int) -> "_Risk":
         window = self._past.samples(row).windows[0][-self._settings.window :]

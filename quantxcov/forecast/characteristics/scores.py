@@ -28,8 +28,13 @@ _FARTHEST = 4.0
 _PER_MEDIAN = 1.4826
 # What neutralising leaves of a score is rounding if it is smaller than this.
 _ROUNDING = 1e-7
+_MOST_TURNS = 500
 # Characteristics that are at least this correlated get a note.
 _ALIKE = 0.98
+_WHY_IDLE = (
+    "Either there are no values, or neutral_to takes all of them out, or all are equal. A flag needs its "
+    "zeros, and a series that all assets share is a factor."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +42,15 @@ class Scores:
     """`values` is dates x characteristics x assets, NaN where there is none. Single precision halves it.
 
     Attributes:
-        live: dates x characteristics, whether it tells any assets apart.
+        varies: dates x characteristics, whether it tells any assets apart.
+        live: whether it has values, and has varied by then. A flag is live on a date with no event.
         scored: dates x assets, whether the asset has any value.
         leaks: the characteristics that are really later returns.
     """
 
     names: pd.Index
     values: NDArray[np.float32]
+    varies: Mask
     live: Mask
     scored: Mask
     leaks: tuple[str, ...]
@@ -54,6 +61,11 @@ class Scores:
         values: Floats = self.values[row].astype(np.float64)
         values[np.isnan(values)] = 0.0
         return values
+
+    def latest(self, row: int) -> Floats:
+        """`on`, but each characteristic's from the last row up to this one on which it varied."""
+        rows = row - self.varies[row::-1].argmax(axis=0)
+        return np.asarray(np.nan_to_num(self.values[rows, np.arange(len(rows))]), dtype=np.float64)
 
 
 def scores_of(tables: Tables, returns: DatedReturns, among: Mask, settings: ForecastSettings) -> Scores:
@@ -83,22 +95,29 @@ def scores_of(tables: Tables, returns: DatedReturns, among: Mask, settings: Fore
         for name, make in tables.groups.items()
         if name in settings.neutral_to
     ]
-    cells = _cells(groups, among.shape) if settings.neutral_to else None
+    # Neutral scores have no mean either, which is one group of all the assets.
+    cells = [
+        _cells(codes) for codes in groups or [np.zeros(among.shape, dtype=np.intp)] if settings.neutral_to
+    ]
     values = np.empty((len(among), len(names), among.shape[1]), dtype=np.float32)
-    live, has_any = np.zeros((len(among), len(names)), dtype=bool), np.zeros(among.shape, dtype=bool)
+    (varies, live), has_any = (
+        np.zeros((2, len(among), len(names)), dtype=bool),
+        np.zeros(among.shape, dtype=bool),
+    )
     for place, name in enumerate(names):
-        values[:, place] = one = scored(name) if cells is None else _neutral(scored(name), cells, controls)
-        live[:, place] = (one > 0).any(axis=1)
+        values[:, place] = one = _neutral(scored(name), cells, controls) if cells else scored(name)
+        varies[:, place] = (one > 0).any(axis=1)
+        live[:, place] = np.logical_or.accumulate(varies[:, place]) & ((~np.isnan(one)).sum(axis=1) > 1)
         has_any |= ~np.isnan(one)
     if not live.any():
         raise InputError(
             f"No characteristic differs across the assets that may be held on any date: {name_some(names)}. "
-            "A series that all assets share is a factor."
+            + _WHY_IDLE
         )
     values.flags.writeable, labels = False, pd.Index(names, dtype=object, name="characteristic")
     notes = [*finder.notes.values(), *tables.notes, *_merged(said, len(tables.numbers))]
     notes += [*_on_groups(groups, has_any), *_on_values(labels, values, live, has_any)]
-    return Scores(labels, values, live, has_any, tuple(finder.notes), tuple(notes))
+    return Scores(labels, values, varies, live, has_any, tuple(finder.notes), tuple(notes))
 
 
 def _drawn_in(values: Floats) -> Floats:
@@ -118,24 +137,26 @@ def _of_size_one(centred: Floats, rounding: float = 0.0) -> Floats:
     return centred
 
 
-def _cells(groups: list[Integers], shape: tuple[int, ...]) -> Integers:
-    """A number for each date and combination of labels. Assets without a label are a group of their own."""
-    cells = np.repeat(np.arange(shape[0]), shape[1])
-    for codes in groups:
-        cells = pd.factorize(cells * (codes.max() + 2) + codes.ravel() + 1)[0]
-    return cells.reshape(shape)
+def _cells(codes: Integers) -> Integers:
+    """A number for each date and label. Assets without a label are a group of their own."""
+    return np.asarray(np.arange(len(codes))[:, None] * (codes.max() + 2) + codes + 1)
 
 
-def _neutral(scores: Floats, cells: Integers, controls: list[Floats]) -> Floats:
+def _neutral(scores: Floats, cells: list[Integers], controls: list[Floats]) -> Floats:
     """On each date, what a regression on the groups and the controls leaves."""
     present = ~np.isnan(scores)
-    per_member = reciprocal(np.bincount(cells.ravel(), present.ravel()).astype(np.float64))
+    sizes = [np.bincount(one.ravel(), present.ravel()).clip(min=1) for one in cells]
 
     def within(values: Floats) -> Floats:
-        values = np.where(present, values, 0.0)
-        return np.asarray(
-            (values - (np.bincount(cells.ravel(), values.ravel()) * per_member)[cells]) * present
-        )
+        """Taking out each kind of group's means in turn converges to the regression on all of them."""
+        values, rows = np.where(present, values, 0.0), np.arange(len(values))
+        for _ in range(_MOST_TURNS if len(cells) > 1 else 1):
+            for one, size in zip(cells, sizes, strict=True):
+                means = (np.bincount(one[rows].ravel(), values[rows].ravel(), len(size)) / size)[one[rows]]
+                values[rows] -= means * present[rows]
+            if not len(rows := rows[np.abs(means).max(axis=1) > _ROUNDING / 100]):
+                break
+        return values
 
     left, axes = within(scores), list[Floats]()
     for control in map(within, controls):
@@ -160,8 +181,8 @@ def _on_groups(groups: list[Integers], scored: Mask) -> Iterator[str]:
 def _on_values(names: pd.Index, values: NDArray[np.float32], live: Mask, scored: Mask) -> Iterator[str]:
     if len(idle := names[~np.any(live, axis=0)]):
         yield (
-            f"These characteristics never differ across assets, and take no part: {name_some(idle)}. A "
-            "series that all assets share is a factor."
+            f"These characteristics never differ across assets, and take no part: {name_some(idle)}. "
+            + _WHY_IDLE
         )
     if prices := [name for name in names if field_of(name) in ("adjclose", "close", "price")]:
         yield (

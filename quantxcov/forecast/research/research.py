@@ -58,7 +58,8 @@ def research(
         lag: hold the values known at close t against the returns of row t + lag.
         horizons, delays: in rows, for the two kinds of decay. By default they suit the frequency.
         quantiles: how many to sort the assets into.
-        groups: the name of groups among the characteristics, or labels by asset. Default: the first such.
+        groups: the name of groups among the characteristics, or labels by asset, which `neutral_to`
+            knows as "group". Default: the first groups among the characteristics.
         tried: how many signals you have tried in all, if more than these. The verdict allows for it.
         scoring, neutral_to, delay, max_age: as in `Strategy`. This `delay` is that of publication.
         universe: the assets that count on each date, as in `backtest`.

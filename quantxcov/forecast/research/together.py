@@ -23,17 +23,17 @@ class Together(NamedTuple):
 
 def together(scores: Scores, ranks: Floats) -> Together:
     """From the ranks of each row's later returns."""
-    dates, count = scores.live.shape
+    dates, count = scores.varies.shape
     overlaps, ranked = np.zeros((dates, count, count)), np.zeros((dates, count))
     (sums, counts), live = np.zeros((2, count, count)), np.zeros((dates, count), dtype=bool)
-    for row in np.flatnonzero(scores.live.any(axis=1)).tolist():
+    for row in np.flatnonzero(scores.varies.any(axis=1)).tolist():
         values = scores.on(row)
         correlations, known = _correlations(values, ~np.isnan(scores.values[row]))
         sums, counts = sums + correlations, counts + known
         present = scores.scored[row] & ~np.isnan(ranks[row])
         if (assets := present.sum()) >= 3 and np.ptp(ranks[row, present]):
             values, places = values[:, present], ranks[row, present]
-            live[row], overlaps[row] = scores.live[row], values @ values.T / assets
+            live[row], overlaps[row] = scores.varies[row], values @ values.T / assets
             ranked[row] = values @ (places - places.mean()) / (assets * places.std())
     judged = (live.sum(axis=0) >= FEWEST_DATES) & ~scores.names.isin(scores.leaks)
     added_ic, added_t = np.full((2, count), np.nan)
