@@ -84,5 +84,5 @@ def test_the_study_of_characteristics_names_what_it_plants_and_no_noise(monkeypa
 def test_the_monthly_stocks_wait_for_their_accounts(real_data):
     signals, returns = stock_panels.GROUPS["stocks-monthly"]["209 US stocks"].load(real_data)
     raw = pd.read_csv(real_data / "characteristics/us209_monthly.csv.gz", index_col=[0, 1])
-    assert (signals.shape[1], returns.shape[1]) == (14 * 209, 209)
+    assert (signals.shape[1], returns.shape[1]) == (15 * 209, 209)
     assert signals.loc["2005-06-01", ("P2B", "AAPL")] == raw.loc[("2005-03-01", "AAPL"), "P2B"]

@@ -109,24 +109,25 @@ def tables_of(world, moves):
     return tables | {"returns": Table(*(part[3:-3] for part in tables["returns"]))}
 
 
-def run(tables, strategy, own_forecasts):
+def run(tables, strategy, source):
     frames = {name: table.frame for name, table in tables.items()}
     return qx.backtest(
-        None if own_forecasts else frames["factors"],
+        frames["factors"] if source == "factors" else None,
         frames["returns"],
         strategy,
         qx.Costs(volumes=frames["volumes"], capital=1e3),
         frames["cash"],
         benchmark=frames["benchmark"],
         universe=frames["universe"],
-        forecasts=frames["forecasts"] if own_forecasts else None,
+        forecasts=frames["forecasts"] if source == "forecasts" else None,
+        characteristics={"past": frames["factors"]} if source == "characteristics" else None,
     )
 
 
-@settings(max_examples=50)
+@settings(max_examples=60)
 @given(
     world=worlds(),
-    own_forecasts=st.booleans(),
+    source=st.sampled_from(["factors", "forecasts", "characteristics"]),
     cut=st.integers(100, 115),
     kind=st.sampled_from([qx.Strategy, qx.Strategy.recommended]),
     fields=st.builds(
@@ -137,20 +138,26 @@ def run(tables, strategy, own_forecasts):
         calibrate=st.just(False),
     ),
 )
-def test_the_future_moves_nothing_and_noise_earns_nothing(world, own_forecasts, cut, kind, fields):
+def test_the_future_moves_nothing_and_noise_earns_nothing(world, source, cut, kind, fields):
     times, strategy = clock(world), kind(**fields)
     moves, others = np.random.default_rng(world["seed"]).normal(0, 0.005, (2, len(times), len(ASSETS)))
     tables = tables_of(world, pd.DataFrame(moves, times, ASSETS))
-    whole = run(tables, strategy, own_forecasts)
+    whole = run(tables, strategy, source)
     gross = whole.book.gross_returns
     assert gross.mean() < 4 * gross.sem()
 
     now = tables["returns"].known[: cut + 1][-1]
     rewritten = tables_of(world, pd.DataFrame(np.where((times > now)[:, None], others, moves), times, ASSETS))
     shortened = {name: Table(*(part[table.known <= now] for part in table)) for name, table in tables.items()}
-    past = run(shortened, strategy, own_forecasts)
-    for result in (whole, run(rewritten, strategy, own_forecasts)):
-        for read in (lambda one: one.weights, lambda one: one.book.periods):
+    past = run(shortened, strategy, source)
+
+    def settled(result):
+        """Only a later row can show that the benchmark's last day was a holiday, and not just missing."""
+        periods = result.book.periods
+        return periods.assign(benchmark=periods["benchmark"].drop(past.book.periods.index[-1]))
+
+    for result in (whole, run(rewritten, strategy, source)):
+        for read in (lambda one: one.weights, settled):
             assert len(read(past)) >= 2
             pd.testing.assert_frame_equal(
                 read(result)[: len(read(past))], read(past), rtol=1e-9, atol=1e-13, check_freq=False

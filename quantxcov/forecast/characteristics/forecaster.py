@@ -45,21 +45,16 @@ class CharacteristicForecaster(CleanedForecaster):
         multipliers = np.ones(len(self._names))
         if self._settings["calibrate"]:
             multipliers = self._record.multipliers(rows.start)
-        self._score(
-            fit,
-            (layout.scores * layout.sizes * traded)[:, None] * self._groups @ layout.loadings.T,
-            multipliers,
-        )
+        by_group = (layout.scores * layout.sizes * traded)[:, None] * self._groups
+        self._score(fit, by_group @ layout.loadings.T, multipliers)
         sizes = layout.sizes * traded * (multipliers @ self._groups)
         self._multipliers[rows.start] = float(multipliers.mean())
         self._slopes.append(sizes.reshape(len(source.lengths), -1).sum(axis=0)[source.mode_count :])
-        amounts = layout.scores * sizes
+        amounts, scores, units = layout.scores * sizes, source.panel.scores, source.pairs.portfolios.units
         for row, slopes in enumerate(amounts @ layout.loadings.T, start=rows.start):
-            covered = seasoned & source.panel.scores.scored[row] & source.market.members(row)
-            if covered.any() and source.panel.scores.live[row].any():
-                expected = (slopes @ source.panel.scores.on(row) * source.pairs.portfolios.units[row])[
-                    covered
-                ]
+            covered = seasoned & scores.scored[row] & source.market.members(row)
+            if covered.any() and scores.live[row].any():
+                expected = (slopes @ scores.on(row) * units[row])[covered]
                 self._forecasts[row - source.first, covered] = expected - expected.mean()
         return self._each_scored_row(fit, amounts, traded)
 
@@ -80,16 +75,10 @@ class CharacteristicForecaster(CleanedForecaster):
 
     def _each_scored_row(self, fit: SlopeRefit, amounts: Floats, traded: Floats) -> Iterator[Forecast]:
         source, scores, layout, start = self._source, self._source.panel.scores, fit.layout, fit.rows.start
-        horizon, sizes, history = (
-            source.settings.horizon,
-            source.forecast_past.volatility,
-            source.history(start),
-        )
+        horizon, history, portfolios = source.settings.horizon, source.history(start), source.pairs.portfolios
         # Sized at the usual volatility, so that positions shrink when the current one rises.
-        portfolios, latest = (
-            source.pairs.portfolios,
-            int(np.flatnonzero(scores.live[: start + 1].any(axis=1))[-1]),
-        )
+        sizes = source.forecast_past.volatility
+        latest = start - int(scores.live[start::-1].any(axis=1).argmax())
         usual = np.ones(len(source.market.assets)) if sizes is None else sizes.usual[start] * np.sqrt(horizon)
         typical = fit.typical.T @ scores.latest(latest)
         held = np.linalg.norm(portfolios.weights(latest, typical), axis=0) * portfolios.units[latest]

@@ -40,9 +40,8 @@ class LeakFinder:
             periods = len(np.unique(rows[used] // (last - first + 1)))
             freedom = (pair.known[used].sum(axis=1).mean() - 1) * periods
             # Ties keep a label such as "in the top tenth" well short of 1.
-            most = (
-                np.sqrt(np.vecdot(pair.x, pair.x)[used] / np.vecdot(pair.y, pair.y)[used]).clip(max=1).mean()
-            )
+            x, y = pair.x[used], pair.y[used]
+            most = np.sqrt(np.vecdot(x, x) / np.vecdot(y, y)).clip(max=1).mean()
             if abs(correlation) > _IMPOSSIBLE * most and correlation**2 * freedom > _ERRORS**2:
                 found.append((abs(correlation) / most, correlation, first, last))
         if found:

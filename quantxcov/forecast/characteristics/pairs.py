@@ -75,10 +75,8 @@ class PortfolioPairs(Pairs):
         return [own, *(slice(max(own.stop - rows, 0), own.stop) for rows in others)]
 
     def evidence(self, pairs: slice, chosen: Columns) -> Evidence:
-        weights, rows = (
-            row_weights(pairs.stop - pairs.start, self.settings.cleaning.halflife),
-            self.rows[pairs],
-        )
+        weights = row_weights(pairs.stop - pairs.start, self.settings.cleaning.halflife)
+        rows = self.rows[pairs]
         by_row = np.zeros(rows[-1] + 1 - rows[0])
         by_row[rows - rows[0]] = weights / len(weights)
         overlap = np.tensordot(by_row, self.record.overlaps[rows[0] : rows[-1] + 1], 1)[chosen][:, chosen]

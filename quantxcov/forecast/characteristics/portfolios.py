@@ -69,10 +69,8 @@ class Portfolios:
                 continue
             weights = self.weights(row, scores := self._scores.on(row))
             # An asset with no later return counts as the average, so that no market move leaks in.
-            later, units = (
-                np.where(present, targets[row] - targets[row, present].mean(), 0.0),
-                self.units[row],
-            )
+            later = np.where(present, targets[row] - targets[row, present].mean(), 0.0)
+            units = self.units[row]
             returns[row] = clipped[row] = weights @ later
             if is_scaled:
                 clipped[row] = weights @ later.clip(-LARGEST_MOVE * units, LARGEST_MOVE * units)
@@ -96,10 +94,8 @@ class Portfolios:
     def _risk(self, row: int) -> "_Risk":
         window = self._past.samples(row).windows[0][-self._settings.window :]
         seasoned = self._scores.scored[row] & is_seasoned(window, self._settings)
-        deviations, metric = (
-            np.ones(len(seasoned)),
-            Metric(window[:, seasoned], None) if seasoned.any() else None,
-        )
+        deviations = np.ones(len(seasoned))
+        metric = Metric(window[:, seasoned], None) if seasoned.any() else None
         if metric is not None and self._past.volatility is None:
             deviations[seasoned] = (metric.deviations / np.median(metric.deviations)).clip(min=QUIETEST)
         return _Risk(row, seasoned, deviations, metric)

@@ -93,9 +93,8 @@ class Examiner:
     def _bins(self, pair: Paired) -> Integers:
         """Each cell's quantile from 0, as in pandas' qcut, or -1. Ties go together, by their mean rank."""
         last = pair.known.sum(axis=1, keepdims=True) - 1
-        bins = (
-            np.ceil((pair.x + last / 2) * self._quantiles / last.clip(min=1)).clip(min=1).astype(np.intp) - 1
-        )
+        places = (pair.x + last / 2) * self._quantiles / last.clip(min=1)
+        bins = np.ceil(places).clip(min=1).astype(np.intp) - 1
         return np.where(pair.known & (last + 1 >= self._quantiles) & (pair.scale > 0)[:, None], bins, -1)
 
     def _by_bin(self, values: Floats, bins: Integers) -> Floats:

@@ -144,10 +144,8 @@ def research(
 
 
 def _table(scores: Scores, findings: list[Findings], joint: Together, tried: int) -> pd.DataFrame:
-    table, leaks = (
-        pd.DataFrame([one.figures for one in findings], scores.names),
-        scores.names.isin(scores.leaks),
-    )
+    table = pd.DataFrame([one.figures for one in findings], scores.names)
+    leaks = scores.names.isin(scores.leaks)
     alone = table["p_value"].mask(leaks).to_numpy()
     p_values = allowing_for(alone, tried)
     verdicts = np.select(
