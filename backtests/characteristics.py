@@ -43,6 +43,10 @@ def planted(returns: pd.DataFrame, persistence: float, seed: int) -> dict[str, f
         forecasts, later = result.walk.forecasts, qx.signals.demean(returns).shift(-1)
         row[f"{name}: sharpe"] = result.statistics["sharpe"]
         row[f"{name}: slope"] = (forecasts * later).sum(axis=None) / forecasts.pow(2).sum(axis=None)
+    # The harder mark: the true expected returns, through the inverse of risk.
+    hedged = qx.Strategy(window=STRATEGIES["recommended"].window, rule=qx.rules.InverseRisk(), demean=True)
+    known = qx.backtest(None, returns, hedged, forecasts=PLANTED * signals["s0"]).weights.loc[truth.index]
+    row["true sharpe, inverse risk"] = qx.simulate(known, returns).statistics["sharpe"]
     return row | {"expected": result.total["cleaned_ratio"], "survived": result.total["realized_ratio"]}
 
 

@@ -72,12 +72,14 @@ def test_no_rival_sees_the_future_of_characteristics():
         pd.testing.assert_frame_equal(past / past.abs().max(axis=None), whole / whole.abs().max(axis=None))
 
 
+@pytest.mark.filterwarnings("ignore:The forecasts of .* are over half the size")
 def test_the_study_of_characteristics_names_what_it_plants_and_no_noise(monkeypatch):
     monkeypatch.setattr(characteristics, "PLANTED", 0.005)
     monkeypatch.setattr(characteristics, "STRATEGIES", {"recommended": qx.Strategy.recommended(window=90)})
     found = characteristics.planted(Y, 0.0, 1)
     assert found["named"]
     assert found["recommended: sharpe"] > 0.7 * found["true sharpe"]
+    assert found["recommended: sharpe"] > 0.7 * found["true sharpe, inverse risk"] > 0
     assert not characteristics.noise(Y, 0.95, 1, count=5)["any named"]
 
 
