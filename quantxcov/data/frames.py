@@ -163,10 +163,10 @@ def _as_floats(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     values = np.empty(frame.shape, order="F")
     plain = np.array([isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes])
     values[:, plain] = frame.loc[:, plain].astype(np.float64).to_numpy()
-    for position in np.flatnonzero(~plain).tolist():
-        column = frame.iloc[:, position]
+    others = zip(np.flatnonzero(~plain).tolist(), frame.loc[:, ~plain].items(), strict=True)
+    for position, (label, column) in others:
         if dtypes[position].kind not in "biuf":
-            column = _as_numbers(column, f"column {frame.columns.tolist()[position]!r} of {name}")
+            column = _as_numbers(column, f"column {label!r} of {name}")
         values[:, position] = column.to_numpy(dtype=np.float64, na_value=np.nan)
     floats = pd.DataFrame(values, index=frame.index, columns=frame.columns, copy=False)
     floats.attrs = frame.attrs

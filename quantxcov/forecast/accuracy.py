@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._hac import errors_of_sums
+from quantxcov._ranks import paired, ranks_across
 from quantxcov._typing import Floats
 
 _GROUPS = 10
@@ -40,12 +41,10 @@ def accuracy_of(given: Floats, forecasts: Floats, outcomes: Floats, horizon: int
 
 def rank_correlations(forecasts: Floats, outcomes: Floats) -> Floats:
     """Across assets, for each date that has one. With under three assets, over dates for each asset."""
-    unknown = np.isnan(forecasts + outcomes)
-    sides = (pd.DataFrame(np.where(unknown, np.nan, side)) for side in (forecasts, outcomes))
-    ranks = ((side if unknown.shape[1] >= 3 else side.T).rank(axis=1) for side in sides)
-    x, y = (side.sub(side.mean(axis=1), axis=0) for side in ranks)
-    spread = np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
-    return np.asarray((x * y).sum(axis=1)[spread > 0] / spread[spread > 0])
+    if forecasts.shape[1] < 3:
+        forecasts, outcomes = forecasts.T, outcomes.T
+    pair = paired(ranks_across(forecasts), ranks_across(outcomes), fewest=2)
+    return pair.correlations[pair.scale > 0]
 
 
 def moments(forecasts: Floats, outcomes: Floats) -> Floats:

@@ -92,6 +92,11 @@ class Pairs:
         stop = int(self.rows.searchsorted(row - self.settings.embargo, side="right"))
         return slice(0 if self.settings.expanding else stop - self.settings.window, stop)
 
+    def memories(self, row: int) -> list[slice]:
+        """The pairs of each memory of the refit on this row, the window's own first."""
+        own, others = self.window_before(row), self.settings.steps.lengths(self.settings.window)[1:]
+        return [own, *(slice(max(own.stop - rows, 0), own.stop) for rows in others)]
+
     def later(self, returns: Floats) -> Floats:
         """Other returns on the market's rows, over the same periods as the targets."""
         return later_returns(returns, self.settings.lag, self.settings.horizon)

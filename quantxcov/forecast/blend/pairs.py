@@ -82,11 +82,10 @@ class BlendPairs(Pairs):
         return columns._replace(factors=factors, assets=assets) if len(assets) else None
 
     def prepared(self, row: int, columns: FitColumns, *, every_memory: bool = True) -> Prepared:
-        settings, main = self.settings, self.window_before(row)
+        settings, memories = self.settings, self.memories(row) if every_memory else [self.window_before(row)]
         factors, assets = np.asarray(columns.factors), np.asarray(columns.assets)
-        others = settings.steps.lengths(settings.window)[1:] if every_memory else []
-        lengths = [main.stop - main.start, *(min(rows, main.stop) for rows in others)]
-        longest = slice(main.stop - max(lengths), main.stop)
+        lengths = [memory.stop - memory.start for memory in memories]
+        longest = memories[lengths.index(max(lengths))]
         x, y = self.x[longest][:, factors], self.y[longest][:, assets]
         metric = Metric(y[-lengths[0] :], 1 / self.units(row)[assets] if settings.demean else None)
         signals = self.signals[self.rows[longest]][:, :, assets]

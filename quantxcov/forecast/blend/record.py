@@ -35,9 +35,16 @@ class PartRecord:
     """A Bayesian regression of past returns on the parts' past forecasts, weighted by inverse covariance.
 
     Before any record each multiplier is 1, give or take an amount of its own and another in common.
+    `kinds` has each part's memory and name, and parts that share both are weighed together.
+
+    Attributes:
+        groups: multipliers x parts, 1 where the part takes that multiplier.
     """
 
-    def __init__(self, pairs: Pairs, count: int) -> None:
+    def __init__(self, pairs: Pairs, kinds: list[tuple[int, str]]) -> None:
+        distinct = list(dict.fromkeys(kinds))
+        self.groups = np.array([[kind == one for kind in kinds] for one in distinct], dtype=np.float64)
+        self._names, count = [name for _, name in distinct], len(distinct)
         self._pairs, self._prior = pairs, np.linalg.inv(PRIOR_DEVIATION**2 * (np.eye(count) + 1))
         # Entries wait until their outcomes are known.
         self._waiting: deque[tuple[int, Floats, Floats]] = deque()
@@ -78,10 +85,12 @@ class PartRecord:
         entries = zip(range(rows.start, rows.stop), grams, products, strict=True)
         self._waiting.extend(entry for entry in entries if self._pairs.usable[entry[0]])
 
-    def table(self, rows: slice, names: list[str], order: list[str]) -> pd.DataFrame:
+    def table(self, rows: slice, order: list[str]) -> pd.DataFrame:
         """Sums over these rows, for the parts of each name together, and for all."""
         labels = pd.Index([*order, "all"], name="part")
-        groups = np.array([[label in (name, "all") for label in labels] for name in names], dtype=np.float64)
+        groups = np.array(
+            [[label in (name, "all") for label in labels] for name in self._names], dtype=np.float64
+        )
         promised, realized = (
             side[rows][self._entered[rows]] @ groups for side in (self._promised, self._realized)
         )

@@ -61,24 +61,21 @@ class _BlendedForecaster(CleanedForecaster):
 
     def __init__(self, source: BlendedSource, settings: ForecastSettings) -> None:
         super().__init__(source, settings)
-        # Parts of one memory and one kind are weighed together.
         kinds = [(rows, name if isinstance(name, str) else modes_of(rows)) for rows, name in source.parts]
-        groups = list(dict.fromkeys(kinds))
-        self._groups = np.array([[kind == group for kind in kinds] for group in groups], dtype=np.float64)
-        self._names, self._record = [name for _, name in groups], PartRecord(source.pairs, len(groups))
+        self._record = PartRecord(source.pairs, kinds)
         traded = np.append(self._chosen, np.ones(len(source.common_names)))
         self._traded = np.asarray(np.tile(traded, len(source.lengths)), dtype=np.float64)
         self._slopes: list[Floats] = []
 
     def add(self, refit: Refit) -> Iterator[Forecast]:
         assert isinstance(refit, BlendRefit)
-        source, rows = self._source, refit.rows
+        source, rows, groups = self._source, refit.rows, self._record.groups
         layout = Layout(refit, source.settings, source.mode_count)
         calibrate, slopes = self._settings["calibrate"], layout.slopes * self._traded
-        multipliers = self._record.multipliers(rows.start) if calibrate else np.ones(len(self._groups))
-        by_group = np.stack([layout.forecasts(slopes * group) for group in self._groups], axis=1)
+        multipliers = self._record.multipliers(rows.start) if calibrate else np.ones(len(groups))
+        by_group = np.stack([layout.forecasts(slopes * group) for group in groups], axis=1)
         self._score(refit, by_group * reciprocal(refit.metric.deviations), multipliers)
-        slopes *= multipliers @ self._groups
+        slopes *= multipliers @ groups
         self._multipliers[rows.start] = float(multipliers.mean())
         self._slopes.append(slopes[layout.shared].sum(axis=0))
         kept = self._keep(refit, multipliers @ by_group * source.pairs.units(rows)[:, refit.assets])
@@ -145,6 +142,4 @@ class _BlendedForecaster(CleanedForecaster):
             walk.calibration.index,
             pd.Index([family.name for family in families], name="family", dtype=object),
         )
-        return replace(
-            walk, _blend=Blend(self._record.table(self._source.scored_rows(span), self._names, order), slopes)
-        )
+        return replace(walk, _blend=Blend(self._record.table(self._source.scored_rows(span), order), slopes))

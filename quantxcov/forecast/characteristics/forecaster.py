@@ -30,24 +30,22 @@ class CharacteristicForecaster(CleanedForecaster):
     def __init__(self, source: "CharacteristicSource", settings: ForecastSettings) -> None:
         self._notes = source.check(source.market, source.panel, settings)
         super().__init__(source, settings if source.mode_count else replace(settings, modes=None))
-        # Parts of one memory and one kind are weighed together.
         kinds = [
-            _slopes_of(rows) if isinstance(label, str) else modes_of(rows) for rows, label in source.parts
+            (rows, _slopes_of(rows) if isinstance(label, str) else modes_of(rows))
+            for rows, label in source.parts
         ]
-        self._names = list(dict.fromkeys(kinds))
-        self._groups = np.array([[kind == name for kind in kinds] for name in self._names], dtype=np.float64)
-        self._record, self._slopes = PartRecord(source.pairs, len(self._names)), list[Floats]()
+        self._record, self._slopes = PartRecord(source.pairs, kinds), list[Floats]()
         self._traded: Floats = np.append(self._chosen.astype(np.float64), np.ones(len(source.pairs.assets)))
 
     def add(self, refit: tuple[SlopeRefit, Mask]) -> Iterator[Forecast]:
-        (fit, seasoned), source = refit, self._source
+        (fit, seasoned), source, groups = refit, self._source, self._record.groups
         rows, layout, traded = fit.rows, fit.layout, np.tile(self._traded, len(source.lengths))
-        multipliers = np.ones(len(self._names))
+        multipliers = np.ones(len(groups))
         if self._settings["calibrate"]:
             multipliers = self._record.multipliers(rows.start)
-        by_group = (layout.scores * layout.sizes * traded)[:, None] * self._groups
+        by_group = (layout.scores * layout.sizes * traded)[:, None] * groups
         self._score(fit, by_group @ layout.loadings.T, multipliers)
-        sizes = layout.sizes * traded * (multipliers @ self._groups)
+        sizes = layout.sizes * traded * (multipliers @ groups)
         self._multipliers[rows.start] = float(multipliers.mean())
         self._slopes.append(sizes.reshape(len(source.lengths), -1).sum(axis=0)[source.mode_count :])
         amounts, scores, units = layout.scores * sizes, source.panel.scores, source.pairs.portfolios.units
@@ -112,10 +110,9 @@ class CharacteristicForecaster(CleanedForecaster):
 
     def walk(self, span: Span | None = None) -> Walk:
         walk, source = super().walk(span), self._source
-        order = [kind(rows) for kind in (_slopes_of, modes_of) for rows in sorted(source.lengths)]
-        parts = self._record.table(
-            source.scored_rows(span), self._names, [one for one in order if one in self._names]
-        )
+        kinds = (_slopes_of, modes_of) if source.mode_count else (_slopes_of,)
+        order = [kind(rows) for kind in kinds for rows in sorted(source.lengths)]
+        parts = self._record.table(source.scored_rows(span), order)
         slopes = pd.DataFrame(self._slopes, walk.calibration.index, source.pairs.assets)
         return replace(walk, notes=tuple(self.notes()), _blend=Blend(parts, slopes))
 

@@ -69,11 +69,6 @@ class PortfolioPairs(Pairs):
     def holdings(self, row: int, amounts: Floats) -> Floats:
         return amounts @ self.portfolios.weights(row, self.panel.scores.on(row))
 
-    def memories(self, row: int) -> list[slice]:
-        """The pairs of each memory of the refit on this row, the window's own first."""
-        own, others = self.window_before(row), self.settings.steps.lengths(self.settings.window)[1:]
-        return [own, *(slice(max(own.stop - rows, 0), own.stop) for rows in others)]
-
     def evidence(self, pairs: slice, chosen: Columns) -> Evidence:
         weights = row_weights(pairs.stop - pairs.start, self.settings.cleaning.halflife)
         rows = self.rows[pairs]

@@ -35,9 +35,13 @@ class Record(NamedTuple):
     overlaps: Floats
 
 
+def _fewest_returns(settings: FitSettings) -> int:
+    return min(_SHORTEST_HISTORY, settings.window // 2)
+
+
 def is_seasoned(returns: Floats, settings: FitSettings) -> Mask:
     """The assets whose risk a window of returns can show."""
-    enough = (~np.isnan(returns)).sum(axis=0) >= min(_SHORTEST_HISTORY, settings.window // 2)
+    enough = (~np.isnan(returns)).sum(axis=0) >= _fewest_returns(settings)
     return np.asarray(enough & (np.fmax.reduce(returns) > np.fmin.reduce(returns)))
 
 
@@ -54,7 +58,7 @@ class Portfolios:
             return np.broadcast_to(1.0, self._market.returns.shape)
         priced, current = self._market.priced, self._past.volatility.current
         usual = np.sqrt(np.square(current).sum(axis=1, where=priced) / priced.sum(axis=1).clip(min=1))
-        known = (priced.cumsum(axis=0) >= min(_SHORTEST_HISTORY, self._settings.window // 2)) & (current > 0)
+        known = (priced.cumsum(axis=0) >= _fewest_returns(self._settings)) & (current > 0)
         return np.asarray(np.where(known, current, usual[:, None]) * np.sqrt(self._settings.horizon))
 
     def record(self, targets: Floats) -> Record:

@@ -61,7 +61,7 @@ class Evidence:
         """The shortest slopes that expect `mean`."""
         return np.asarray(np.linalg.pinv(self.overlap, _DUPLICATE, hermitian=True) @ self.mean)
 
-    @property
+    @cached_property
     def inverse(self) -> Floats:
         """From the portfolios' expected returns to slopes, without setting near-duplicates at odds."""
         values, axes = np.linalg.eigh(self.overlap)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_count
-from quantxcov.forecast.research.result import Research
+from quantxcov.forecast.research.result import LEAK, Research
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY
 from quantxcov.report.text import CHANCE, shortened
@@ -106,7 +106,7 @@ class ResearchPlots:
 
     def _top(self, count: int) -> pd.Index:
         table = self._research.table
-        return table.index[table["ic"].notna() & (table["verdict"] != "leak")][: check_count("top", count)]
+        return table.index[table["ic"].notna() & (table["verdict"] != LEAK)][: check_count("top", count)]
 
     def _lines(self, top: int) -> list[tuple[str, dict[str, Any]]]:
         lines = []
