@@ -6,6 +6,7 @@ from types import ModuleType
 from quantxcov.data.demo_markets import SimulatedMarket
 from quantxcov.files.yahoo import Quotes
 from quantxcov.forecast.caveats import MethodNote
+from quantxcov.portfolio.constraints import GroupBounds
 from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.target import Target
 
@@ -13,6 +14,7 @@ _MOVED: dict[str, dict[str, type]] = {
     "quantxcov.simulation.strategy": {"Strategy": Strategy},
     "quantxcov.simulation.target": {"Target": Target},
     "quantxcov.forecast.notes": {"_Doubt": MethodNote},
+    "quantxcov.portfolio.constraints.limits": {"GroupBounds": GroupBounds},
     "quantxcov.data.markets": {"Market": SimulatedMarket},
     "quantxcov.data.yahoo.quotes": {"Quotes": Quotes},
 }

@@ -1,13 +1,13 @@
 """Forecasts from the cleaned cross-covariance of factors and later returns, on rolling windows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats, Mask, Progress
+from quantxcov._typing import Columns, Floats, Mask, Progress
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.cleaning.model import Model, mode_index, select_modes
 from quantxcov.cleaning.preparation import reciprocal
@@ -19,7 +19,7 @@ from quantxcov.forecast.ledger import Ledger, LedgerKeeper
 from quantxcov.forecast.pairs import Pairs
 from quantxcov.forecast.refits import Refit, refits
 from quantxcov.forecast.settings import FitSettings, ForecastSettings
-from quantxcov.forecast.source import Forecast, Forecaster, Panel, Parts, Source
+from quantxcov.forecast.source import Forecast, Forecaster, Panel, Parts, Signals, Source
 from quantxcov.forecast.walk import Walk
 
 
@@ -136,8 +136,8 @@ class CleanedForecaster(Forecaster):
             multiplier = self._calibration.multiplier(rows.start)
             self._calibration.record(refit, slopes, expected)
         self._multipliers[rows.start] = multiplier
-        expected = multiplier * expected
-        return self._each_row(refit, expected, self._keep(refit, model.in_return_units(expected)))
+        forecasts = self._keep(refit, model.in_return_units(multiplier * expected))
+        return self._each_row(refit, multiplier * slopes, multiplier * expected, forecasts)
 
     def _keep(self, refit: Refit, forecasts: Floats) -> Floats:
         """Enter the forecasts of a refit's assets, and give those of all assets."""
@@ -148,7 +148,9 @@ class CleanedForecaster(Forecaster):
             kept[~members[rows]] = np.nan
         return kept
 
-    def _each_row(self, refit: Refit, asset_scores: Floats, forecasts: Floats) -> Iterator[Forecast]:
+    def _each_row(
+        self, refit: Refit, slopes: Floats, asset_scores: Floats, forecasts: Floats
+    ) -> Iterator[Forecast]:
         """A generator, so that a walk that is not traded pays nothing for it. It never reads the outcomes."""
         source, model, s = self._source, refit.model, refit.model.singular_values
         chosen, covered, horizon = self._chosen[: len(s)], ~np.isnan(forecasts), source.settings.horizon
@@ -161,6 +163,7 @@ class CleanedForecaster(Forecaster):
         ratios, ratio = model.cleaned_values * reciprocal(s) * chosen, traded_ratio(model, chosen)
         directions.flags.writeable = ratios.flags.writeable = False
         expected, history = forecasts / horizon, source.history(refit.rows.start)
+        signals = FactorSignals(source, source.panel.values, refit.rows.start, refit.factors, [model])
         for at, row in enumerate(range(refit.rows.start, refit.rows.stop)):
             yield Forecast(
                 row=row,
@@ -173,7 +176,12 @@ class CleanedForecaster(Forecaster):
                 cleaned_ratios=ratios,
                 cleaned_ratio=ratio,
                 history=history,
-                parts=Parts(partial(_gains, loadings, asset_scores[at]), typical, None),
+                parts=Parts(
+                    partial(_gains, loadings, asset_scores[at]),
+                    typical,
+                    None,
+                    partial(_signals, signals, row, slopes, loadings),
+                ),
             )
 
     def notes(self) -> list[str]:
@@ -196,6 +204,35 @@ class CleanedForecaster(Forecaster):
             _pairs=source.pairs,
             _scored=rows,
         )
+
+
+class FactorSignals:
+    """A refit's factors as `Signals`, about their centre in the first of its models."""
+
+    def __init__(self, source: Source, values: Floats, row: int, used: Columns, models: list[Model]) -> None:
+        self._values, self._window, self._used, self._models = values, source.window_rows(row), used, models
+
+    def on(self, row: int, forecasts: Callable[[list[Floats]], Floats]) -> Signals:
+        """`forecasts` takes each model's scores."""
+        return Signals(
+            lambda: (self._values[self._window] - self._centre)[:, :, None],
+            (self._values[row] - self._centre)[:, None],
+            lambda stack: forecasts([stack[:, self._used, 0] @ readers for readers in self._readers]),
+        )
+
+    @cached_property
+    def _centre(self) -> Floats:
+        centre = np.full(self._values.shape[1], np.nan)
+        centre[self._used] = self._models[0].factor_scaling.mean
+        return centre
+
+    @cached_property
+    def _readers(self) -> list[Floats]:
+        return [model.factor_scaling.readers(model.factor_vectors) for model in self._models]
+
+
+def _signals(factors: FactorSignals, row: int, slopes: Floats, loadings: Floats) -> list[Signals]:
+    return [factors.on(row, lambda scores: scores[0] * slopes @ loadings.T)]
 
 
 def _gains(loadings: Floats, asset_scores: Floats, portfolio: Floats) -> Floats:

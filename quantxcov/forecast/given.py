@@ -21,7 +21,7 @@ from quantxcov.forecast.history import History, first_member_row
 from quantxcov.forecast.pairs import targets_of
 from quantxcov.forecast.scaling import less_their_mean
 from quantxcov.forecast.settings import FitSettings, ForecastSettings
-from quantxcov.forecast.source import Forecast, Forecaster, Panel, Parts, Source
+from quantxcov.forecast.source import Forecast, Forecaster, Panel, Parts, Signals, Source
 from quantxcov.forecast.steps import STEPS
 from quantxcov.forecast.walk import Walk
 
@@ -29,6 +29,8 @@ from quantxcov.forecast.walk import Walk
 _IMPOSSIBLE_SIZE, _DOUBTFUL_SIZE = 1.5, 0.5
 # Scores earn no size until this many periods, not counting overlaps, have shown what they are worth.
 _SHORTEST_RECORD = 20
+# How long a forecast lasts is measured on the window, or on this many rows if that is shorter.
+_SHORTEST_PAST = 500
 _REMEDY = (
     "Give decimal returns per row, not percent or annual ones. If they are scores, set calibrate=True in the "
     "Strategy, and they are sized by their own past."
@@ -195,11 +197,26 @@ class _GivenForecaster(Forecaster):
                 cleaned_ratio=np.nan,
                 history=refit.history,
                 parts=Parts(
-                    partial(np.dot, today[at, None] * (slope * trust)), typical, source.volatility(row)
+                    partial(np.dot, today[at, None] * (slope * trust)),
+                    typical,
+                    source.volatility(row),
+                    partial(self._signals, row, mean, slope * trust),
                 ),
             )
             for at, row in enumerate(range(rows.start, rows.stop))
         )
+
+    def _signals(self, row: int, mean: float, slope: float) -> list[Signals]:
+        """Each asset's score is a signal of its own."""
+        rows = slice(max(row + 1 - max(self._source.settings.window, _SHORTEST_PAST), 0), row + 1)
+        return [
+            Signals(
+                lambda: (self._scores[rows] - mean)[:, :, None],
+                (self._scores[row] - mean)[:, None],
+                lambda stack: slope * stack[:, :, 0],
+                is_fitted=False,
+            )
+        ]
 
     def _calibration(self, row: int) -> tuple[float, float, float]:
         """From outcomes known by this row: the slope per period, the share of it to trust, the mean score."""

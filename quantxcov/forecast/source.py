@@ -18,19 +18,45 @@ from quantxcov.forecast.settings import FitSettings, ForecastSettings, fit_setti
 if TYPE_CHECKING:
     from quantxcov.forecast.walk import Walk
 
+_MOST_SAMPLES = 50
+
+
+class Signals(NamedTuple):
+    """Numbers in which a forecast is linear. A rule that plans ahead measures how long each lasts.
+
+    Attributes:
+        past: rows x signals x samples of each, up to the refit.
+        today: signals x columns, of one shape on every row. NaN counts as 0.
+        forecasts: from a stack of arrays like `today`, the returns per period that each gives the assets.
+        is_fitted: whether that map was estimated, and so will itself be out of date in a window's time.
+    """
+
+    past: Callable[[], Floats]
+    today: Floats
+    forecasts: Callable[[Floats], Floats]
+    is_fitted: bool = True
+
+
+def samples_among(assets: Mask) -> Integers:
+    """Enough of these assets to measure how long a signal that they share lasts."""
+    places = np.flatnonzero(assets)
+    return places[:: len(places) // _MOST_SAMPLES + 1]
+
 
 class Parts(NamedTuple):
-    """What a rule needs to hold a forecast through a risk model.
+    """What a rule needs to hold a forecast through a risk model, and to plan ahead.
 
     Attributes:
         gains: for a portfolio, the return per period that each of the source's `parts` expects of it.
         typical: a root of the covariance of the uncleaned forecasts in sample, at the usual volatility.
         volatility: today's, of the returns that are forecast, if they are scaled by it.
+        signals: gives all that moves the forecast from row to row.
     """
 
     gains: Callable[[Floats], Floats]
     typical: Floats
     volatility: Floats | None
+    signals: Callable[[], list[Signals]]
 
 
 class Forecast(NamedTuple):

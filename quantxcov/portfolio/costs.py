@@ -1,8 +1,9 @@
 """Trading and holding costs. The optimiser and the simulator read the same rates."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import TypeAlias
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -76,11 +77,17 @@ class CostRates:
     """One date's costs by asset, as fractions of the portfolio's value.
 
     Trades z to weights w cost `spread . |z| + impact . |z|^1.5`, then `borrow . max(-w, 0)` for one period.
+    `volume` is the usual value traded in a row, if there are volumes.
     """
 
     spread: Floats
     impact: Floats
     borrow: Floats
+    volume: Floats | None = None
+
+    @property
+    def charge_trades(self) -> bool:
+        return bool(self.spread.any() or self.impact.any())
 
 
 def as_costs(costs: Costs | None) -> Costs:
@@ -97,18 +104,28 @@ class CostSchedule:
         self._spread = per_asset(costs.spread_bps, market.assets, "spread_bps") / 1e4
         self._borrow_growth = np.log1p(per_asset(costs.borrow_fee, market.assets, "borrow_fee"))
         self._nothing = np.zeros(len(market.assets))
-        self._impact = None if costs.volumes is None else _impact_rates(costs, self.market)
+        self._depth = None if costs.volumes is None else _impact_and_volume(costs, self.market)
+        self.charge_trades = bool(self._spread.any() or (self._depth and costs.impact))
+
+    def against(self, benchmark: Floats) -> Self:
+        """The same costs, on a market whose benchmark has these returns."""
+        other = copy(self)
+        other.market = replace(self.market, benchmark=benchmark)
+        return other
 
     def rates(self, row: int, value: float, years: float) -> CostRates:
         """The rates at a row's close, for a portfolio at `value` times its capital and a period of `years`.
 
         Impact is NaN for an asset that has shown no volume or no volatility yet.
         """
-        impact = self._nothing if self._impact is None else self._impact[row] * np.sqrt(value)
-        return CostRates(self._spread, impact, np.expm1(self._borrow_growth * years))
+        borrow = np.expm1(self._borrow_growth * years)
+        if self._depth is None:
+            return CostRates(self._spread, self._nothing, borrow)
+        impact, volume = self._depth
+        return CostRates(self._spread, impact[row] * np.sqrt(value), borrow, volume[row] / value)
 
 
-def _impact_rates(costs: Costs, market: Market) -> Floats:
+def _impact_and_volume(costs: Costs, market: Market) -> tuple[Floats, Floats]:
     assert costs.capital is not None
     returns, volumes = market.returns_frame(), pd.DataFrame(market.volumes, market.dates, market.assets)
     if len(returns) > _IMPACT_ROWS and volumes.iloc[-_IMPACT_ROWS:].isna().all(axis=None):
@@ -118,4 +135,5 @@ def _impact_rates(costs: Costs, market: Market) -> Floats:
     typical = volumes.rolling(_IMPACT_ROWS, min_periods=1).mean()
     typical = typical.where(typical > 0).ffill()
     volatility = np.sqrt((returns**2).rolling(_IMPACT_ROWS, min_periods=1).mean().clip(lower=0).ffill())
-    return np.asarray(costs.impact * volatility * np.sqrt(costs.capital / typical), dtype=np.float64)
+    impact = costs.impact * volatility * np.sqrt(costs.capital / typical)
+    return np.asarray(impact, dtype=np.float64), np.asarray(typical / costs.capital, dtype=np.float64)

@@ -12,7 +12,9 @@ from quantxcov._typing import Floats, Mask
 from quantxcov.data.calendars import Calendar
 from quantxcov.forecast.history import History
 from quantxcov.forecast.source import Parts
+from quantxcov.portfolio.benchmark import Benchmark
 from quantxcov.portfolio.costs import CostRates
+from quantxcov.portfolio.planning.planner import Plan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +45,7 @@ class Decision:
             `costs.spread . |z| + costs.impact . |z|^1.5 + costs.borrow . max(-w, 0)` for one period.
         horizon: the number of periods over which the forecast holds.
         holding_period: the usual number of periods between rebalances.
+        benchmark: the weights that the rule tracks, if it has a benchmark.
     """
 
     date: pd.Timestamp
@@ -61,10 +64,14 @@ class Decision:
     horizon: int
     holding_period: float
     periods_per_year: float
+    benchmark: Floats | None = None
     # That of `history`, by which constraints align their own tables.
     _calendar: Calendar | None = None
     _history: History | None = None
     _parts: Parts | None = None
+    _plan: Callable[[], Plan] | None = None
+    # For a rule that another wraps: the run cannot see its benchmark, so it has to ask for the weights.
+    _weights_of: "Callable[[Benchmark], Floats] | None" = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,36 +1,48 @@
 """The forecasts held through the inverse of a risk model, in closed form."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
+from quantxcov._checks import check_choice
 from quantxcov._typing import Floats
+from quantxcov._words import show_date
 from quantxcov.cleaning.precision import Precision
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.errors import OptimizationError
 from quantxcov.forecast.source import Parts
+from quantxcov.portfolio.constraints import DollarNeutral
 from quantxcov.portfolio.decision import Decide, Decision, Rule, SplitWeights
 from quantxcov.portfolio.linear import Sized
+from quantxcov.portfolio.optimiser import newton
 from quantxcov.portfolio.optimiser.checked_risk import estimate_risk
+from quantxcov.portfolio.optimiser.loss import mean_variance
+from quantxcov.portfolio.optimiser.simple import simple_limits
 from quantxcov.portfolio.optimiser.window import per_window
 from quantxcov.portfolio.risk import LedoitWolf, RiskEstimate, RiskModel, check_risk_model
 
 
 @dataclass(frozen=True, kw_only=True)
 class InverseRisk(Sized, Rule):
-    """Hold Sigma^-1 mu: the portfolio with the best Sharpe ratio for the forecasts. It ignores costs.
+    """Hold Sigma^-1 mu: the portfolio with the best Sharpe ratio for the forecasts.
 
     Under `demean` it is the best one that is dollar neutral. It takes the options of `Matched`. A limit
     scales the whole portfolio down, and `volatility` is as the risk model measures it.
 
     Attributes:
         risk: the risk model.
+        plan_ahead: if trading has a cost, trade as `MeanVariance(plan_ahead=True)` does, at the risk aversion
+            that would give this rule's size without costs. Otherwise costs are ignored.
     """
 
     risk: RiskModel = field(default_factory=partial(LedoitWolf, floor=True))
+    plan_ahead: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_risk_model(self.risk)
+        check_choice("plan_ahead", self.plan_ahead, (False, True))
 
     def start(self) -> Decide:
         return _Run(self)
@@ -58,6 +70,12 @@ class _Run:
         deviation = max(float(weights @ expected), 0.0) ** 0.5
         unit = solver.typical_gross or float(np.abs(weights).sum()) or 1.0
         size = self._rule.size_for(decision, weights / unit, lambda: deviation / unit) / unit
+        if self._rule.plan_ahead and decision.costs.charge_trades:
+            if not weights.any() and self._rule.gross is self._rule.volatility is None:
+                size = self._rule.scale / unit
+            planned = solver.planned(decision, size) if size else 0 * weights
+            room, gross = self._rule.room_for(decision), np.abs(planned).sum()
+            return SplitWeights(planned * (room / gross if gross > room else 1.0), None)
         return SplitWeights(size * weights, parts and partial(_gains, parts, best, size))
 
 
@@ -92,4 +110,29 @@ class _Solver:
             expected[..., self.eligible] * per_risk, per_risk if self._is_neutral else None
         )
         weights[..., self.eligible] = held * per_risk
+        return weights
+
+    def planned(self, decision: Decision, size: float) -> Floats:
+        """The trade under costs of a rule that would otherwise hold `size` times the `best`."""
+        now, risk = decision._parts and decision._parts.volatility, self.risk
+        scale = self.eligible * (1.0 if now is None else now * reciprocal(self._volatility))
+        today = RiskEstimate(risk.loadings * scale[:, None], risk.specific * scale**2)
+        # As without costs, positions that cannot be traded are not hedged.
+        decision = replace(decision, holdings=decision.holdings * self.eligible)
+        loss = mean_variance(1 / size, True, False, lambda _: today, decision)
+        constraints = [DollarNeutral()] * self._is_neutral
+        weights = newton.minimise(
+            loss, decision.holdings, simple_limits(constraints, decision.assets)(decision)
+        )
+        if weights is None:
+            from quantxcov.portfolio.optimiser.problem import Problem
+
+            weights = Problem(decision, lambda _: loss, constraints, lambda _: today, reuse=False).solve(
+                decision
+            )
+        if weights is None:
+            raise OptimizationError(
+                f"On {show_date(decision.date)}, the solver found no accurate optimum. Look for extreme "
+                "returns or costs near that date."
+            )
         return weights

@@ -42,9 +42,13 @@ class Sized:
         if self.volatility is not None:
             past = deviation() * np.sqrt(decision.periods_per_year)
             size = self.volatility / past if past > 0 else 0.0
-        # Halted positions cannot be sold, so they use up leverage first.
-        room = max((self.gross or self.max_gross) - np.abs(decision.holdings[decision.halted]).sum(), 0.0)
+        room = self.room_for(decision)
         return float(room / gross if self.gross else min(size, room / gross))
+
+    def room_for(self, decision: Decision) -> float:
+        """The leverage that is left. Halted positions cannot be sold, so they use it up first."""
+        stuck = float(np.abs(decision.holdings[decision.halted]).sum())
+        return max((self.gross or self.max_gross) - stuck, 0.0)
 
     def _sized(self, decision: Decision, amounts: Floats) -> ModeAmounts:
         weights = (decision.directions @ amounts) * decision.eligible

@@ -1,14 +1,16 @@
 """Rules that solve a convex problem under constraints."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from quantxcov._checks import check_number
+from quantxcov._checks import check_choice, check_number
 from quantxcov.errors import InputError
+from quantxcov.portfolio.benchmark import Benchmark, checked, fixed_weights
 from quantxcov.portfolio.constraints import Constraint, MaxGross
+from quantxcov.portfolio.dated import is_table
 from quantxcov.portfolio.decision import Decide, Decision, ModeAmounts, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched
@@ -28,20 +30,41 @@ class MeanVariance(Rule):
         risk_aversion: 1 is the growth-optimal (Kelly) size, and 5 holds a fifth of it.
         risk: the risk model.
         constraints: the limits to meet. `MaxGross(2)` is added unless they include a `MaxGross`.
+        plan_ahead: look past this trade. Each signal counts for as long as it has lasted, and costs are
+            spread over the time that the position will be held. With no cost to trade it changes nothing.
+        benchmark: weights by asset; a table of dates x assets, dated when known, which drifts with prices
+            between its dates; or "equal". The variance is then that of the weights less these.
     """
 
     risk_aversion: float = 5.0
     risk: RiskModel = field(default_factory=LedoitWolf)
     constraints: Sequence[Constraint] = ()
+    plan_ahead: bool = False
+    benchmark: "Benchmark | None" = None
 
     def __post_init__(self) -> None:
         check_number("risk_aversion", self.risk_aversion, positive=True)
+        check_choice("plan_ahead", self.plan_ahead, (False, True))
+        if self.benchmark is not None:
+            object.__setattr__(self, "benchmark", checked(self.benchmark))
         _store_constraints(self, max_gross=2.0)
 
     def start(self) -> Decide:
         from quantxcov.portfolio.optimiser.solver import Optimiser
 
-        return Optimiser(partial(mean_variance, self.risk_aversion), self.constraints, self.risk)
+        loss = partial(mean_variance, self.risk_aversion, self.plan_ahead, is_table(self.benchmark))
+        optimiser = Optimiser(loss, self.constraints, self.risk)
+        return lambda decision: optimiser(self._with_benchmark(decision))
+
+    def _with_benchmark(self, decision: Decision) -> Decision:
+        if self.benchmark is None or decision.benchmark is not None:
+            return decision
+        if decision._weights_of is not None:
+            return replace(decision, benchmark=decision._weights_of(self.benchmark))
+        if is_table(self.benchmark):
+            raise InputError("A dated benchmark needs the Decision of a backtest or of target_weights.")
+        listed = decision.eligible | decision.halted
+        return replace(decision, benchmark=fixed_weights(self.benchmark, decision.assets, listed))
 
 
 @dataclass(frozen=True, kw_only=True)

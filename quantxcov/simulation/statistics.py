@@ -35,6 +35,7 @@ def statistics_of(periods: pd.DataFrame, periods_per_year: float) -> "pd.Series[
         "annual_cost": periods[["spread", "impact", "borrow"]].to_numpy().sum() / years,
         "break_even_bps": 1e4 * _ratio(before_spread, periods["turnover"].sum()),
         **_against(excess, periods["benchmark"].to_numpy() - cash, periods_per_year),
+        **_active(net - periods["benchmark"].to_numpy(), periods_per_year),
     }
     return pd.Series(figures, dtype=float, name="statistics")
 
@@ -66,6 +67,17 @@ def _against(excess: Floats, benchmark: Floats, periods_per_year: float) -> dict
         alpha_error, beta_error = errors_of_sums((projection * (excess - regressors @ coefficients)).T)
     annual = {"alpha": alpha * periods_per_year, "alpha_error": alpha_error * periods_per_year}
     return annual | {"beta": beta, "beta_error": beta_error}
+
+
+def _active(active: Floats, periods_per_year: float) -> dict[str, float]:
+    active, root = active[~np.isnan(active)], math.sqrt(periods_per_year)
+    ratio, error = sharpe_with_error(active) if len(active) else (math.nan, math.nan)
+    return {
+        "active_return": active.mean() * periods_per_year if len(active) else math.nan,
+        "tracking_error": _deviation(active) * root,
+        "information_ratio": ratio * root,
+        "information_ratio_error": error * root,
+    }
 
 
 def _deviation(values: Floats) -> float:

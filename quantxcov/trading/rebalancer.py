@@ -13,8 +13,12 @@ from quantxcov.data.market import Span
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
 from quantxcov.forecast.source import Forecast
+from quantxcov.portfolio.benchmark import Benchmark, Index
 from quantxcov.portfolio.costs import CostRates, CostSchedule
 from quantxcov.portfolio.decision import Decision, ModeAmounts, Rule, SplitWeights
+from quantxcov.portfolio.inverse_risk import InverseRisk
+from quantxcov.portfolio.optimised import MeanVariance
+from quantxcov.portfolio.planning.planner import Plan, Planner
 from quantxcov.trading.strategy import Strategy
 
 
@@ -41,6 +45,29 @@ class Rebalancer:
         self._holding_period = float(len(past) / past.schedule(strategy.rebalance).sum() if period else count)
         # The assets that have ever met the first, the first two, ... and all conditions for eligibility.
         self._reached = np.zeros((4, len(self._market.assets)), dtype=bool)
+        self._indexes: dict[int, tuple[Benchmark, Index]] = {}
+        rule = strategy.rule
+        tracked = rule.benchmark if isinstance(rule, MeanVariance) else None
+        self.index = None if tracked is None else self._index_of(tracked)
+        self._planner: Planner | None = None
+        if isinstance(rule, MeanVariance | InverseRisk) and rule.plan_ahead and costs.charge_trades:
+            self._planner = Planner(len(self._market.assets), self._holding_period, strategy.horizon)
+
+    def follow(self, forecast: Forecast) -> None:
+        """Show it each row's forecast in turn, so that a rule that plans ahead knows how they move."""
+        if self._planner is not None:
+            self._planner.follow(forecast)
+
+    def _plan(self, forecast: Forecast) -> Plan:
+        """A rule inside a user's own is not known to plan until it first asks."""
+        if self._planner is None:
+            self._planner = Planner(len(self._market.assets), self._holding_period, self.strategy.horizon)
+        return self._planner.follow(forecast)
+
+    def _index_of(self, benchmark: Benchmark) -> Index:
+        if id(benchmark) not in self._indexes:
+            self._indexes[id(benchmark)] = benchmark, Index(benchmark, self._market)
+        return self._indexes[id(benchmark)][1]
 
     def is_due(self, row: int) -> bool:
         return row >= self.span.start and bool(self._due[row - self.span.start])
@@ -81,9 +108,11 @@ class Rebalancer:
         market = self._market
         rates = self.costs.rates(row, value, 1 / self._periods_per_year)
         unknown_impact = np.isnan(rates.impact)
-        met = np.logical_and.accumulate(
-            [market.members(row), market.priced[row], forecast.covered, ~unknown_impact]
-        )
+        benchmark = self.index and self.index.weights(row)
+        # With no view on one of a benchmark's members, the neutral thing is to hold it.
+        covered = forecast.covered | (benchmark is not None and benchmark != 0)
+        met = np.logical_and.accumulate([market.members(row), market.priced[row], covered, ~unknown_impact])
+        plan = self._planner and self._planner.follow(forecast)
         self._reached |= met
         eligible, directions = met[-1], forecast.directions
         if forecast.history.relative is not None and eligible.any():
@@ -101,13 +130,21 @@ class Rebalancer:
             projections=forecast.projections,
             cleaned_ratios=forecast.cleaned_ratios,
             history=forecast.history.returns,
-            costs=CostRates(rates.spread.copy(), np.where(unknown_impact, 0.0, rates.impact), rates.borrow),
+            costs=CostRates(
+                rates.spread.copy(),
+                np.where(unknown_impact, 0.0, rates.impact),
+                rates.borrow,
+                None if rates.volume is None else np.nan_to_num(rates.volume),
+            ),
             horizon=self.strategy.horizon,
             holding_period=self._holding_period,
             periods_per_year=self._periods_per_year,
+            benchmark=benchmark,
             _calendar=forecast.history.calendar,
             _history=forecast.history,
             _parts=forecast.parts,
+            _plan=lambda: plan or self._plan(forecast),
+            _weights_of=lambda asked: self._index_of(asked).weights(row),
         )
 
 

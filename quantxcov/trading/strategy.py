@@ -53,10 +53,10 @@ class Strategy(ForecastSettings):
 
     @classmethod
     def recommended(cls, **changes: Any) -> Self:
-        """The best way that we know to turn factors into positions before costs. Any field overrides it.
+        """The best way that we know to turn factors into positions. Any field overrides it.
 
-        Its windows suit the frequency of the returns. Unlike every other default, it may improve from one
-        release to the next: `from_settings` repeats an earlier run.
+        Its windows suit the frequency of the returns, and it plans its trades if they have a cost. Unlike
+        every other default, it may improve from one release to the next: `from_settings` repeats a run.
         """
         for name in changes:
             check_choice("A field of Strategy", name, [one.name for one in fields(cls)])
@@ -68,7 +68,7 @@ class Strategy(ForecastSettings):
             "memories": (1 / 3, 1, 4),
             "shared_slope": True,
             "static_means": True,
-            "rule": InverseRisk(),
+            "rule": InverseRisk(plan_ahead=True),
         }
         return cls(**preset | changes)
 

@@ -153,8 +153,11 @@ def _up_to(
     if may_keep_state(strategy.rule) and span.start <= span.last:
         trader = Trader(source, replace(strategy, on_failure="hold"), costs, span)
     forecaster = trader.forecaster if trader else source.forecaster(strategy)
+    fresh = Rebalancer(strategy, costs, span)
     for refit in source.refits(progress):
         for forecast in forecaster.add(refit):
+            if forecast.row <= signal_row:
+                fresh.follow(forecast)
             if forecast.row == signal_row:
                 today = forecast
             elif trader and forecast.row < signal_row:
@@ -170,7 +173,7 @@ def _up_to(
         notes.append(LASTING_STATE)
     if today is None:
         raise InputError("Too few rows of the latest window have values. Lower min_coverage, or fill them.")
-    return today, forecaster, trader.rebalancer if trader else Rebalancer(strategy, costs, span), notes
+    return today, forecaster, trader.rebalancer if trader else fresh, notes
 
 
 def _on_unpriced(market: Market, held: Floats) -> Iterator[str]:

@@ -31,8 +31,10 @@ class Trader:
     """Give it each refit of its source in order, then take its `book`."""
 
     def __init__(self, source: Source, strategy: Strategy, costs: CostSchedule, span: Span) -> None:
-        self.source, self.strategy, self.costs, self.span = source, strategy, costs, span
         self.forecaster, self.rebalancer = source.forecaster(strategy), Rebalancer(strategy, costs, span)
+        if (index := self.rebalancer.index) and costs.market.settings["benchmark"] is None:
+            costs = costs.against(index.returns)
+        self.source, self.strategy, self.costs, self.span = source, strategy, costs, span
         self._account, self._profit = Account(costs, span), ProfitKeeper(source.parts)
         self._failures: dict[pd.Timestamp, str] = {}
         self._visited = span.start - 1
@@ -45,6 +47,7 @@ class Trader:
         """Go on to the close at which this forecast is traded, and past it."""
         row = forecast.row + self.strategy.lag - 1
         self._visit_until(row)
+        self.rebalancer.follow(forecast)
         self._visit_until(row + 1, forecast)
 
     def book(self) -> Book:

@@ -58,6 +58,13 @@ class Layout:
         own = slopes[self.shared].sum(axis=0) @ self._refit.signals * self._refit.metric.deviations
         return np.asarray((self.scores[:, used] * slopes[used]) @ self._loadings[:, used].T + own)
 
+    def of_modes(self, slopes: Floats, scores: list[Floats]) -> Floats:
+        """What the modes forecast from other scores, given for each memory: rows x assets."""
+        padded = np.zeros((len(scores[0]), len(scores), len(slopes) // len(scores)))
+        for memory, own in enumerate(scores):
+            padded[:, memory, : own.shape[1]] = own
+        return np.asarray(padded.reshape(len(padded), -1) * slopes @ self._loadings.T)
+
     def readers(self, at: int) -> Floats:
         """What the matched filter holds of each part on one row, assets x parts."""
         readers = self._readers.copy()

@@ -19,7 +19,7 @@ class BlendRefit(Refit):
 
     Attributes:
         models, commons, memory_scores: for each memory, the window's first. Cleaned values are steadied.
-        signals: rows x families x assets, standardised, with 0 for missing ones.
+        signals: rows x families x assets, standardised by `per_signal`, with 0 for missing ones.
     """
 
     metric: Metric
@@ -27,6 +27,7 @@ class BlendRefit(Refit):
     commons: list[Common]
     memory_scores: list[Floats]
     signals: Floats
+    per_signal: Floats
 
 
 class Steadier:
@@ -70,6 +71,5 @@ def _refit(pairs: BlendPairs, rows: slice, prepared: Prepared, models: list[Mode
     signals = np.nan_to_num(pairs.signals[rows][:, :, assets]) * per_signal
     left = pairs.outcomes[rows, assets] - (commons[0].means + commons[0].slopes @ signals) * metric.deviations
     outcomes = np.nan_to_num(left) @ models[0].directions
-    return BlendRefit(
-        rows, factors, assets, models[0], 1.0, scores[0], outcomes, metric, models, commons, scores, signals
-    )
+    own = rows, factors, assets, models[0], 1.0, scores[0], outcomes
+    return BlendRefit(*own, metric, models, commons, scores, signals, per_signal)

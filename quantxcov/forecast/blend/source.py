@@ -14,11 +14,17 @@ from quantxcov.forecast.blend.layout import Layout
 from quantxcov.forecast.blend.pairs import BlendPairs
 from quantxcov.forecast.blend.record import Blend, PartRecord, taming
 from quantxcov.forecast.blend.refits import BlendRefit, blend_refits
-from quantxcov.forecast.cleaned import CleanedForecaster, CleanedSource, matched_gross, traded_ratio
+from quantxcov.forecast.cleaned import (
+    CleanedForecaster,
+    CleanedSource,
+    FactorSignals,
+    matched_gross,
+    traded_ratio,
+)
 from quantxcov.forecast.refits import Refit
 from quantxcov.forecast.scaling import LARGEST_MOVE, less_their_mean
 from quantxcov.forecast.settings import ForecastSettings
-from quantxcov.forecast.source import Forecast, Forecaster, Parts
+from quantxcov.forecast.source import Forecast, Forecaster, Parts, Signals, samples_among
 from quantxcov.forecast.walk import Walk
 
 SHARED, STATIC = "shared slope", "static means"
@@ -115,6 +121,7 @@ class _BlendedForecaster(CleanedForecaster):
         typical, ratios = np.zeros((assets, len(model.slopes))), layout.ratios * self._traded
         typical[refit.assets] = model.uncleaned_root * usual[:, None] / horizon
         ratio, ratios.flags.writeable = traded_ratio(model, self._chosen), False
+        factors = FactorSignals(source, source.pairs.factors, rows.start, refit.factors, refit.models)
         for at, row in enumerate(range(rows.start, rows.stop)):
             directions, unit = np.zeros((assets, len(slopes))), units[at, refit.assets]
             directions[refit.assets] = layout.readers(at) / unit[:, None]
@@ -130,9 +137,37 @@ class _BlendedForecaster(CleanedForecaster):
                 cleaned_ratio=ratio,
                 history=history,
                 parts=Parts(
-                    partial(layout.gains, at, slopes / horizon, unit), typical, source.volatility(row)
+                    partial(layout.gains, at, slopes / horizon, unit),
+                    typical,
+                    source.volatility(row),
+                    partial(self._signals, refit, layout, factors, row, slopes / horizon),
                 ),
             )
+
+    def _signals(
+        self, refit: BlendRefit, layout: Layout, factors: FactorSignals, row: int, slopes: Floats
+    ) -> list[Signals]:
+        """The factors, and each family of the assets' own."""
+        source, pairs = self._source, self._source.pairs
+        covered, units = ~np.isnan(self._forecasts[row - source.first]), pairs.units(row)[refit.assets]
+
+        def in_returns(scaled: Floats) -> Floats:
+            forecasts = np.zeros((len(scaled), len(covered)))
+            forecasts[:, refit.assets] = scaled * units
+            return less_their_mean(forecasts, covered) if source.settings.demean else forecasts
+
+        def shared(stack: Floats) -> Floats:
+            own = slopes[layout.shared].sum(axis=0) @ (stack[:, :, refit.assets] * refit.per_signal)
+            return in_returns(own * refit.metric.deviations)
+
+        return [
+            factors.on(row, lambda scores: in_returns(layout.of_modes(slopes, scores))),
+            Signals(
+                lambda: pairs.signals[source.window_rows(row)][:, :, samples_among(covered)],
+                pairs.signals[row],
+                shared,
+            ),
+        ]
 
     def walk(self, span: Span | None = None) -> Walk:
         walk, families = super().walk(span), self._source.pairs.families

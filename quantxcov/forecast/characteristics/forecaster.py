@@ -15,9 +15,9 @@ from quantxcov.forecast.blend.record import Blend, PartRecord, taming
 from quantxcov.forecast.blend.source import modes_of
 from quantxcov.forecast.characteristics.refits import SlopeRefit
 from quantxcov.forecast.cleaned import CleanedForecaster
-from quantxcov.forecast.scaling import LARGEST_MOVE
+from quantxcov.forecast.scaling import LARGEST_MOVE, less_their_mean
 from quantxcov.forecast.settings import ForecastSettings
-from quantxcov.forecast.source import Forecast, Parts
+from quantxcov.forecast.source import Forecast, Parts, Signals, samples_among
 from quantxcov.forecast.walk import Walk
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class CharacteristicForecaster(CleanedForecaster):
             if covered.any() and scores.live[row].any():
                 expected = (slopes @ scores.on(row) * units[row])[covered]
                 self._forecasts[row - source.first, covered] = expected - expected.mean()
-        return self._each_scored_row(fit, amounts, traded)
+        return self._each_scored_row(fit, sizes, traded)
 
     def _score(self, fit: SlopeRefit, slopes: Floats, multipliers: Floats) -> None:
         """Enter what each group of parts expects. `slopes` is rows x groups x characteristics."""
@@ -71,13 +71,13 @@ class CharacteristicForecaster(CleanedForecaster):
             products = np.vecdot(expected, earned.clip(usual - LARGEST_MOVE, usual + LARGEST_MOVE))
             self._record.learn(fit.rows, grams * weights[:, None], products * weights)
 
-    def _each_scored_row(self, fit: SlopeRefit, amounts: Floats, traded: Floats) -> Iterator[Forecast]:
+    def _each_scored_row(self, fit: SlopeRefit, sizes: Floats, traded: Floats) -> Iterator[Forecast]:
         source, scores, layout, start = self._source, self._source.panel.scores, fit.layout, fit.rows.start
         horizon, history, portfolios = source.settings.horizon, source.history(start), source.pairs.portfolios
         # Sized at the usual volatility, so that positions shrink when the current one rises.
-        sizes = source.forecast_past.volatility
+        risk, amounts = source.forecast_past.volatility, layout.scores * sizes
         latest = start - int(scores.live[start::-1].any(axis=1).argmax())
-        usual = np.ones(len(source.market.assets)) if sizes is None else sizes.usual[start] * np.sqrt(horizon)
+        usual = np.ones(len(source.market.assets)) if risk is None else risk.usual[start] * np.sqrt(horizon)
         typical = fit.typical.T @ scores.latest(latest)
         held = np.linalg.norm(portfolios.weights(latest, typical), axis=0) * portfolios.units[latest]
         gross, typical = float(held @ reciprocal(usual)) or 1.0, (typical * usual / horizon).T
@@ -102,8 +102,23 @@ class CharacteristicForecaster(CleanedForecaster):
                     partial(_gains, today * portfolios.units[row], parts, covered),
                     typical,
                     source.volatility(row),
+                    partial(self._signals, fit, sizes / horizon, row, covered),
                 ),
             )
+
+    def _signals(self, fit: SlopeRefit, sizes: Floats, row: int, covered: Mask) -> list[Signals]:
+        """Each characteristic times its slope, which factors may time."""
+        source, scores = self._source, self._source.panel.scores
+
+        def past() -> Floats:
+            rows = source.window_rows(row)
+            slopes = fit.scores_on(rows) * sizes @ fit.layout.loadings.T
+            return np.asarray(slopes[:, :, None] * scores.values[rows, :, samples_among(covered)])
+
+        slopes = fit.layout.loadings @ (fit.layout.scores[row - fit.rows.start] * sizes)
+        units = source.pairs.portfolios.units[row]
+        today = slopes[:, None] * scores.on(row)
+        return [Signals(past, today, lambda stack: less_their_mean(stack.sum(axis=1) * units, covered))]
 
     def notes(self) -> list[str]:
         return [*super().notes(), *self._notes]

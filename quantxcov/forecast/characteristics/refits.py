@@ -1,12 +1,13 @@
 """The fits of characteristics, one refit at a time: each memory's slopes, and the modes that time them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from quantxcov._typing import Floats, Integers, Progress
+from quantxcov._typing import Columns, Floats, Integers, Progress
 from quantxcov.cleaning.model import Model, fit_model
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.forecast.blend.refits import Steadier
@@ -39,6 +40,7 @@ class SlopeRefit:
 
     Attributes:
         chosen: the characteristics that they cover. The other arrays cover all.
+        scores_on: the layout's scores on any rows.
         typical: a root of the second moments of the slopes in sample, were nothing shrunk or cleaned.
         empirical, cleaned, realized: its entries in the ledger. The last reads later returns.
     """
@@ -49,6 +51,7 @@ class SlopeRefit:
     evidence: Evidence
     model: Model | None
     layout: Layout
+    scores_on: Callable[[slice], Floats]
     typical: Floats
     empirical: Floats
     cleaned: Floats
@@ -109,7 +112,20 @@ def _refit(
     typical = np.zeros((count, sum(root.shape[1] for root in roots)))
     typical[chosen] = np.hstack(roots)
     factors = np.asarray(columns.factors)
-    return SlopeRefit(rows, factors, chosen, evidence, model, layout, typical, empirical, cleaned, realized)
+    scores_on = partial(_scores, pairs, factors, [model for _, model in fits], modes)
+    return SlopeRefit(
+        rows, factors, chosen, evidence, model, layout, scores_on, typical, empirical, cleaned, realized
+    )
+
+
+def _scores(
+    pairs: PortfolioPairs, factors: Columns, models: list[Model | None], modes: int, rows: slice
+) -> Floats:
+    scores = np.ones((rows.stop - rows.start, len(models), modes + len(pairs.assets)))
+    for memory, model in enumerate(models):
+        if model is not None:
+            scores[:, memory, : len(model.singular_values)] = model.scores(pairs.factors[rows, factors])
+    return scores.reshape(len(scores), -1)
 
 
 def _parts(
@@ -122,7 +138,10 @@ def _parts(
 ) -> Layout:
     """Those of one memory."""
     chosen, count = np.asarray(columns.assets), len(pairs.assets)
-    loadings, scores = np.eye(count, modes + count, modes), np.ones((rows.stop - rows.start, modes + count))
+    loadings, scores = (
+        np.eye(count, modes + count, modes),
+        _scores(pairs, columns.factors, [model], modes, rows),
+    )
     sizes, per_spread, ratios = np.zeros((3, modes + count))
     slopes = evidence.least_squares if pairs.settings.cleaning.method == "none" else evidence.shrunk()
     sizes[modes + chosen], per_spread[modes + chosen] = slopes, np.sign(slopes)
@@ -130,7 +149,7 @@ def _parts(
     if model is not None:
         own = slice(len(model.singular_values))
         loadings[chosen, own] = evidence.inverse @ model.asset_scaling.loadings(model.asset_vectors)
-        scores[:, own], sizes[own] = model.scores(pairs.factors[rows, columns.factors]), model.slopes
+        sizes[own] = model.slopes
         per_spread[own] = reciprocal(np.sqrt(model.score_variances))
         ratios[own] = model.cleaned_values * reciprocal(model.singular_values)
     return Layout(loadings, scores, sizes, per_spread, ratios)

@@ -1,13 +1,14 @@
 """Limits on an optimised portfolio. Weights are fractions of the portfolio's value."""
 
 from quantxcov.portfolio.constraints.base import Constraint
+from quantxcov.portfolio.constraints.bounds import Bounds, GroupBounds
 from quantxcov.portfolio.constraints.limits import (
-    Bounds,
     Budget,
     DollarNeutral,
-    GroupBounds,
     LongOnly,
     MaxGross,
+    MaxParticipation,
+    MaxTrackingError,
     MaxTurnover,
     MaxVolatility,
 )
@@ -23,6 +24,8 @@ __all__ = [
     "GroupBounds",
     "LongOnly",
     "MaxGross",
+    "MaxParticipation",
+    "MaxTrackingError",
     "MaxTurnover",
     "MaxVolatility",
 ]

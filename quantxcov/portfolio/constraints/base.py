@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from quantxcov._words import name_some
+from quantxcov.data.calendars import Calendar
 from quantxcov.errors import InputError
+from quantxcov.portfolio.decision import Decision
 
 if TYPE_CHECKING:
     from quantxcov.portfolio.optimiser.portfolio import Portfolio
@@ -22,6 +24,10 @@ class Constraint(ABC):
 
         The result is reused on later dates, so whatever changes must come through `portfolio.parameter`.
         """
+
+
+def calendar_of(decision: Decision) -> Calendar:
+    return Calendar.of(decision.history) if decision._calendar is None else decision._calendar
 
 
 def check_known(labels: Iterable[Hashable], known: pd.Index, owner: str, kind: str = "assets") -> None:

@@ -1,24 +1,19 @@
-"""Limits on positions, leverage, trading and risk."""
+"""Limits on the budget, leverage, trading and risk."""
 
-from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from quantxcov._checks import check_choice, check_number, check_volatility
-from quantxcov._typing import Floats, Integers
-from quantxcov._words import name_some
+from quantxcov._typing import Floats
 from quantxcov.errors import InputError
-from quantxcov.portfolio.constraints.base import Constraint, check_known, check_unique
-from quantxcov.portfolio.costs import per_asset
+from quantxcov.portfolio.constraints.base import Constraint
+from quantxcov.portfolio.constraints.bounds import Bounds, Box, within
 from quantxcov.portfolio.decision import Decision
 
 if TYPE_CHECKING:
     from quantxcov.portfolio.optimiser.portfolio import Portfolio
-
-Limit: TypeAlias = "float | Mapping[Hashable, float] | pd.Series[float] | None"
 
 
 @dataclass(frozen=True)
@@ -99,111 +94,57 @@ class MaxVolatility(Constraint):
 
 
 @dataclass(frozen=True)
-class Bounds(Constraint):
-    """Each asset that can be traded has a weight between `lower` and `upper`.
+class MaxTrackingError(Constraint):
+    """The annual volatility against the rule's benchmark, by its risk model, is at most `limit` (0.02 is 2%)."""
 
-    Each is one number, numbers by asset, or None. An asset left out has no limit on that side.
-    """
-
-    lower: Limit = None
-    upper: Limit = None
+    limit: float
 
     def __post_init__(self) -> None:
-        _store_limits(self)
+        check_number("The limit of MaxTrackingError", self.limit, positive=True)
+        # Mandates allow a few percent, so a limit in percent is an ordinary number, and would never bind.
+        if self.limit >= 0.5:
+            raise InputError(
+                f"The limit of MaxTrackingError is a decimal below 0.5, not {self.limit!r}. "
+                f"For {self.limit:g}%, give {self.limit / 100:g}."
+            )
 
     def build(self, portfolio: "Portfolio") -> list[Any]:
-        def side(sign: int, places: Integers, limits: Floats) -> Any:
-            def today(decision: Decision) -> Floats:
-                # An asset that cannot be traded gets a limit that its position is sure to meet.
-                return np.where(decision.eligible[places], limits, np.abs(decision.holdings[places]) + 1)
-
-            return sign * portfolio.weights[places] <= portfolio.parameter(today)
-
-        return [side(*found) for found in _sides(self, portfolio.assets, "assets")]
+        return [portfolio.tracking_error / self.limit <= 1]
 
 
 @dataclass(frozen=True)
-class GroupBounds(Constraint):
-    """The net weight of each group lies between `lower` and `upper`.
+class MaxParticipation(Constraint):
+    """Each trade is at most `limit` of the asset's usual volume in one row (0.05 is 5%). Forced sales are not.
+
+    It needs the `volumes` and `capital` of `Costs`.
 
     Attributes:
-        groups: the group of each asset, by label. An asset left out belongs to none.
-        lower, upper: one number, numbers by group, or None. A group left out has no limit on that side.
+        exempt_entry: lift the limit while nothing is held, so that a fully invested portfolio can start.
     """
 
-    groups: "Mapping[Hashable, Hashable] | pd.Series[Any]"
-    lower: Limit = None
-    upper: Limit = None
+    limit: float
+    _: KW_ONLY
+    exempt_entry: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.groups, Mapping | pd.Series) or not len(self.groups):
-            raise InputError(
-                "groups must give the group of each asset, as in {'AAPL': 'tech', 'XOM': 'oil'}."
-            )
-        groups = _as_dict(self.groups, "groups")
-        if bad := [asset for asset, group in groups.items() if not np.isscalar(group) or pd.isna(group)]:
-            raise InputError(
-                f"groups must give one group's name for each asset, and does not for {name_some(bad)}. "
-                "Write it as in {'AAPL': 'tech', 'XOM': 'oil'}."
-            )
-        object.__setattr__(self, "groups", groups)
-        _store_limits(self)
+        check_number("The limit of MaxParticipation, with 0.05 for 5%,", self.limit, maximum=1, positive=True)
+        check_choice("exempt_entry", self.exempt_entry, (False, True))
 
     def build(self, portfolio: "Portfolio") -> list[Any]:
-        groups = dict(self.groups.items())
-        check_known(groups, portfolio.assets, "GroupBounds")
-        names = pd.Index(list(dict.fromkeys(groups.values())))
-        members = np.zeros((len(names), len(portfolio.assets)))
-        for asset, group in groups.items():
-            members[names.get_loc(group), portfolio.assets.get_loc(asset)] = 1.0
-        return [
-            sign * members[places] @ portfolio.weights <= limits
-            for sign, places, limits in _sides(self, names, "groups")
-        ]
+        return within(reach_of(self), portfolio)
 
 
-def _as_dict(values: "Mapping[Hashable, Any] | pd.Series[Any]", name: str) -> dict[Hashable, Any]:
-    """A copy that later edits cannot reach, and whose repr is whole."""
-    if isinstance(values, pd.Series):
-        check_unique(values.index, name)
-    return dict(values.items())
+def reach_of(constraint: MaxParticipation) -> Box:
+    """The weights that one date's trades can reach."""
 
+    def today(decision: Decision) -> tuple[Floats, Floats]:
+        if (volume := decision.costs.volume) is None:
+            raise InputError(
+                "MaxParticipation needs volumes: give Costs(volumes=..., capital=...), or --volumes and "
+                "--capital. Add impact=0 to charge no impact."
+            )
+        is_exempt = constraint.exempt_entry and not decision.holdings.any()
+        reach = np.inf if is_exempt else constraint.limit * volume
+        return decision.holdings - reach, decision.holdings + reach
 
-def _store_limits(bounds: Bounds | GroupBounds) -> None:
-    if bounds.lower is None and bounds.upper is None:
-        raise InputError(f"{type(bounds).__name__} needs lower, upper or both.")
-    for name, value in (("lower", bounds.lower), ("upper", bounds.upper)):
-        if isinstance(value, Mapping | pd.Series):
-            object.__setattr__(bounds, name, _as_dict(value, name))
-            for label, limit in value.items():
-                check_number(f"{name} of {label}", limit)
-        elif value is not None:
-            check_number(name, value)
-    named = [label for side in (bounds.lower, bounds.upper) if isinstance(side, dict) for label in side]
-    labels = pd.Index(list(dict.fromkeys(named)) or ["every one"])
-    lower, upper = limit_arrays(bounds, labels)
-    if (lower > upper).any():
-        raise InputError(
-            f"{type(bounds).__name__}: lower is above upper for {name_some(labels[lower > upper])}. "
-            "Swap or correct them."
-        )
-
-
-def limit_arrays(bounds: Bounds | GroupBounds, labels: pd.Index) -> tuple[Floats, Floats]:
-    """The lower and the upper limit of each label, infinite where there is none."""
-    return (
-        per_asset(-np.inf if bounds.lower is None else bounds.lower, labels, "lower", -np.inf),
-        per_asset(np.inf if bounds.upper is None else bounds.upper, labels, "upper", np.inf),
-    )
-
-
-def _sides(bounds: Bounds | GroupBounds, labels: pd.Index, kind: str) -> list[tuple[int, Integers, Floats]]:
-    """The finite limits, each side as `sign * value[places] <= limits`."""
-    for value in (bounds.lower, bounds.upper):
-        if isinstance(value, dict):
-            check_known(value, labels, type(bounds).__name__, kind)
-    sides = []
-    for sign, limits in zip((-1, 1), limit_arrays(bounds, labels), strict=True):
-        if len(places := np.flatnonzero(np.isfinite(limits))):
-            sides.append((sign, places, sign * limits[places]))
-    return sides
+    return today

@@ -13,12 +13,12 @@ from quantxcov._settings import table_record
 from quantxcov._typing import Floats
 from quantxcov._words import name_some, show_date
 from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.data.calendars import Calendar
 from quantxcov.data.flows import Flow, as_flow, returns_on
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.returns import check_returns
 from quantxcov.errors import DataWarning, InputError, OptimizationError
-from quantxcov.portfolio.constraints.base import Constraint, check_known, check_unique
+from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known, check_unique
+from quantxcov.portfolio.dated import DatedTable
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import per_window, positions
 
@@ -102,16 +102,12 @@ def exposures_of(constraint: BetaNeutral | FactorNeutral, assets: pd.Index) -> C
     return _factor_exposures(constraint.exposures, assets)
 
 
-def _calendar(decision: Decision) -> Calendar:
-    return Calendar.of(decision.history) if decision._calendar is None else decision._calendar
-
-
 def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
     held = positions(decision)
     history = decision.history.loc[:, held]
     market = history.mean(axis=1)
     if benchmark is not None:
-        values, notes = returns_on(benchmark, _calendar(decision), market.to_numpy(), past_only=True)
+        values, notes = returns_on(benchmark, calendar_of(decision), market.to_numpy(), past_only=True)
         market = pd.Series(values, history.index)
         if market.count() < 0.5 * history.notna().any(axis=1).sum():
             raise InputError(
@@ -119,7 +115,7 @@ def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
                 f"{market.count()} of the window's {len(history)} dates: it must close when each period "
                 "starts and when it ends. Give it the dates of the returns, or daily ones."
             )
-        if notes and (benchmark.calendar.is_ambiguous or _calendar(decision).is_ambiguous):
+        if notes and (benchmark.calendar.is_ambiguous or calendar_of(decision).is_ambiguous):
             warnings.warn(f"BetaNeutral: {notes[-1]}", DataWarning, stacklevel=2)
     # Each asset is regressed on the dates that it shares with the market.
     seen = history.notna().to_numpy() & market.notna().to_numpy()[:, None]
@@ -155,22 +151,13 @@ def _factor_exposures(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decisi
 
 def _lookup(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decision], Floats]:
     """A function from a decision to the exposures known then, factors x assets."""
-    dates = table.index
-    if not isinstance(dates, pd.DatetimeIndex):
+    if not isinstance(table.index, pd.DatetimeIndex):
         check_known(table.index, assets, "FactorNeutral")
         fixed = table.reindex(assets).to_numpy().T
         return lambda decision: fixed
     check_known(table.columns, assets, "FactorNeutral")
-    before = np.full(len(assets), np.nan)
-    latest = np.vstack([before, table.reindex(columns=assets).ffill().to_numpy()])
-    own, known = Calendar.of(table), None
-
-    def last_known(decision: Decision) -> Floats:
-        nonlocal known
-        known = _calendar(decision).known_from(dates, own) if known is None else known
-        return np.asarray(latest[[np.count_nonzero(known <= decision.date)]])
-
-    return last_known
+    latest = DatedTable(table).latest(assets)
+    return lambda decision: latest(decision.date, calendar_of(decision))[None]
 
 
 def _unit_scale(exposures: Floats) -> Floats:

@@ -11,7 +11,7 @@ from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.errors import InputError, MethodWarning
 from quantxcov.forecast.history import Samples
 from quantxcov.portfolio.decision import Decision
-from quantxcov.portfolio.optimiser.window import positions
+from quantxcov.portfolio.optimiser.window import exposed
 from quantxcov.portfolio.risk import RiskEstimate, RiskModel
 
 # A variance below this share of the usual one is rounding, not a measurement.
@@ -19,11 +19,11 @@ _NO_VARIANCE = 1e-6
 
 
 def estimate_risk(model: RiskModel, decision: Decision, *, relative: bool = False) -> RiskEstimate:
-    """The model's risk for all assets, with 0 outside `positions` and no riskless portfolio inside.
+    """The model's risk for all assets, with 0 for those not `exposed` and no riskless portfolio.
 
     With `relative`, and returns that are forecast relative to their mean, it serves neutral portfolios only.
     """
-    held, past = positions(decision), decision._history
+    held, past = exposed(decision), decision._history
     loadings, specific = np.zeros((len(held), 1)), np.zeros(len(held))
     if held.any():
         demeaned = past.relative if past and relative else None
@@ -32,6 +32,8 @@ def estimate_risk(model: RiskModel, decision: Decision, *, relative: bool = Fals
             # Relative returns sum to 0. Giving their sum a risk changes that of no neutral portfolio.
             common = np.full((len(risk.specific), 1), np.sqrt(np.median(risk.variances)))
             risk = RiskEstimate(np.hstack([risk.loadings, common]), risk.specific)
+        if decision.benchmark is not None:
+            risk = _wary_of_newcomers(risk, decision.history.loc[:, held])
         risk = _without_free_lunch(risk, decision, model)
         loadings = np.zeros((len(held), risk.loadings.shape[1]))
         loadings[held], specific[held] = risk.loadings, risk.specific
@@ -73,12 +75,21 @@ def _checked(risk: RiskEstimate, model: RiskModel, assets: int) -> RiskEstimate:
     )
 
 
+def _wary_of_newcomers(risk: RiskEstimate, history: pd.DataFrame) -> RiskEstimate:
+    """A benchmark's members are held however short their past. They get at least the usual variance."""
+    seasoned, variances = np.asarray(history.notna().mean() >= 0.5), risk.variances
+    if seasoned.all() or not seasoned.any():
+        return risk
+    lacking = np.maximum(np.median(variances[seasoned]) - variances, 0.0)
+    return RiskEstimate(risk.loadings, risk.specific + lacking * ~seasoned)
+
+
 def _without_free_lunch(risk: RiskEstimate, decision: Decision, model: RiskModel) -> RiskEstimate:
     """Give ordinary risk to whatever shows none, since an optimiser would put everything there."""
     variances = risk.variances
     if (still := variances == 0).any():
         warnings.warn(
-            f"{name_some(decision.assets[positions(decision)][still])} showed no variance in the window, and "
+            f"{name_some(decision.assets[exposed(decision)][still])} showed no variance in the window, and "
             "took the median variance of the other assets. Check for stale prices.",
             MethodWarning,
             stacklevel=2,
@@ -88,9 +99,9 @@ def _without_free_lunch(risk: RiskEstimate, decision: Decision, model: RiskModel
         risk = RiskEstimate(risk.loadings, np.where(still, variances, risk.specific))
 
     # A riskless portfolio can hold only assets that have no variance of their own.
-    exposed = np.flatnonzero(risk.specific < _NO_VARIANCE * variances)
-    volatility = np.sqrt(variances[exposed])[:, None]
-    scaled = risk.loadings[exposed] / volatility
+    bare = np.flatnonzero(risk.specific < _NO_VARIANCE * variances)
+    volatility = np.sqrt(variances[bare])[:, None]
+    scaled = risk.loadings[bare] / volatility
     values, vectors = np.linalg.eigh(scaled @ scaled.T)
     riskless = vectors[:, values < _NO_VARIANCE]
     if not riskless.size:
@@ -102,5 +113,5 @@ def _without_free_lunch(risk: RiskEstimate, decision: Decision, model: RiskModel
         stacklevel=2,
     )
     extra = np.zeros((len(variances), riskless.shape[1]))
-    extra[exposed] = riskless * volatility
+    extra[bare] = riskless * volatility
     return RiskEstimate(np.hstack([risk.loadings, extra]), risk.specific)

@@ -6,17 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from quantxcov._typing import Floats
+from quantxcov.errors import InputError
 from quantxcov.portfolio.decision import Decision
+from quantxcov.portfolio.planning.planner import Rates
 from quantxcov.portfolio.risk import RiskEstimate
 
 RiskOf = Callable[[Decision], RiskEstimate]
 
 
 class Loss(NamedTuple):
-    """One date's function of the weights w and the trades z:
+    """One date's function of the weights w, their distance a from the `origin`, and the trades z:
 
-    (|loadings' w|^2 + curvature . w^2) / 2 - gains . w
+    (|loadings' a|^2 + curvature . a^2) / 2 - gains . w
     + spread . |z| + impact . |z|^1.5 + borrow . max(-w, 0)
+
+    If the first bracket is a variance, `unit` is the variance that counts as 1 in it. Otherwise it is 0.
     """
 
     loadings: Floats
@@ -25,25 +29,48 @@ class Loss(NamedTuple):
     spread: Floats
     impact: Floats
     borrow: Floats
+    origin: Floats
+    unit: float
+
+    def variance(self, weights: Floats) -> float:
+        away = weights - self.origin
+        return self.unit * float(np.square(away @ self.loadings).sum() + self.curvature @ away**2)
+
+    def about_zero(self, boldness: float = 1.0) -> "Loss":
+        """The same, less a constant, with an origin of 0 and the risk aversion divided by `boldness`."""
+        pull = self.loadings @ (self.origin @ self.loadings) + self.curvature * self.origin
+        spread, impact, borrow = (boldness * rate for rate in (self.spread, self.impact, self.borrow))
+        gains = boldness * self.gains + pull
+        return Loss(self.loadings, self.curvature, gains, spread, impact, borrow, 0 * pull, 0.0)
 
 
-def mean_variance(risk_aversion: float, risk_of: RiskOf, decision: Decision) -> Loss:
-    """Minus the utility of `MeanVariance`."""
+def mean_variance(
+    risk_aversion: float, plan_ahead: bool, drifts: bool, risk_of: RiskOf, decision: Decision
+) -> Loss:
+    """Minus the utility of `MeanVariance`. A benchmark that `drifts` moves with prices as holdings do."""
     risk, costs, eligible = risk_of(decision), decision.costs, decision.eligible
-    usual = float(np.median(risk.variances[eligible])) if eligible.any() else 1.0
-    span = max(decision.horizon, decision.holding_period)
-    rates = (
-        decision.expected_returns * (decision.horizon / span),
-        costs.spread / span,
-        costs.impact / span,
-        costs.borrow,
+    origin = np.zeros(len(eligible)) if decision.benchmark is None else decision.benchmark
+    variances, span = risk.variances, max(decision.horizon, decision.holding_period)
+    rates = Rates(
+        decision.expected_returns * (decision.horizon / span), costs.spread / span, costs.impact / span
     )
+    if plan_ahead and costs.charge_trades:
+        if decision._plan is None:
+            raise InputError("To plan ahead, a rule needs the Decision of a backtest or of target_weights.")
+        active = decision.holdings - origin
+        drifting = active if drifts else decision.holdings
+        rates = decision._plan().rates(costs, risk_aversion * variances, active, drifting**2 * variances)
+    usual = float(np.median(variances[eligible])) if eligible.any() else 1.0
     # Assets that are not eligible add only a constant, which must not sway the scale.
-    scaled = (np.where(eligible, rate / (risk_aversion * usual), 0.0) for rate in rates)
-    return Loss(risk.loadings / np.sqrt(usual), risk.specific / usual, *scaled)
+    gains, spread, impact, borrow = (
+        np.where(eligible, rate / (risk_aversion * usual), 0.0) for rate in (*rates, costs.borrow)
+    )
+    return Loss(
+        risk.loadings / np.sqrt(usual), risk.specific / usual, gains, spread, impact, borrow, origin, usual
+    )
 
 
 def distance(target: Floats) -> Loss:
     """Half the squared distance from the target, less a constant."""
     nothing = np.zeros(len(target))
-    return Loss(nothing[:, None], nothing + 1, target, nothing, nothing, nothing)
+    return Loss(nothing[:, None], nothing + 1, target, nothing, nothing, nothing, nothing, 0.0)

@@ -1,13 +1,13 @@
 """A fast path for the commonest problems. cvxpy solves the others, and any on which this one gives up.
 
-Put a price on each risk factor, each equality and gross leverage, and every asset's best weight has a closed
+Put a price on each risk factor, each linear limit and gross leverage, and every asset's best weight has a closed
 form. The right prices maximise a concave function, which Newton's method does in a few steps.
 Its gradient is what the optimality conditions miss by, so an answer comes with its own proof.
 """
 
 import numpy as np
 
-from quantxcov._typing import Floats
+from quantxcov._typing import Floats, Mask
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.portfolio.optimiser.loss import Loss
 from quantxcov.portfolio.optimiser.simple import SimpleLimits
@@ -16,6 +16,10 @@ _TOLERANCE = 1e-10
 # The closed form divides by the curvature, and would magnify rounding below this.
 _LEAST_CURVATURE = 1e-7
 _MOST_STEPS = 60
+# A binding cap on risk is met with about this share of it to spare.
+_RISK_MARGIN = 1e-8
+# If the cap is not met with the risk aversion multiplied by one over this, it probably cannot be.
+_LEAST_BOLDNESS = 1e-9
 
 
 def minimise(loss: Loss, holdings: Floats, limits: SimpleLimits) -> Floats | None:
@@ -23,25 +27,53 @@ def minimise(loss: Loss, holdings: Floats, limits: SimpleLimits) -> Floats | Non
     movable = limits.lower < limits.upper
     if (limits.lower > limits.upper).any() or (loss.curvature[movable] < _LEAST_CURVATURE).any():
         return None
-    dual = _Dual(loss._replace(curvature=np.where(movable, loss.curvature, 1.0)), holdings, limits)
-    prices = np.zeros(dual.size)
+    # With costs, most weights stay near the holdings.
+    start = holdings if loss.spread.any() or loss.impact.any() else loss.origin
+    prices = np.concatenate([start @ loss.loadings, np.zeros(len(limits.rows) + 1)])
+    # A cap on risk acts as more aversion to it, so search for the boldness that just meets the cap.
+    tried: list[tuple[float, float]] = []
+    boldness = 1.0
+    for _ in range(_MOST_STEPS):
+        scaled = loss.about_zero(boldness)
+        dual = _Dual(scaled._replace(curvature=np.where(movable, loss.curvature, 1.0)), holdings, limits)
+        if (found := _maximise(dual, prices)) is None:
+            return None
+        prices, weights = found
+        excess = (loss.variance(weights) / limits.variance) ** 0.5 - 1 if limits.variance < np.inf else -1.0
+        if excess <= 0 and (not tried or excess > -2 * _RISK_MARGIN):
+            return weights
+        tried.append((boldness, excess + _RISK_MARGIN))
+        if (boldness := _next_guess(tried)) < _LEAST_BOLDNESS:
+            return None
+    return None
+
+
+def _next_guess(tried: list[tuple[float, float]]) -> float:
+    """A secant step in logarithms, where risk is nearly linear, or else a halving of the bracket."""
+    low = max((boldness for boldness, excess in tried if excess < 0), default=0.0)
+    high = min(boldness for boldness, excess in tried if excess > 0)
+    (x, y), *before = np.log([(boldness, max(1 + excess, 1e-300)) for boldness, excess in tried[:-3:-1]])
+    slope = (y - before[0][1]) / (x - before[0][0]) if before and x != before[0][0] else 1.0
+    guess = float(np.exp(x - np.clip(y / max(slope, 1e-300), -3, 3)))
+    return guess if low < guess < high else (low + high) / 2
+
+
+def _maximise(dual: "_Dual", prices: Floats) -> tuple[Floats, Floats] | None:
+    """The right prices and their weights."""
     weights, gradient = dual.at(prices)
     for _ in range(_MOST_STEPS):
-        # Leverage has no price while it is within its limit.
-        slack = prices[-1] == 0 and gradient[-1] <= 0
-        miss = np.abs(gradient[:-1] if slack else gradient).max()
+        # An inequality has no price while it is within its limit.
+        unpriced = dual.one_sided & (prices == 0)
+        miss = np.abs(gradient).max(where=~unpriced | (gradient > 0), initial=0.0)
         if miss <= _TOLERANCE:
-            return weights
-        hessian = dual.hessian(weights, damping=1e-2 * min(miss, 1.0))
-        step = np.asarray(np.linalg.solve(hessian, gradient), dtype=np.float64)
-        if slack or (prices[-1] == 0 and step[-1] < 0):
-            step = np.append(np.linalg.solve(hessian[:-1, :-1], gradient[:-1]), 0.0)
+            return prices, weights
+        step = dual.step(weights, gradient, unpriced, damping=1e-2 * min(miss, 1.0))
         prices, weights, gradient = _climb(dual, prices, step, float(gradient @ step))
     return None
 
 
 class _Dual:
-    """The least loss as a function of the prices: of the factors, of the equalities, and last of leverage."""
+    """The least loss as a function of the prices: of the factors, of the rows, and last of leverage."""
 
     def __init__(self, loss: Loss, holdings: Floats, limits: SimpleLimits) -> None:
         self._loss, self._holdings, self._limits = loss, holdings, limits
@@ -50,7 +82,7 @@ class _Dual:
         self._kinks = np.minimum(holdings, 0), np.maximum(holdings, 0)
         self._side = np.sign(holdings)
         self._has_impact = bool(loss.impact.any())
-        self.size = len(self._exposures) + 1
+        self.one_sided = np.arange(len(self._exposures) + 1) >= self._factors + limits.equalities
 
     def at(self, prices: Floats) -> tuple[Floats, Floats]:
         """The best weights at these prices, and the gradient."""
@@ -67,18 +99,28 @@ class _Dual:
         totals = np.concatenate([prices[: self._factors], limits.totals])
         return weights, np.append(self._exposures @ weights - totals, np.abs(weights).sum() - limits.gross)
 
-    def hessian(self, weights: Floats, damping: float) -> Floats:
-        """Minus the second derivatives. Only weights that sit on no kink and no bound respond to prices."""
+    def step(self, weights: Floats, gradient: Floats, unpriced: Mask, damping: float) -> Floats:
+        """Newton's step. Only weights that sit on no kink and no bound respond to prices."""
         inside = (self._limits.lower < weights) & (weights < self._limits.upper)
-        free = inside & (weights != 0) & (weights != self._holdings)
+        free, count = inside & (weights != 0) & (weights != self._holdings), self._factors
         rows = np.vstack([self._exposures[:, free], np.sign(weights[free])])
         trades = np.abs(weights - self._holdings)[free]
         rows /= np.sqrt(self._loss.curvature[free] + 0.75 * self._loss.impact[free] / np.sqrt(trades))
-        hessian: Floats = rows @ rows.T
+        # The factors' prices are solved for first, which leaves a small system in those of the limits.
+        factors, limits = rows[:count], rows[count:]
+        links, own = factors @ limits.T, limits @ limits.T
+        solved = _solve_factors(factors, np.column_stack([gradient[:count], links]))
         # Damping keeps the step finite when few weights are free, or when constraints repeat each other.
-        extra = damping + 1e-13 * hessian.diagonal()
-        extra[: self._factors] = 1.0
-        return hessian + np.diag(extra)
+        hessian = own - links.T @ solved[:, 1:] + np.diag(damping + 1e-12 * own.diagonal())
+        slopes, unpriced = gradient[count:] - links.T @ solved[:, 0], unpriced[count:]
+        moving = ~unpriced | (gradient[count:] > 0)
+        while True:
+            step = np.zeros(len(moving))
+            if moving.any():
+                step[moving] = np.linalg.solve(hessian[moving][:, moving], slopes[moving])
+            if not (blocked := unpriced & (step < 0)).any():
+                return np.concatenate([solved[:, 0] - solved[:, 1:] @ step, step])
+            moving &= ~blocked
 
     def _after_impact(self, weights: Floats) -> Floats:
         """Impact cuts a wanted trade of size q to the z with z + 2 b sqrt(z) = q."""
@@ -87,16 +129,23 @@ class _Dual:
         return np.asarray(self._holdings + np.sign(wanted) * root**2)
 
 
+def _solve_factors(factors: Floats, sides: Floats) -> Floats:
+    """Solve with 1 + factors @ factors', through the smaller of its two products."""
+    count, free = factors.shape
+    if count <= free:
+        return np.asarray(np.linalg.solve(np.eye(count) + factors @ factors.T, sides), dtype=np.float64)
+    return sides - factors @ np.linalg.solve(np.eye(free) + factors.T @ factors, factors.T @ sides)
+
+
 def _climb(dual: _Dual, start: Floats, step: Floats, first_slope: float) -> tuple[Floats, Floats, Floats]:
     """Take the whole step, or else stop near the top. Returns the prices, weights and gradient there."""
-    # The price of leverage cannot fall below 0.
-    longest = -start[-1] / step[-1] if step[-1] < 0 else np.inf
-    short, long = 0.0, min(1.0, longest)
+    # The price of an inequality cannot fall below 0.
+    longest = np.divide(-start, step, out=np.full(len(step), np.inf), where=dual.one_sided & (step < 0))
+    short, long = 0.0, min(1.0, longest.min())
     length = long
     for _ in range(_MOST_STEPS):
         prices = start + length * step
-        if length == longest or prices[-1] < 0:
-            prices[-1] = 0.0
+        prices[dual.one_sided & ((length >= longest) | (prices < 0))] = 0.0
         weights, gradient = dual.at(prices)
         slope = float(gradient @ step)
         if slope < -0.1 * first_slope:

@@ -1,7 +1,7 @@
 """A `Loss` as a cvxpy expression."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,13 @@ _SIZE = 100.0
 Rates = Callable[[Decision], Floats]
 
 
-def objective(loss: Callable[[Decision], Loss], portfolio: Portfolio) -> tuple[Any, list[Any]]:
+def objective(given: Callable[[Decision], Loss], portfolio: Portfolio) -> tuple[Any, list[Any]]:
     """The expression, and the constraints that define the variables that it adds."""
     weights, definitions = portfolio.weights, list[Any]()
+
+    @lru_cache(maxsize=1)
+    def loss(decision: Decision) -> Loss:
+        return given(decision).about_zero()
 
     def scale(decision: Decision) -> float:
         return _SIZE / max(1.0, float(np.abs(loss(decision).gains).max()))

@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quantxcov._typing import Floats
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.loss import RiskOf
 from quantxcov.portfolio.optimiser.parameters import Parameters, cp
+from quantxcov.portfolio.optimiser.window import benchmark_of
 
 T = TypeVar("T")
 
@@ -59,7 +61,28 @@ class Portfolio:
     @cached_property
     def volatility(self) -> Any:
         """The annual volatility by the rule's risk model."""
+        return self._risk_from(lambda decision: np.zeros(len(self.assets)))
+
+    @cached_property
+    def active(self) -> Any:
+        """The weights less the benchmark's."""
+        return self.weights - self.parameter(benchmark_of)
+
+    @cached_property
+    def tracking_error(self) -> Any:
+        """The annual volatility of the `active` weights."""
+        return self._risk_from(benchmark_of)
+
+    def _risk_from(self, origin: Callable[[Decision], Floats]) -> Any:
+        """The origin has parameters of its own, since a product of two could not be compiled for reuse."""
+
+        def loadings(decision: Decision) -> Floats:
+            return np.asarray(self._risk(decision).loadings.T * np.sqrt(decision.periods_per_year))
+
+        def specific(decision: Decision) -> Floats:
+            return np.sqrt(self._risk(decision).specific * decision.periods_per_year)
+
         self.choice(lambda d: self._risk(d).loadings.shape)
-        loadings = self.parameter(lambda d: self._risk(d).loadings.T * np.sqrt(d.periods_per_year))
-        specific = self.parameter(lambda d: np.sqrt(self._risk(d).specific * d.periods_per_year))
-        return cp.norm2(cp.hstack([loadings @ self.weights, cp.multiply(specific, self.weights)]))
+        parts = [self.parameter(loadings) @ self.weights, cp.multiply(self.parameter(specific), self.weights)]
+        offset = self.parameter(lambda d: np.concatenate([loadings(d) @ origin(d), specific(d) * origin(d)]))
+        return cp.norm2(cp.hstack(parts) - offset)

@@ -11,7 +11,7 @@ import numpy as np
 from quantxcov._typing import Floats
 from quantxcov._words import name_some, show_date
 from quantxcov.errors import OptimizationError, QuantxcovError
-from quantxcov.portfolio.constraints import Constraint, MaxTurnover
+from quantxcov.portfolio.constraints import Constraint, MaxParticipation, MaxTurnover
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser import newton
 from quantxcov.portfolio.optimiser.checked_risk import estimate_risk
@@ -73,8 +73,9 @@ class Optimiser:
             f"{' together' * (len(conflict) > 1)}{self._blame_positions(decision, conflict)}. "
             f"Loosen or remove {'one of them' if len(conflict) > 1 else 'it'}."
         )
-        if not decision.holdings.any() and any(isinstance(item, MaxTurnover) for item in conflict):
-            message += " Nothing is held yet: MaxTurnover(..., exempt_entry=True) allows the first purchases."
+        paced = [type(item).__name__ for item in conflict if isinstance(item, MaxTurnover | MaxParticipation)]
+        if paced and not decision.holdings.any():
+            message += f" Nothing is held yet: {paced[0]}(..., exempt_entry=True) allows the first purchases."
         return message
 
     def _blame_positions(self, decision: Decision, conflict: list[Constraint]) -> str:

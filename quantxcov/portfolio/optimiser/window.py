@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from quantxcov._typing import Floats, Mask
+from quantxcov.errors import InputError
 from quantxcov.portfolio.decision import Decision
 
 T = TypeVar("T")
@@ -16,13 +17,27 @@ def positions(decision: Decision) -> Mask:
     return np.asarray(decision.eligible | (decision.halted & (decision.holdings != 0)))
 
 
+def exposed(decision: Decision) -> Mask:
+    """The `positions`, and what a benchmark holds, since not to hold that is a risk too."""
+    return positions(decision) | (decision.benchmark is not None and decision.benchmark != 0)
+
+
+def benchmark_of(decision: Decision) -> Floats:
+    if decision.benchmark is None:
+        raise InputError(
+            "Limits on tracking error and on active weights need a rule with a benchmark, such as "
+            'MeanVariance(benchmark="equal").'
+        )
+    return decision.benchmark
+
+
 def pinned_weights(decision: Decision) -> Floats:
     """The weights after trading of the assets that are not eligible, and 0 for the others."""
     return np.where(decision.halted, decision.holdings, 0.0)
 
 
 def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
-    """Reuse the latest result of `estimate` until the window or the `positions` change."""
+    """Reuse the latest result of `estimate` until the window, or the assets that count, change."""
     latest: tuple[Decision, T] | None = None
 
     def cached(decision: Decision) -> T:
@@ -31,6 +46,7 @@ def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
             latest is None
             or latest[0].history is not decision.history
             or not np.array_equal(positions(latest[0]), positions(decision))
+            or not np.array_equal(exposed(latest[0]), exposed(decision))
         ):
             latest = decision, estimate(decision)
         return latest[1]

@@ -1,0 +1,237 @@
+"""Limits on the weight of each asset, and of each group of them."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_choice, check_number
+from quantxcov._typing import Floats
+from quantxcov._words import name_some
+from quantxcov.errors import InputError
+from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known, check_unique
+from quantxcov.portfolio.costs import per_asset
+from quantxcov.portfolio.dated import DatedTable, is_table
+from quantxcov.portfolio.decision import Decision
+from quantxcov.portfolio.optimiser.window import benchmark_of
+
+if TYPE_CHECKING:
+    from quantxcov.portfolio.optimiser.portfolio import Portfolio
+
+Limit: TypeAlias = "float | Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame | DatedTable | None"
+# From a decision to the lower and the upper limits, infinite where there are none.
+Box: TypeAlias = Callable[[Decision], tuple[Floats, Floats]]
+
+# A dated table can hold no infinity, so this stands for it.
+_NO_LIMIT = 1e100
+
+
+@dataclass(frozen=True)
+class Bounds(Constraint):
+    """Each asset that can be traded has a weight between `lower` and `upper`.
+
+    Each is one number, numbers by asset, a table of dates x assets, or None. An asset left out has no limit
+    on that side. In a table, dated when known, a limit holds until the next; infinity lifts it.
+
+    Attributes:
+        active: limit each weight less the benchmark's.
+    """
+
+    lower: Limit = None
+    upper: Limit = None
+    _: KW_ONLY
+    active: bool = False
+
+    def __post_init__(self) -> None:
+        _store_limits(self)
+
+    def __repr__(self) -> str:
+        return _shown(self)
+
+    def build(self, portfolio: "Portfolio") -> list[Any]:
+        return within(box_of(self, portfolio.assets), portfolio)
+
+
+@dataclass(frozen=True)
+class _DatedGroups:
+    """Each asset's position in `names`, by date."""
+
+    codes: DatedTable
+    names: tuple[Hashable, ...]
+
+    def __repr__(self) -> str:
+        return repr(self.codes)
+
+
+@dataclass(frozen=True)
+class GroupBounds(Constraint):
+    """The net weight of each group lies between `lower` and `upper`.
+
+    Attributes:
+        groups: the group of each asset, by label, or a table of dates x assets, dated when known, in which a
+            group holds until the next. An asset left out belongs to none.
+        lower, upper: as in `Bounds`, by group. A group left out has no limit on that side.
+        active: limit each group's weight less the benchmark's.
+    """
+
+    groups: "Mapping[Hashable, Hashable] | pd.Series[Any] | pd.DataFrame | _DatedGroups"
+    lower: Limit = None
+    upper: Limit = None
+    _: KW_ONLY
+    active: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "groups", _stored_groups(self.groups))
+        _store_limits(self)
+
+    def __repr__(self) -> str:
+        return _shown(self)
+
+    def build(self, portfolio: "Portfolio") -> list[Any]:
+        today = caps_of(self, portfolio.assets)
+        if not portfolio.choice(lambda decision: len(today(decision)[1])):
+            return []
+        rows = portfolio.parameter(lambda decision: today(decision)[0])
+        return [rows @ portfolio.weights <= portfolio.parameter(lambda decision: today(decision)[1])]
+
+
+def within(box: Box, portfolio: "Portfolio") -> list[Any]:
+    """Each asset that can be traded is inside the box."""
+    from quantxcov.portfolio.optimiser.parameters import cp
+
+    def side(sign: int) -> list[Any]:
+        @lru_cache(maxsize=1)
+        def limits(decision: Decision) -> Floats:
+            return np.where(decision.eligible, sign * box(decision)[sign > 0], np.inf)
+
+        if not portfolio.choice(lambda decision: bool(np.isfinite(limits(decision)).any())):
+            return []
+        signs = portfolio.parameter(lambda decision: sign * np.isfinite(limits(decision)))
+        caps = portfolio.parameter(lambda decision: np.nan_to_num(limits(decision), posinf=1.0))
+        return [cp.multiply(signs, portfolio.weights) <= caps]
+
+    return side(-1) + side(1)
+
+
+def box_of(bounds: Bounds, assets: pd.Index) -> Box:
+    limits = _limits_of(bounds, assets, "assets")
+
+    def today(decision: Decision) -> tuple[Floats, Floats]:
+        (lower, upper), origin = limits(decision), _origin(bounds, decision)
+        return lower + origin, upper + origin
+
+    return today
+
+
+def caps_of(bounds: GroupBounds, assets: pd.Index) -> Callable[[Decision], tuple[Floats, Floats]]:
+    """A function from a decision to the finite limits, as `rows @ weights <= caps`."""
+    groups = bounds.groups
+    if isinstance(groups, _DatedGroups):
+        check_known(groups.codes.frame.columns, assets, "GroupBounds")
+        names, latest = pd.Index(groups.names), groups.codes.latest(assets)
+    else:
+        assert isinstance(groups, dict)
+        check_known(groups, assets, "GroupBounds")
+        names, latest = pd.Index(list(dict.fromkeys(groups.values()))), None
+        fixed = np.array([names.get_loc(groups[asset]) if asset in groups else np.nan for asset in assets])
+    limits = _limits_of(bounds, names, "groups")
+
+    @lru_cache(maxsize=1)
+    def today(decision: Decision) -> tuple[Floats, Floats]:
+        codes = fixed if latest is None else latest(decision.date, calendar_of(decision))
+        members = 1.0 * (codes == np.arange(len(names))[:, None])
+        rows, (lower, upper) = np.vstack([-members, members]), limits(decision)
+        caps = np.concatenate([-lower, upper]) + rows @ _origin(bounds, decision)
+        # A group that has no member yet, or no longer, has no weight to limit.
+        kept = np.isfinite(caps) & rows.any(axis=1)
+        return rows[kept], caps[kept]
+
+    return today
+
+
+def _origin(bounds: Bounds | GroupBounds, decision: Decision) -> Floats:
+    return benchmark_of(decision) if bounds.active else np.zeros(len(decision.assets))
+
+
+def _limits_of(bounds: Bounds | GroupBounds, labels: pd.Index, kind: str) -> Box:
+    def side(name: str, none: float) -> Callable[[Decision], Floats]:
+        limit = getattr(bounds, name)
+        if not isinstance(limit, DatedTable):
+            check_known(limit if isinstance(limit, dict) else (), labels, type(bounds).__name__, kind)
+            fixed = _by_label(bounds, name, labels, none)
+            return lambda decision: fixed
+        check_known(limit.frame.columns, labels, type(bounds).__name__, kind)
+        latest = limit.latest(labels)
+
+        def dated(decision: Decision) -> Floats:
+            values = latest(decision.date, calendar_of(decision))
+            return np.where(np.abs(values) < _NO_LIMIT, values, none)
+
+        return dated
+
+    lower, upper = side("lower", -np.inf), side("upper", np.inf)
+    return lambda decision: (lower(decision), upper(decision))
+
+
+def _by_label(bounds: Bounds | GroupBounds, name: str, labels: pd.Index, none: float) -> Floats:
+    limit = getattr(bounds, name)
+    return per_asset(none if limit is None or is_table(limit) else limit, labels, name, none)
+
+
+def _shown(bounds: Bounds | GroupBounds) -> str:
+    names = [field.name for field in fields(bounds) if field.name != "active" or bounds.active]
+    return f"{type(bounds).__qualname__}({', '.join(f'{name}={getattr(bounds, name)!r}' for name in names)})"
+
+
+def _as_dict(values: "Mapping[Hashable, Any] | pd.Series[Any]", name: str) -> dict[Hashable, Any]:
+    """A copy that later edits cannot reach, and whose repr is whole."""
+    if isinstance(values, pd.Series):
+        check_unique(values.index, name)
+    return dict(values.items())
+
+
+def _stored_groups(given: object) -> dict[Hashable, Hashable] | _DatedGroups:
+    if isinstance(given, _DatedGroups):
+        return given
+    if isinstance(given, pd.DataFrame):
+        codes, names = pd.factorize(given.to_numpy(dtype=object).ravel())
+        table = pd.DataFrame(
+            np.where(codes < 0, np.nan, codes).reshape(given.shape), given.index, given.columns
+        )
+        return _DatedGroups(DatedTable.of(table, "groups"), tuple(names))
+    if not isinstance(given, Mapping | pd.Series) or not len(given):
+        raise InputError("groups must give the group of each asset, as in {'AAPL': 'tech', 'XOM': 'oil'}.")
+    groups = _as_dict(given, "groups")
+    if bad := [asset for asset, group in groups.items() if not np.isscalar(group) or pd.isna(group)]:
+        raise InputError(
+            f"groups must give one group's name for each asset, and does not for {name_some(bad)}. "
+            "Write it as in {'AAPL': 'tech', 'XOM': 'oil'}."
+        )
+    return groups
+
+
+def _store_limits(bounds: Bounds | GroupBounds) -> None:
+    check_choice("active", bounds.active, (False, True))
+    if bounds.lower is None and bounds.upper is None:
+        raise InputError(f"{type(bounds).__name__} needs lower, upper or both.")
+    for name, value, none in (("lower", bounds.lower, -np.inf), ("upper", bounds.upper, np.inf)):
+        if isinstance(value, pd.DataFrame):
+            finite = value.replace(none, np.sign(none) * _NO_LIMIT)
+            object.__setattr__(bounds, name, DatedTable.of(finite, name))
+        elif isinstance(value, Mapping | pd.Series):
+            object.__setattr__(bounds, name, _as_dict(value, name))
+            for label, limit in value.items():
+                check_number(f"{name} of {label}", limit)
+        elif value is not None and not is_table(value):
+            check_number(name, value)
+    named = [label for side in (bounds.lower, bounds.upper) if isinstance(side, dict) for label in side]
+    labels = pd.Index(list(dict.fromkeys(named)) or ["every one"])
+    crossed = _by_label(bounds, "lower", labels, -np.inf) > _by_label(bounds, "upper", labels, np.inf)
+    if crossed.any():
+        raise InputError(
+            f"{type(bounds).__name__}: lower is above upper for {name_some(labels[crossed])}. "
+            "Swap or correct them."
+        )

@@ -1,0 +1,81 @@
+"""What is expected to be left of a signal after any number of rows, from its own past."""
+
+import numpy as np
+
+from quantxcov._typing import Floats
+from quantxcov.cleaning.preparation import reciprocal
+
+# Autocorrelations are measured at these lags, and interpolated between them.
+LAGS = np.array([0, 1, *(base * 2**power for power in range(19) for base in (2, 3))])
+
+
+def autocorrelations(past: Floats) -> Floats:
+    """Lags x signals, about 0, from rows x signals x samples of each. A missing value counts as 0.
+
+    They never rise, and end at the first that is not positive: the rest is noise, which a long sum would
+    magnify. Beyond half of the rows they fall at the rate that they have shown.
+    """
+    values = np.where(np.isnan(past), 0.0, past)
+    squares = np.einsum("tjs,tjs->tj", values, values).cumsum(axis=0)
+    found, alive = np.zeros((len(LAGS), values.shape[1])), np.arange(values.shape[1])
+    found[0], measured = 1.0, max(int(np.count_nonzero(2 * LAGS <= len(values))), 2)
+    for place, lag in enumerate(LAGS[1:measured], start=1):
+        products = np.einsum("tjs,tjs->j", values[lag:], values[:-lag])
+        sizes = np.sqrt(squares[-lag - 1, alive] * (squares[-1, alive] - squares[lag - 1, alive]))
+        found[place, alive] = (products * reciprocal(sizes)).clip(0, found[place - 1, alive])
+        if not (left := found[place, alive] > 0).all():
+            values, alive = values[:, left], alive[left]
+    found[measured:] = found[measured - 1] ** (LAGS[measured:, None] / LAGS[measured - 1])
+    return found
+
+
+def lag_weights(holding_times: Floats, step: int, horizon: int) -> Floats:
+    """Holding times x lags: the weights that average a signal over the life of a position.
+
+    Each `step` of rows ends that life with the chance 1 / holding time. Within a step, a forecast holds in
+    full for its `horizon`.
+    """
+    steps = np.arange(12 * int(holding_times.max()))
+    survival = (1 - 1 / holding_times[:, None]) ** steps / holding_times[:, None]
+    weights = np.zeros((len(holding_times), len(LAGS)))
+    for offset in range(0, step, horizon):
+        places = np.interp(steps * step + offset, LAGS, np.arange(len(LAGS)))
+        below, share = places.astype(np.intp), min(horizon, step - offset) / step
+        for side, part in ((below, 1 + below - places), (below + 1, places - below)):
+            for row, chances in zip(weights, survival, strict=True):
+                row += share * np.bincount(side, chances * part, len(LAGS) + 1)[:-1]
+    return weights
+
+
+class Fading:
+    """Follows signals from row to row. Each is taken as a part that lasts, plus noise that is gone in a row."""
+
+    def __init__(self, weights: Floats) -> None:
+        self._weights = weights
+        self._lasting: Floats | None = None
+
+    def measure(self, past: Floats, memory: float) -> None:
+        """Read rows x signals x samples. Whatever they show, signals also fade by e over `memory` rows."""
+        correlations = autocorrelations(past)
+        first, area = correlations[1], np.trapezoid(correlations[1:], LAGS[1:], axis=0) + correlations[1] / 2
+        # The autoregression with this first correlation and this sum of them, and its share of the variance.
+        persistence = np.maximum(1 - first * reciprocal(area), first) * (first > 0)
+        share = np.where(first > 0, first * reciprocal(persistence), 1.0)
+        # The steady gain of its Kalman filter.
+        noise, news = 1 - share, share * (1 - persistence**2)
+        slope = noise * (1 - persistence**2) - news
+        doubt = (np.sqrt(slope**2 + 4 * news * noise) - slope) / 2
+        gain = 1 - noise * reciprocal(doubt + noise)
+        self._gain, self._kept, self._share = (
+            one[:, None] for one in (gain, persistence * (1 - gain), share)
+        )
+        later = self._weights[:, 1:] * np.exp(-LAGS[1:] / memory) @ correlations[1:]
+        self._later = (later / share)[:, :, None]
+
+    def ahead(self, today: Floats) -> Floats:
+        """Take the next row's signals x columns, and give their expected means over each holding time."""
+        if self._lasting is None:
+            self._lasting = self._share * today
+        else:
+            self._lasting = self._kept * self._lasting + self._gain * today
+        return np.asarray(self._weights[:, :1, None] * today + self._later * self._lasting)
