@@ -1,12 +1,13 @@
-"""Write the trades that take today's holdings to a strategy's target.
+"""Write the orders that take a broker's account to a strategy's target.
 
-    python examples/daily_rebalance.py prices.csv holdings.csv trades.csv
+    python examples/daily_rebalance.py prices.csv positions.csv orders.csv --traded-prices quotes.csv
 
 prices.csv has a row for each date and a column of adjusted closes for each asset. A backtest trades at the
-prices of the last row, so run this just before the close, with the latest prices in that row. holdings.csv
-lists asset and weight. Weights and trades are fractions of the portfolio's value; a positive trade buys.
+prices of the last row, so run this just before the close, with the latest prices in that row. positions.csv
+is the broker's export, with its cash. Shares are counted at the last row of quotes.csv, or else of
+prices.csv, which must then be as traded. In orders.csv, positive shares buy.
 
-If anything fails, the exit status is not 0 and the old trades file stays whole: check its `date` column.
+If anything fails, the exit status is not 0 and the old orders file stays whole: check its `date` column.
 """
 
 import argparse
@@ -16,26 +17,35 @@ from pathlib import Path
 
 import quantxcov as qx
 
-LIMITS = [qx.constraints.DollarNeutral(), qx.constraints.Bounds(-0.1, 0.1)]
-STRATEGY = qx.Strategy(demean=True, signals=qx.signals.demean, rule=qx.rules.MeanVariance(constraints=LIMITS))
-COSTS = qx.Costs(spread_bps=2, borrow_fee=0.005)
+LIMITS = [qx.constraints.LongOnly(), qx.constraints.Budget(), qx.constraints.MaxTrackingError(0.03)]
+RULE = qx.rules.MeanVariance(benchmark="equal", plan_ahead=True, constraints=LIMITS)
+STRATEGY = qx.Strategy(demean=True, signals=qx.signals.demean, rule=RULE)
+COSTS = qx.Costs(spread_bps=2)
+SMALLEST_ORDER = 200
 
 
 def main():
-    parser = argparse.ArgumentParser(description="Write today's trades.")
-    for name in ("prices", "holdings", "trades"):
+    parser = argparse.ArgumentParser(description="Write today's orders.")
+    for name in ("prices", "positions", "orders"):
         parser.add_argument(name, type=Path)
+    parser.add_argument("--traded-prices", type=Path, help="default: the last row of prices")
+    parser.add_argument("--value", type=float, help="the account's, if positions does not give it")
+    parser.add_argument("--outside", choices=["keep", "sell"], help="for holdings that have no history")
     parser.add_argument("--date", type=dt.date.fromisoformat, default=dt.date.today(), help="default: today")
     options = parser.parse_args()
-    if options.trades.resolve() in (options.prices.resolve(), options.holdings.resolve()):
-        sys.exit("The trades would overwrite an input. Give them a file of their own.")
+    inputs = [options.prices, options.positions, options.traded_prices or options.prices]
+    if options.orders.resolve() in map(Path.resolve, inputs):
+        sys.exit("The orders would overwrite an input. Give them a file of their own.")
 
-    returns = qx.to_returns(qx.read_table(options.prices)).loc[: options.date.isoformat()]
-    if options.date not in returns.index.date:
-        sys.exit(f"{options.prices} has no prices for {options.date}. Bring it up to date, or give --date.")
-    target = qx.target_weights(None, returns, STRATEGY, COSTS, qx.read_holdings(options.holdings))
-    target.save(options.trades)
-    print(target)
+    prices, traded = (qx.read_table(path).loc[: options.date.isoformat()] for path in inputs[::2])
+    for path, table in zip(inputs[::2], (prices, traded), strict=True):
+        if options.date not in table.index.date:
+            sys.exit(f"{path} has no prices for {options.date}. Bring it up to date, or give --date.")
+    held = qx.read_holdings(options.positions, prices=traded.iloc[-1], value=options.value)
+    target = qx.target_weights(None, qx.to_returns(prices), STRATEGY, COSTS, held, outside=options.outside)
+    orders = target.orders(traded, options.value, minimum=SMALLEST_ORDER)
+    orders.save(options.orders)
+    print(target, orders, sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ from quantxcov.simulation.book import Book
 from quantxcov.simulation.simulate import simulate
 from quantxcov.sweeps import Sweep, sweep
 from quantxcov.trading.backtest import backtest
+from quantxcov.trading.orders import Orders
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.strategy_file import load_strategy
@@ -53,6 +54,7 @@ __all__ = [
     "Fit",
     "MatchedFilter",
     "Modes",
+    "Orders",
     "QuantxcovError",
     "Research",
     "Strategy",

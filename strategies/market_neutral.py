@@ -1,6 +1,7 @@
 """Long and short on the cleaned forecasts, with no net position and no beta.
 
-The optimiser reads the costs that the backtest is given, and trades only where the forecast pays for them.
+The optimiser reads the costs that the backtest is given, and trades only where the forecast, for as long as
+it lasts, pays for them.
 """
 
 import quantxcov as qx
@@ -12,6 +13,7 @@ strategy = qx.Strategy(
     rule=qx.rules.MeanVariance(
         risk_aversion=5,
         risk=qx.risk.Factor(10),
+        plan_ahead=True,
         constraints=[
             qx.constraints.DollarNeutral(),
             qx.constraints.BetaNeutral(),

@@ -1,6 +1,7 @@
 """The options that say where the data is, and how to read it."""
 
 import hashlib
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
@@ -80,6 +81,7 @@ class Data:
     returns: pd.DataFrame
     factors: pd.DataFrame | None = None
     volumes: pd.DataFrame | None = None
+    prices: pd.DataFrame | None = None
     truth: SimulatedMarket | None = None
     record: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -119,6 +121,8 @@ class ReturnOptions:
         with collected_notes() as notes:
             data = self._returns() if found is None else Data(found)
             returns = self.yahoo.within_dates(data.returns)
+            if data.prices is not None:
+                data = replace(data, prices=self.yahoo.within_dates(data.prices))
             if self.resample:
                 returns = resample_returns(returns, count_or_text(self.resample))
         files = {"returns": self.returns, "prices": self.prices}
@@ -138,11 +142,13 @@ class ReturnOptions:
             return Data(market.returns, market.factors, truth=market)
         if self.tickers is not None:
             quotes = self.yahoo.download(self.tickers)
-            return Data(to_returns(quotes.prices), volumes=quotes.prices * quotes.volumes)
+            return Data(
+                to_returns(quotes.prices), volumes=quotes.prices * quotes.volumes, prices=quotes.prices
+            )
         path = self.returns or self.prices
         assert path is not None
         table = replace(self.reading, transform=False).read(path)
-        return Data(table if self.returns else to_returns(table))
+        return Data(table) if self.returns else Data(to_returns(table), prices=table)
 
 
 @dataclass(frozen=True)
@@ -173,14 +179,20 @@ class DataOptions(ReturnOptions):
 
 
 @contextmanager
-def flags_of(prefix: str) -> Iterator[list[str]]:
-    """Collect the reader's notes, and make them and its errors name the flags that belong to this file."""
+def flags_of(prefix: str, shared: tuple[str, ...] = ()) -> Iterator[list[str]]:
+    """Collect the reader's notes, and make them and its errors name this file's flags, unless `shared`."""
+
+    def renamed(text: str) -> str:
+        return re.sub(
+            r"\(--([\w-]+)", lambda flag: flag[0] if flag[1] in shared else f"(--{prefix}-{flag[1]}", text
+        )
+
     try:
         with collected_notes() as notes:
             yield notes
     except InputError as error:
-        raise InputError(str(error).replace("(--", f"(--{prefix}-")) from error
-    notes[:] = [text.replace("(--", f"(--{prefix}-") for text in notes]
+        raise InputError(renamed(str(error))) from error
+    notes[:] = map(renamed, notes)
 
 
 def names_in(text: str) -> list[str]:

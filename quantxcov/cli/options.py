@@ -21,6 +21,7 @@ from quantxcov.forecast.settings import fit_settings
 from quantxcov.portfolio.costs import Costs
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched, Sized
+from quantxcov.portfolio.optimised import MeanVariance
 from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.strategy_file import load_strategy, strategy_path
 
@@ -90,6 +91,10 @@ class StrategyOptions(ScoreOptions):
     scale: float | None = option("Multiply the positions that follow the signal by this.", "X")
     gross: float | None = option("Hold this gross leverage, rather than follow the signal's size.", "X")
     volatility: float | None = option("Aim at this annual volatility, such as 0.1, instead.", "X")
+    plan_ahead: bool | None = option(
+        "Weigh costs against how long forecasts last. For inverse-risk and mean-variance rules.",
+        off="no-plan-ahead",
+    )
     on_failure: str | None = option("When no portfolio meets the constraints: stop or hold.", "WHAT")
 
     def build(self, data: Data) -> Strategy:
@@ -123,6 +128,10 @@ class StrategyOptions(ScoreOptions):
                 "volatility": self.volatility,
             }
             rule = replace(rule, **size, max_gross=max(rule.max_gross, self.gross or 0))
+        if self.plan_ahead is not None:
+            if not isinstance(rule, InverseRisk | MeanVariance):
+                raise InputError("--plan-ahead is for --rule inverse-risk, or a strategy with MeanVariance.")
+            rule = replace(rule, plan_ahead=self.plan_ahead)
         changes["rule"] = rule
         return replace(base, **changes)
 

@@ -1,65 +1,42 @@
 """`quantxcov weights`."""
 
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
-import pandas as pd
 import typer
 
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import format_version, summary_json
 from quantxcov._words import show_date
-from quantxcov.cli.data import file_record, flags_of
-from quantxcov.cli.groups import group, option
 from quantxcov.cli.options import CostOptions, StrategyOptions
+from quantxcov.cli.orders import AccountOptions
 from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, note, progress_bar, say
-from quantxcov.files import read_holdings
+from quantxcov.trading.holdings import Outside
 from quantxcov.trading.target import target_weights
-
-
-@dataclass(frozen=True)
-class _HoldingsReading:
-    percent: bool = option("The holdings are in percent.", default=False)
-    decimal: str | None = option("Their decimal mark.", "MARK")
-    encoding: str | None = option("Their encoding.", "NAME")
-    dayfirst: bool | None = option("The order of their dates, if they have any.", off="monthfirst")
-
-
-@dataclass(frozen=True)
-class HoldingsOptions:
-    holdings: Path | None = option("Current holdings: asset and weight, as a fraction of value.", "FILE")
-    reading: _HoldingsReading = group(_HoldingsReading, "holdings_")
-
-    def read(self) -> "pd.Series[float] | None":
-        if self.holdings is None:
-            return None
-        with flags_of("holdings") as notes:
-            held = read_holdings(self.holdings, **asdict(self.reading))
-        for text in notes:
-            note(text)
-        return held
 
 
 def weights(
     data: TradingData,
     strategy: StrategyOptions,
     costs: CostOptions,
-    holdings: HoldingsOptions,
+    account: AccountOptions,
     cash_rate: Annotated[float, typer.Option(metavar="X", help="The annual rate on cash, decimal.")] = 0.0,
     force: Annotated[bool, typer.Option("--force", help="Trade even if no rebalance is due.")] = False,
     next_close: Annotated[
         bool, typer.Option("--next-close", help="With --lag 2, give the order for the coming close.")
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write target.csv and target.json here.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write target.csv, target.json and any orders.csv here."),
     ] = None,
 ) -> None:
-    """Give the target weights at the last close, and the trades."""
-    from quantxcov.report.terminal import target_table
+    """Give the target weights at the last close, the trades, and orders for whole shares."""
+    from quantxcov.report.display import orders_summary
+    from quantxcov.report.terminal import orders_table, target_table
 
-    loaded, held = data.load(), holdings.read()
+    loaded = data.load()
+    held, traded = account.read(loaded)
     chosen, priced = strategy.build(loaded), costs.build(loaded)
     with progress_bar("Fitting windows") as progress:
         target = target_weights(
@@ -71,6 +48,7 @@ def weights(
             cash_rate=cash_rate,
             force=force,
             next_close=next_close,
+            outside=cast(Outside, account.outside),
             progress=progress,
             **loaded.keywords,
         )
@@ -85,10 +63,14 @@ def weights(
         f"turnover {target.trades.abs().sum():.2f}.{survival if has_ledger else ''}",
         style="bold",
     )
+    if (orders := account.orders(target, loaded, held, traded)) is not None:
+        if orders["shares"].any():
+            console().print(orders_table(orders))
+        say(orders_summary(orders), style="bold")
+        for text in orders.notes:
+            note(text)
     if out is not None:
-        loaded.record["files"] |= strategy.record()
-        if holdings.holdings:
-            loaded.record["files"]["holdings"] = file_record(holdings.holdings)
+        loaded.record["files"] |= strategy.record() | account.record()
         summary = {
             "date": target.date.isoformat(),
             "due": target.due,
@@ -100,12 +82,20 @@ def weights(
                 "cash_rate": cash_rate,
                 "force": force,
                 "next_close": next_close,
+                **{name: getattr(account, name) for name in ("outside", "value", "lot", "minimum")},
             },
             "inputs": loaded.record,
         }
+        if orders is not None:
+            summary["orders"] = {name: getattr(orders, name) for name in ("cash", "distance", "notes")}
         files = {
             "target.csv": to_csv_text(target.to_frame().assign(date=target.date)),
             "target.json": summary_json("quantxcov.target", format_version(has_ledger), summary),
         }
+        if orders is not None:
+            files["orders.csv"] = orders._as_csv()
         write_files(out, files)
-        say(f"Saved to {out / 'target.csv'}.", stderr=True)
+        saved = [str(out / name) for name in files if name.endswith(".csv")]
+        say(f"Saved to {' and '.join(saved)}.", stderr=True)
+        if orders is None and (out / "orders.csv").exists():
+            note(f"{out / 'orders.csv'} is from an earlier run, and is not for this target.")

@@ -91,12 +91,16 @@ def first_cell(frame: pd.DataFrame, mask: Mask) -> str:
     return f"column {label!r} on {show_date(frame.index[row])} ({frame.to_numpy()[row, column]:g})"
 
 
-def match_assets(labels: pd.Index, assets: pd.Index, name: str) -> Integers:
+def places_among(labels: pd.Index, assets: pd.Index) -> Integers:
     """The position of each label among the assets, or -1. Files give 10001 as text, so that matches too."""
     places = assets.get_indexer(labels)
     by_text = {str(asset): place for place, asset in enumerate(assets)}
-    places = np.where(places >= 0, places, [by_text.get(str(label), -1) for label in labels])
-    if (places < 0).all():
+    return np.where(places >= 0, places, [by_text.get(str(label), -1) for label in labels]).astype(np.intp)
+
+
+def match_assets(labels: pd.Index, assets: pd.Index, name: str) -> Integers:
+    """`places_among`, for a table that is of no use unless some label matches."""
+    if ((places := places_among(labels, assets)) < 0).all():
         raise InputError(
             f"{name} and returns have no asset in common: one has {name_some(labels)}, and the other "
             f"{name_some(assets)}. Spell the assets alike."

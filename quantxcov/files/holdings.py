@@ -2,16 +2,24 @@
 
 import os
 import re
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from quantxcov._checks import check_number
+from quantxcov._typing import Floats
 from quantxcov.errors import InputError
 from quantxcov.files.messages import naming, quote_some, spell, warn_of
 from quantxcov.files.options import Options
 from quantxcov.files.reader import read_frame, read_text
 from quantxcov.files.rows import Row, split_rows
 from quantxcov.files.sources import as_path
+from quantxcov.files.statements import find_header, read_statement
 from quantxcov.files.tables import find_tables
+from quantxcov.files.valuation import weights_of
 from quantxcov.files.vocabulary import is_date_label
 from quantxcov.files.weight_lists import PLAUSIBLE_LEVERAGE, named_columns, read_list, split_list
 
@@ -23,25 +31,72 @@ def read_holdings(
     decimal: str | None = None,
     encoding: str | None = None,
     percent: bool = False,
+    identifier: str | None = None,
+    prices: "Mapping[Hashable, float] | pd.Series[float] | None" = None,
+    value: float | None = None,
 ) -> "pd.Series[float]":
     """Read current holdings as fractions of portfolio value: a series named "weight", indexed by "asset".
 
-    The file has two columns, asset and weight, with or without a header; or it is a dated table, of which the
-    latest row is taken. 5% is 0.05. The options are those of `read_table`.
+    The file is a broker's list of positions; two columns, asset and weight, with or without a header; or a
+    dated table of weights, of which the latest row is taken. 5% is 0.05, and cash is what the weights leave.
+    A broker's shares, prices and account value go along in `attrs`, for `Target.orders`, and count for as
+    long as the weights are unchanged. The first options are those of `read_table`.
+
+    Args:
+        identifier: the column that names the assets, if there are several.
+        prices: traded prices by asset, for quantities that the file does not value.
+        value: the account's, cash included, if the file does not give it.
     """
     options = Options(dayfirst=dayfirst, decimal=decimal, encoding=encoding, percent=percent)
+    if value is not None:
+        check_number("value", value, positive=True)
+    if not isinstance(prices, Mapping | pd.Series | None):
+        raise InputError("prices must be a Series or a dict by asset, such as the last row of a table.")
     notes: list[str] = []
-    location = as_path(path)
+    weights: dict[Any, float] = {}
+    location, account = as_path(path), None
     with naming(location):
         text, stem = read_text(location, options, notes, _has_holdings)
         rows, separator = split_list(text)
-        if not _lists_assets_once(rows) and _is_dated(rows) and (entries := find_tables(text, None)):
-            weights = _latest(read_frame(entries, stem, options, notes), notes)
-        else:
-            weights = read_list(rows, separator, options, notes)
+        if (header := find_header(rows, identifier)) is not None:
+            # A column headed "weight" is taken at its word, whatever stands beside it.
+            has_weights, said = identifier is None and named_columns(rows) is not None, list[str]()
+            with suppress(*[InputError] * has_weights):
+                statement = read_statement(rows, header, separator, options, said)
+                found = weights_of(statement, None if prices is None else dict(prices.items()), value, said)
+                if not has_weights or value is not None or found[0].equals(statement.positions["weight"]):
+                    weights, account, notes = found[0].to_dict(), found[1], notes + said
+        if account is None:
+            if not _lists_assets_once(rows) and _is_dated(rows) and (entries := find_tables(text, None)):
+                weights = _latest(read_frame(entries, stem, options, notes), notes)
+            else:
+                weights = read_list(rows, separator, options, notes)
         _check_leverage(list(weights.values()), notes)
+        if not account and b"%" not in text and look_like_shares(np.array(list(weights.values()))):
+            raise InputError(
+                "the numbers are whole, like counts of shares. If they are, head them 'shares' and add "
+                f"prices. If they are percent, use {spell('percent', True)}. Write weights this large with a "
+                "% sign."
+            )
     warn_of(notes, location)
-    return pd.Series(weights, dtype=float, name="weight").rename_axis("asset")
+    held = pd.Series(weights, dtype=float, name="weight").rename_axis("asset")
+    if account:
+        held.attrs["account"] = account | {"weights": weights}
+    return held
+
+
+def account_of(holdings: object) -> Mapping[str, Any]:
+    """What a broker's file said of these holdings. Pandas hands `attrs` on to whatever is made from them."""
+    if not isinstance(holdings, pd.Series) or not isinstance(account := holdings.attrs.get("account"), dict):
+        return {}
+    return account if account.get("weights") == {str(name): one for name, one in holdings.items()} else {}
+
+
+def look_like_shares(weights: Floats) -> bool:
+    """All in one asset, or long one and short another, are the only ordinary weights in whole numbers."""
+    return bool(
+        (weights == np.round(weights)).all() and (np.abs(weights).sum() > 2 or abs(weights.sum()) > 1)
+    )
 
 
 def _check_leverage(weights: list[float], notes: list[str]) -> None:
@@ -57,7 +112,8 @@ def _check_leverage(weights: list[float], notes: list[str]) -> None:
 
 
 def _has_holdings(sheet: bytes) -> bool:
-    return named_columns(list(split_rows(sheet, ","))) is not None
+    rows = list(split_rows(sheet, ","))
+    return named_columns(rows) is not None or find_header(rows, None) is not None
 
 
 def _lists_assets_once(rows: list[Row]) -> bool:

@@ -57,7 +57,36 @@ WEIGHT = _words(
     "of_net_assets gewicht gewichtung anteil poids pondération peso waga вес доля 权重 比率 비중"
 )
 RETURN = _words("ret return returns daily_return total_return rendite rendement")
-AMOUNT = _words("shares quantity qty units lots market_value stück anzahl quantité cantidad")
+# The columns of a broker's list of positions. A vague word counts only beside others that settle it.
+STATEMENT = {
+    "quantity": _words(
+        "shares quantity qty units shares_held number_of_shares no_of_shares num_shares n_shares share_count "
+        "share_quantity stück stücke stückzahl anzahl quantité cantidad quantità aantal 数量 保有数量"
+    ),
+    "vague quantity": _words("position pos holding holdings size"),
+    "price": _words(
+        "price last last_price mark mark_price market_price mkt_price current_price share_price unit_price "
+        "close close_price closing closing_price ltp px_last kurs aktueller_kurs cours precio prezzo "
+        "koers 現在値"
+    ),
+    "value": _words(
+        "market_value mkt_val mkt_value market_val mv position_value current_value cur_val total_value "
+        "marktwert kurswert valorisation valeur_de_marché valor_de_mercado controvalore 評価額"
+    ),
+    "vague value": _words("value amount wert valeur valor valore waarde"),
+    "side": _words("side long_short direction"),
+    "currency": _words("currency currency_primary ccy curr währung devise divisa valuta"),
+    "date": _words("date report_date as_of as_of_date position_date datum"),
+    "symbol": _words("symbol ticker symbol_cusip ticker_symbol financial_instrument"),
+    "number": _words("id conid security_id asset_id secid"),
+    "description": _words("name description product investment investment_name bezeichnung"),
+}
+AMOUNT = STATEMENT["quantity"] | STATEMENT["value"] | {"lots"}
+CASH = re.compile(
+    r"(?i:\W?(total |us dollar |[a-z]{3} )?cash\b(?! am).*|pending activity|(core )?money market.*|"
+    r"margin (balance|debit).*|barbestand|kontostand|liquidität|liquidités?|efectivo|現金)|"
+    r"(USD|EUR|GBP|JPY|CHF|CAD|AUD)$"
+)
 TOTAL = _words("total totals grand_total sum summe gesamt totale totaal итого 合计 合計")
 # Without a closing "date", so that start_date and date_added match too.
 SPELL_START = _words(

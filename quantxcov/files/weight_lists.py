@@ -11,7 +11,7 @@ from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.options import Options
 from quantxcov.files.publishers import PERCENT_LABEL
 from quantxcov.files.rows import SEPARATORS, Row, split_rows
-from quantxcov.files.vocabulary import AMOUNT, TICKER, TOTAL, WEIGHT, as_name, is_date_label, simplify
+from quantxcov.files.vocabulary import AMOUNT, CASH, TICKER, TOTAL, WEIGHT, as_name, is_date_label, simplify
 
 _SHAPE = "Give two columns, the asset and its weight, or head the right ones 'asset' and 'weight'."
 # More leverage than this is more likely percent, share counts or money.
@@ -24,7 +24,7 @@ def split_list(text: bytes) -> tuple[list[Row], str]:
     spaced = re.sub(rb"(?m)(?<=[^\s,;|:]):? +(\S+(?: %)?) *$", rb"\t\1", text)
     readings[" "] = list(split_rows(spaced, "\t"))
     counts = {
-        separator: sum(len(row.cells) > 1 and any(map(numerals.is_number, row.cells[1:9])) for row in rows)
+        separator: sum(len(row.cells) > 1 and any(map(numerals.is_number, row.cells[:30])) for row in rows)
         for separator, rows in readings.items()
     }
     # In 'AAPL 0,25' the comma is a decimal mark.
@@ -77,10 +77,10 @@ def _is_heading(row: Row, asset: int, weight: int) -> bool:
         return True
     if numerals.is_missing(heading) or re.search(r"\d", heading):
         return False
-    return not _is_ticker(name) or heading.isupper()
+    return not is_ticker(name) or heading.isupper()
 
 
-def _is_ticker(text: str) -> bool:
+def is_ticker(text: str) -> bool:
     return re.fullmatch(r"[A-Z0-9^][A-Z0-9.=/&-]*", text) is not None
 
 
@@ -93,12 +93,8 @@ def read_list(rows: list[Row], separator: str, options: Options, notes: list[str
     if heading and not {simplify(cell) for cell in rows[header or 0].cells} & (TICKER | WEIGHT):
         notes.append(f"took {quote(rows[header or 0].text)} for the header.")
     body = _holding_rows(rows if header is None else rows[header + 1 :], asset, weight, notes)
-    for row in body:
-        if header is not None and any(row.cells[len(rows[header].cells) :]):
-            raise InputError(
-                f"row {row.line} has {len(row.cells)} cells, more than the header. Put quotes around cells "
-                "that contain the separator."
-            )
+    if header is not None:
+        check_widths(body, rows[header])
     names = [as_name(row.cell(asset)) for row in body]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
@@ -111,8 +107,21 @@ def read_list(rows: list[Row], separator: str, options: Options, notes: list[str
     if header is not None:
         _note_mixed_dates(rows[header], body, notes)
     cells = [(row.line, row.cell(weight)) for row in body]
-    weights = dict(zip(names, _weights(cells, names, heading, separator, options, notes), strict=True))
-    return _without_total(weights, body[-1], notes)
+    weights = dict(zip(names, read_weights(cells, names, heading, separator, options, notes), strict=True))
+    weights = _without_total(weights, body[-1], notes)
+    # CASH and USD may be tickers, which only the returns can tell.
+    if cash := [name for name in weights if CASH.match(name) and not is_ticker(name)]:
+        notes.append(f"left out cash: {quote_some(cash)}.")
+    return {name: weight for name, weight in weights.items() if name not in cash}
+
+
+def check_widths(body: list[Row], header: Row) -> None:
+    for row in body:
+        if any(row.cells[len(header.cells) :]):
+            raise InputError(
+                f"row {row.line} has {len(row.cells)} cells, more than the header. Put quotes around cells "
+                "that contain the separator."
+            )
 
 
 def _note_mixed_dates(header: Row, body: list[Row], notes: list[str]) -> None:
@@ -129,7 +138,7 @@ def _holding_rows(rows: list[Row], asset: int, weight: int, notes: list[str]) ->
     kept, left_out = [], []
     for row in rows:
         name = row.cell(asset)
-        prose = not _is_ticker(name) and (" " in row.text or row.line < first or not simplify(row.text))
+        prose = not is_ticker(name) and (" " in row.text or row.line < first or not simplify(row.text))
         if (
             prose
             and not first <= row.line <= last
@@ -164,7 +173,7 @@ def _without_total(weights: dict[str, float], last: Row, notes: list[str]) -> di
     )
 
 
-def _weights(
+def read_weights(
     cells: list[tuple[int, str]],
     names: list[str],
     heading: str,

@@ -93,7 +93,7 @@ class Index:
 
     def weights(self, row: int) -> Floats:
         if not self._weights[row].any():
-            later = self._dates[row:][self._weights[row:].any(axis=1)]
+            later = self._dates[row:][np.flatnonzero(self._weights[row:].any(axis=1))]
             remedy = f', or trade from start="{show_date(later[0])}"' if len(later) else ""
             raise InputError(
                 f"On {show_date(self._dates[row])} the benchmark holds no asset that has a price. Give it "

@@ -17,6 +17,7 @@ from quantxcov.report.text import printable, share, shortened
 from quantxcov.report.verdict import headline, mishaps
 from quantxcov.simulation.book import Book
 from quantxcov.sweeps import Sweep
+from quantxcov.trading.orders import Orders
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
 
@@ -24,7 +25,7 @@ _MODES, _ASSETS, _CELLS, _NOTES = 5, 10, 10, 5
 
 
 def as_text(result: object) -> str:
-    """A Walk, Book, Backtest, Target, Sweep or Research as plain text."""
+    """A Walk, Book, Backtest, Target, Orders, Sweep or Research as plain text."""
     return "\n\n".join(
         fill(part, 80, break_on_hyphens=False)
         if isinstance(part, str)
@@ -63,9 +64,12 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
         case Backtest():
             parts = [_title("Backtest", result.book.holdings)]
             parts += _forecasts(result.walk, result.walk._traded, mishaps(result))
-            parts.append(tables.statistics({"strategy": result.book}))
+            parts.append(tables.statistics({"strategy": result.book}, active=tables.has_benchmark(result)))
         case Target():
             parts = [*_target_words(result), tables.positions(result, _ASSETS)]
+        case Orders():
+            parts = [f"Orders for the target of {show_date(result.date)}", orders_summary(result)]
+            parts += [tables.orders(result, _ASSETS)] * bool(result["shares"].any())
         case Sweep():
             parts = [sweep_title(result), sweep_verdict(result), sweep_rows(result, _CELLS)]
             parts += filter(None, [left_out(result, _CELLS)])
@@ -89,6 +93,17 @@ def _forecasts(walk: Walk, modes: Choice, alarms: list[str]) -> list[str | pd.Da
 
 def _title(kind: str, by_asset: pd.DataFrame) -> str:
     return f"{kind} of {counted(by_asset.shape[1], 'asset')}, {show_span(by_asset.index)}"
+
+
+def orders_summary(orders: Orders) -> str:
+    values, misses = orders["value"], (orders["weight"] - orders["target"]).abs()
+    worst = f", most in {printable(misses.idxmax())} ({misses.max():.2%})" if misses.max() >= 5e-5 else ""
+    return (
+        f"{counted(int((values != 0).sum()), 'order')}: buy {values.clip(lower=0).sum():,.2f} and sell "
+        f"{-values.clip(upper=0).sum():z,.2f}, at an estimated cost of {orders['cost'].sum():,.2f}. The cash "
+        f"left is {orders.cash:z,.2f}. The weights then miss the target by {orders.distance:.2%} in "
+        f"all{worst}."
+    )
 
 
 def _target_words(target: Target) -> list[str]:

@@ -38,6 +38,12 @@ _STATISTICS: dict[str, tuple[str, Callable[[float], str], str | None]] = {
     "alpha": ("Annual alpha", _fine, "alpha_error"),
     "beta": ("Beta", number, "beta_error"),
 }
+# Shown only for a run that was given a benchmark.
+_ACTIVE: dict[str, tuple[str, Callable[[float], str], str | None]] = {
+    "active_return": ("Annual active return", _fine, None),
+    "tracking_error": ("Tracking error", _fine, None),
+    "information_ratio": ("Information ratio", number, "information_ratio_error"),
+}
 
 
 def ledger(gains: pd.DataFrame, total: "pd.Series[float]", top: int) -> pd.DataFrame:
@@ -77,9 +83,14 @@ def _ledger_row(row: "pd.Series[float]") -> list[str]:
     return [*amounts, *ratios, percent(row["std_error"]) if "std_error" in row else ""]
 
 
-def statistics(books: Mapping[str, Book]) -> pd.DataFrame:
+def has_benchmark(result: Backtest) -> bool:
+    rule = result.settings["rule"]
+    return bool(result.settings.get("benchmark") or (isinstance(rule, Mapping) and rule.get("benchmark")))
+
+
+def statistics(books: Mapping[str, Book], *, active: bool = False) -> pd.DataFrame:
     """A column for each book, with standard errors in brackets."""
-    columns = [_statistics_of(book) for book in books.values()]
+    columns = [_statistics_of(book, active) for book in books.values()]
     rows = {title: [column[title] for column in columns] for title in columns[0]}
     if any(book.ruined for book in books.values()):
         ends = [str(book.periods.index[-1].date()) if book.ruined else "" for book in books.values()]
@@ -87,11 +98,11 @@ def statistics(books: Mapping[str, Book]) -> pd.DataFrame:
     return _frame(rows, list(books), "")
 
 
-def _statistics_of(book: Book) -> dict[str, str]:
+def _statistics_of(book: Book, active: bool) -> dict[str, str]:
     figures, cells = book.statistics.copy(), {}
     if book.ruined or not figures["break_even_bps"] > 0:
         figures["break_even_bps"] = math.nan
-    for name, (title, show, error) in _STATISTICS.items():
+    for name, (title, show, error) in (_STATISTICS | _ACTIVE if active else _STATISTICS).items():
         cells[title] = show(figures[name])
         if error and math.isfinite(figures[error]):
             cells[title] += f" ({show(figures[error])})"
@@ -100,7 +111,7 @@ def _statistics_of(book: Book) -> dict[str, str]:
 
 def comparison(result: Backtest) -> pd.DataFrame:
     """The strategy's statistics beside its baselines', which are run if they have not been."""
-    table = statistics({"strategy": result.book, **result.baselines})
+    table = statistics({"strategy": result.book, **result.baselines}, active=has_benchmark(result))
     blanks = [""] * len(result.baselines)
     table.loc["Rank correlation (IC)"] = [number(result.walk.information_coefficient, 3), *blanks]
     return table
@@ -134,6 +145,26 @@ def positions(target: Target, top: int | None) -> pd.DataFrame:
     cells += [[*map(_fine, sums), ""] for sums in (amounts.sum(), amounts.abs().sum())]
     labels = pd.Index([*map(printable, chosen.index), "(net)", "(gross)"], name="asset")
     return pd.DataFrame(cells, labels, ["weight", "holding", "trade", "expected return"])
+
+
+def orders(table: pd.DataFrame, top: int | None) -> pd.DataFrame:
+    """The largest orders, with sales first, since they pay for the purchases."""
+    trades = table[table["shares"] != 0].sort_values("value", key=abs, ascending=False, kind="stable")
+    shown = trades.iloc[:top].sort_values("side", ascending=False, kind="stable")
+    cells = [
+        [
+            side,
+            f"{abs(shares):,}",
+            f"{price:,.{2 if price >= 1 else 4}f}",
+            f"{abs(value):,.2f}",
+            f"{cost:,.2f}",
+        ]
+        for side, shares, price, value, cost in shown.iloc[:, :5].itertuples(index=False)
+    ]
+    labels = list(map(printable, shown.index))
+    if hidden := len(trades) - len(shown):
+        labels, cells = [*labels, f"({hidden:,} more)"], [*cells, [""] * 5]
+    return pd.DataFrame(cells, pd.Index(labels, name="asset"), table.columns[:5])
 
 
 def settings(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

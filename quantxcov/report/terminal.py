@@ -83,6 +83,10 @@ def target_table(target: Target, top: int | None = None) -> Table:
     return _table(frame, caption, sums=2)
 
 
+def orders_table(orders: pd.DataFrame) -> Table:
+    return _table(tables.orders(orders, None), "")
+
+
 def research_table(research: Research, top: int = 25) -> Table:
     """The characteristics with the strongest evidence."""
     hidden = len(research.table) - top

@@ -6,6 +6,7 @@ import pandas as pd
 
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.report import accuracy, blend, characteristics
+from quantxcov.report.tables import has_benchmark
 from quantxcov.report.text import CHANCE, FEWEST_PERIODS, amount, distance, number, percent, share
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
@@ -37,7 +38,7 @@ def headline(total: "pd.Series[float]") -> str:
 def verdict(result: Backtest) -> list[str]:
     """Short paragraphs, the first of which is the `headline`. It runs the walk's test against noise."""
     if not (walk := result.walk)._has_ledger:
-        return [accuracy.headline(walk), *mishaps(result), *accuracy.findings(walk), *_trading(result.book)]
+        return [accuracy.headline(walk), *mishaps(result), *accuracy.findings(walk), *_trading(result)]
     total = result.total
     paragraphs = [headline(total), *characteristics.leaks(walk), *blend.whole_forecast(walk)]
     paragraphs += [mishap for mishap in mishaps(result) if mishap not in paragraphs]
@@ -56,7 +57,7 @@ def verdict(result: Backtest) -> list[str]:
     if tested["predicted"] > 0:
         paragraphs.append(_against_noise(result, tested, is_subset))
     findings = characteristics.findings if walk._characteristics else blend.findings
-    return [*paragraphs, *findings(result), *_trading(result.book)]
+    return [*paragraphs, *findings(result), *_trading(result)]
 
 
 def mishaps(result: Backtest) -> list[str]:
@@ -150,12 +151,27 @@ def _against_noise(result: Backtest, every_mode: "pd.Series[float]", is_subset: 
     )
 
 
-def _trading(book: Book) -> list[str]:
+def _trading(result: Backtest) -> list[str]:
+    book = result.book
     if not book.periods["gross_exposure"].any():
         return ["The portfolio never held a position, so it has no trading profit and no break-even spread."]
     if book.ruined:
         return ["A ruined portfolio has no profit, and so no break-even spread."]
+    if has_benchmark(result) and book.statistics["information_ratio_error"] > 0:
+        return [_performance(book), _against_benchmark(book), _break_even(book)]
     return [_performance(book), _break_even(book)]
+
+
+def _against_benchmark(book: Book) -> str:
+    figures = book.statistics
+    ratio, error = figures["information_ratio"], figures["information_ratio_error"]
+    doubt = ", which is within chance of zero" if abs(ratio) <= CHANCE * error else ""
+    return (
+        f"It {'beat' if ratio > 0 else 'trailed'} its benchmark by "
+        f"{percent(abs(figures['active_return']), 2)} a year, with a tracking error of "
+        f"{percent(figures['tracking_error'], 2)}: an information ratio of {number(ratio)} "
+        f"(standard error {number(error)}){doubt}."
+    )
 
 
 def _performance(book: Book) -> str:

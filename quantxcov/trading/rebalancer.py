@@ -108,7 +108,7 @@ class Rebalancer:
         market = self._market
         rates = self.costs.rates(row, value, 1 / self._periods_per_year)
         unknown_impact = np.isnan(rates.impact)
-        benchmark = self.index and self.index.weights(row)
+        benchmark = None if self.index is None else self.index.weights(row)
         # With no view on one of a benchmark's members, the neutral thing is to hold it.
         covered = forecast.covered | (benchmark is not None and benchmark != 0)
         met = np.logical_and.accumulate([market.members(row), market.priced[row], covered, ~unknown_impact])

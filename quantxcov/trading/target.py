@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,14 @@ from quantxcov.errors import InputError, OptimizationError, SimulationWarning
 from quantxcov.forecast.caveats import warn_of
 from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.forecast.source import Forecast, Forecaster, Source
-from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs, per_asset
+from quantxcov.portfolio.costs import Costs, CostSchedule, PerAsset, as_costs
 from quantxcov.simulation.account import run_notes
+from quantxcov.trading.holdings import Held, Holdings, Outside
+from quantxcov.trading.orders import Orders, Prices, orders_for
 from quantxcov.trading.rebalancer import Rebalancer
 from quantxcov.trading.rule_state import LASTING_STATE, may_keep_state, snapshot_of
 from quantxcov.trading.strategy import Strategy, tradable
 from quantxcov.trading.trader import Trader, span_of
-
-Holdings: TypeAlias = "Mapping[Hashable, float] | pd.Series[float]"
-
-# Holdings whose gross leverage is above this are money, shares or percent.
-_IMPLAUSIBLE_GROSS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +46,9 @@ class Target(Shown):
     cleaned_ratio: float
     due: bool
     notes: tuple[str, ...]
+    # The spread, and the impact of a trade in money; and what a broker's file said of the holdings.
+    _rates: tuple[Floats, Floats] | None = None
+    _account: Mapping[str, Any] | None = None
 
     @property
     def trades(self) -> "pd.Series[float]":
@@ -58,6 +58,25 @@ class Target(Shown):
     def to_frame(self) -> pd.DataFrame:
         """A row per asset: weight, holding, trade and expected_return."""
         return pd.concat([self.weights, self.holdings, self.trades, self.expected_returns], axis=1)
+
+    def orders(
+        self,
+        prices: "Prices | None" = None,
+        value: float | None = None,
+        *,
+        lot: PerAsset = 1,
+        minimum: float = 0.0,
+    ) -> Orders:
+        """Whole shares to buy and sell. Rounding makes no short and no debt that the target does not have.
+
+        Args:
+            prices: traded prices, not adjusted ones: by asset, or a dated table, of which each asset's last
+                is taken. Those in a broker's file of holdings fill any gaps.
+            value: the account's, cash included. By default it is that of a broker's file, at these prices.
+            lot: the shares in a lot, for all assets or by asset. A position may be closed with an odd lot.
+            minimum: leave out any order that is worth less than this, in money.
+        """
+        return orders_for(self, prices, value, lot, minimum)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_frame` and the date as a CSV file, whole or not at all."""
@@ -75,6 +94,7 @@ def target_weights(
     start: object = None,
     force: bool = False,
     next_close: bool = False,
+    outside: Outside = None,
     progress: Progress | None = None,
     **options: Unpack[InputOptions],
 ) -> Target:
@@ -89,6 +109,8 @@ def target_weights(
         force: trade even if the strategy's schedule does not on this date. Without holdings it always does.
         next_close: with a lag of 2 or more, give the order for the coming close instead, whatever the
             schedule. Its signal is known already; holdings, costs, halts and members are the last close's.
+        outside: "keep" or "sell" any holding that is outside the universe. The strategy runs what is not
+            kept. By default a former member is sold, and an asset that the returns lack is an error.
     """
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
     source = inputs.panel(strategy).open(market := inputs.market, strategy)
@@ -104,40 +126,57 @@ def target_weights(
             "leave the end of a current member's spell blank."
         )
     on_signal = source.check_signal(signal_row)
-    held = _as_weights({} if holdings is None else holdings, market.assets)
+    account = Held.of({} if holdings is None else holdings, market, outside, strategy.rule)
+    held = account.inside(len(market.assets))
     schedule, span = CostSchedule(as_costs(costs), market), span_of(source, start)
     on_terms = run_notes(schedule, span)
     forecast, forecaster, rebalancer, on_past = _up_to(signal_row, source, strategy, schedule, span, progress)
 
-    weights, due, held_because = held, rebalancer.is_due(row), None
+    weights, due, held_because = account.weights, rebalancer.is_due(row), None
     if due or force or next_close or holdings is None:
         try:
-            weights = rebalancer.allocate(forecast, row, held, 1.0).weights
+            weights = rebalancer.allocate(forecast, row, held, account.share).weights
         except OptimizationError as error:
             if strategy.on_failure == "stop":
                 raise
             weights, held_because = held * (market.members(row) | market.halted[row]) + 0.0, str(error)
+        weights = account.with_outside(weights)
     else:
         held_because = f"The strategy does not rebalance on {show_date(date)}; set force=True to trade."
     notes = [*forecaster.notes(), *inputs.suspects(), *on_signal, *on_terms, *on_past]
     notes += rebalancer.never_eligible(source.coverage.covered & market.members(row) & market.priced[row])
-    notes = [*dict.fromkeys(notes), *_on_unpriced(market, held)]
+    notes = [*dict.fromkeys(notes), *account.notes, *_on_unpriced(market, held), *account.on_outside(weights)]
     warn_of(notes)
     if next_close:
         notes.append(f"These weights are for the close after {show_date(date)}.")
     if held_because:
         notes.append(f"The positions are held. {held_because}")
         warnings.warn(notes[-1], SimulationWarning, stacklevel=2)
-    assets = market.assets.rename("asset")
+    assets, others = account.assets, np.full(len(account.assets) - len(held), np.nan)
     return Target(
         date=date,
         weights=pd.Series(weights, assets, name="weight", copy=True),
-        holdings=pd.Series(held, assets, name="holding"),
-        expected_returns=pd.Series(forecast.expected_returns, assets, name="expected_return", copy=True),
+        holdings=pd.Series(account.weights, assets, name="holding"),
+        expected_returns=pd.Series(
+            np.append(forecast.expected_returns, others), assets, name="expected_return"
+        ),
         cleaned_ratio=forecast.cleaned_ratio,
         due=due,
         notes=tuple(notes),
+        _rates=_rates(schedule, len(assets)),
+        _account=account.account,
     )
+
+
+def _rates(schedule: CostSchedule, count: int) -> tuple[Floats, Floats]:
+    """The last close's. An asset whose rates are unknown is charged the median ones."""
+    rates = schedule.rates(len(schedule.market.dates) - 1, 1 / (schedule.costs.capital or 1), 0.0)
+
+    def for_all(known: Floats) -> Floats:
+        usual = float(np.nanmedian(known)) if np.isfinite(known).any() else 0.0
+        return np.append(np.nan_to_num(known, nan=usual), np.full(count - len(known), usual))
+
+    return for_all(rates.spread), for_all(rates.impact)
 
 
 def _up_to(
@@ -182,22 +221,3 @@ def _on_unpriced(market: Market, held: Floats) -> Iterator[str]:
         yield f"Holdings with no price at the last close are kept: {name_some(market.assets[halted])}."
     if (gone := unpriced & ~halted).any():
         yield f"Holdings long without a price count as delisted: {name_some(market.assets[gone])}."
-
-
-def _as_weights(holdings: Holdings, assets: pd.Index) -> Floats:
-    if not isinstance(holdings, Mapping | pd.Series):
-        raise InputError("holdings must be a Series or a dict of weights by asset.")
-    if unknown := [name for name, weight in holdings.items() if name not in assets and weight != 0]:
-        raise InputError(
-            f"The holdings name assets that the returns lack: {name_some(unknown)}. Add their returns, or "
-            "leave them out; cash is whatever the weights leave."
-        )
-    if blank := [name for name, weight in holdings.items() if pd.isna(weight)]:
-        raise InputError(f"The holdings give no weight for {name_some(blank)}. Give 0 for what is not held.")
-    weights = per_asset(holdings, assets, "holdings", default=0.0)
-    if not np.abs(weights).sum() <= _IMPLAUSIBLE_GROSS:
-        raise InputError(
-            f"The holdings add up to {np.abs(weights).sum():,.4g} times the portfolio. Give each as a "
-            "fraction of the portfolio's value, not in money, shares or percent."
-        )
-    return weights

@@ -171,11 +171,18 @@ def optimised():
     yield "covariance", risk.LedoitWolf().covariance(Y)
 
 
+def released(table):
+    """Statistics are read by name, so later releases may add to them."""
+    added = ["active_return", "tracking_error", "information_ratio", "information_ratio_error"]
+    return table.drop(added, axis=table.ndim - 1, errors="ignore")
+
+
 def trading():
     costs = qx.Costs(spread_bps=3, borrow_fee=0.01, volumes=VOLUMES, capital=1e6, impact=0.5)
     terms = {"benchmark": Y["A4"], "delist_after": 5, "delisting_return": -0.3}
     result: qx.Backtest = qx.backtest(X, ragged(), BASE, costs, CASH, **terms)
-    yield from members("backtest", result, "weights returns gains total statistics profit_by_mode failures")
+    yield from members("backtest", result, "weights returns gains total profit_by_mode failures")
+    yield "backtest statistics", released(result.statistics)
     yield "inputs and settings", [sorted(result.inputs), sorted(result.settings)]
     book: qx.Book = result.book
     yield from members(
@@ -184,7 +191,10 @@ def trading():
     yield "baselines", {name: baseline.periods for name, baseline in result.baselines.items()}
     result.save("saved")
     result.report("report.html")
-    yield "loaded", [qx.load("saved").statistics, sorted(path.name for path in Path("saved").iterdir())]
+    yield (
+        "loaded",
+        [released(qx.load("saved").statistics), sorted(path.name for path in Path("saved").iterdir())],
+    )
     for name in ("spectrum", "gains", "cumulative_gains", "spectrum_history", "loadings", "equity"):
         yield name, getattr(qx.figures, name)(result, ax=Figure().subplots()).get_title("left")
     for name in ("drawdown", "exposure", "turnover", "profit_by_mode"):
@@ -205,7 +215,7 @@ def trading():
         yield f"{number} today", [target.to_frame(), target.date, target.cleaned_ratio, target.due]
     yield "next close", qx.target_weights(X, Y, replace(BASE, lag=2), next_close=True).trades
     late = qx.backtest(None, Y, replace(BASE, rule=Smoothed()), start="2000-08", periods_per_year=250)
-    yield "start", [late.book.statistics, late.gains, late.walk.forecasts]
+    yield "start", [released(late.book.statistics), late.gains, late.walk.forecasts]
 
     months = qx.resample_returns(Y, "M")[:-1]
     for name, returns in {
@@ -215,7 +225,7 @@ def trading():
         "weeks": qx.resample_returns(Y, "W"),
     }.items():
         simulated = qx.simulate(0 * returns + 0.1, returns, costs, CASH, benchmark=Y["A1"])
-        yield f"simulate {name}", [simulated.periods, simulated.statistics]
+        yield f"simulate {name}", [simulated.periods, released(simulated.statistics)]
     yield "simulate", qx.simulate(result.weights[::7], ragged(), costs, 0.03).periods
     hours = pd.date_range("2024-01-02", periods=1500, freq="h", tz="America/New_York")
     session = hours[hours.indexer_between_time("10:00", "16:00")][: len(Y)]
@@ -223,7 +233,8 @@ def trading():
 
     grid = {"window": [80, 100], "modes": [1, "all"], "spread_bps": [0, 5]}
     swept: qx.Sweep = qx.sweep(X, Y, grid, strategy=BASE, resume="resume")
-    yield from members("sweep", swept, "table returns best start hurdle reused")
+    yield "sweep table", released(swept.table)
+    yield from members("sweep", swept, "returns best start hurdle reused")
     yield "cell", swept.backtest(swept.best).returns
     Path("mine.py").write_text("import quantxcov as qx\nstrategy = qx.Strategy(window=90, modes=2)\n")
     yield "load_strategy", qx.backtest(X, Y, qx.load_strategy("mine.py")).returns
@@ -260,7 +271,7 @@ def commands():
     ):
         command(f"{line} --out {number}")
         for path in sorted(Path(str(number)).glob("*.csv")):
-            yield f"{line.split()[0]} {number} {path.name}", pd.read_csv(path, index_col=0)
+            yield f"{line.split()[0]} {number} {path.name}", released(pd.read_csv(path, index_col=0))
         for path in sorted(Path(str(number)).glob("*.json")):
             summary = json.loads(path.read_text())
             yield f"{line.split()[0]} {number} {path.name}", [sorted(summary), summary["format_version"]]

@@ -80,7 +80,7 @@ def test_a_command_run_again_over_its_old_output_writes_the_same(name, line):
     shutil.copytree(STORED / name, name)
     program.command(f"{line} {FILES} --out {name}")
     for path in (STORED / name).glob("*.csv"):
-        pd.testing.assert_frame_equal(pd.read_csv(Path(name, path.name)), pd.read_csv(path))
+        pd.testing.assert_frame_equal(program.released(pd.read_csv(Path(name, path.name))), pd.read_csv(path))
     new, old = (json.loads((folder / name / f"{name}.json").read_text()) for folder in (Path(), STORED))
     assert_holds(new, old, name)
     for path in (STORED / name).glob("cells/*"):

@@ -95,7 +95,7 @@ class MaxVolatility(Constraint):
 
 @dataclass(frozen=True)
 class MaxTrackingError(Constraint):
-    """The annual volatility against the rule's benchmark, by its risk model, is at most `limit` (0.02 is 2%)."""
+    """The annual volatility against the rule's benchmark, by its risk model, is at most `limit` (0.02)."""
 
     limit: float
 
@@ -114,9 +114,9 @@ class MaxTrackingError(Constraint):
 
 @dataclass(frozen=True)
 class MaxParticipation(Constraint):
-    """Each trade is at most `limit` of the asset's usual volume in one row (0.05 is 5%). Forced sales are not.
+    """Each trade is at most `limit` of the asset's usual volume in one row (0.05 is 5%).
 
-    It needs the `volumes` and `capital` of `Costs`.
+    It needs the `volumes` and `capital` of `Costs`. A forced sale has no limit.
 
     Attributes:
         exempt_entry: lift the limit while nothing is held, so that a fully invested portfolio can start.

@@ -1,7 +1,7 @@
 """A fast path for the commonest problems. cvxpy solves the others, and any on which this one gives up.
 
-Put a price on each risk factor, each linear limit and gross leverage, and every asset's best weight has a closed
-form. The right prices maximise a concave function, which Newton's method does in a few steps.
+Put a price on each risk factor, each linear limit and gross leverage, and every asset's best weight has a
+closed form. The right prices maximise a concave function, which Newton's method does in a few steps.
 Its gradient is what the optimality conditions miss by, so an answer comes with its own proof.
 """
 
@@ -12,7 +12,7 @@ from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.portfolio.optimiser.loss import Loss
 from quantxcov.portfolio.optimiser.simple import SimpleLimits
 
-_TOLERANCE = 1e-10
+_TOLERANCE, _FIRST_TOLERANCE = 1e-10, 1e-4
 # The closed form divides by the curvature, and would magnify rounding below this.
 _LEAST_CURVATURE = 1e-7
 _MOST_STEPS = 60
@@ -20,6 +20,9 @@ _MOST_STEPS = 60
 _RISK_MARGIN = 1e-8
 # If the cap is not met with the risk aversion multiplied by one over this, it probably cannot be.
 _LEAST_BOLDNESS = 1e-9
+# Risk grows as about this power of boldness, since bounds hold some weights back.
+_USUAL_SLOPE = 0.7
+_BRACKET = 8
 
 
 def minimise(loss: Loss, holdings: Floats, limits: SimpleLimits) -> Floats | None:
@@ -30,42 +33,57 @@ def minimise(loss: Loss, holdings: Floats, limits: SimpleLimits) -> Floats | Non
     # With costs, most weights stay near the holdings.
     start = holdings if loss.spread.any() or loss.impact.any() else loss.origin
     prices = np.concatenate([start @ loss.loadings, np.zeros(len(limits.rows) + 1)])
+    curvature = np.where(movable, loss.curvature, 1.0)
+
+    def dual(boldness: float) -> _Dual:
+        return _Dual(loss.about_zero(boldness)._replace(curvature=curvature), holdings, limits)
+
+    if limits.variance == np.inf or not loss.unit:
+        found = _maximise(dual(1.0), prices, _TOLERANCE)
+        return None if found is None else found[1]
     # A cap on risk acts as more aversion to it, so search for the boldness that just meets the cap.
+    alone = loss.unit * float(np.square((np.abs(loss.gains) - loss.spread).clip(min=0)) @ (1 / curvature))
+    boldness, tolerance = min(np.sqrt(limits.variance / max(alone, 1e-300)), 1.0), _FIRST_TOLERANCE
     tried: list[tuple[float, float]] = []
-    boldness = 1.0
     for _ in range(_MOST_STEPS):
-        scaled = loss.about_zero(boldness)
-        dual = _Dual(scaled._replace(curvature=np.where(movable, loss.curvature, 1.0)), holdings, limits)
-        if (found := _maximise(dual, prices)) is None:
+        if (found := _maximise(dual(boldness), prices, tolerance)) is None:
             return None
         prices, weights = found
-        excess = (loss.variance(weights) / limits.variance) ** 0.5 - 1 if limits.variance < np.inf else -1.0
-        if excess <= 0 and (not tried or excess > -2 * _RISK_MARGIN):
-            return weights
+        excess = (loss.variance(weights) / limits.variance) ** 0.5 - 1
+        if excess <= 0 and (boldness == 1 or excess > -2 * _RISK_MARGIN):
+            if tolerance == _TOLERANCE:
+                return weights
+            tolerance = _TOLERANCE
+            continue
         tried.append((boldness, excess + _RISK_MARGIN))
-        if (boldness := _next_guess(tried)) < _LEAST_BOLDNESS:
+        # Far from the cap a rough answer will do.
+        tolerance = float(np.clip(_FIRST_TOLERANCE * excess**2, _TOLERANCE, _FIRST_TOLERANCE))
+        before, boldness = boldness, _next_guess(tried)
+        if boldness < _LEAST_BOLDNESS:
             return None
+        prices[loss.loadings.shape[1] :] *= boldness / before
     return None
 
 
 def _next_guess(tried: list[tuple[float, float]]) -> float:
     """A secant step in logarithms, where risk is nearly linear, or else a halving of the bracket."""
-    low = max((boldness for boldness, excess in tried if excess < 0), default=0.0)
-    high = min(boldness for boldness, excess in tried if excess > 0)
+    # Early answers were rough, so a bracket is taken from the latest ones only.
+    low = max((boldness for boldness, excess in tried[-_BRACKET:] if excess < 0), default=0.0)
+    high = min((boldness for boldness, excess in tried[-_BRACKET:] if excess > 0), default=np.inf)
     (x, y), *before = np.log([(boldness, max(1 + excess, 1e-300)) for boldness, excess in tried[:-3:-1]])
-    slope = (y - before[0][1]) / (x - before[0][0]) if before and x != before[0][0] else 1.0
-    guess = float(np.exp(x - np.clip(y / max(slope, 1e-300), -3, 3)))
-    return guess if low < guess < high else (low + high) / 2
+    slope = (y - before[0][1]) / (x - before[0][0]) if before and x != before[0][0] else _USUAL_SLOPE
+    guess = float(np.exp(x - np.clip(y / max(slope, 1e-100), -3, 3)))
+    return min(guess if low < guess < high else (low + high) / 2, 1.0)
 
 
-def _maximise(dual: "_Dual", prices: Floats) -> tuple[Floats, Floats] | None:
+def _maximise(dual: "_Dual", prices: Floats, tolerance: float) -> tuple[Floats, Floats] | None:
     """The right prices and their weights."""
     weights, gradient = dual.at(prices)
     for _ in range(_MOST_STEPS):
         # An inequality has no price while it is within its limit.
         unpriced = dual.one_sided & (prices == 0)
         miss = np.abs(gradient).max(where=~unpriced | (gradient > 0), initial=0.0)
-        if miss <= _TOLERANCE:
+        if miss <= tolerance:
             return prices, weights
         step = dual.step(weights, gradient, unpriced, damping=1e-2 * min(miss, 1.0))
         prices, weights, gradient = _climb(dual, prices, step, float(gradient @ step))

@@ -18,7 +18,7 @@ def autocorrelations(past: Floats) -> Floats:
     values = np.where(np.isnan(past), 0.0, past)
     squares = np.einsum("tjs,tjs->tj", values, values).cumsum(axis=0)
     found, alive = np.zeros((len(LAGS), values.shape[1])), np.arange(values.shape[1])
-    found[0], measured = 1.0, max(int(np.count_nonzero(2 * LAGS <= len(values))), 2)
+    found[0], measured = 1.0, max(int(np.count_nonzero(len(values) >= 2 * LAGS)), 2)
     for place, lag in enumerate(LAGS[1:measured], start=1):
         products = np.einsum("tjs,tjs->j", values[lag:], values[:-lag])
         sizes = np.sqrt(squares[-lag - 1, alive] * (squares[-1, alive] - squares[lag - 1, alive]))
@@ -48,7 +48,7 @@ def lag_weights(holding_times: Floats, step: int, horizon: int) -> Floats:
 
 
 class Fading:
-    """Follows signals from row to row. Each is taken as a part that lasts, plus noise that is gone in a row."""
+    """Follows signals from row to row. Each is a part that lasts, plus noise that is gone in a row."""
 
     def __init__(self, weights: Floats) -> None:
         self._weights = weights

@@ -14,7 +14,7 @@ from quantxcov.portfolio.costs import CostRates
 from quantxcov.portfolio.planning.fading import LAGS, Fading, lag_weights
 
 # The holding times that are tried, in rebalances. The answer is interpolated between them.
-_TIMES: Floats = 2.0 ** np.arange(13)
+_TIMES = np.array([2.0**power for power in range(13)])
 # A normal number lies beyond this many deviations from 0 once in each holding time.
 _QUANTILES = np.array([NormalDist().inv_cdf(1 - 0.5 / time) for time in _TIMES])
 # The slope of 1.5 sqrt(z) on a normal trade z whose deviation is 1.
@@ -123,7 +123,7 @@ class Planner:
             today = np.where(np.isnan(bank.today), 0.0, bank.today)
             # What no signal explains, such as a static mean, lasts as long as the fit does.
             aims += bank.forecasts(fading.ahead(today) - self._constant[:, None] * today)
-        return aims
+        return np.asarray(aims)
 
 
 def _where_load_is_one(load: Floats, aims: Floats) -> tuple[Floats, Floats]:

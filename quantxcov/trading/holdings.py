@@ -1,0 +1,125 @@
+"""What is held today: checked, and divided between the strategy and whatever lies outside its universe."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_choice
+from quantxcov._typing import Floats, Mask
+from quantxcov._words import name_some
+from quantxcov.data.frames import places_among
+from quantxcov.data.market import Market
+from quantxcov.errors import InputError
+from quantxcov.files.holdings import account_of, look_like_shares
+from quantxcov.files.vocabulary import CASH
+from quantxcov.portfolio.constraints import MaxGross
+from quantxcov.portfolio.costs import per_asset
+
+Holdings: TypeAlias = "Mapping[Hashable, float] | pd.Series[float]"
+Outside: TypeAlias = Literal["keep", "sell"] | None
+
+# Holdings whose gross leverage is above this are money, shares or percent.
+_IMPLAUSIBLE_GROSS = 20
+_USUAL_CAP = 2.0
+_FRACTIONS = "Give each as a fraction of the portfolio's value, not in money, shares or percent."
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """Arrays follow `assets`: the market's, and then any others that are held.
+
+    Attributes:
+        kept: the positions that are left alone. The strategy has the rest of the account.
+        account: the shares, prices and value that a broker's file gave.
+    """
+
+    assets: pd.Index
+    weights: Floats
+    outside: Mask
+    kept: Mask
+    account: Mapping[str, Any]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, holdings: Holdings, market: Market, outside: Outside, rule: object) -> Self:
+        check_choice("outside", outside, (None, "keep", "sell"))
+        if not isinstance(holdings, Mapping | pd.Series):
+            raise InputError("holdings must be a Series or a dict of weights by asset.")
+        if blank := [name for name, weight in holdings.items() if pd.isna(weight)]:
+            raise InputError(
+                f"The holdings give no weight for {name_some(blank)}. Give 0 for what is not held."
+            )
+        labels = pd.Index(list(dict(holdings.items())), dtype=object, tupleize_cols=False)
+        given, places = per_asset(holdings, labels, "holdings"), places_among(labels, market.assets)
+        if len(twice := labels[pd.Index(places).duplicated() & (places >= 0)]):
+            raise InputError(f"holdings lists {name_some(twice)} more than once, as text and as a number.")
+        is_cash = (places < 0) & np.array([bool(CASH.fullmatch(str(name))) for name in labels], dtype=bool)
+        others, account = (places < 0) & (given != 0) & ~is_cash, account_of(holdings)
+        notes = [f"Took {name_some(labels[is_cash])} in the holdings for cash."] * bool(is_cash.any())
+        notes += _check_size(given[~is_cash], rule) if not account else ()
+        if others.any() and outside is None:
+            raise InputError(
+                f"The holdings name assets that the returns lack: {name_some(labels[others])}. Add their "
+                'returns, or set outside="keep" or "sell" (--outside).'
+            )
+        weights = np.append(np.zeros(len(market.assets)), given[others])
+        weights[places[places >= 0]] = given[places >= 0]
+        beyond = np.append(~market.members(len(market.dates) - 1), np.ones(others.sum(), bool)) & (
+            weights != 0
+        )
+        assets = market.assets.append(labels[others]) if others.any() else market.assets
+        held = cls(
+            assets.rename("asset"), weights, beyond, beyond & (outside == "keep"), account, tuple(notes)
+        )
+        if held.share <= 1e-9:
+            raise InputError(
+                f"The holdings outside the universe ({name_some(assets[beyond])}) take the whole account, so "
+                'none is left to trade. Check that they are spelled as in the returns, or set outside="sell".'
+            )
+        return held
+
+    @property
+    def share(self) -> float:
+        """The part of the account that the strategy runs."""
+        return 1.0 - float(self.weights[self.kept].sum())
+
+    def inside(self, count: int) -> Floats:
+        """The strategy's holdings among the market's `count` assets, as fractions of its part."""
+        return np.asarray((self.weights * ~self.kept)[:count] / self.share)
+
+    def with_outside(self, weights: Floats) -> Floats:
+        """The account's weights, from the strategy's. What it does not trade stays to the last digit."""
+        whole = np.append(weights * self.share, np.zeros(len(self.weights) - len(weights)))
+        unmoved = np.append(weights == self.inside(len(weights)), np.zeros(len(whole) - len(weights), bool))
+        return np.where(self.kept | unmoved, self.weights, whole)
+
+    def on_outside(self, weights: Floats) -> Iterator[str]:
+        """What becomes of the positions outside the universe, under these weights."""
+        for done, chosen in (
+            ("kept", self.outside & (weights != 0)),
+            ("sold", self.outside & (weights == 0)),
+        ):
+            if chosen.any():
+                size = np.abs(self.weights[chosen]).sum()
+                rest = f" The strategy and its limits apply to the other {self.share:.1%}."
+                yield (
+                    f"Holdings outside the universe are {done}: {name_some(self.assets[chosen], 20)} "
+                    f"({size:.1%} of the account).{rest * bool((self.kept & chosen).any())}"
+                )
+
+
+def _check_size(weights: Floats, rule: object) -> Iterator[str]:
+    gross = float(np.abs(weights).sum())
+    if not gross <= _IMPLAUSIBLE_GROSS:
+        raise InputError(f"The holdings add up to {gross:,.4g} times the portfolio. {_FRACTIONS}")
+    if look_like_shares(weights):
+        caps = [one.limit for one in getattr(rule, "constraints", ()) if isinstance(one, MaxGross)]
+        doubt = (
+            f"The holdings are whole numbers, like counts of shares, and as weights are {gross:.0%} gross."
+        )
+        if gross > min(caps, default=getattr(rule, "max_gross", _USUAL_CAP)):
+            raise InputError(f"{doubt} That is more than the rule may hold. {_FRACTIONS}")
+        yield f"{doubt} They were taken as weights."

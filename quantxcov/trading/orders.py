@@ -1,0 +1,203 @@
+"""A target's trades, as orders for whole shares."""
+
+import os
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_number
+from quantxcov._output import to_csv_text, write_file
+from quantxcov._shown import Shown
+from quantxcov._typing import Floats, Mask
+from quantxcov._words import name_some, show_date
+from quantxcov.data.frames import as_dated_frame, dates_of, places_among
+from quantxcov.data.frequencies import weekdays_between
+from quantxcov.errors import DataWarning, InputError
+from quantxcov.portfolio.costs import PerAsset, per_asset
+from quantxcov.trading.rounding import Ticket
+
+if TYPE_CHECKING:
+    from quantxcov.trading.target import Target
+
+Prices: TypeAlias = "Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame"
+
+# Yesterday's close, with a holiday between, is the oldest that is the last.
+_FRESH_WEEKDAYS = 2
+# Prices or account values that differ by more than this are not one day apart.
+FAR_APART = 0.1
+
+
+class Orders(Shown, pd.DataFrame):
+    """A row for each asset of a target. Any table made from it is a plain frame.
+
+    The columns are `side` ("buy", "sell" or ""), `shares` (negative to sell), `price`, `value` (signed as the
+    shares are), the estimated `cost`, and the `weight` that results beside its `target`.
+
+    Attributes:
+        date: the target's.
+        cash: what is left after the orders and their costs.
+        distance: the sum of the absolute differences between `weight` and `target`.
+        notes: which prices were used, and anything doubtful.
+    """
+
+    _metadata: ClassVar[list[str]] = ["date", "cash", "distance", "notes"]
+    date: pd.Timestamp
+    cash: float
+    distance: float
+    notes: tuple[str, ...]
+
+    def _as_csv(self) -> str:
+        return to_csv_text(self[self["shares"] != 0].assign(date=self.date))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows that trade, and the date, as a CSV file, whole or not at all."""
+        write_file(path, self._as_csv())
+
+
+def orders_for(
+    target: "Target", prices: "Prices | None", value: float | None, lot: PerAsset, minimum: float
+) -> Orders:
+    check_number("minimum", minimum, 0)
+    assets, account = target.weights.index, target._account or {}
+    weights, holdings = target.weights.to_numpy(), target.holdings.to_numpy()
+    trading, marks = weights != holdings, _by_asset(account.get("prices", {}), assets, "prices")
+    quotes, source, doubts = _quotes(prices, marks, target, trading)
+    shares = _by_asset(account.get("shares", {}), assets, "shares")
+    value = _value(value, account.get("value"), np.nansum(shares * (quotes - marks)), doubts)
+    # Counts that a broker gave are exact, where its weights are rounded and as old as its prices.
+    held = np.where(np.isnan(shares * quotes), holdings * value, shares * quotes)
+
+    spread, impact = target._rates if target._rates else np.zeros((2, len(assets)))
+    ticket = Ticket(
+        held=(held / quotes)[trading],
+        wanted=(weights * value / quotes)[trading],
+        prices=quotes[trading],
+        lots=_lots(lot, assets)[trading],
+        spread=spread[trading],
+        impact=impact[trading],
+        minimum=minimum,
+    )
+    # A target that borrows is meant to. Any other must not, even by its costs.
+    cash, may_borrow = value - held.sum(), weights.sum() > 1 + 1e-6 and trading.any()
+    bought, costs = np.zeros((2, len(assets)))
+    bought[trading] = ticket.orders(np.inf if may_borrow else cash + 1e-12 * value)
+    costs[trading] = ticket.costs(bought[trading])
+    values = np.where(trading, bought * quotes, 0.0) + 0.0
+    table = {
+        "side": np.select([bought > 0, bought < 0], ["buy", "sell"], ""),
+        "shares": bought.astype(np.int64),
+        "price": quotes,
+        "value": values,
+        "cost": costs,
+        "weight": (held + values) / value,
+        "target": weights,
+    }
+    orders = Orders(table, assets)
+    orders.date, orders.distance = target.date, float(np.abs((held + values) / value - weights).sum())
+    orders.cash = float(cash - values.sum() - costs.sum())
+    if not may_borrow and -1e-9 * value < orders.cash < 0:
+        orders.cash = 0.0
+    elif not may_borrow and orders.cash < 0:
+        doubts.append("The account is overdrawn already, and what the target sells cannot cover that.")
+    orders.notes = (source, *doubts)
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    return orders
+
+
+def _by_asset(values: "Mapping[Hashable, float] | pd.Series[float]", assets: pd.Index, name: str) -> Floats:
+    """NaN for an asset that has none. Other labels are ignored."""
+    labels = pd.Index(list(dict(values.items())), dtype=object, tupleize_cols=False)
+    given, places = per_asset(values, labels, name, np.nan), places_among(labels, assets)
+    found = np.full(len(assets), np.nan)
+    found[places[places >= 0]] = given[places >= 0]
+    return found
+
+
+def _lots(lot: PerAsset, assets: pd.Index) -> Floats:
+    if isinstance(lot, Mapping | pd.Series):
+        lots = np.nan_to_num(_by_asset(lot, assets, "lot"), nan=1.0)
+    else:
+        check_number("lot", lot)
+        lots = np.full(len(assets), float(lot))
+    if (wrong := (lots < 1) | (lots != np.round(lots))).any():
+        raise InputError(f"A lot must be a whole number of shares, at least 1: not {lots[wrong][0]:g}.")
+    return lots
+
+
+def _quotes(
+    prices: "Prices | None", marks: Floats, target: "Target", trading: Mask
+) -> tuple[Floats, str, list[str]]:
+    """Each asset's price, a sentence on where they came from, and what is doubtful in them."""
+    assets, doubts = target.weights.index, list(_on_old_target(target))
+    if isinstance(prices, pd.DataFrame):
+        table = as_dated_frame(prices, "prices")
+        source = f"the last prices in the table given, of {show_date(table.index[-1])}"
+        given = _by_asset(table.ffill().iloc[-1], assets, "prices")
+        ages = pd.Series(table.notna().to_numpy()[::-1].argmax(axis=0), table.columns, dtype=float)
+        rows = len(table) - 1 - np.nan_to_num(_by_asset(ages, assets, "prices")).astype(np.intp)
+        doubts += _on_stale(dates_of(table)[rows], trading & ~np.isnan(given), target)
+    elif isinstance(prices, Mapping | pd.Series):
+        source, given = "the prices given", _by_asset(prices, assets, "prices")
+    elif prices is None:
+        source, given = "the prices in the holdings' file", marks
+    else:
+        raise InputError("prices must be a Series or a dict by asset, or a table of dates x assets.")
+    quotes = np.where(np.isnan(given), marks, given)
+    if (lacking := trading & ~((quotes > 0) & (quotes < np.inf))).any():
+        raise InputError(
+            f"Orders need a price above 0 for {name_some(assets[lacking])}. Give each one's traded price."
+        )
+    if (borrowed := trading & np.isnan(given)).any():
+        source += f", and for {name_some(assets[borrowed])} those in the holdings' file"
+    if (apart := np.abs(np.log(np.where(quotes > 0, quotes, np.nan) / np.abs(marks))) > FAR_APART).any():
+        doubts.append(
+            f"The prices of {name_some(assets[apart])} are over {FAR_APART:.0%} from those in the holdings' "
+            "file. They may be adjusted, in other units or across a split, or the file may be old."
+        )
+    taken = f"Orders use {source}. They are taken as traded prices: adjusted ones give the wrong shares."
+    return np.where(quotes > 0, quotes, np.nan), taken, doubts
+
+
+def _on_stale(dates: pd.DatetimeIndex, used: Mask, target: "Target") -> Iterator[str]:
+    days = dates.normalize()
+    # A month's target may be dated at its end, when the market was shut or is yet to open.
+    behind = weekdays_between(days, pd.DatetimeIndex([min(target.date.normalize(), _today())] * len(days)))
+    if (stale := used & ((days < days.max()) | (behind > 0))).any():
+        first = days[stale].min()
+        yield (
+            f"The last price is stale for {name_some(target.weights.index[stale])}: the oldest is of "
+            f"{show_date(first)}. Check them before you send the orders."
+        )
+
+
+def _on_old_target(target: "Target") -> Iterator[str]:
+    age = weekdays_between(pd.DatetimeIndex([target.date.normalize()]), pd.DatetimeIndex([_today()]))[0]
+    if age > _FRESH_WEEKDAYS:
+        yield (
+            f"The last price behind this target is stale: it is of {show_date(target.date)}, "
+            f"{(_today() - target.date.normalize()).days:,} days ago. Bring the data up to date."
+        )
+
+
+def _today() -> pd.Timestamp:
+    return pd.Timestamp.today().normalize()
+
+
+def _value(given: float | None, stated: float | None, moved: float, doubts: list[str]) -> float:
+    """The account's, at the prices of the orders. Its positions have `moved` since it was stated."""
+    now = None if stated is None else stated + moved
+    if given is None and now is None:
+        raise InputError("Orders need the account's value, cash included: give value= (--value).")
+    value = now if given is None else given
+    check_number("The account's value", value, positive=True)
+    assert value is not None
+    if now is not None and abs(value - now) > FAR_APART / 10 * value:
+        doubts.append(
+            f"The value given is {value:,.2f}, but the holdings' file comes to {now:,.2f} at these "
+            "prices. The difference was taken as cash."
+        )
+    return value

@@ -1,0 +1,76 @@
+"""Wanted trades -> whole lots that the account can pay for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quantxcov._typing import Floats
+
+# A count this close to a whole number is one.
+_DUST = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Ticket:
+    """By asset, in shares or money. Only assets that are to be traded are on it.
+
+    Attributes:
+        spread, impact: trading a value q costs `spread * q + impact * q^1.5`.
+        minimum: the least value that is worth an order.
+    """
+
+    held: Floats
+    wanted: Floats
+    prices: Floats
+    lots: Floats
+    spread: Floats
+    impact: Floats
+    minimum: float
+
+    def costs(self, shares: Floats) -> Floats:
+        values = np.abs(shares) * self.prices
+        return np.asarray(self.spread * values + self.impact * values**1.5)
+
+    def outlay(self, shares: Floats) -> float:
+        return float(shares @ self.prices + self.costs(shares).sum())
+
+    def orders(self, budget: float) -> Floats:
+        """The shares to buy. With their costs they come to at most `budget`, if any sale can see to that."""
+        trades = self.wanted - self.held
+        shares = self._rounded(trades)
+        if self.outlay(shares) <= budget:
+            return shares
+        # Buying gives way in proportion, and then lot by lot wherever that hurts least.
+        buys = np.where(shares > 0, trades, 0.0)
+        left = budget - self.outlay(np.minimum(shares, 0))
+        if buys.any() and left < self.outlay(buys):
+            shares = np.where(shares > 0, self._rounded(buys * max(left, 0) / self.outlay(buys)), shares)
+        while (short := self.outlay(shares) - budget) > 0:
+            fewer = self._one_step_down(shares, short)
+            if not (possible := fewer < shares).any():
+                break
+            harm = ((fewer - trades) ** 2 - (shares - trades) ** 2) * self.prices**2
+            freed = np.minimum((shares - fewer) * self.prices, short)
+            best = np.argmin(np.divide(harm, freed, out=np.full(len(harm), np.inf), where=possible))
+            shares[best] = fewer[best]
+        return shares
+
+    def _rounded(self, trades: Floats) -> Floats:
+        shares = np.round(trades / self.lots) * self.lots
+        # No order passes through 0 unless its target does, and one that closes a position may be an odd lot.
+        most = np.floor(np.abs(self.held) + _DUST)
+        closing = (self.held * trades < 0) & (self.held * self.wanted >= 0)
+        whole = closing & ((np.abs(shares) > most) | (np.abs(self.held + trades) < _DUST))
+        shares = np.where(whole, np.sign(trades) * most, shares)
+        return np.asarray(np.where(np.abs(shares) * self.prices < self.minimum, 0.0, shares))
+
+    def _one_step_down(self, shares: Floats, short: float) -> Floats:
+        """Each order, were it the one to free some cash. A large shortfall is taken in large steps."""
+        steps = np.maximum(np.floor(short / (4 * len(shares) * self.prices * self.lots)), 1)
+        fewer = (np.ceil(shares / self.lots) - steps) * self.lots
+        least = np.ceil(self.minimum / (self.prices * self.lots)) * self.lots
+        bought = np.where(fewer < least, 0.0, fewer)
+        # A sale grows, or starts, only out of what is owned.
+        sold = np.maximum(np.minimum(fewer, -least), -np.floor(self.held + _DUST))
+        sold = np.where((sold < shares) & (-sold * self.prices >= self.minimum), sold, shares)
+        return np.asarray(np.where(shares > 0, bought, sold))
