@@ -18,12 +18,15 @@ from quantxcov.forecast.settings import fit_settings
 
 COSTS, MOST_ROWS, LEAST_REFIT, RECENT, OFFSETS = qx.Costs(spread_bps=2), 6500, 3, "2010", range(0, 20, 2)
 OURS, RIVAL = "recommended", "ridge, scaled, three memories"
+# No rival weighs costs, so the strategy that they are held against does not either.
+blind = partial(qx.Strategy.recommended, rule=qx.rules.InverseRisk())
+PLANNED = {"recommended, planning": qx.Strategy.recommended()}
 STRATEGIES = {
     "released default": qx.Strategy(),
     "uncleaned": qx.Strategy(method="none"),
     "principal portfolios": qx.load_strategy("principal_portfolios"),
-    OURS: qx.Strategy.recommended(),
-}
+    OURS: blind(),
+} | PLANNED
 _scaled = partial(rivals.inverse_risk, scaled=True)
 RIVALS: dict[str, rivals.Rival] = {
     "sample matrix, scaled": partial(_scaled, rivals.sample_matrix),
@@ -53,9 +56,9 @@ ABLATIONS = {
 }
 WITH_CHARACTERISTICS = {
     "default": qx.Strategy(),
-    "recommended, unshrunk": qx.Strategy.recommended(method="none"),
-    OURS: STRATEGIES[OURS],
-}
+    "recommended, unshrunk": blind(method="none"),
+    OURS: blind(),
+} | PLANNED
 GROUPS = ("main", "held-out", "blocks", "ablation", *stock_panels.GROUPS)
 
 
@@ -93,7 +96,7 @@ def play(contest: Contest, ablation: bool) -> pd.DataFrame:
         inputs = {"factors": None, "characteristics": contest.factors}
     elif ablation:
         strategies = {OURS: STRATEGIES[OURS]} | {
-            name: qx.Strategy.recommended(**changes) for name, changes in ABLATIONS.items()
+            name: blind(**changes) for name, changes in ABLATIONS.items()
         }
         simple = {}
     elif contest.factors.columns.equals(contest.returns.columns):

@@ -1,8 +1,11 @@
-"""Planning ahead against the one-step rule tuned in hindsight, and against the exact answer for one asset."""
+"""Planning ahead against the one-step rule tuned in hindsight, dynamic programming and cvxportfolio."""
 
 import itertools
+import tempfile
 import warnings
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +19,7 @@ RISK_AVERSION, NOISE, STRENGTH = 20.0, 0.01, 0.12
 # For each market: the persistence of its four factors, and its spread in basis points.
 MARKETS = {"slow": ((0.98,) * 4, 20), "fast": ((0.0,) * 4, 5), "mixed": ((0.98, 0.98, 0.0, 0.0), 10)}
 # Hindsight tries each divisor of the spread with each multiple of the risk aversion.
-DIVISORS, MULTIPLES = (1, 2, 5, 10, 20), (1, 1.5, 2, 3)
+DIVISORS, MULTIPLES = (1, 2, 5, 10), (1, 1.5, 2, 3)
 RULE = qx.rules.MeanVariance(risk_aversion=RISK_AVERSION, constraints=[qx.constraints.MaxGross(100)])
 
 
@@ -65,16 +68,16 @@ def against_hindsight(name: str, seeds: range, rows: int, window: int, grid: lis
     return means.loc[["(1, 1)", best, "planned"]].set_axis(["one step", f"hindsight {best}", "planned"])
 
 
-def best_band(persistence: float, spread: float, points: int = 201) -> tuple[np.ndarray, ...]:
+def best_band(persistence: float, spread: float, points: int = 121) -> tuple[np.ndarray, ...]:
     """For one asset, by value iteration: forecasts, and the weights below and above which each trades."""
     scores, aversion = np.linspace(-4.5, 4.5, points), RISK_AVERSION * NOISE**2
     forecasts = STRENGTH * NOISE * scores
     weights = np.linspace(-4, 4, 2 * points - 1) * STRENGTH * NOISE / aversion
     edges = np.concatenate([[-np.inf], (scores[1:] + scores[:-1]) / 2, [np.inf]])
     moves = np.diff(norm.cdf((edges - persistence * scores[:, None]) / np.sqrt(1 - persistence**2)))
-    reward, value = forecasts[:, None] * weights - aversion / 2 * weights**2, 0.0
+    value = reward = forecasts[:, None] * weights - aversion / 2 * weights**2
     for _ in range(400):
-        held = reward + (moves @ value if np.ndim(value) else 0.0)
+        held = reward + moves @ value
         buying, selling = held - spread * weights, held + spread * weights
         value = np.maximum(
             np.maximum.accumulate(buying[:, ::-1], axis=1)[:, ::-1] + spread * weights,
@@ -83,41 +86,77 @@ def best_band(persistence: float, spread: float, points: int = 201) -> tuple[np.
     return forecasts, weights[buying.argmax(axis=1)], weights[selling.argmax(axis=1)]
 
 
-def against_exact(persistence: float, spread_bps: float, rows: int, seed: int) -> dict[str, float]:
+def our_paths(returns: pd.DataFrame, truth: pd.DataFrame, spread_bps: float) -> dict[str, "pd.Series[float]"]:
+    """One asset's weights under each of our rules, given the true forecasts."""
+    costs, plain = qx.Costs(spread_bps=spread_bps), replace(RULE, risk=qx.risk.Factor(1))
+    return {
+        name: qx.backtest(
+            None, returns, qx.Strategy(window=500, refit=63, rule=rule), costs, forecasts=truth
+        ).weights.iloc[:, 0]
+        for name, rule in (("one step", plain), ("planned", replace(plain, plan_ahead=True)))
+    }
+
+
+def scored(paths: dict[str, "pd.Series[float]"], truth: pd.DataFrame, spread_bps: float) -> dict[str, float]:
     """Annual utilities, free of the returns' noise: each path of weights is scored on the true forecasts."""
+    held = pd.DataFrame(paths).dropna()
+    gains = held.mul(truth.iloc[:, 0].loc[held.index], axis=0) - RISK_AVERSION / 2 * NOISE**2 * held**2
+    return (252 * (gains - spread_bps / 1e4 * (held - held.shift(fill_value=0.0)).abs()).mean()).to_dict()
+
+
+def against_exact(persistence: float, spread_bps: float, rows: int, seed: int) -> dict[str, float]:
     _, returns, truth = market((persistence,), rows, seed, assets=1)
-    costs, paths = qx.Costs(spread_bps=spread_bps), {}
-    for name, rule in (("one step", RULE), ("planned", replace(RULE, plan_ahead=True))):
-        strategy = qx.Strategy(window=500, refit=63, rule=rule)
-        paths[name] = qx.backtest(None, returns, strategy, costs, forecasts=truth).weights.iloc[:, 0]
-    forecasts = truth.iloc[:, 0].loc[paths["planned"].index].to_numpy()
-    grid, lower, upper = best_band(persistence, spread_bps / 1e4)
-    bands = zip(np.interp(forecasts, grid, lower), np.interp(forecasts, grid, upper), strict=True)
-    paths["exact"] = list(itertools.accumulate(bands, lambda held, band: np.clip(held, *band), initial=0.0))[
-        1:
+    paths, (grid, *edges) = our_paths(returns, truth, spread_bps), best_band(persistence, spread_bps / 1e4)
+    forecasts = truth.iloc[:, 0].loc[paths["planned"].index]
+    bands = zip(*(np.interp(forecasts, grid, edge) for edge in edges), strict=True)
+    exact = list(itertools.accumulate(bands, lambda held, band: np.clip(held, *band), initial=0.0))
+    return scored(paths | {"exact": pd.Series(exact[1:], forecasts.index)}, truth, spread_bps)
+
+
+def against_cvxportfolio(
+    persistence: float, spread_bps: float, rows: int, steps: int, seed: int, folder: str | Path
+) -> dict[str, float]:
+    """Its multi-period policy plans this many steps, and is told the true decay and variance."""
+    import cvxportfolio as cvx
+
+    _, returns, truth = market((persistence,), 501 + rows, seed, assets=1)
+    paths, spread = (
+        our_paths(returns, truth, spread_bps),
+        partial(cvx.TransactionCost, a=spread_bps / 1e4, b=None),
+    )
+    risk = pd.DataFrame(NOISE**2, returns.columns, returns.columns)
+    goals = [
+        cvx.ReturnsForecast(truth * persistence**step)
+        - RISK_AVERSION / 2 * cvx.FullCovariance(risk)
+        - spread()
+        for step in range(steps)
     ]
-
-    def score(path: np.ndarray) -> float:
-        paid = spread_bps / 1e4 * np.abs(np.diff(path, prepend=0.0))
-        return 252 * float(np.mean(forecasts * path - RISK_AVERSION / 2 * NOISE**2 * path**2 - paid))
-
-    return {name: score(np.asarray(path)) for name, path in paths.items()}
+    policy = cvx.MultiPeriodOptimization(goals, [[]] * steps, include_cash_return=False, solver="CLARABEL")
+    # Its row t is the return from t to t + 1. A cash column of our own keeps it off the network.
+    forward = returns.shift(-1).fillna(0.0).assign(cash=0.0)
+    data = cvx.UserProvidedMarketData(
+        forward, cash_key="cash", base_location=folder, min_history=pd.Timedelta(0)
+    )
+    simulator = cvx.MarketSimulator(market_data=data, costs=[spread()], base_location=folder)
+    paths["cvxportfolio"] = simulator.backtest(policy, paths["planned"].index[0]).w_plus.iloc[:, 0]
+    return scored(paths, truth, spread_bps) | {"correlation": paths["planned"].corr(paths["cvxportfolio"])}
 
 
 def main(arguments: list[str] | None = None) -> dict[str, pd.DataFrame]:
     options = study.options(__doc__).parse_args(arguments)
     seeds, grid = range(options.seed, options.seed + 3), list(itertools.product(DIVISORS, MULTIPLES))
-    size, cases = (seeds, 6000, 1000, grid), list(itertools.product((0, 0.5, 0.9, 0.98), (2, 5, 20)))
+    size, cases = (seeds, 6000, 1000, grid), list(itertools.product((0, 0.5, 0.9, 0.98), (5, 20)))
+    rows, planned_rows = 10_000, 1500
     if options.quick:
-        size, cases = (seeds[:1], 400, 300, [(1, 1)]), cases[-1:]
-    with warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
+        size, cases, rows, planned_rows = (seeds[:1], 330, 300, [(1, 1)]), cases[-1:], 530, 5
+    with warnings.catch_warnings(action="ignore"), tempfile.TemporaryDirectory() as folder:
         tuned = {name: against_hindsight(name, *size) for name in study.progress(list(MARKETS), "Tuning")}
-        exact = {case: against_exact(*case, 600 if options.quick else 10_000, options.seed) for case in cases}
-    tables = {
-        "hindsight": pd.concat(tuned, names=["market", "rule"]),
-        "exact": pd.DataFrame(exact).T.rename_axis(["persistence", "spread_bps"]),
+        exact = {case: against_exact(*case, rows, options.seed) for case in cases}
+        peer = {case: against_cvxportfolio(*case, planned_rows, 20, options.seed, folder) for case in cases}
+    tables = {"hindsight": pd.concat(tuned, names=["market", "rule"])} | {
+        name: pd.DataFrame(found).T.rename_axis(["persistence", "spread_bps"])
+        for name, found in (("exact", exact), ("cvxportfolio", peer))
     }
-    tables["exact"]["share"] = tables["exact"]["planned"] / tables["exact"]["exact"]
     study.publish(tables, options.out)
     return tables
 

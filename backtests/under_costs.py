@@ -1,63 +1,163 @@
-"""Cleaned against uncleaned forecasts, traded by the same cost-aware optimiser at several spreads."""
+"""Fast and slow signals on real panels, traded by each rule under spreads, impact and a mandate."""
 
 import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
 
 import quantxcov as qx
-from backtests import panels, study
+from backtests import league, panels, stock_panels, study
 
-SPREADS_BPS = (0, 5, 20)
-# The default optimiser, dollar neutral. Nothing here was chosen by its results.
-RULE = qx.rules.MeanVariance(constraints=[qx.constraints.DollarNeutral()])
-# The third separates the two things that the default does: it is uncleaned, but sized by its past record.
-FORECASTS = {
-    "cleaned": {},
-    "uncleaned": {"method": "none"},
-    "rescaled": {"method": "none", "calibrate": True},
+SPREADS_BPS, CAPITALS, MOST_ROWS = (2, 5, 20), (1e6, 1e7, 1e8, 1e9, 1e10), 5000
+PARTS = ("spreads", "capacity", "mandate")
+PANELS = {
+    "74 US stocks daily": stock_panels.StockPanel("US"),
+    "64 FTSE stocks daily": stock_panels.StockPanel("FTSE"),
+    "49 industries monthly": stock_panels.StockPanel("industries monthly", 120, 1),
+    "209 US stocks monthly": stock_panels.StockPanel("US monthly", 120, 1),
 }
-REAL = [name for name, panel in panels.MAIN.items() if panel.demean]
-# The last twenty years or so of a daily panel, which keeps the run to minutes.
-MOST_ROWS = 5500
+VOLUMES = "stocks/us493_volume.csv.gz"
+# The rival follows the blind portfolio with each of these half-lives, and keeps the best in hindsight.
+HALF_LIVES = (1, 3, 10, 30, 100)
+# Averse enough that its cap on leverage seldom binds, as the recommended rule's seldom does.
+ONE_STEP = qx.rules.MeanVariance(risk_aversion=200, constraints=[qx.constraints.DollarNeutral()])
+STRATEGIES = {
+    "one step": qx.Strategy.recommended(rule=ONE_STEP),
+    "recommended": qx.Strategy.recommended(),
+    "unshrunk": qx.Strategy.recommended(method="none"),
+}
 
 
-def compare(factors: pd.DataFrame, returns: pd.DataFrame, window: int, refit: int) -> pd.DataFrame:
-    """A row per spread. The error is that of the paired difference between cleaned and rescaled."""
+def split_by_speed(signals: pd.DataFrame, is_daily: bool) -> dict[str, pd.DataFrame]:
+    """The last row's or week's return is fast. Those of half a year or more, and accounts, are slow."""
+    names = signals.columns.get_level_values(0)
+    is_fast = names.isin(["last_day", "last_week"] if is_daily else ["last_month"])
+    return {"fast": signals.loc[:, is_fast], "slow": signals.loc[:, ~is_fast & (names != "last_month")]}
+
+
+def under_spreads(signals: pd.DataFrame, returns: pd.DataFrame, window: int) -> pd.DataFrame:
+    """A row per spread: net Sharpe ratios, and the error of the recommended rule's gap to the rival."""
+
+    def book(strategy: qx.Strategy, costs: qx.Costs | None) -> qx.Book:
+        return qx.backtest(
+            None, returns, replace(strategy, window=window), costs, characteristics=signals
+        ).book
+
     rows = {}
-    for spread in SPREADS_BPS:
-        row, scaled = {}, []
-        for name, options in FORECASTS.items():
-            strategy = qx.Strategy(window=window, refit=refit, demean=True, rule=RULE, **options)
-            book = qx.backtest(factors, returns, strategy, qx.Costs(spread_bps=spread)).book
-            for figure in ("sharpe", "annual_return", "max_drawdown", "annual_turnover"):
-                row[figure, name] = book.statistics[figure]
-            scaled.append(book.returns / book.returns.std())
-        gap = (scaled[0] - scaled[2]).dropna()
-        row["sharpe", "error of gap"] = gap.sem() * book.periods_per_year**0.5
-        rows[spread] = row
-    return pd.DataFrame(rows).T.sort_index(axis=1, ascending=[False, True]).rename_axis("spread_bps")
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
+        free = book(qx.Strategy.recommended(), None)
+        for spread in SPREADS_BPS:
+            costs = qx.Costs(spread_bps=spread)
+            slowed = [
+                qx.simulate(free.holdings.ewm(halflife=life).mean(), returns, costs) for life in HALF_LIVES
+            ]
+            books = {"blind": qx.simulate(free.holdings, returns, costs)}
+            books["smoothed"] = max([*slowed, books["blind"]], key=lambda one: one.statistics["sharpe"])
+            books |= {name: book(strategy, costs) for name, strategy in STRATEGIES.items()}
+            ratios, influence = league.sharpe_and_influence(
+                pd.DataFrame({k: v.returns for k, v in books.items()})
+            )
+            rows[spread] = {
+                "no costs": free.statistics["sharpe"],
+                **ratios,
+                "error of gap": (influence["recommended"] - influence["smoothed"]).pow(2).sum() ** 0.5,
+                "trading kept": books["recommended"].statistics["annual_turnover"]
+                / free.statistics["annual_turnover"],
+            }
+    return pd.DataFrame(rows).T.rename_axis("spread_bps")
 
 
-def main(arguments: list[str] | None = None) -> pd.DataFrame:
-    parser = study.options(__doc__)
-    parser.add_argument(
-        "folder", nargs="?", type=Path, help="the real files; without it, only the simulation"
-    )
-    options = parser.parse_args(arguments)
-    size = (150, 4, 6) if options.quick else (MOST_ROWS, 20, 30)
-    market = qx.simulated_market(*size, strengths=(0.3, 0.2, 0.1), seed=options.seed)
-    cases = {"simulated": (market.factors, market.returns, 100 if options.quick else 504, 21)}
-    for name in REAL if options.folder else ():
-        panel = panels.MAIN[name]
-        rows = panel.window + 20 if options.quick else MOST_ROWS
-        factors, returns = (table.iloc[-rows:] for table in panel.load(options.folder))
-        cases[name] = factors, returns, panel.window, panel.refit
+def spread_cases(folder: Path, quick: bool) -> Iterator[tuple[tuple[str, str], tuple]]:
+    for name, panel in list(PANELS.items())[2:3] if quick else PANELS.items():
+        signals, returns = (
+            table[-(panel.window + 25 if quick else MOST_ROWS) :] for table in panel.load(folder)
+        )
+        for speed, chosen in split_by_speed(signals, panel.refit > 1).items():
+            yield (name, speed), (chosen, returns, panel.window)
+
+
+def at_capital(returns: pd.DataFrame, volumes: pd.DataFrame, capital: float) -> pd.DataFrame:
+    """The shipped signals, at a size that someone might run: five times the default."""
+    costs, rows = qx.Costs(spread_bps=2, volumes=volumes, capital=capital), {}
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
+        for name, plans in (("blind", False), ("planned", True)):
+            rule = qx.rules.InverseRisk(scale=5, plan_ahead=plans)
+            figures = qx.backtest(
+                None, returns, replace(qx.load_strategy("stock_signals"), rule=rule), costs
+            ).statistics
+            rows[name] = figures[
+                ["annual_return", "volatility", "sharpe", "gross_exposure", "annual_turnover"]
+            ]
+    return pd.DataFrame(rows).T.rename_axis("rule")
+
+
+def capacity_data(folder: Path, quick: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Every fourth of the large US stocks that have no gap, and the value that each traded."""
+    returns = panels.read(folder, "large US").iloc[-(780 if quick else 3000) :, :: 40 if quick else 4]
     with warnings.catch_warnings(action="ignore", category=qx.errors.DataWarning):
-        found = {name: compare(*cases[name]) for name in study.progress(list(cases), "Backtesting")}
-    table = pd.concat(found, names=["market"])
-    study.publish({"under_costs": table}, options.out)
-    return table
+        prices, shares = (qx.read_table(folder / name) for name in (panels.FILES["large US"][0], VOLUMES))
+    return returns, (prices * shares)[returns.columns]
+
+
+def under_mandate(returns: pd.DataFrame, name: str) -> "pd.Series[float]":
+    """`long_only_tilt`, and the same mandate with the recommended forecasts, at 2 bp."""
+    tilt = qx.load_strategy("long_only_tilt")
+    strategy = {
+        "long_only_tilt": tilt,
+        "one step": replace(tilt, rule=replace(tilt.rule, plan_ahead=False)),
+        "stock_signals": replace(qx.load_strategy("stock_signals"), rule=tilt.rule),
+    }[name]
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
+        book = qx.backtest(None, returns, strategy, qx.Costs(spread_bps=2)).book
+    active = book.returns - book.periods["benchmark"]
+    figures = book.statistics[
+        ["active_return", "tracking_error", "information_ratio", "information_ratio_error"]
+    ]
+    return pd.concat(
+        [
+            figures,
+            pd.Series(
+                {
+                    "worst year's tracking error": active.groupby(active.index.year).std().max() * 252**0.5,
+                    f"ratio since {league.RECENT}": league.sharpe_and_influence(
+                        active[league.RECENT :].to_frame()
+                    )[0].iloc[0],
+                }
+            ),
+        ]
+    )
+
+
+def main(arguments: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
+    parser = study.options(__doc__, seeded=False)
+    parser.add_argument("folder", type=Path, help="holds the files that docs/accuracy.md lists")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all")
+    parser.add_argument("--jobs", type=int, default=1, help="worker processes (default 1)")
+    chosen, tables = parser.parse_args(arguments), {}
+
+    def each(title: str, job, cases: dict) -> dict:
+        done = Parallel(chosen.jobs, return_as="generator")(delayed(job)(*case) for case in cases.values())
+        return dict(zip(study.progress(list(cases), title), done, strict=True))
+
+    if "spreads" in chosen.parts:
+        cases = dict(spread_cases(chosen.folder, chosen.quick))
+        tables["spreads"] = pd.concat(each("spreads", under_spreads, cases), names=["panel", "signals"])
+    if "capacity" in chosen.parts:
+        data = capacity_data(chosen.folder, chosen.quick)
+        cases = {capital: (*data, capital) for capital in (CAPITALS[::4] if chosen.quick else CAPITALS)}
+        tables["capacity"] = pd.concat(each("capacity", at_capital, cases), names=["capital"])
+    if "mandate" in chosen.parts:
+        returns = panels.read(chosen.folder, "US").iloc[
+            -780 if chosen.quick else 0 :, :: 8 if chosen.quick else 1
+        ]
+        cases = {name: (returns, name) for name in ("long_only_tilt", "one step", "stock_signals")}
+        tables["mandate"] = pd.DataFrame(each("mandate", under_mandate, cases)).T
+    study.publish(tables, chosen.out)
+    return tables
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from tests import fake_yahoo
 
 yahoo = fake_yahoo.yahoo
 
+pytestmark = pytest.mark.filterwarnings("ignore:The last price behind")
+
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
@@ -53,7 +55,7 @@ def prices(tmp_path):
     dates = pd.bdate_range(end="2024-03-01", periods=560, name="date")
     table = 100 * pd.DataFrame(1 + shocks[1:] - 0.4 * shocks[:-1], dates, ["A", "=1+1", "007", "D"]).cumprod()
     table.to_csv(tmp_path / "prices.csv")
-    (tmp_path / "holdings.csv").write_text("asset,weight\nD,0.05\n007,-0.03\n")
+    (tmp_path / "holdings.csv").write_text("Symbol,Qty\nD,300\n007,120\nCash,2500.50\n")
     (tmp_path / "trades.csv").write_text("yesterday")
     return table
 
@@ -63,15 +65,17 @@ def rebalance(run, date="2024-03-01", trades="trades.csv"):
 
 
 @pytest.mark.parametrize("date", ["2024-03-01", "2024-02-20"])
-def test_the_trades_lead_from_the_holdings_to_the_target_of_the_date(run, prices, date):
+def test_the_orders_lead_from_a_brokers_file_to_the_target_of_the_date(run, prices, date):
     script = rebalance(run, date)
-    written = pd.read_csv("trades.csv", index_col="asset")
-    returns, held = prices.loc[:date].pct_change().iloc[1:], {"D": 0.05, "007": -0.03}
-    target = qx.target_weights(None, returns, script["STRATEGY"], script["COSTS"], held)
+    written, last = pd.read_csv("trades.csv", index_col="asset"), prices.loc[date]
+    shares = pd.Series([0, 0, 120, 300], prices.columns)
+    value, returns = shares @ last + 2500.5, prices.loc[:date].pct_change().iloc[1:]
+    target = qx.target_weights(None, returns, script["STRATEGY"], script["COSTS"], shares * last / value)
     assert list(written.index) == ["A", "'=1+1", "007", "D"]
     assert set(written["date"]) == {date}
-    assert written["trade"].abs().sum() > 0.05
-    np.testing.assert_allclose(written["trade"] + [0, 0, -0.03, 0.05], target.weights, atol=1e-6)
+    after = (shares + written["shares"].to_numpy()) * last
+    assert ((after - value * target.weights).abs() < 2 * last).all()
+    assert after.sum() + written["cost"].sum() <= value
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,8 @@ SAME = {
     + "".join(f"2024-01-03,{r}\n" for r in BARE.split()),
     "xlsx": excel(WEIGHTS),
     "xlsx with a cover": excel(WEIGHTS, cover=True),
+    "weight first": "weight,asset\n0.05,NA\n-0.25,0050\n0.5,2002\n",
+    "cash": BARE + "Cash,0.7\n",
     "units": "asset,weight\n,(fraction)\n" + BARE,
     "code fence": f"```\nasset,weight\n{BARE}```\n",
     "unnamed total": BARE + ",0.3\n",
@@ -75,7 +77,7 @@ def test_a_name_has_one_unicode_form_in_every_kind_of_file(read):
 
 
 def test_rows_of_different_dates_are_pointed_out(read):
-    read("date,ticker,weight\n2024-01-02,A,1\n2024-01-03,B,1\n", read_holdings)
+    read("date,ticker,weight\n2024-01-02,A,.5\n2024-01-03,B,.5\n", read_holdings)
     assert "all were taken as current" in read.notes
 
 
@@ -86,7 +88,7 @@ def test_under_a_percent_header_the_size_decides_aloud(read, cells):
 
 
 def test_high_leverage_is_pointed_out(read):
-    assert read("A,6\nB,-6\n", read_holdings).tolist() == [6, -6]
+    assert read("A,600%\nB,-600%\n", read_holdings).tolist() == [6, -6]
     assert "12 times the portfolio" in read.notes
 
 
@@ -111,6 +113,9 @@ def test_bare_percent_needs_the_option(read):
         ("asset,weight\nA,0,5\nB,0,25\n", "row 2 has 3 cells"),
         ("A,1,0.5\nB,2,0.5\n", "two columns"),
         ("ticker,shares\nA,5\n", "not weights"),
+        ("A,2\nB,1\nC,3\n", "counts of shares"),
+        ("ticker,position\nA,1\nB,1\n", "counts of shares"),
+        ("date,A,B\n2024-01-02,2,-1\n", "counts of shares"),
         ("A,5%\nB,3\n", "only some cells"),
         ("A,5%\nB,0.5\n", "only some cells"),
         ("A,$5\nB,$3\n", "'A' is money"),

@@ -98,7 +98,7 @@ def test_long_only_tilt(market):
     weights = shipped("long_only_tilt", market[1])
     assert_allclose(weights.sum(axis=1), 1, atol=1e-7)
     assert weights.min(axis=None) >= 0
-    assert weights.iloc[:4].max(axis=None) == pytest.approx(2 / 7)
+    assert weights.iloc[:4].max(axis=None) == pytest.approx(1 / 8 + 0.03)
 
 
 @pytest.mark.filterwarnings("ignore:'d' is deprecated")

@@ -255,7 +255,8 @@ def test_rules_pickle_and_show_every_setting():
     assert pickle.loads(pickle.dumps(rule)) == rule
     assert repr(rule) == (
         "MeanVariance(risk_aversion=5.0, risk=Factor(count=3), "
-        "constraints=(LongOnly(), Bounds(lower=None, upper={'a0': 0.1}), MaxGross(limit=2.0)))"
+        "constraints=(LongOnly(), Bounds(lower=None, upper={'a0': 0.1}), MaxGross(limit=2.0)), "
+        "plan_ahead=False, benchmark=None)"
     )
 
 

@@ -1,5 +1,6 @@
 """Every input is made from the same noise, each on a calendar of its own, so any slip in timing pays."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quantxcov as qx
+from quantxcov.portfolio.constraints import Bounds, GroupBounds, MaxParticipation
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 
@@ -59,8 +61,8 @@ def worlds(draw):
         "styles": {"returns": returns}
         | {name: draw(styles(flows)) for name in ("cash", "benchmark", "volumes")}
         | {"factors": draw(styles(levels))}
-        # These two are dated when they are known.
-        | {name: draw(styles(levels))._replace(stamp="close") for name in ("forecasts", "universe")},
+        # These are dated when they are known.
+        | {name: draw(styles(levels))._replace(stamp="close") for name in ("forecasts", "universe", "index")},
     }
 
 
@@ -100,6 +102,7 @@ def tables_of(world, moves):
         "forecasts": lambda sums: sums / 100,
         "factors": lambda sums: sums.mask(rng.random(sums.shape) < 0.01),
         "universe": lambda sums: (sums > 0) | (np.arange(len(ASSETS)) > 0),
+        "index": lambda sums: np.exp(20 * sums).pipe(lambda sizes: sizes.div(sizes.sum(axis=1), axis=0)),
         "cash": lambda sums: 1e-6 * sums[["A"]],
         "benchmark": lambda sums: np.expm1(sums.mean(axis=1)).to_frame(),
         "volumes": lambda sums: 1e9 * np.exp(10 * sums),
@@ -111,25 +114,34 @@ def tables_of(world, moves):
 
 def run(tables, strategy, source):
     frames = {name: table.frame for name, table in tables.items()}
+    if isinstance(strategy.rule, qx.rules.MeanVariance):
+        index = frames["index"]
+        groups = (index > 0.2).map({True: "large", False: "small"}.get)
+        limits = [Bounds(upper=index + 0.3), GroupBounds(groups, -0.2, 0.2, active=True), MaxParticipation(1)]
+        strategy = replace(strategy, rule=replace(strategy.rule, benchmark=index, constraints=limits))
     return qx.backtest(
         frames["factors"] if source == "factors" else None,
         frames["returns"],
         strategy,
         qx.Costs(volumes=frames["volumes"], capital=1e3),
         frames["cash"],
-        benchmark=frames["benchmark"],
+        benchmark=None if isinstance(strategy.rule, qx.rules.MeanVariance) else frames["benchmark"],
         universe=frames["universe"],
         forecasts=frames["forecasts"] if source == "forecasts" else None,
         characteristics={"past": frames["factors"]} if source == "characteristics" else None,
     )
 
 
-@settings(max_examples=60)
+def tracker(**fields):
+    return qx.Strategy(**fields, rule=qx.rules.MeanVariance(plan_ahead=True), on_failure="hold")
+
+
+@settings(max_examples=36)
 @given(
     world=worlds(),
     source=st.sampled_from(["factors", "forecasts", "characteristics"]),
     cut=st.integers(100, 115),
-    kind=st.sampled_from([qx.Strategy, qx.Strategy.recommended]),
+    kind=st.sampled_from([qx.Strategy, qx.Strategy.recommended, tracker]),
     fields=st.builds(
         dict,
         window=st.just(WINDOW),

@@ -60,8 +60,8 @@ def mean_variance(
         active = decision.holdings - origin
         drifting = active if drifts else decision.holdings
         if not decision.expected_returns[eligible].any() and drifting.any():
-            # With no forecast, only a net position has a reason to stay, and so a place to drift from.
-            drifting = drifting * drifting.sum() / np.abs(drifting).sum()
+            # With no forecast, only a fixed net position has a place to drift from.
+            drifting = drifting * (not drifts) * drifting.sum() / np.abs(drifting).sum()
         rates = decision._plan().rates(costs, risk_aversion * variances, active, drifting**2 * variances)
     usual = float(np.median(variances[eligible])) if eligible.any() else 1.0
     # Assets that are not eligible add only a constant, which must not sway the scale.

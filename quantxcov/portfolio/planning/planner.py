@@ -19,8 +19,6 @@ _TIMES = np.array([2.0**power for power in range(13)])
 _QUANTILES = np.array([NormalDist().inv_cdf(1 - 0.5 / time) for time in _TIMES])
 # The slope of 1.5 sqrt(z) on a normal trade z whose deviation is 1.
 _IMPACT_SLOPE = 1.29
-# The record of how far forecasts move fades by e over this share of a window.
-_RECORD = 0.25
 
 
 class Rates(NamedTuple):
@@ -105,7 +103,7 @@ class Planner:
         if not forecast.expected_returns[covered].any():
             # Nothing says that a forecast will come back, so no position is worth keeping for one.
             return Plan(0 * aims, 0 * aims, self._step)
-        kept, counted = np.exp(-1 / (_RECORD * len(forecast.history.returns))), covered & self._seen
+        kept, counted = np.exp(-1 / len(forecast.history.returns)), covered & self._seen
         self._sums, self._counts = kept * self._sums + gaps**2 * counted, kept * self._counts + counted
         self._seen |= covered
         return Plan(aims, self._sums * (covered * reciprocal(self._counts)), self._step)

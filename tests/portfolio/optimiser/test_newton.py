@@ -1,3 +1,4 @@
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -13,12 +14,17 @@ from quantxcov.portfolio.constraints import (
     Budget,
     DollarNeutral,
     FactorNeutral,
+    GroupBounds,
     LongOnly,
     MaxGross,
+    MaxParticipation,
+    MaxTrackingError,
     MaxTurnover,
+    MaxVolatility,
 )
 from quantxcov.portfolio.optimiser import newton
 from quantxcov.portfolio.optimiser.problem import Problem
+from quantxcov.portfolio.planning.planner import Plan
 from quantxcov.portfolio.risk import Factor, LedoitWolf
 from quantxcov.portfolio.rules import MeanVariance
 
@@ -30,6 +36,21 @@ LIMITS = [
     [Budget(), MaxGross(1.6)],
     [BetaNeutral(), STYLE, Bounds(-0.2, 0.3)],
     [DollarNeutral(), MaxTurnover(10)],
+    [DollarNeutral(), MaxVolatility(0.05)],
+]
+SECTORS = {f"a{i}": i % 4 for i in range(20)}
+DATED = pd.DataFrame([[0.02] * 20, [0.12] * 20, [0.01] * 20], columns=list(SECTORS)).set_axis(
+    pd.to_datetime(["2019-01-01", "2020-06-01", "2030-01-01"])
+)
+MANDATE = [
+    LongOnly(),
+    Budget(),
+    MaxTrackingError(0.04),
+    Bounds(-0.04, 0.04, active=True),
+    Bounds(upper=DATED),
+    GroupBounds(SECTORS, -0.02, 0.02, active=True),
+    GroupBounds(SECTORS, upper={0: 0.35}),
+    MaxParticipation(0.1),
 ]
 
 
@@ -62,6 +83,43 @@ def test_it_agrees_with_cvxpy_and_does_not_need_it(
         fast = rule.start()(decision)
     with patch.object(newton, "minimise", return_value=None):
         assert_allclose(fast, rule.start()(decision), atol=1e-5)
+
+
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 10_000),
+    chosen=st.lists(st.booleans(), min_size=len(MANDATE), max_size=len(MANDATE)),
+    signal=st.sampled_from([0, 3e-4, 3e-3]),
+    spread=st.sampled_from([0, 3e-4]),
+    impact=st.sampled_from([0, 3e-3]),
+    pinned=st.booleans(),
+)
+def test_it_agrees_with_cvxpy_on_plans_and_mandates(
+    make_decision, make_history, seed, chosen, signal, spread, impact, pinned
+):
+    rng = np.random.default_rng(seed)
+    index, forecasts = rng.dirichlet(np.full(20, 30)), rng.normal(size=20) * signal
+    index[1] *= 0.2
+    index /= index.sum()
+    aims = forecasts / (1 + rng.random(20) * (2.0 ** np.arange(13)[:, None] - 1))
+    decision = make_decision(
+        make_history(assets=20, seed=seed),
+        expected_returns=forecasts,
+        holdings=index + rng.uniform(-0.01, 0.01, 20),
+        spread=spread * rng.random(20),
+        impact=impact * rng.random(20),
+        halt=[0] * pinned,
+        sell=[1] * pinned,
+        benchmark=index,
+        _plan=lambda: Plan(aims, aims**2, 1),
+    )
+    decision = replace(decision, costs=replace(decision.costs, volume=rng.uniform(0.2, 0.6, 20)))
+    limits = [limit for limit, is_chosen in zip(MANDATE, chosen, strict=True) if is_chosen]
+    rule = MeanVariance(plan_ahead=True, benchmark="equal", constraints=limits)
+    with patch.object(Problem, "solve", side_effect=AssertionError("the fast path gave up")):
+        fast = rule.start()(decision)
+    with patch.object(newton, "minimise", return_value=None):
+        assert_allclose(fast, rule.start()(decision), atol=2e-5)
 
 
 def test_a_subclass_keeps_its_own_meaning(make_decision):
