@@ -1,7 +1,7 @@
 """The recommended strategy: scaled by volatility, blended over three memories, and held through its risk.
 
-Its windows suit the data's frequency. It ignores costs and trades on every row, so look at the break-even
-spread. Its results may improve from one release to the next.
+Its windows suit the data's frequency. Give it your costs: it then plans its trades, and without them it
+trades in full on every row. Its results may improve from one release to the next.
 """
 
 import quantxcov as qx

@@ -1,7 +1,7 @@
 """Six characteristics of each stock, built from its daily prices, with one shrunk slope for each.
 
-No sign is assumed: each slope is learned as the walk goes. Most of the profit is short-term reversal, which
-trades a great deal, so look at the break-even spread. For other frequencies, change the numbers of rows.
+No sign is assumed: each slope is learned as the walk goes. Most of the profit before costs is short-term
+reversal, which trades a great deal, so give it your costs. For other frequencies, change the numbers of rows.
 """
 
 import quantxcov as qx

@@ -33,21 +33,23 @@ SAME = {
     "the account's value": VALUED + "Net Liquidation Value,,10000\n",
     "percent and no cash": "Symbol,Position,MarkPrice,PercentOfNAV\nAAA,50,100,50\nBBB,80,50,40\n",
     "brackets": '"Positions as of 04:00 PM ET, 2024/01/19","",""\n\n'
-    '"Symbol","Description","Qty (Quantity)","Price","Price Chng % (Price Change %)","Mkt Val (Market Value)",'
-    '"Cost Basis","% of Acct (% of Account)"\n'
+    '"Symbol","Description","Qty (Quantity)","Price","Price Chng % (Price Change %)",'
+    '"Mkt Val (Market Value)","Cost Basis","% of Acct (% of Account)"\n'
     '"AAA","ALPHA","50","$100.00","1%","$5,000.00","$1.00","50%"\n'
     '"BBB","BETA","80","$50.00","-1%","$4,000.00","N/A","40%"\n'
     '"Cash & Cash Investments","--","--","--","--","$1,000.00","--","10%"\n'
     '"Account Total","--","--","--","--","$10,000.00","$1.00","--"\n',
     "a core fund and pending trades": "Account Number,Symbol,Description,Quantity,Last Price,Last Price Change,"
     "Current Value,Percent Of Account,Type\nZ1,CORE**,HELD IN MONEY MARKET,,,,$1200.00,12.00%,Cash,\n"
-    "Z1,AAA,ALPHA,50,$100.00,+$1.00,$5000.00,50.00%,Cash,\nZ1,BBB,BETA,80,$50.00,-$1.00,$4000.00,40.00%,Margin,\n"
+    "Z1,AAA,ALPHA,50,$100.00,+$1.00,$5000.00,50.00%,Cash,\n"
+    "Z1,BBB,BETA,80,$50.00,-$1.00,$4000.00,40.00%,Margin,\n"
     'Z1,Pending Activity,,,,-$200.00,,,\n\n"The data is for information only."\n\n"Downloaded Jan-19-2024"\n',
-    "a money fund, and trades below": "Account Number,Investment Name,Symbol,Shares,Share Price,Total Value,\n"
+    "a fund, then trades": "Account Number,Investment Name,Symbol,Shares,Share Price,Total Value,\n"
     "1,ALPHA,AAA,50,100,5000,\n1,BETA,BBB,80,50,4000,\n1,FEDERAL MONEY MARKET,MMF,1000,1,1000,\n\n"
     "Account Number,Trade Date,Symbol,Shares,Share Price,Net Amount\n1,2024-01-02,AAA,5,90,450\n",
     "lots": "Symbol,Quantity,Price\nAAA,20,100\nBBB,80,50\nAAA,30,100\nCash,1000,1\n",
-    "german": "Bezeichnung;WKN;Stück;Kurs;Wert in EUR\nAlpha;AAA;50;100,00;5.000,00\nBeta;BBB;80;50,00;4.000,00\n"
+    "german": "Bezeichnung;WKN;Stück;Kurs;Wert in EUR\nAlpha;AAA;50;100,00;5.000,00\n"
+    "Beta;BBB;80;50,00;4.000,00\n"
     "Barbestand;;;;1.000,00\nSumme;;;;10.000,00\n",
     "xlsx": workbook(),
 }
