@@ -13,8 +13,9 @@ from quantxcov.cli.printing import collected_notes, note
 from quantxcov.data.frames import places_among
 from quantxcov.errors import InputError
 from quantxcov.files import read_holdings
-from quantxcov.files.holdings import account_of
-from quantxcov.trading.orders import FAR_APART, Orders
+from quantxcov.files.holdings import account_of, quotes_in
+from quantxcov.files.options import Options
+from quantxcov.trading.orders import FAR_APART, Orders, Prices
 from quantxcov.trading.target import Target
 
 
@@ -34,25 +35,30 @@ class AccountOptions:
     outside: str | None = option("keep or sell any holding that is outside the universe.", "WHAT")
     value: float | None = option("The account's value with its cash, if the holdings lack it.", "X")
     order_prices: Path | None = option(
-        "Traded prices for the orders, dates x assets. Default: the broker's, and else the last of --prices. "
-        "It is read with --order-prices-... options.",
+        "Traded prices for the orders: a list, or dates x assets. Default: the broker's, and else the "
+        "last of --prices. It is read with --order-prices-... options.",
         "FILE",
     )
     price_reading: Reading = group(Reading, "order_prices_", hidden=True)
     lot: int | None = option("The shares in a lot. Default: 1.", "N")
     minimum: float | None = option("Leave out orders worth less than this, in money.", "X")
 
-    def read(self, data: Data) -> "tuple[pd.Series[float] | None, pd.DataFrame | None]":
+    def read(self, data: Data) -> "tuple[pd.Series[float] | None, Prices | None]":
         """The holdings, and the table of --order-prices."""
-        held = traded = None
+        held: pd.Series[float] | None = None
+        traded: Prices | None = None
         if self.order_prices is not None:
             with flags_of("order-prices") as notes:
-                traded = self.price_reading.read(self.order_prices)
+                reading = self.price_reading
+                listed = quotes_in(
+                    self.order_prices, Options(decimal=reading.decimal, encoding=reading.encoding)
+                )
+                traded = listed or reading.read(self.order_prices)
             for text in notes:
                 note(text)
         if self.holdings is not None:
             prices = data.prices if traded is None else traded
-            last = None if prices is None else prices.ffill().iloc[-1]
+            last = prices.ffill().iloc[-1] if isinstance(prices, pd.DataFrame) else prices
             with flags_of("holdings", shared=("value", "order-prices")) as notes:
                 held = read_holdings(self.holdings, **asdict(self.reading), prices=last, value=self.value)
             for text in notes:
@@ -60,7 +66,7 @@ class AccountOptions:
         return held, traded
 
     def orders(
-        self, target: Target, data: Data, held: "pd.Series[float] | None", traded: pd.DataFrame | None
+        self, target: Target, data: Data, held: "pd.Series[float] | None", traded: "Prices | None"
     ) -> Orders | None:
         """None if nothing asks for them, or gives the account a value."""
         account, source, doubts = account_of(held), "", list[str]()

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from quantxcov.files.options import Options
 from quantxcov.files.reader import read_frame, read_text
 from quantxcov.files.rows import Row, split_rows
 from quantxcov.files.sources import as_path
-from quantxcov.files.statements import find_header, read_statement
+from quantxcov.files.statement_headers import find_header
+from quantxcov.files.statements import read_quotes, read_statement
 from quantxcov.files.tables import find_tables
 from quantxcov.files.valuation import weights_of
 from quantxcov.files.vocabulary import is_date_label
@@ -63,7 +65,8 @@ def read_holdings(
             has_weights, said = identifier is None and named_columns(rows) is not None, list[str]()
             with suppress(*[InputError] * has_weights):
                 statement = read_statement(rows, header, separator, options, said)
-                found = weights_of(statement, None if prices is None else dict(prices.items()), value, said)
+                known = None if prices is None else dict(prices.items())
+                found = weights_of(statement, known, value, said, as_stated=has_weights)
                 if not has_weights or value is not None or found[0].equals(statement.positions["weight"]):
                     weights, account, notes = found[0].to_dict(), found[1], notes + said
         if account is None:
@@ -83,6 +86,14 @@ def read_holdings(
     if account:
         held.attrs["account"] = account | {"weights": weights}
     return held
+
+
+def quotes_in(location: Path, options: Options) -> dict[Any, float] | None:
+    """Each asset's price, if this file is an undated list of them."""
+    if (location := as_path(location)).is_dir():
+        return None
+    with naming(location):
+        return read_quotes(*split_list(read_text(location, options, [], lambda _: True)[0]), options)
 
 
 def account_of(holdings: object) -> Mapping[str, Any]:

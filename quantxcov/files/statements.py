@@ -5,30 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from quantxcov.errors import InputError
 from quantxcov.files import numerals
 from quantxcov.files.messages import quote, quote_some
 from quantxcov.files.options import Options
-from quantxcov.files.publishers import PERCENT_LABEL
 from quantxcov.files.rows import Row
-from quantxcov.files.vocabulary import CASH, STATEMENT, TICKER, TOTAL, WEIGHT, as_name, simplify
-from quantxcov.files.weight_lists import check_widths, is_ticker, named_columns, read_weights
+from quantxcov.files.statement_headers import Header, asset_column, roles_in
+from quantxcov.files.vocabulary import CASH, TOTAL, as_name, is_date_label, simplify
+from quantxcov.files.weight_lists import check_widths, is_ticker, read_weights
 
-_SHARE_OF_ACCOUNT = re.compile(
-    r"(percent|pct)?(of)?(total)?(account|acct|nav|portfolio|(net)?assets|total|holdings)(percent|pct)?"
-)
-_WHOLE_ACCOUNT = re.compile(r"(total)?(netliq.*|netassetvalue|nav|account(value|equity)|equity)")
+_WHOLE_ACCOUNT = re.compile(r"(total)?(netliq.*|netassetvalue|nav|account(value|equity))")
 _NUMBERS = ("quantity", "price", "value", "weight")
-# Values under a heading as vague as "value" are money if they add up to more than any percent could.
-_SURELY_MONEY = 1000
-
-
-class Header(NamedTuple):
-    """Its position among the rows, and the column of each role that it names."""
-
-    position: int
-    columns: dict[str, int]
+# Figures on cash that repeat the balance, or are not part of it.
+_NOT_A_BALANCE = re.compile(r"(?i)availab|withdraw|buying power")
 
 
 class Statement(NamedTuple):
@@ -37,7 +28,8 @@ class Statement(NamedTuple):
     Attributes:
         positions: by asset, its quantity, price, value and weight, NaN where the file gives none.
         cash: the same for each row of cash.
-        totals: each row's label and value. `worth` is that of one that names the whole account.
+        totals: each row's label and value.
+        worth: the value of a row that names the whole account.
     """
 
     positions: pd.DataFrame
@@ -47,78 +39,28 @@ class Statement(NamedTuple):
     currencies: list[str]
 
 
-def find_header(rows: list[Row], identifier: str | None) -> Header | None:
-    """The first row that names assets, and quantities, values or a percent of the account."""
-    for position, row in enumerate(rows[:50]):
-        columns: dict[str, int] = {}
-        for at, cell in enumerate(row.cells):
-            if role := _role_of(cell):
-                columns.setdefault(role, at)
-        if (asset := _asset_column(row, identifier)) is None:
-            continue
-        if (named := named_columns([row])) is not None:
-            columns["weight"] = named[2]
-        if "vague quantity" in columns and columns.keys() & {"price", "value", "vague value"}:
-            columns.setdefault("quantity", columns["vague quantity"])
-        if (vague := columns.get("vague value")) is not None and (
-            "quantity" in columns or _is_money([below.cell(vague) for below in rows[position + 1 :]])
-        ):
-            columns.setdefault("value", vague)
-        if columns.keys() & {"quantity", "value"} or ("weight" in columns and (identifier or not named)):
-            return Header(position, columns | {"asset": asset})
-    if identifier is not None:
-        raise InputError(f"no header has a column {quote(identifier)} beside quantities, values or weights.")
-    return None
-
-
-def _role_of(heading: str) -> str | None:
-    """A heading may add a currency, or explain itself in brackets."""
-    bare = re.sub(r"\(.*|\[.*| (in )?[A-Z]{3}$", "", heading)
-    words = [simplify(form) for form in (heading, bare, *re.findall(r"\((.*?)\)", heading))]
-    if "%" in heading or PERCENT_LABEL.search(heading):
-        return (
-            "weight" if any(word in WEIGHT or _SHARE_OF_ACCOUNT.fullmatch(word) for word in words) else None
-        )
-    return next((role for word in words[:2] for role, known in STATEMENT.items() if word in known), None)
-
-
-def _asset_column(row: Row, identifier: str | None) -> int | None:
-    words = [simplify(cell) for cell in row.cells]
-    if identifier is not None:
-        return words.index(simplify(identifier)) if simplify(identifier) in words else None
-    if (named := named_columns([row])) is not None:
-        return named[1]
-    ranked = (STATEMENT["symbol"], TICKER - {"name", "id"}, STATEMENT["number"], STATEMENT["description"])
-    return next((at for known in ranked for at, word in enumerate(words) if word in known), None)
-
-
-def _is_money(cells: list[str]) -> bool:
-    sizes = [abs(one.value(one.marks()[0]) or 0) for cell in cells if (one := numerals.split_number(cell))]
-    return any(map(numerals.is_money, cells)) or sum(sizes) > _SURELY_MONEY
-
-
 def read_statement(
     rows: list[Row], header: Header, separator: str, options: Options, notes: list[str]
 ) -> Statement:
     head, columns = rows[header.position], header.columns
     body = _body(rows[header.position + 1 :], head, columns, notes)
     check_widths(body, head)
+    if "detail" in columns:  # Interactive Brokers lists each lot under its position
+        body = [row for row in body if simplify(row.cell(columns["detail"])) != "lot"] or body
     names = [as_name(row.cell(columns["asset"])) for row in body]
     labels = [name or _label(row, columns) for name, row in zip(names, body, strict=True)]
     table = _numbers(body, labels, columns, separator, options)
-    implied = table["value"] / table["quantity"].where(table["quantity"] != 0)
-    entries = zip(body, labels, table["price"], table["price"].fillna(implied), strict=True)
-    kinds = np.array([_kind(*entry) for entry in entries], dtype=object)
+    kinds = _kinds(body, labels, table)
     if not names[-1] and not labels[-1] and len(body) > 1:
         kinds[-1] = "total"
     if len(unnamed := np.flatnonzero((kinds == "position") & (np.array(names) == ""))):
         raise InputError(f"row {body[unnamed[0]].line} has no asset. Name it or delete the row.")
 
-    counted = [row for row, kind in zip(body, kinds, strict=True) if kind != "total"]
+    counted = [row for row, kind in zip(body, kinds, strict=True) if kind in ("position", "cash")]
     if "weight" in columns:
         cells = [(row.line, row.cell(columns["weight"])) for row in counted]
         given = ~np.array([numerals.is_missing(text) for _, text in cells])
-        if len(places := np.flatnonzero(kinds != "total")[given]):
+        if len(places := np.flatnonzero((kinds == "position") | (kinds == "cash"))[given]):
             table.iloc[places, -1] = read_weights(
                 [cell for cell, is_given in zip(cells, given, strict=True) if is_given],
                 [labels[place] for place in places],
@@ -133,13 +75,13 @@ def read_statement(
     table.loc[is_short, ["quantity", "value", "weight"]] = -table[is_short].abs()
     _check_one_date(counted, head, columns)
 
-    sums = table["value"][kinds == "total"].dropna()
-    whole = [value for label, value in sums.items() if _WHOLE_ACCOUNT.fullmatch(simplify(str(label)))]
+    sums = {str(label): value for label, value in table["value"][kinds == "total"].dropna().items()}
+    whole = [sums.pop(label) for label in list(sums) if _WHOLE_ACCOUNT.fullmatch(simplify(label))]
     currencies = {row.cell(columns["currency"]) for row in counted} if "currency" in columns else set()
     return Statement(
         _merged(table[kinds == "position"], notes),
         table[kinds == "cash"],
-        {str(label): value for label, value in sums.items()},
+        sums,
         whole[-1] if whole else None,
         sorted(text for text in currencies if not numerals.is_missing(text)),
     )
@@ -154,7 +96,7 @@ def _body(rows: list[Row], head: Row, columns: dict[str, int], notes: list[str])
             body.append(row)
         elif row.others(-1) == head.others(-1):
             continue
-        elif body and sum(bool(_role_of(cell)) for cell in row.cells) > 1:
+        elif body and len(roles_in(row)) > 1:
             notes.append(f"left out the table that starts in row {row.line}.")
             break
         elif is_ticker(name) and len(row.cells) > 1 and not CASH.match(name) and row.cell(0)[-1:] != ":":
@@ -164,8 +106,11 @@ def _body(rows: list[Row], head: Row, columns: dict[str, int], notes: list[str])
                     f"row {row.line}: {quote(name)} has no quantity, value or weight that is a number. "
                     "Correct it, or write 0 for no position."
                 )
-        elif CASH.match(name) and len(found := list(filter(numerals.is_money, row.cells))) == 1:
-            # Fidelity shifts the amount of pending trades into another column.
+        elif (
+            CASH.match(name)
+            and len(found := list(filter(numerals.is_number, row.cells[columns["asset"] :]))) == 1
+        ):
+            # Cash has no column of its own, and its amount may stand in any.
             cells = [name if at == columns["asset"] else "" for at in range(len(head.cells))]
             cells[columns.get("value", amounts[0])] = found[0]
             body.append(Row(row.line, cells))
@@ -209,14 +154,28 @@ def _is_total(label: str) -> bool:
     )
 
 
-def _kind(row: Row, label: str, stated_price: float, price: float) -> str:
-    """CASH, USD, NAV and SUM are tickers too, and then have a price. A total of quantities implies one."""
-    if _is_total(label) and np.isnan(price if is_ticker(label) and len(label) < 5 else stated_price):
-        return "total"
-    is_named = CASH.match(label) or label.endswith("**")
-    if (is_named and np.isnan(price)) or (price == 1 and (is_named or "money m" in row.text.casefold())):
-        return "cash"
-    return "position"
+def _kinds(body: list[Row], labels: list[str], table: pd.DataFrame) -> NDArray[np.object_]:
+    """Which rows are a position, cash or a total. CASH, USD, NAV and SUM are tickers too, with a price."""
+    quantity, stated, value = table[["quantity", "price", "value"]].to_numpy().T
+    implied = value / np.where(quantity != 0, quantity, np.nan)
+    prices = np.where(np.isnan(stated), implied, stated)
+    # A spreadsheet's total may add up every column, prices too.
+    is_sum = np.isclose(2 * quantity, np.nancumsum(quantity)) | (np.abs(stated - implied) > 0.05 * stated)
+    kinds = np.full(len(body), "position", dtype=object)
+    for at, (row, label, price) in enumerate(zip(body, labels, prices, strict=True)):
+        is_short_ticker, is_cash = (
+            is_ticker(label) and len(label) < 5,
+            CASH.match(label) or label.endswith("**"),
+        )
+        if is_cash and _NOT_A_BALANCE.search(label):
+            kinds[at] = "other"
+        elif is_cash and _is_total(label):
+            kinds[at] = "other" if "cash" in kinds else "cash"
+        elif _is_total(label) and (np.isnan(price if is_short_ticker else stated[at]) or is_sum[at]):
+            kinds[at] = "total"
+        elif (is_cash and np.isnan(price)) or (price == 1 and (is_cash or "money m" in row.text.casefold())):
+            kinds[at] = "cash"
+    return kinds
 
 
 def _check_one_date(body: list[Row], head: Row, columns: dict[str, int]) -> None:
@@ -233,5 +192,25 @@ def _merged(positions: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         return positions
     notes.append(f"added up the rows of {quote_some(list(repeated))}.")
     groups = positions.groupby(level=0, sort=False)
+    sizes = groups["quantity"].agg(["first", "sum", "count"])
+    if len(parents := sizes.index[(sizes["count"] > 2) & np.isclose(2 * sizes["first"], sizes["sum"])]):
+        raise InputError(
+            f"the first row of {quote(parents[0])} is the sum of the others, so they may be its lots. Delete "
+            "the lots, or add up the rows if they are not."
+        )
     sums = groups.sum().mask(positions.isna().groupby(level=0, sort=False).any())
     return sums.assign(price=groups["price"].last())
+
+
+def read_quotes(rows: list[Row], separator: str, options: Options) -> dict[str, float] | None:
+    """Each asset's price, if the rows are an undated list of them under a header."""
+    for position, head in enumerate(rows[:50]):
+        columns, asset = roles_in(head), asset_column(head, None)
+        if asset is not None and "price" in columns:
+            body = [row for row in rows[position + 1 :] if row.cell(asset) and row.cell(columns["price"])]
+            check_widths(body, head)
+            names = [as_name(row.cell(asset)) for row in body]
+            if len(set(names)) == len(names) and not any(map(is_date_label, head.cells)):
+                table = _numbers(body, names, {"price": columns["price"]}, separator, options)
+                return dict(zip(names, table["price"], strict=True))
+    return None

@@ -66,26 +66,32 @@ STATEMENT = {
     "vague quantity": _words("position pos holding holdings size"),
     "price": _words(
         "price last last_price mark mark_price market_price mkt_price current_price share_price unit_price "
-        "close close_price closing closing_price ltp px_last kurs aktueller_kurs cours precio prezzo "
+        "close close_price closing closing_price ltp px_last kurs schlusskurs slotkoers "
+        "aktueller_kurs cours precio prezzo "
         "koers 現在値"
     ),
     "value": _words(
         "market_value mkt_val mkt_value market_val mv position_value current_value cur_val total_value "
         "marktwert kurswert valorisation valeur_de_marché valor_de_mercado controvalore 評価額"
     ),
-    "vague value": _words("value amount wert valeur valor valore waarde"),
+    "vague value": _words("value wert valeur valor valore waarde"),
+    "amount": _words("amount"),
+    "detail": _words("level_of_detail data_discriminator"),
     "side": _words("side long_short direction"),
     "currency": _words("currency currency_primary ccy curr währung devise divisa valuta"),
     "date": _words("date report_date as_of as_of_date position_date datum"),
-    "symbol": _words("symbol ticker symbol_cusip ticker_symbol financial_instrument"),
+    "symbol": _words(
+        "symbol ticker symbol_cusip symbol_isin symbool_isin ticker_symbol financial_instrument"
+    ),
     "number": _words("id conid security_id asset_id secid"),
     "description": _words("name description product investment investment_name bezeichnung"),
 }
 AMOUNT = STATEMENT["quantity"] | STATEMENT["value"] | {"lots"}
+CURRENCY_CODE = re.compile(r"\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|HKD|CNY|SEK|NOK|DKK|SGD|NZD)\b")
 CASH = re.compile(
     r"(?i:\W?(total |us dollar |[a-z]{3} )?cash\b(?! am).*|pending activity|(core )?money market.*|"
     r"margin (balance|debit).*|barbestand|kontostand|liquidität|liquidités?|efectivo|現金)|"
-    r"(USD|EUR|GBP|JPY|CHF|CAD|AUD)$"
+    rf"{CURRENCY_CODE.pattern}$"
 )
 TOTAL = _words("total totals grand_total sum summe gesamt totale totaal итого 合计 合計")
 # Without a closing "date", so that start_date and date_added match too.

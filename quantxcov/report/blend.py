@@ -55,20 +55,32 @@ def findings(result: Backtest) -> list[str]:
 
 def profit_sources(result: Backtest) -> list[str]:
     """A sentence, if more than the modes could have earned the profit."""
-    if (by_mode := result.profit_by_mode) is None or not (SHARED in by_mode or STATIC in by_mode):
+    if (by_mode := result.profit_by_mode) is not None:
+        split, modes = worth_showing(by_mode), by_mode.iloc[: len(result.gains)]
+        subjects, show = ("The profit before costs came", "The returns before costs add up to"), _fine
+    elif (parts := result.walk.parts) is not None:
+        # This rule's own profit cannot be split, but the forecast's gain can.
+        split = parts["realized"].iloc[:-1]
+        modes, show = split.drop([SHARED, STATIC], errors="ignore"), amount
+        subjects = "The forecast's gain, whatever was held, came", "In units of risk, the forecast gained"
+    else:
         return []
-    by_mode = worth_showing(by_mode)
-    profit = {"the modes": float(by_mode.iloc[: len(result.gains)].sum())}
-    profit |= {words: float(by_mode[name]) for name, words in _SOURCES.items() if name in by_mode}
+    if not (SHARED in split or STATIC in split):
+        return []
+    profit = {"the modes": float(modes.sum())}
+    profit |= {words: float(split[name]) for name, words in _SOURCES.items() if name in split}
     total = sum(profit.values())
     # Shares of a total mislead when its parts cancel.
     as_shares = total > 0 and min(profit.values()) >= 0
     *first, last = (
-        f"{share(value / total) if as_shares else percent(value, 2)} from {words}"
+        f"{share(value / total) if as_shares else show(value)} from {words}"
         for words, value in profit.items()
     )
-    opening = "The profit before costs came" if as_shares else "The returns before costs add up to"
-    return [f"{opening} {', '.join(first)} and {last}."]
+    return [f"{subjects[not as_shares]} {', '.join(first)} and {last}."]
+
+
+def _fine(value: float) -> str:
+    return percent(value, 2)
 
 
 def parts_table(walk: Walk) -> pd.DataFrame | None:

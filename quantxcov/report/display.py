@@ -70,6 +70,7 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
         case Orders():
             parts = [f"Orders for the target of {show_date(result.date)}", orders_summary(result)]
             parts += [tables.orders(result, _ASSETS)] * bool(result["shares"].any())
+            parts += [".to_string() shows every row."] * bool((result["shares"] != 0).sum() > _ASSETS)
         case Sweep():
             parts = [sweep_title(result), sweep_verdict(result), sweep_rows(result, _CELLS)]
             parts += filter(None, [left_out(result, _CELLS)])

@@ -163,7 +163,7 @@ def orders(table: pd.DataFrame, top: int | None) -> pd.DataFrame:
     ]
     labels = list(map(printable, shown.index))
     if hidden := len(trades) - len(shown):
-        labels, cells = [*labels, f"({hidden:,} more)"], [*cells, [""] * 5]
+        labels, cells = [*labels, f"({hidden:,} more rows)"], [*cells, [""] * 5]
     return pd.DataFrame(cells, pd.Index(labels, name="asset"), table.columns[:5])
 
 

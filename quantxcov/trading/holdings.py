@@ -67,9 +67,9 @@ class Held:
             )
         weights = np.append(np.zeros(len(market.assets)), given[others])
         weights[places[places >= 0]] = given[places >= 0]
-        beyond = np.append(~market.members(len(market.dates) - 1), np.ones(others.sum(), bool)) & (
-            weights != 0
-        )
+        listed = market.priced[-1] | market.halted[-1] | (outside is None)
+        inside = market.members(len(market.dates) - 1) & listed
+        beyond = np.append(~inside, np.ones(others.sum(), dtype=bool)) & (weights != 0)
         assets = market.assets.append(labels[others]) if others.any() else market.assets
         held = cls(
             assets.rename("asset"), weights, beyond, beyond & (outside == "keep"), account, tuple(notes)

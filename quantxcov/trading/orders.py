@@ -43,11 +43,19 @@ class Orders(Shown, pd.DataFrame):
         notes: which prices were used, and anything doubtful.
     """
 
-    _metadata: ClassVar[list[str]] = ["date", "cash", "distance", "notes"]
+    _metadata: ClassVar[list[str]] = ["date", "cash", "distance", "notes", "_as_made"]
     date: pd.Timestamp
     cash: float
     distance: float
     notes: tuple[str, ...]
+    _as_made: pd.DataFrame
+
+    # The summary holds only for the orders as they were made.
+    def __repr__(self) -> str:
+        return super().__repr__() if self._as_made.equals(self) else repr(pd.DataFrame(self))
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() if self._as_made.equals(self) else pd.DataFrame(self).to_html()
 
     def _as_csv(self) -> str:
         return to_csv_text(self[self["shares"] != 0].assign(date=self.date))
@@ -75,7 +83,7 @@ def orders_for(
         held=(held / quotes)[trading],
         wanted=(weights * value / quotes)[trading],
         prices=quotes[trading],
-        lots=_lots(lot, assets)[trading],
+        lots=_lots(lot, assets, doubts)[trading],
         spread=spread[trading],
         impact=impact[trading],
         minimum=minimum,
@@ -102,10 +110,24 @@ def orders_for(
         orders.cash = 0.0
     elif not may_borrow and orders.cash < 0:
         doubts.append("The account is overdrawn already, and what the target sells cannot cover that.")
-    orders.notes = (source, *doubts)
+    if (guessed := trading & (weights == 0) & np.isnan(shares) & ~_is_whole(held / quotes)).any():
+        doubts.append(
+            f"The shares held of {name_some(assets[guessed])} were worked out from weights, and are wrong if "
+            "prices have moved since. Check these closing orders, or give holdings with quantities."
+        )
+    if target._capital and abs(np.log(value / target._capital)) > 2 * FAR_APART:
+        doubts.append(
+            f"The target weighed impact and volume for a capital of {target._capital:,.0f}, but the account "
+            f"is worth {value:,.0f}. Give that as the capital of its costs."
+        )
+    orders.notes, orders._as_made = (source, *doubts), orders.copy()
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=3)
     return orders
+
+
+def _is_whole(counts: Floats) -> Mask:
+    return np.asarray(np.abs(counts - np.round(counts)) < 1e-6)
 
 
 def _by_asset(values: "Mapping[Hashable, float] | pd.Series[float]", assets: pd.Index, name: str) -> Floats:
@@ -117,8 +139,11 @@ def _by_asset(values: "Mapping[Hashable, float] | pd.Series[float]", assets: pd.
     return found
 
 
-def _lots(lot: PerAsset, assets: pd.Index) -> Floats:
+def _lots(lot: PerAsset, assets: pd.Index, doubts: list[str]) -> Floats:
     if isinstance(lot, Mapping | pd.Series):
+        labels = pd.Index(list(dict(lot.items())), dtype=object)
+        if len(unknown := labels[places_among(labels, assets) < 0]):
+            doubts.append(f"lot names assets that the target lacks: {name_some(unknown)}.")
         lots = np.nan_to_num(_by_asset(lot, assets, "lot"), nan=1.0)
     else:
         check_number("lot", lot)
@@ -146,13 +171,16 @@ def _quotes(
         source, given = "the prices in the holdings' file", marks
     else:
         raise InputError("prices must be a Series or a dict by asset, or a table of dates x assets.")
+    # A quote for a bond, an option or a foreign listing is not what one of them is worth.
+    contracts = dict.fromkeys((target._account or {}).get("contracts", ()), 1.0)
+    given = np.where(np.isnan(_by_asset(contracts, assets, "contracts")), given, np.nan)
     quotes = np.where(np.isnan(given), marks, given)
     if (lacking := trading & ~((quotes > 0) & (quotes < np.inf))).any():
         raise InputError(
             f"Orders need a price above 0 for {name_some(assets[lacking])}. Give each one's traded price."
         )
     if (borrowed := trading & np.isnan(given)).any():
-        source += f", and for {name_some(assets[borrowed])} those in the holdings' file"
+        source += f", and for {name_some(assets[borrowed])} their value in the holdings' file"
     if (apart := np.abs(np.log(np.where(quotes > 0, quotes, np.nan) / np.abs(marks))) > FAR_APART).any():
         doubts.append(
             f"The prices of {name_some(assets[apart])} are over {FAR_APART:.0%} from those in the holdings' "
@@ -195,7 +223,10 @@ def _value(given: float | None, stated: float | None, moved: float, doubts: list
     value = now if given is None else given
     check_number("The account's value", value, positive=True)
     assert value is not None
-    if now is not None and abs(value - now) > FAR_APART / 10 * value:
+    if now is not None and (value == stated or abs(value - now) <= FAR_APART / 10 * value):
+        # The gap is prices that have moved, and no cash to spend.
+        return now if value == stated else min(value, now)
+    if now is not None:
         doubts.append(
             f"The value given is {value:,.2f}, but the holdings' file comes to {now:,.2f} at these "
             "prices. The difference was taken as cash."

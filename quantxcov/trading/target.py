@@ -49,6 +49,7 @@ class Target(Shown):
     # The spread, and the impact of a trade in money; and what a broker's file said of the holdings.
     _rates: tuple[Floats, Floats] | None = None
     _account: Mapping[str, Any] | None = None
+    _capital: float | None = None
 
     @property
     def trades(self) -> "pd.Series[float]":
@@ -109,8 +110,8 @@ def target_weights(
         force: trade even if the strategy's schedule does not on this date. Without holdings it always does.
         next_close: with a lag of 2 or more, give the order for the coming close instead, whatever the
             schedule. Its signal is known already; holdings, costs, halts and members are the last close's.
-        outside: "keep" or "sell" any holding that is outside the universe. The strategy runs what is not
-            kept. By default a former member is sold, and an asset that the returns lack is an error.
+        outside: "keep" or "sell" any holding that is outside the universe or delisted. The strategy runs the
+            rest. By default a former member is sold, and an asset that the returns lack is an error.
     """
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
     source = inputs.panel(strategy).open(market := inputs.market, strategy)
@@ -165,6 +166,7 @@ def target_weights(
         notes=tuple(notes),
         _rates=_rates(schedule, len(assets)),
         _account=account.account,
+        _capital=schedule.costs.capital,
     )
 
 

@@ -41,7 +41,11 @@ def test_the_advice_on_bare_quantities_works(cli):
     assert "(--order-prices)" in said(cli(line, fails=True))
     assert "(--value)" in said(cli(f"{line} --order-prices prices.csv", fails=True))
     cli(f"{line} --order-prices prices.csv --value 5000")
-    assert len(pd.read_csv("out/orders.csv"))
+    from_table = Path("out/orders.csv").read_text()
+    qx.read_table("prices.csv").iloc[-1].rename("Last").rename_axis("Symbol").to_csv("quotes.csv")
+    cli(f"{line} --order-prices quotes.csv --value 5000")
+    assert Path("out/orders.csv").read_text() == from_table
+    assert len(from_table.splitlines()) > 3
 
     Path("held.csv").write_text("asset,weight\nA1,0.5\n")
     assert "from an earlier run" in said(cli(line))

@@ -29,6 +29,7 @@ SAME = {
     "cash as a currency": PLAIN + "USD,1000,1.00\n",
     "values": VALUED + "Cash,,1000\nTotal,,10000\n",
     "a total before cash": VALUED + "Total,130,9000\nCash balance,,1000\n",
+    "a total of every column": PLAIN + "Cash,1000,1\nTotal,1130,151\n",
     "unnamed total": VALUED + "Cash,,1000\n,,10000\n",
     "the account's value": VALUED + "Net Liquidation Value,,10000\n",
     "percent and no cash": "Symbol,Position,MarkPrice,PercentOfNAV\nAAA,50,100,50\nBBB,80,50,40\n",
@@ -39,7 +40,7 @@ SAME = {
     '"BBB","BETA","80","$50.00","-1%","$4,000.00","N/A","40%"\n'
     '"Cash & Cash Investments","--","--","--","--","$1,000.00","--","10%"\n'
     '"Account Total","--","--","--","--","$10,000.00","$1.00","--"\n',
-    "a core fund and pending trades": "Account Number,Symbol,Description,Quantity,Last Price,Last Price Change,"
+    "pending trades": "Account Number,Symbol,Description,Quantity,Last Price,Last Price Change,"
     "Current Value,Percent Of Account,Type\nZ1,CORE**,HELD IN MONEY MARKET,,,,$1200.00,12.00%,Cash,\n"
     "Z1,AAA,ALPHA,50,$100.00,+$1.00,$5000.00,50.00%,Cash,\n"
     "Z1,BBB,BETA,80,$50.00,-$1.00,$4000.00,40.00%,Margin,\n"
@@ -51,6 +52,15 @@ SAME = {
     "german": "Bezeichnung;WKN;Stück;Kurs;Wert in EUR\nAlpha;AAA;50;100,00;5.000,00\n"
     "Beta;BBB;80;50,00;4.000,00\n"
     "Barbestand;;;;1.000,00\nSumme;;;;10.000,00\n",
+    "marked lots": "Symbol,Quantity,MarkPrice,LevelOfDetail\nAAA,50,100,SUMMARY\nAAA,50,100,LOT\n"
+    "BBB,80,50,SUMMARY\nBBB,30,50,LOT\nBBB,50,50,LOT\nCash,1000,1,\n",
+    "amount": "Product,Symbol/ISIN,Amount,Closing,Value,,Value in EUR\nCASH & CASH FUND,,,,EUR,1000,1000\n"
+    "Alpha,AAA,50,100,EUR,5000,5000\nBeta,BBB,80,50,EUR,4000,4000\n",
+    "a subtotal of equities": VALUED + "Total Equity,,9000\nCash,,1000\nTotal,,10000\n",
+    "cash told twice": VALUED
+    + "USD CASH,,1000\nTotal Cash (in USD),,1000\nCash available to withdraw,,900\n",
+    "cash under the prices": PLAIN + "Cash,,1000\n",
+    "price paid": "Symbol,Qty,Price,Price (paid),Last Price\nAAA,50,9,9,100\nBBB,80,9,9,50\nCash,1000,,,\n",
     "xlsx": workbook(),
 }
 
@@ -115,7 +125,20 @@ def test_a_column_headed_weight_is_taken_at_its_word(read):
 def test_an_option_is_valued_but_is_no_share(read):
     held = read("Symbol,Qty,Price,Value\nAAA,50,100,5000\nAAA C100,2,20,4000\nCash,,,1000\n", read_holdings)
     assert held.tolist() == [0.5, 0.4]
-    assert held.attrs["account"]["shares"] == {"AAA": 50}
+    assert held.attrs["account"]["prices"] == {"AAA": 100, "AAA C100": 2000}
+
+
+def test_a_percent_that_is_rounded_away_loses_no_position(read):
+    held = read("Symbol,Value,% of Account\nAAA,$2000,2%\nOLD,$400,0%\nCash,$97600,98%\n", read_holdings)
+    assert held.to_dict() == {"AAA": 0.02, "OLD": 0.004}
+
+
+def test_percentages_of_one_side_say_nothing_of_cash(read):
+    text = "Symbol,Quantity,MarkPrice,PercentOfNAV\nAAA,100,150,100\n"
+    assert read(text, read_holdings).tolist() == [1]
+    assert "fully invested" in read.notes
+    with pytest.raises(InputError, match="short positions and no cash"):
+        read(text + "BBB,-200,100,100\n", read_holdings)
 
 
 @pytest.mark.parametrize(
@@ -123,6 +146,10 @@ def test_an_option_is_valued_but_is_no_share(read):
     [
         ("ticker,shares\nAAA,2\nBBB,1\nCCC,3\n", "quantities are not weights"),
         (VALUED + "Total,,12000\n", "'Total' is 12,000.00, but the rows add up to 9,000.00"),
+        (VALUED + "Total,,5000\n", "rows that repeat others"),
+        (PLAIN + "AAA,20,100\nAAA,30,100\n", "may be its lots"),
+        (PLAIN + "USD,100,1\nJPY,9000,\n", "'JPY', 'USD'"),
+        (PLAIN.replace("Quantity", "Amount"), "shares or money"),
         (PLAIN.replace("80", "-80"), "short positions and no cash"),
         (PLAIN.replace("80", "lots"), "row 3: 'BBB' has no quantity"),
         (PLAIN.replace("100", "high"), "row 2: the price of 'AAA'"),

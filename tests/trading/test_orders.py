@@ -58,6 +58,7 @@ def test_lots_and_the_minimum():
     assert orders.distance == pytest.approx(0.01 + 0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The shares held")
 @settings(max_examples=300)
 @given(
     seed=st.integers(0, 10**6),
@@ -133,6 +134,38 @@ def test_a_holding_outside_the_universe_is_kept_or_sold_and_reported(tmp_path, i
         assert 0 <= orders.cash < 100
 
 
+@pytest.mark.filterwarnings("ignore:Holdings")
+def test_no_more_is_sold_than_is_held_and_no_more_spent_than_there_is(tmp_path):
+    (tmp_path / "held.csv").write_text(
+        "Symbol,Qty,Price,Value\nA1,500,100,50000\nCALL,2,5,1000\nCash,,,100\n"
+    )
+    found = qx.target_weights(
+        None, RETURNS, EQUAL, holdings=qx.read_holdings(tmp_path / "held.csv"), outside="sell"
+    )
+    prices = pd.concat([PRICES * 0.995, pd.Series({"CALL": 5})])
+    for value in (None, 51_100, 51_000):
+        orders = found.orders(prices, value)
+        assert orders.loc["CALL", ["shares", "value"]].tolist() == [-2, -1000]
+        assert 0 <= 100 - orders["value"].sum() == pytest.approx(orders.cash)
+    with pytest.warns(DataWarning, match="A1 were worked out from weights"):
+        target([0, 1, 0], [0.555, 0, 0]).orders(PRICES, 1e4)
+
+
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.DataWarning")
+def test_a_delisted_holding_can_be_kept_so_that_it_pays_for_nothing():
+    returns = RETURNS.assign(A3=RETURNS["A3"][:30])
+    with pytest.warns(DataWarning, match="kept: A3"):
+        found = qx.target_weights(None, returns, EQUAL, holdings={"A3": 0.2}, outside="keep")
+    assert_allclose(found.weights, [0.4, 0.4, 0.2])
+
+
+def test_edited_orders_show_no_summary_that_is_out_of_date():
+    orders = target([0.3, 0.3, 0.3], [0, 0, 0]).orders(PRICES, 1e4)
+    assert "cash left" in orders._repr_html_()
+    orders.loc["A1", "shares"] = 0
+    assert repr(orders) == repr(pd.DataFrame(orders))
+
+
 def test_integer_identifiers_match_as_text_and_cash_is_no_asset():
     returns = RETURNS.set_axis([10001, 10002, 10003], axis=1)
     with pytest.warns(DataWarning, match="CASH in the holdings for cash"):
@@ -151,7 +184,8 @@ def test_counts_of_shares_are_not_weights():
 
 def test_the_estimated_cost_is_the_simulators():
     costs = qx.Costs(spread_bps=3, volumes=0 * RETURNS + 1e6, capital=5e5)
-    orders = qx.target_weights(None, RETURNS, EQUAL, replace(costs, capital=1e9)).orders(PRICES, 5e5)
+    with pytest.warns(DataWarning, match="capital of 1,000,000,000"):
+        orders = qx.target_weights(None, RETURNS, EQUAL, replace(costs, capital=1e9)).orders(PRICES, 5e5)
     longer = pd.concat([RETURNS, RETURNS[-1:].shift(3, freq="D")])
     book = qx.simulate(orders["weight"].to_frame(DATE).T, longer, costs)
     assert orders["cost"].sum() == pytest.approx(5e5 * book.periods[["spread", "impact"]].sum(axis=None))

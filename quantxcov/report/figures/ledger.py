@@ -94,7 +94,7 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
     if result.profit_by_mode is None:
         raise InputError(
             "This backtest's profit cannot be split by mode: its rule is not linear in the modes. "
-            "Use rules.Matched, or draw the gains instead."
+            "Use rules.Matched, or InverseRisk with no costs or no plan_ahead, or draw the gains instead."
         )
     if result.walk._characteristics:
         return _named_profit(worth_showing(result.profit_by_mode), top, style.canvas(ax, grid="x"))
