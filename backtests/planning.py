@@ -2,18 +2,21 @@
 
 import itertools
 import tempfile
+import time
 import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import cvxportfolio as cvx
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 from scipy.stats import norm
+from threadpoolctl import threadpool_limits
 
 import quantxcov as qx
-from backtests import study
+from backtests import speed_optimiser, study
 
 RISK_AVERSION, NOISE, STRENGTH = 20.0, 0.01, 0.12
 # For each market: the persistence of its four factors, and its spread in basis points.
@@ -117,8 +120,6 @@ def against_cvxportfolio(
     persistence: float, spread_bps: float, rows: int, steps: int, seed: int, folder: str | Path
 ) -> dict[str, float]:
     """Its multi-period policy plans this many steps, and is told the true decay and variance."""
-    import cvxportfolio as cvx
-
     _, returns, truth = market((persistence,), 501 + rows, seed, assets=1)
     paths, spread = (
         our_paths(returns, truth, spread_bps),
@@ -142,6 +143,30 @@ def against_cvxportfolio(
     return scored(paths, truth, spread_bps) | {"correlation": paths["planned"].corr(paths["cvxportfolio"])}
 
 
+def time_of_a_step(assets: int, steps: int) -> pd.DataFrame:
+    """CPU milliseconds of a whole backtest for each step, the best of three, for each kind of forecast."""
+    factors, returns = speed_optimiser.market(assets, steps)
+    signals = {f"{rows} rows": returns.rolling(rows, min_periods=1).mean() for rows in (1, 5, 21, 126)}
+    plain, rows = speed_optimiser.STRATEGY, {}
+    sources = {
+        "10 factors": (plain, {"factors": factors}),
+        "own returns": (plain, {"factors": None}),
+        "own returns, blended": (qx.Strategy.recommended(), {"factors": None}),
+        "4 characteristics": (plain, {"factors": None, "characteristics": signals}),
+        "forecasts": (plain, {"factors": None, "forecasts": (signals["1 rows"] + signals["126 rows"]) / 50}),
+    }
+    for name, (strategy, inputs) in sources.items():
+        times: dict[str, list[float]] = {"one step": [], "planned": []}
+        for _, kind in itertools.product(range(3), times):
+            rule, start = replace(plain.rule, plan_ahead=kind == "planned"), time.process_time()
+            qx.backtest(
+                returns=returns, strategy=replace(strategy, rule=rule), costs=speed_optimiser.COSTS, **inputs
+            )
+            times[kind].append(1e3 * (time.process_time() - start) / steps)
+        rows[name] = {kind: min(found) for kind, found in times.items()}
+    return pd.DataFrame(rows).T.assign(ratio=lambda table: table["planned"] / table["one step"])
+
+
 def main(arguments: list[str] | None = None) -> dict[str, pd.DataFrame]:
     options = study.options(__doc__).parse_args(arguments)
     seeds, grid = range(options.seed, options.seed + 3), list(itertools.product(DIVISORS, MULTIPLES))
@@ -157,6 +182,11 @@ def main(arguments: list[str] | None = None) -> dict[str, pd.DataFrame]:
         name: pd.DataFrame(found).T.rename_axis(["persistence", "spread_bps"])
         for name, found in (("exact", exact), ("cvxportfolio", peer))
     }
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        sizes, steps = ([6], 2) if options.quick else ([74, 500], 252)
+        tables["step"] = pd.concat(
+            {assets: time_of_a_step(assets, steps) for assets in sizes}, names=["assets"]
+        )
     study.publish(tables, options.out)
     return tables
 

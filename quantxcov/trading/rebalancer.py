@@ -45,7 +45,7 @@ class Rebalancer:
         self._holding_period = float(len(past) / past.schedule(strategy.rebalance).sum() if period else count)
         # The assets that have ever met the first, the first two, ... and all conditions for eligibility.
         self._reached = np.zeros((4, len(self._market.assets)), dtype=bool)
-        self._indexes: dict[int, tuple[Benchmark, Index]] = {}
+        self._asked: tuple[Benchmark, Index] | None = None
         rule = strategy.rule
         tracked = rule.benchmark if isinstance(rule, MeanVariance) else None
         self.index = None if tracked is None else self._index_of(tracked)
@@ -65,9 +65,9 @@ class Rebalancer:
         return self._planner.follow(forecast)
 
     def _index_of(self, benchmark: Benchmark) -> Index:
-        if id(benchmark) not in self._indexes:
-            self._indexes[id(benchmark)] = benchmark, Index(benchmark, self._market)
-        return self._indexes[id(benchmark)][1]
+        if self._asked is None or not (self._asked[0] is benchmark or self._asked[0] == benchmark):
+            self._asked = benchmark, Index(benchmark, self._market)
+        return self._asked[1]
 
     def is_due(self, row: int) -> bool:
         return row >= self.span.start and bool(self._due[row - self.span.start])

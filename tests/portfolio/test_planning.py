@@ -72,7 +72,6 @@ def test_on_a_mixed_market_it_beats_the_one_step_rule_at_its_best():
 
 
 def test_it_is_as_good_as_cvxportfolios_plan_with_the_true_decay(tmp_path):
-    pytest.importorskip("cvxportfolio")
     found = planning.against_cvxportfolio(0.9, 10, rows=60, steps=8, seed=0, folder=tmp_path)
     assert found["correlation"] > 0.95
     assert found["planned"] > 0.97 * found["cvxportfolio"] > found["one step"]
