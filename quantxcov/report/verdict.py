@@ -157,8 +157,10 @@ def _trading(result: Backtest) -> list[str]:
         return ["The portfolio never held a position, so it has no trading profit and no break-even spread."]
     if book.ruined:
         return ["A ruined portfolio has no profit, and so no break-even spread."]
-    if has_benchmark(result) and book.statistics["information_ratio_error"] > 0:
-        return [_performance(book), _against_benchmark(book), _break_even(book)]
+    # A portfolio that is mostly invested competes with its benchmark, and any other with cash.
+    is_invested = has_benchmark(result) and book.periods["net_exposure"].mean() > 0.5
+    if is_invested and book.statistics["information_ratio_error"] > 0:
+        return [_performance(book), _against_benchmark(book), *_active_break_even(book)]
     return [_performance(book), _break_even(book)]
 
 
@@ -172,6 +174,20 @@ def _against_benchmark(book: Book) -> str:
         f"{percent(figures['tracking_error'], 2)}: an information ratio of {number(ratio)} "
         f"(standard error {number(error)}){doubt}."
     )
+
+
+def _active_break_even(book: Book) -> list[str]:
+    periods = book.periods.dropna(subset="benchmark")
+    lead, traded = (
+        (periods["net"] + periods["spread"] - periods["benchmark"]).sum(),
+        periods["turnover"].sum(),
+    )
+    if lead <= 0:
+        return ["It had no lead over the benchmark even before the spread, so no spread is low enough."]
+    if not traded:
+        return []
+    paid = f"; the run paid {1e4 * periods['spread'].sum() / traded:.3g} bp" * bool(periods["spread"].any())
+    return [f"Its lead over the benchmark is gone at a spread of {amount(1e4 * lead / traded)} bp{paid}."]
 
 
 def _performance(book: Book) -> str:

@@ -58,7 +58,7 @@ class Orders(Shown, pd.DataFrame):
         return super()._repr_html_() if self._as_made.equals(self) else pd.DataFrame(self).to_html()
 
     def _as_csv(self) -> str:
-        return to_csv_text(self[self["shares"] != 0].assign(date=self.date))
+        return to_csv_text(self[self["shares"] != 0].round({"value": 2, "cost": 2}).assign(date=self.date))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows that trade, and the date, as a CSV file, whole or not at all."""
