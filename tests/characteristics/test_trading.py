@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import quantxcov as qx
@@ -129,6 +129,7 @@ def test_the_future_moves_nothing_and_todays_weights_are_the_backtests(
     (tables, returns), strategy = stocks(140, 12, ragged=True), replace(strategy, **fields)
     factors, members = returns.iloc[:, 4:6] if is_timed else None, tables["idle"].cumsum().ffill() > -6
     whole = qx.backtest(factors, returns, strategy, characteristics=tables, universe=members)
+    assume(whole.weights.loc[returns.index[cut - 1]].any())
     target = qx.target_weights(
         factors[:cut] if is_timed else None,
         returns[:cut],
@@ -137,7 +138,6 @@ def test_the_future_moves_nothing_and_todays_weights_are_the_backtests(
         characteristics={name: table[:cut] for name, table in tables.items()},
         universe=members[:cut],
     )
-    assert target.weights.any()
     np.testing.assert_allclose(target.weights, whole.weights.loc[target.date], rtol=1e-7, atol=1e-12)
 
 

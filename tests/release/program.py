@@ -182,7 +182,7 @@ def trading():
     terms = {"benchmark": Y["A4"], "delist_after": 5, "delisting_return": -0.3}
     result: qx.Backtest = qx.backtest(X, ragged(), BASE, costs, CASH, **terms)
     yield from members("backtest", result, "weights returns gains total profit_by_mode failures")
-    yield "backtest statistics", released(result.statistics)
+    yield "backtest.statistics", released(result.statistics)
     yield "inputs and settings", [sorted(result.inputs), sorted(result.settings)]
     book: qx.Book = result.book
     yield from members(
@@ -233,7 +233,7 @@ def trading():
 
     grid = {"window": [80, 100], "modes": [1, "all"], "spread_bps": [0, 5]}
     swept: qx.Sweep = qx.sweep(X, Y, grid, strategy=BASE, resume="resume")
-    yield "sweep table", released(swept.table)
+    yield "sweep.table", released(swept.table)
     yield from members("sweep", swept, "returns best start hurdle reused")
     yield "cell", swept.backtest(swept.best).returns
     Path("mine.py").write_text("import quantxcov as qx\nstrategy = qx.Strategy(window=90, modes=2)\n")
