@@ -144,7 +144,7 @@ def against_cvxportfolio(
 
 
 def time_of_a_step(assets: int, steps: int) -> pd.DataFrame:
-    """CPU milliseconds of a whole backtest for each step, the best of three, for each kind of forecast."""
+    """CPU milliseconds of a whole backtest for each step, by kind of forecast: medians of seven turns."""
     factors, returns = speed_optimiser.market(assets, steps)
     signals = {f"{rows} rows": returns.rolling(rows, min_periods=1).mean() for rows in (1, 5, 21, 126)}
     plain, rows = speed_optimiser.STRATEGY, {}
@@ -157,13 +157,13 @@ def time_of_a_step(assets: int, steps: int) -> pd.DataFrame:
     }
     for name, (strategy, inputs) in sources.items():
         times: dict[str, list[float]] = {"one step": [], "planned": []}
-        for _, kind in itertools.product(range(3), times):
+        for _, kind in itertools.product(range(7), times):
             rule, start = replace(plain.rule, plan_ahead=kind == "planned"), time.process_time()
             qx.backtest(
                 returns=returns, strategy=replace(strategy, rule=rule), costs=speed_optimiser.COSTS, **inputs
             )
             times[kind].append(1e3 * (time.process_time() - start) / steps)
-        rows[name] = {kind: min(found) for kind, found in times.items()}
+        rows[name] = {kind: np.median(found) for kind, found in times.items()}
     return pd.DataFrame(rows).T.assign(ratio=lambda table: table["planned"] / table["one step"])
 
 
