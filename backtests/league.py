@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 import quantxcov as qx
@@ -153,18 +152,14 @@ def standings(records: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def main(arguments: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
-    parser = study.options(__doc__, seeded=False)
-    parser.add_argument("folder", type=Path, help="holds the files that docs/accuracy.md lists")
+    parser = study.real_options(__doc__)
     parser.add_argument("--groups", nargs="+", choices=GROUPS, default=GROUPS, help="default: all")
-    parser.add_argument("--jobs", type=int, default=1, help="worker processes (default 1)")
     chosen, tables = parser.parse_args(arguments), {}
     for group in chosen.groups:
         fixtures = list(contests(group, chosen.folder, chosen.quick))
-        played = Parallel(chosen.jobs, return_as="generator")(
-            delayed(play)(contest, group == "ablation") for _, contest in fixtures
-        )
+        played = study.run_all(play, [(one, group == "ablation") for _, one in fixtures], group, chosen.jobs)
         by_lag: dict[int, dict[str, pd.DataFrame]] = {}
-        for (name, contest), record in zip(study.progress(fixtures, group), played, strict=True):
+        for (name, contest), record in zip(fixtures, played, strict=True):
             by_lag.setdefault(contest.lag, {})[name] = record
         for lag, records in by_lag.items():
             gross = {

@@ -133,11 +133,7 @@ def against_cvxportfolio(
         for step in range(steps)
     ]
     policy = cvx.MultiPeriodOptimization(goals, [[]] * steps, include_cash_return=False, solver="CLARABEL")
-    # Its row t is the return from t to t + 1. A cash column of our own keeps it off the network.
-    forward = returns.shift(-1).fillna(0.0).assign(cash=0.0)
-    data = cvx.UserProvidedMarketData(
-        forward, cash_key="cash", base_location=folder, min_history=pd.Timedelta(0)
-    )
+    data = speed_optimiser.cvxportfolio_data(returns, folder)
     simulator = cvx.MarketSimulator(market_data=data, costs=[spread()], base_location=folder)
     paths["cvxportfolio"] = simulator.backtest(policy, paths["planned"].index[0]).w_plus.iloc[:, 0]
     return scored(paths, truth, spread_bps) | {"correlation": paths["planned"].corr(paths["cvxportfolio"])}

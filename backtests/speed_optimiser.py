@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 import cvxportfolio as cvx
@@ -83,6 +84,14 @@ def decisions_of(factors: pd.DataFrame, returns: pd.DataFrame) -> list[qx.rules.
     return [decision for decision in decisions if decision.date < returns.index[-1]]
 
 
+def cvxportfolio_data(returns: pd.DataFrame, folder: str | Path) -> cvx.UserProvidedMarketData:
+    """Its row t is the return from t to t + 1. A cash column of our own keeps it off the network."""
+    forward = returns.shift(-1).fillna(0.0).assign(cash=0.0)
+    return cvx.UserProvidedMarketData(
+        forward, cash_key="cash", base_location=folder, min_history=pd.Timedelta(0)
+    )
+
+
 def cvxportfolio_backtest(
     decisions: list[qx.rules.Decision], returns: pd.DataFrame, folder: str
 ) -> Callable[..., pd.DataFrame]:
@@ -93,11 +102,7 @@ def cvxportfolio_backtest(
     expected = frame([decision.expected_returns for decision in decisions], dates)
     loadings = pd.concat({date: frame(risk.loadings.T) for date, risk in zip(dates, risks, strict=True)})
     specific = frame([risk.specific for risk in risks], dates)
-    # Its row t is the return from t to t + 1. A cash column of our own keeps it off the network.
-    forward = returns.shift(-1).fillna(0.0).assign(cash=0.0).loc[returns.index[WINDOW - 5] :]
-    data = cvx.UserProvidedMarketData(
-        forward, cash_key="cash", base_location=folder, min_history=pd.Timedelta(0)
-    )
+    data = cvxportfolio_data(returns.iloc[WINDOW - 5 :], folder)
 
     def run(**solver: object) -> pd.DataFrame:
         spread = partial(cvx.TransactionCost, a=SPREAD_BPS / 1e4, b=None)

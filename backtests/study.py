@@ -2,11 +2,12 @@
 
 import argparse
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
+from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from rich.console import Console
 from rich.progress import track
@@ -23,6 +24,20 @@ def options(description: str | None, *, seeded: bool = True) -> argparse.Argumen
     if seeded:
         parser.add_argument("--seed", type=int, default=0, help="for the random draws (default 0)")
     return parser
+
+
+def real_options(description: str | None) -> argparse.ArgumentParser:
+    """For a study that shares real panels among workers."""
+    parser = options(description, seeded=False)
+    parser.add_argument("folder", type=Path, help="holds the files that docs/accuracy.md lists")
+    parser.add_argument("--jobs", type=int, default=1, help="worker processes (default 1)")
+    return parser
+
+
+def run_all(job: Callable[..., Item], cases: Sequence[tuple], description: str, jobs: int) -> list[Item]:
+    """The job's result for each tuple of arguments, in order."""
+    done = Parallel(jobs, return_as="generator")(delayed(job)(*case) for case in cases)
+    return [result for _, result in zip(progress(cases, description), done, strict=True)]
 
 
 def progress(items: Sequence[Item], description: str) -> Iterable[Item]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 import quantxcov as qx
@@ -133,15 +132,12 @@ def under_mandate(returns: pd.DataFrame, name: str) -> "pd.Series[float]":
 
 
 def main(arguments: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
-    parser = study.options(__doc__, seeded=False)
-    parser.add_argument("folder", type=Path, help="holds the files that docs/accuracy.md lists")
+    parser = study.real_options(__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all")
-    parser.add_argument("--jobs", type=int, default=1, help="worker processes (default 1)")
     chosen, tables = parser.parse_args(arguments), {}
 
     def each(title: str, job, cases: dict) -> dict:
-        done = Parallel(chosen.jobs, return_as="generator")(delayed(job)(*case) for case in cases.values())
-        return dict(zip(study.progress(list(cases), title), done, strict=True))
+        return dict(zip(cases, study.run_all(job, list(cases.values()), title, chosen.jobs), strict=True))
 
     if "spreads" in chosen.parts:
         cases = dict(spread_cases(chosen.folder, chosen.quick))

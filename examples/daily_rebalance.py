@@ -24,6 +24,13 @@ COSTS = qx.Costs(spread_bps=2)
 SMALLEST_ORDER = 200
 
 
+def prices_up_to(date, path):
+    table = qx.read_table(path).loc[: date.isoformat()]
+    if date not in table.index.date:
+        sys.exit(f"{path} has no prices for {date}. Bring it up to date, or give --date.")
+    return table
+
+
 def main():
     parser = argparse.ArgumentParser(description="Write today's orders.")
     for name in ("prices", "positions", "orders"):
@@ -37,10 +44,8 @@ def main():
     if options.orders.resolve() in map(Path.resolve, inputs):
         sys.exit("The orders would overwrite an input. Give them a file of their own.")
 
-    prices, traded = (qx.read_table(path).loc[: options.date.isoformat()] for path in inputs[::2])
-    for path, table in zip(inputs[::2], (prices, traded), strict=True):
-        if options.date not in table.index.date:
-            sys.exit(f"{path} has no prices for {options.date}. Bring it up to date, or give --date.")
+    prices = prices_up_to(options.date, options.prices)
+    traded = prices_up_to(options.date, options.traded_prices) if options.traded_prices else prices
     held = qx.read_holdings(options.positions, prices=traded.iloc[-1], value=options.value)
     target = qx.target_weights(None, qx.to_returns(prices), STRATEGY, COSTS, held, outside=options.outside)
     orders = target.orders(traded, options.value, minimum=SMALLEST_ORDER)

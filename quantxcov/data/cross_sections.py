@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some
@@ -62,19 +63,29 @@ def known_numbers(
     return values, notes + said
 
 
+def coded(labels: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[Any]]:
+    """A table of labels as positions among its distinct ones, with NaN for none, and those labels."""
+    codes, distinct = pd.factorize(labels.to_numpy(dtype=object).ravel())
+    table = pd.DataFrame(
+        np.where(codes < 0, np.nan, codes).reshape(labels.shape), labels.index, labels.columns
+    )
+    table.attrs = labels.attrs
+    return table, distinct
+
+
 def known_groups(given: Any, name: str, returns: DatedReturns) -> Groups:
     """Labels by asset, or by date and asset, which last until they are replaced."""
-    codes, labels = pd.factorize(given.to_numpy(dtype=object).ravel())
     assets = given.index if isinstance(given, pd.Series) else given.columns
     if assets.has_duplicates:
         raise InputError(f"The groups {name!r} list {name_some(assets[assets.duplicated()])} more than once.")
     places = match_assets(assets, returns.frame.columns, title := f"The groups {name!r}")
     if isinstance(given, pd.DataFrame):
-        table = pd.DataFrame(np.where(codes < 0, np.nan, codes).reshape(given.shape), given.index, assets)
-        table.attrs = given.attrs
+        table, labels = coded(given)
         table = as_dated_frame(table, title)
         for_ever = abs(returns.calendar.dates[-1] - table.index[0]) + DAY
         codes = returns.known(table, title, None, for_ever, whole=True)[0].fillna(-1).to_numpy(dtype=np.intp)
+    else:
+        codes, labels = pd.factorize(given.to_numpy(dtype=object))
     placed = np.full((*codes.shape[:-1], returns.frame.shape[1]), -1, dtype=np.intp)
     placed[..., places[places >= 0]] = codes[..., places >= 0]
     return Groups(np.broadcast_to(placed, returns.frame.shape), pd.Index(labels, tupleize_cols=False))

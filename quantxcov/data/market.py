@@ -144,6 +144,10 @@ class Market:
     def members(self, row: int) -> Mask:
         return np.ones(len(self.assets), dtype=bool) if self.universe is None else self.universe[row]
 
+    def earned(self, rows: int | slice = slice(None)) -> Floats:
+        """What a position makes on these rows: nothing while it has no price, until it is closed out."""
+        return np.where(self.priced[rows], self.returns[rows], self.delisted[rows] * self.delisting_return)
+
     def returns_frame(self, rows: slice = slice(None)) -> pd.DataFrame:
         """A view that cannot be written to, even on a worker, which is sent writeable arrays."""
         values = self.returns[rows].view(np.ndarray)

@@ -56,23 +56,18 @@ def read_statement(
     if len(unnamed := np.flatnonzero((kinds == "position") & (np.array(names) == ""))):
         raise InputError(f"row {body[unnamed[0]].line} has no asset. Name it or delete the row.")
 
-    counted = [row for row, kind in zip(body, kinds, strict=True) if kind in ("position", "cash")]
-    if "weight" in columns:
-        cells = [(row.line, row.cell(columns["weight"])) for row in counted]
-        given = ~np.array([numerals.is_missing(text) for _, text in cells])
-        if len(places := np.flatnonzero((kinds == "position") | (kinds == "cash"))[given]):
-            table.iloc[places, -1] = read_weights(
-                [cell for cell, is_given in zip(cells, given, strict=True) if is_given],
-                [labels[place] for place in places],
-                head.cell(columns["weight"]),
-                separator,
-                options,
-                notes,
-            )
+    owned = [place for place, kind in enumerate(kinds) if kind in ("position", "cash")]
+    if (at := columns.get("weight")) is not None and (
+        places := [place for place in owned if not numerals.is_missing(body[place].cell(at))]
+    ):
+        cells = [(body[place].line, body[place].cell(at)) for place in places]
+        named = [labels[place] for place in places]
+        table.iloc[places, -1] = read_weights(cells, named, head.cell(at), separator, options, notes)
     is_short = table["quantity"] < 0
     if "side" in columns:
         is_short |= np.array([simplify(row.cell(columns["side"])) in ("short", "s") for row in body])
     table.loc[is_short, ["quantity", "value", "weight"]] = -table[is_short].abs()
+    counted = [body[place] for place in owned]
     _check_one_date(counted, head, columns)
 
     sums = {str(label): value for label, value in table["value"][kinds == "total"].dropna().items()}

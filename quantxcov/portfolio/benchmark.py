@@ -80,7 +80,7 @@ class Index:
     def __init__(self, benchmark: Benchmark, market: Market) -> None:
         self._dates = market.dates
         listed = market.priced | market.halted
-        earned = np.where(market.priced, market.returns, market.delisted * market.delisting_return)
+        earned = market.earned()
         if isinstance(benchmark, DatedTable):
             self._weights = _shared_out(_drifted(benchmark, market, earned) * listed)
         else:

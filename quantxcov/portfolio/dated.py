@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self, TypeGuard
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -50,7 +50,3 @@ class DatedTable:
             return np.asarray(values[np.count_nonzero(known <= date.to_datetime64())])
 
         return on
-
-
-def is_table(value: object) -> TypeGuard[pd.DataFrame | DatedTable]:
-    return isinstance(value, pd.DataFrame | DatedTable)

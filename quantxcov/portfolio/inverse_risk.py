@@ -71,7 +71,7 @@ class _Run:
         unit = solver.typical_gross or float(np.abs(weights).sum()) or 1.0
         size = self._rule.size_for(decision, weights / unit, lambda: deviation / unit) / unit
         if self._rule.plan_ahead and decision.costs.charge_trades:
-            if not weights.any() and self._rule.gross is self._rule.volatility is None:
+            if not weights.any() and self._rule.gross is None and self._rule.volatility is None:
                 size = self._rule.scale / unit
             planned = solver.planned(decision, size) if size else 0 * weights
             room, gross = self._rule.room_for(decision), np.abs(planned).sum()

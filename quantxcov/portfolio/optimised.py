@@ -10,7 +10,7 @@ from quantxcov._checks import check_choice, check_number
 from quantxcov.errors import InputError
 from quantxcov.portfolio.benchmark import Benchmark, checked, fixed_weights
 from quantxcov.portfolio.constraints import Constraint, MaxGross
-from quantxcov.portfolio.dated import is_table
+from quantxcov.portfolio.dated import DatedTable
 from quantxcov.portfolio.decision import Decide, Decision, ModeAmounts, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched
@@ -52,7 +52,9 @@ class MeanVariance(Rule):
     def start(self) -> Decide:
         from quantxcov.portfolio.optimiser.solver import Optimiser
 
-        loss = partial(mean_variance, self.risk_aversion, self.plan_ahead, is_table(self.benchmark))
+        loss = partial(
+            mean_variance, self.risk_aversion, self.plan_ahead, isinstance(self.benchmark, DatedTable)
+        )
         optimiser = Optimiser(loss, self.constraints, self.risk)
         return lambda decision: optimiser(self._with_benchmark(decision))
 
@@ -61,7 +63,7 @@ class MeanVariance(Rule):
             return decision
         if decision._weights_of is not None:
             return replace(decision, benchmark=decision._weights_of(self.benchmark))
-        if is_table(self.benchmark):
+        if isinstance(self.benchmark, DatedTable):
             raise InputError("A dated benchmark needs the Decision of a backtest or of target_weights.")
         listed = decision.eligible | decision.halted
         return replace(decision, benchmark=fixed_weights(self.benchmark, decision.assets, listed))

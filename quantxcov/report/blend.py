@@ -7,7 +7,7 @@ import pandas as pd
 from quantxcov._words import counted, name_some
 from quantxcov.forecast.blend.source import SHARED, STATIC
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import CHANCE, MISSING, amount, percent, share
+from quantxcov.report.text import CHANCE, MISSING, amount, fine, percent, share
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
 
@@ -57,7 +57,7 @@ def profit_sources(result: Backtest) -> list[str]:
     """A sentence, if more than the modes could have earned the profit."""
     if (by_mode := result.profit_by_mode) is not None:
         split, modes = worth_showing(by_mode), by_mode.iloc[: len(result.gains)]
-        subjects, show = ("The profit before costs came", "The returns before costs add up to"), _fine
+        subjects, show = ("The profit before costs came", "The returns before costs add up to"), fine
     elif (parts := result.walk.parts) is not None:
         # This rule's own profit cannot be split, but the forecast's gain can.
         split = parts["realized"].iloc[:-1]
@@ -79,10 +79,6 @@ def profit_sources(result: Backtest) -> list[str]:
     return [f"{subjects[not as_shares]} {', '.join(first)} and {last}."]
 
 
-def _fine(value: float) -> str:
-    return percent(value, 2)
-
-
 def parts_table(walk: Walk) -> pd.DataFrame | None:
     if (parts := walk.parts) is None or len(parts) == 2:
         return None
@@ -97,6 +93,6 @@ def memories_table(result: Backtest) -> pd.DataFrame | None:
     if (profit := result.profit_by_memory) is None or len(profit) == 2:
         return None
     profit = worth_showing(profit)
-    cells = [percent(value, 2) for value in profit]
+    cells = [fine(value) for value in profit]
     labels = [_SOURCES.get(rows) or counted(int(rows), "row") for rows in profit.index]
     return pd.DataFrame({"sum of returns": cells}, pd.Index(labels, name="memory"))

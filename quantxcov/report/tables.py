@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._words import name_some
-from quantxcov.report.text import MISSING, amount, number, percent, printable
+from quantxcov.report.text import MISSING, amount, fine, number, percent, printable
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
 
 _GAINS = ["predicted", "forecast", "realized"]
-_fine = partial(percent, digits=2)
 
 
 def _probability(value: float) -> str:
@@ -24,8 +23,8 @@ def _probability(value: float) -> str:
 
 # For each statistic: its name, its format, and the statistic that is its standard error.
 _STATISTICS: dict[str, tuple[str, Callable[[float], str], str | None]] = {
-    "annual_return": ("Annual return", _fine, None),
-    "volatility": ("Volatility", _fine, None),
+    "annual_return": ("Annual return", fine, None),
+    "volatility": ("Volatility", fine, None),
     "sharpe": ("Sharpe ratio", number, "sharpe_error"),
     "gross_sharpe": ("Sharpe before costs", number, None),
     "probabilistic_sharpe": ("Probabilistic Sharpe", _probability, None),
@@ -33,15 +32,15 @@ _STATISTICS: dict[str, tuple[str, Callable[[float], str], str | None]] = {
     "max_drawdown": ("Worst drawdown", percent, None),
     "gross_exposure": ("Mean gross exposure", percent, None),
     "annual_turnover": ("Annual turnover, times", amount, None),
-    "annual_cost": ("Annual cost", _fine, None),
+    "annual_cost": ("Annual cost", fine, None),
     "break_even_bps": ("Break-even spread, bp", amount, None),
-    "alpha": ("Annual alpha", _fine, "alpha_error"),
+    "alpha": ("Annual alpha", fine, "alpha_error"),
     "beta": ("Beta", number, "beta_error"),
 }
 # Shown only for a run that was given a benchmark.
 _ACTIVE: dict[str, tuple[str, Callable[[float], str], str | None]] = {
-    "active_return": ("Annual active return", _fine, None),
-    "tracking_error": ("Tracking error", _fine, None),
+    "active_return": ("Annual active return", fine, None),
+    "tracking_error": ("Tracking error", fine, None),
     "information_ratio": ("Information ratio", number, "information_ratio_error"),
 }
 
@@ -141,8 +140,8 @@ def positions(target: Target, top: int | None) -> pd.DataFrame:
     frame = target.to_frame()
     order = frame.reset_index(drop=True).abs().sort_values(["trade", "weight"], ascending=False).index
     chosen, amounts = frame.iloc[order[:top]], frame[["weight", "holding", "trade"]]
-    cells = [[*map(_fine, row[:3]), percent(row[3], 3)] for row in chosen.to_numpy()]
-    cells += [[*map(_fine, sums), ""] for sums in (amounts.sum(), amounts.abs().sum())]
+    cells = [[*map(fine, row[:3]), percent(row[3], 3)] for row in chosen.to_numpy()]
+    cells += [[*map(fine, sums), ""] for sums in (amounts.sum(), amounts.abs().sum())]
     labels = pd.Index([*map(printable, chosen.index), "(net)", "(gross)"], name="asset")
     return pd.DataFrame(cells, labels, ["weight", "holding", "trade", "expected return"])
 

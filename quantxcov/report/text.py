@@ -70,3 +70,8 @@ def shortened(label: object, most: int) -> str:
         return text
     tail = (most - 3) // 2
     return f"{text[: most - 3 - tail]}...{text[-tail:]}"
+
+
+def fine(value: float) -> str:
+    """A percentage with two decimals."""
+    return percent(value, 2)

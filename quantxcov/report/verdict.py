@@ -167,12 +167,10 @@ def _trading(result: Backtest) -> list[str]:
 def _against_benchmark(book: Book) -> str:
     figures = book.statistics
     ratio, error = figures["information_ratio"], figures["information_ratio_error"]
-    doubt = ", which is within chance of zero" if abs(ratio) <= CHANCE * error else ""
     return (
         f"It {'beat' if ratio > 0 else 'trailed'} its benchmark by "
         f"{percent(abs(figures['active_return']), 2)} a year, with a tracking error of "
-        f"{percent(figures['tracking_error'], 2)}: an information ratio of {number(ratio)} "
-        f"(standard error {number(error)}){doubt}."
+        f"{percent(figures['tracking_error'], 2)}: an information ratio of {_with_error(ratio, error)}."
     )
 
 
@@ -198,8 +196,12 @@ def _performance(book: Book) -> str:
     sharpe, error = figures["sharpe"], figures["sharpe_error"]
     if len(periods) < FEWEST_PERIODS or not error > 0:
         return f"{sentence}, over {counted(len(periods), 'period')}."
-    doubt = ", which is within chance of zero" if abs(sharpe) <= CHANCE * error else ""
-    return f"{sentence}, with a Sharpe ratio of {number(sharpe)} (standard error {number(error)}){doubt}."
+    return f"{sentence}, with a Sharpe ratio of {_with_error(sharpe, error)}."
+
+
+def _with_error(ratio: float, error: float) -> str:
+    doubt = ", which is within chance of zero" if abs(ratio) <= CHANCE * error else ""
+    return f"{number(ratio)} (standard error {number(error)}){doubt}"
 
 
 def _break_even(book: Book) -> str:

@@ -49,10 +49,7 @@ class Account:
     def advance(self) -> None:
         market, weights, row = self.market, self.weights, self.row + 1
         spread, impact, borrow = self._costs()
-        self.earned = earned = market.returns[row]
-        if not self._complete[row]:
-            otherwise = market.delisted[row] * market.delisting_return
-            self.earned = earned = np.where(market.priced[row], earned, otherwise)
+        self.earned = earned = market.returns[row] if self._complete[row] else market.earned(row)
         cost = spread + impact + borrow
         gross = weights @ earned + (1.0 - weights.sum() - cost) * market.cash[row]
         net = max(gross - cost, -1.0)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice
-from quantxcov._typing import Floats, Mask
+from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some
 from quantxcov.data.frames import places_among
 from quantxcov.data.market import Market
@@ -25,6 +25,12 @@ Outside: TypeAlias = Literal["keep", "sell"] | None
 _IMPLAUSIBLE_GROSS = 20
 _USUAL_CAP = 2.0
 _FRACTIONS = "Give each as a fraction of the portfolio's value, not in money, shares or percent."
+
+
+def placed(values: Holdings, assets: pd.Index, name: str) -> tuple[pd.Index, Floats, Integers]:
+    """The labels of some numbers, the numbers, and each one's position among the assets, or -1."""
+    labels = pd.Index(list(dict(values.items())), dtype=object, tupleize_cols=False)
+    return labels, per_asset(values, labels, name, np.nan), places_among(labels, assets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +58,7 @@ class Held:
             raise InputError(
                 f"The holdings give no weight for {name_some(blank)}. Give 0 for what is not held."
             )
-        labels = pd.Index(list(dict(holdings.items())), dtype=object, tupleize_cols=False)
-        given, places = per_asset(holdings, labels, "holdings"), places_among(labels, market.assets)
+        labels, given, places = placed(holdings, market.assets, "holdings")
         if len(twice := labels[pd.Index(places).duplicated() & (places >= 0)]):
             raise InputError(f"holdings lists {name_some(twice)} more than once, as text and as a number.")
         is_cash = (places < 0) & np.array([bool(CASH.fullmatch(str(name))) for name in labels], dtype=bool)

@@ -13,11 +13,12 @@ from quantxcov._output import to_csv_text, write_file
 from quantxcov._shown import Shown
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some, show_date
-from quantxcov.data.frames import as_dated_frame, dates_of, places_among
+from quantxcov.data.frames import as_dated_frame, dates_of
 from quantxcov.data.frequencies import weekdays_between
 from quantxcov.errors import DataWarning, InputError
-from quantxcov.portfolio.costs import PerAsset, per_asset
-from quantxcov.trading.rounding import Ticket
+from quantxcov.portfolio.costs import PerAsset
+from quantxcov.trading.holdings import placed
+from quantxcov.trading.rounding import Ticket, is_whole
 
 if TYPE_CHECKING:
     from quantxcov.trading.target import Target
@@ -110,7 +111,7 @@ def orders_for(
         orders.cash = 0.0
     elif not may_borrow and orders.cash < 0:
         doubts.append("The account is overdrawn already, and what the target sells cannot cover that.")
-    if (guessed := trading & (weights == 0) & np.isnan(shares) & ~_is_whole(held / quotes)).any():
+    if (guessed := trading & (weights == 0) & np.isnan(shares) & ~is_whole(held / quotes)).any():
         doubts.append(
             f"The shares held of {name_some(assets[guessed])} were worked out from weights, and are wrong if "
             "prices have moved since. Check these closing orders, or give holdings with quantities."
@@ -126,14 +127,9 @@ def orders_for(
     return orders
 
 
-def _is_whole(counts: Floats) -> Mask:
-    return np.asarray(np.abs(counts - np.round(counts)) < 1e-6)
-
-
 def _by_asset(values: "Mapping[Hashable, float] | pd.Series[float]", assets: pd.Index, name: str) -> Floats:
     """NaN for an asset that has none. Other labels are ignored."""
-    labels = pd.Index(list(dict(values.items())), dtype=object, tupleize_cols=False)
-    given, places = per_asset(values, labels, name, np.nan), places_among(labels, assets)
+    _, given, places = placed(values, assets, name)
     found = np.full(len(assets), np.nan)
     found[places[places >= 0]] = given[places >= 0]
     return found
@@ -141,8 +137,8 @@ def _by_asset(values: "Mapping[Hashable, float] | pd.Series[float]", assets: pd.
 
 def _lots(lot: PerAsset, assets: pd.Index, doubts: list[str]) -> Floats:
     if isinstance(lot, Mapping | pd.Series):
-        labels = pd.Index(list(dict(lot.items())), dtype=object)
-        if len(unknown := labels[places_among(labels, assets) < 0]):
+        labels, _, places = placed(lot, assets, "lot")
+        if len(unknown := labels[places < 0]):
             doubts.append(f"lot names assets that the target lacks: {name_some(unknown)}.")
         lots = np.nan_to_num(_by_asset(lot, assets, "lot"), nan=1.0)
     else:

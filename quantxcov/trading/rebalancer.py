@@ -18,7 +18,7 @@ from quantxcov.portfolio.costs import CostRates, CostSchedule
 from quantxcov.portfolio.decision import Decision, ModeAmounts, Rule, SplitWeights
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.optimised import MeanVariance
-from quantxcov.portfolio.planning.planner import Plan, Planner
+from quantxcov.portfolio.planning.planner import Planner
 from quantxcov.trading.strategy import Strategy
 
 
@@ -51,18 +51,18 @@ class Rebalancer:
         self.index = None if tracked is None else self._index_of(tracked)
         self._planner: Planner | None = None
         if isinstance(rule, MeanVariance | InverseRisk) and rule.plan_ahead and costs.charge_trades:
-            self._planner = Planner(len(self._market.assets), self._holding_period, strategy.horizon)
+            self._start_planner()
 
     def follow(self, forecast: Forecast) -> None:
         """Show it each row's forecast in turn, so that a rule that plans ahead knows how they move."""
         if self._planner is not None:
             self._planner.follow(forecast)
 
-    def _plan(self, forecast: Forecast) -> Plan:
-        """A rule inside a user's own is not known to plan until it first asks."""
+    def _start_planner(self) -> Planner:
+        """Once only. A rule inside a user's own is not known to plan until it first asks."""
         if self._planner is None:
             self._planner = Planner(len(self._market.assets), self._holding_period, self.strategy.horizon)
-        return self._planner.follow(forecast)
+        return self._planner
 
     def _index_of(self, benchmark: Benchmark) -> Index:
         if self._asked is None or not (self._asked[0] is benchmark or self._asked[0] == benchmark):
@@ -143,7 +143,7 @@ class Rebalancer:
             _calendar=forecast.history.calendar,
             _history=forecast.history,
             _parts=forecast.parts,
-            _plan=lambda: plan or self._plan(forecast),
+            _plan=lambda: plan or self._start_planner().follow(forecast),
             _weights_of=lambda asked: self._index_of(asked).weights(row),
         )
 

@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quantxcov._typing import Floats
+from quantxcov._typing import Floats, Mask
 
 # A count this close to a whole number is one.
 _DUST = 1e-6
+
+
+def is_whole(counts: Floats) -> Mask:
+    return np.asarray(np.abs(counts - np.round(counts)) < _DUST)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,11 @@ import pandas as pd
 from quantxcov._checks import check_choice, check_number
 from quantxcov._typing import Floats
 from quantxcov._words import name_some
+from quantxcov.data.cross_sections import coded
 from quantxcov.errors import InputError
 from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known, check_unique
 from quantxcov.portfolio.costs import per_asset
-from quantxcov.portfolio.dated import DatedTable, is_table
+from quantxcov.portfolio.dated import DatedTable
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import benchmark_of
 
@@ -178,7 +179,7 @@ def _limits_of(bounds: Bounds | GroupBounds, labels: pd.Index, kind: str) -> Box
 
 def _by_label(bounds: Bounds | GroupBounds, name: str, labels: pd.Index, none: float) -> Floats:
     limit = getattr(bounds, name)
-    return per_asset(none if limit is None or is_table(limit) else limit, labels, name, none)
+    return per_asset(none if isinstance(limit, DatedTable | None) else limit, labels, name, none)
 
 
 def _shown(bounds: Bounds | GroupBounds) -> str:
@@ -197,10 +198,7 @@ def _stored_groups(given: object) -> dict[Hashable, Hashable] | _DatedGroups:
     if isinstance(given, _DatedGroups):
         return given
     if isinstance(given, pd.DataFrame):
-        codes, names = pd.factorize(given.to_numpy(dtype=object).ravel())
-        table = pd.DataFrame(
-            np.where(codes < 0, np.nan, codes).reshape(given.shape), given.index, given.columns
-        )
+        table, names = coded(given)
         return _DatedGroups(DatedTable.of(table, "groups"), tuple(names))
     if not isinstance(given, Mapping | pd.Series) or not len(given):
         raise InputError("groups must give the group of each asset, as in {'AAPL': 'tech', 'XOM': 'oil'}.")
@@ -225,7 +223,7 @@ def _store_limits(bounds: Bounds | GroupBounds) -> None:
             object.__setattr__(bounds, name, _as_dict(value, name))
             for label, limit in value.items():
                 check_number(f"{name} of {label}", limit)
-        elif value is not None and not is_table(value):
+        elif not isinstance(value, DatedTable | None):
             check_number(name, value)
     named = [label for side in (bounds.lower, bounds.upper) if isinstance(side, dict) for label in side]
     labels = pd.Index(list(dict.fromkeys(named)) or ["every one"])

@@ -50,19 +50,18 @@ def mean_variance(
     """Minus the utility of `MeanVariance`. A benchmark that `drifts` moves with prices as holdings do."""
     risk, costs, eligible = risk_of(decision), decision.costs, decision.eligible
     origin = np.zeros(len(eligible)) if decision.benchmark is None else decision.benchmark
-    variances, span = risk.variances, max(decision.horizon, decision.holding_period)
-    rates = Rates(
-        decision.expected_returns * (decision.horizon / span), costs.spread / span, costs.impact / span
-    )
+    variances = risk.variances
     if plan_ahead and costs.charge_trades:
         if decision._plan is None:
             raise InputError("To plan ahead, a rule needs the Decision of a backtest or of target_weights.")
         active = decision.holdings - origin
-        drifting = active if drifts else decision.holdings
-        if not decision.expected_returns[eligible].any() and drifting.any():
-            # With no forecast, only a fixed net position has a place to drift from.
-            drifting = drifting * (not drifts) * drifting.sum() / np.abs(drifting).sum()
-        rates = decision._plan().rates(costs, risk_aversion * variances, active, drifting**2 * variances)
+        drift = _drifting(decision, active, drifts) ** 2 * variances
+        rates = decision._plan().rates(costs, risk_aversion * variances, active, drift)
+    else:
+        span = max(decision.horizon, decision.holding_period)
+        rates = Rates(
+            decision.expected_returns * (decision.horizon / span), costs.spread / span, costs.impact / span
+        )
     usual = float(np.median(variances[eligible])) if eligible.any() else 1.0
     # Assets that are not eligible add only a constant, which must not sway the scale.
     gains, spread, impact, borrow = (
@@ -71,6 +70,17 @@ def mean_variance(
     return Loss(
         risk.loadings / np.sqrt(usual), risk.specific / usual, gains, spread, impact, borrow, origin, usual
     )
+
+
+def _drifting(decision: Decision, active: Floats, benchmark_drifts: bool) -> Floats:
+    """The weights that prices move away from where they should be."""
+    held = decision.holdings
+    if decision.expected_returns[decision.eligible].any():
+        return active if benchmark_drifts else held
+    # With no forecast, only a fixed net position has a place to drift from.
+    if benchmark_drifts or not held.any():
+        return np.zeros(len(held))
+    return np.asarray(held * held.sum() / np.abs(held).sum())
 
 
 def distance(target: Floats) -> Loss:

@@ -18,16 +18,16 @@ _SIZE = 100.0
 Rates = Callable[[Decision], Floats]
 
 
-def objective(given: Callable[[Decision], Loss], portfolio: Portfolio) -> tuple[Any, list[Any]]:
+def objective(loss: Callable[[Decision], Loss], portfolio: Portfolio) -> tuple[Any, list[Any]]:
     """The expression, and the constraints that define the variables that it adds."""
     weights, definitions = portfolio.weights, list[Any]()
 
     @lru_cache(maxsize=1)
-    def loss(decision: Decision) -> Loss:
-        return given(decision).about_zero()
+    def gains(decision: Decision) -> Floats:
+        return loss(decision).about_zero().gains
 
     def scale(decision: Decision) -> float:
-        return _SIZE / max(1.0, float(np.abs(loss(decision).gains).max()))
+        return _SIZE / max(1.0, float(np.abs(gains(decision)).max()))
 
     def cost(form: Callable[[Rates, Portfolio], Any], rates: Rates) -> Any:
         # A cost that no asset pays is left out, with its variables.
@@ -39,7 +39,7 @@ def objective(given: Callable[[Decision], Loss], portfolio: Portfolio) -> tuple[
     curvature = portfolio.parameter(lambda d: loss(d).curvature * scale(d), nonneg=True)
     total = (
         (cp.sum_squares(loadings @ weights) + curvature @ cp.square(weights)) / 2
-        - portfolio.parameter(lambda d: loss(d).gains * scale(d)) @ weights
+        - portfolio.parameter(lambda d: gains(d) * scale(d)) @ weights
         + cost(_spread, lambda d: loss(d).spread)
         + cost(partial(_impact, definitions), lambda d: loss(d).impact)
         + cost(_borrow, lambda d: loss(d).borrow)

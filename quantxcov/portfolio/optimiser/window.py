@@ -38,17 +38,13 @@ def pinned_weights(decision: Decision) -> Floats:
 
 def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
     """Reuse the latest result of `estimate` until the window, or the assets that count, change."""
-    latest: tuple[Decision, T] | None = None
+    latest: tuple[object, Mask, T] | None = None
 
     def cached(decision: Decision) -> T:
         nonlocal latest
-        if (
-            latest is None
-            or latest[0].history is not decision.history
-            or not np.array_equal(positions(latest[0]), positions(decision))
-            or not np.array_equal(exposed(latest[0]), exposed(decision))
-        ):
-            latest = decision, estimate(decision)
-        return latest[1]
+        assets = np.array([positions(decision), exposed(decision)])
+        if latest is None or latest[0] is not decision.history or not np.array_equal(latest[1], assets):
+            latest = decision.history, assets, estimate(decision)
+        return latest[2]
 
     return cached
