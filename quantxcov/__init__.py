@@ -23,9 +23,11 @@ from quantxcov.report import figures
 from quantxcov.report.storage import load
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.simulate import simulate
+from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.sweeps import Sweep, sweep
 from quantxcov.trading.backtest import backtest
 from quantxcov.trading.orders import Orders
+from quantxcov.trading.outlook import Outlook
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.strategy_file import load_strategy
@@ -55,11 +57,13 @@ __all__ = [
     "MatchedFilter",
     "Modes",
     "Orders",
+    "Outlook",
     "QuantxcovError",
     "Research",
     "Strategy",
     "Sweep",
     "Target",
+    "TearSheet",
     "Walk",
     "__version__",
     "align",

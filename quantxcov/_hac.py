@@ -4,6 +4,9 @@ import numpy as np
 
 from quantxcov._typing import Floats
 
+# With fewer periods than this, not counting overlaps, a standard error is too rough to judge by.
+FEWEST_PERIODS = 20
+
 
 def errors_of_sums(residuals: Floats, horizon: int = 1) -> Floats:
     """The standard error of each column's sum, for dates x columns of mean zero. NaN for too few dates."""

@@ -21,22 +21,25 @@ class Accuracy(NamedTuple):
 
 def accuracy_of(given: Floats, forecasts: Floats, outcomes: Floats, horizon: int) -> Accuracy:
     """Ranks are those of the values `given`, and sizes those of the `forecasts` made from them."""
-    correlations, (slope, influences, _) = (
-        rank_correlations(given, outcomes),
-        regress(moments(forecasts, outcomes)),
-    )
-    dates = len(correlations) if given.shape[1] >= 3 else int((~np.isnan(given + outcomes)).any(axis=1).sum())
+    slope, influences, _ = regress(moments(forecasts, outcomes))
+    size = {"forecast_slope": slope, "forecast_slope_error": _error(influences, horizon)}
+    figures = pd.Series(rank_figures(given, outcomes, horizon) | size, dtype=float)
+    return Accuracy(figures, _groups(forecasts, outcomes, horizon))
+
+
+def rank_figures(given: Floats, outcomes: Floats, horizon: int) -> dict[str, float]:
+    """The information coefficient, its error, and the count of dates that it rests on."""
+    correlations = rank_correlations(given, outcomes)
+    has_view = ~np.isnan(given + outcomes) & (given != 0)
+    dates = len(correlations) if given.shape[1] >= 3 else int(has_view.any(axis=1).sum())
     mean, error = np.mean(correlations) if len(correlations) else np.nan, np.sqrt(horizon / max(dates, 1))
     if given.shape[1] >= 3:
         error = _error((correlations - mean) / max(dates, 1), horizon)
-    figures = {
-        "information_coefficient": mean,
-        "information_coefficient_error": error,
+    return {
+        "information_coefficient": float(mean),
+        "information_coefficient_error": float(error) if len(correlations) else np.nan,
         "information_coefficient_dates": dates,
-        "forecast_slope": slope,
-        "forecast_slope_error": _error(influences, horizon),
     }
-    return Accuracy(pd.Series(figures, dtype=float), _groups(forecasts, outcomes, horizon))
 
 
 def rank_correlations(forecasts: Floats, outcomes: Floats) -> Floats:

@@ -53,7 +53,7 @@ class Ledger:
         return self._summary(*history.T[:, :, None]).iloc[0].rename("total")
 
     def history(self, modes: Choice = None) -> pd.DataFrame:
-        chosen = self._chosen(modes).astype(np.float64)
+        chosen = self.chosen(modes).astype(np.float64)
         sums = {name: entry @ chosen for name, entry in zip(ENTRIES, self._entries(), strict=True)}
         return pd.DataFrame(sums, self.realized.index)
 
@@ -64,7 +64,7 @@ class Ledger:
             self.singular_values, self.cleaned_values, self.realized.iloc[kept], self.fits[kept], self.horizon
         )
 
-    def _chosen(self, choice: Choice) -> Mask:
+    def chosen(self, choice: Choice) -> Mask:
         labels, names = self.realized.columns, self.characteristics
         if choice is None or not names:
             return select_modes(choice, len(labels))  # type: ignore[arg-type]

@@ -14,7 +14,7 @@ from quantxcov._words import show_date
 from quantxcov.cleaning.fit import Fit, fit_window
 from quantxcov.errors import InputError
 from quantxcov.forecast import diagnostics
-from quantxcov.forecast.accuracy import Accuracy, rank_correlations
+from quantxcov.forecast.accuracy import Accuracy, rank_figures
 from quantxcov.forecast.blend.record import Blend
 from quantxcov.forecast.characteristics.pairs import PortfolioPairs
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
@@ -33,6 +33,13 @@ class Walk(_shown.Shown):
         calibration: the multiplier in the forecasts, by refit date. For a blend, the mean of its parts'.
         settings: every setting, as plain values.
         notes: a sentence for each thing that was moved, left out or found doubtful.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(400, 3, 4)[:2]
+        >>> walk = qx.walk_forward(factors, returns, window=100, refit=100)
+        >>> walk.gains.index.tolist(), bool(walk.total["forecast"] < walk.total["predicted"])
+        ([1, 2, 3], True)
     """
 
     forecasts: pd.DataFrame
@@ -53,10 +60,10 @@ class Walk(_shown.Shown):
 
     @property
     def statistics(self) -> "pd.Series[float]":
-        """The information coefficient. For your own forecasts, also their slope, and standard errors."""
+        """The information coefficient, its error and its count of dates. For your own forecasts, their slope."""
         if self._accuracy is not None:
             return self._accuracy.figures.copy()
-        return pd.Series({"information_coefficient": self.information_coefficient})
+        return pd.Series(self._ranks, dtype=float)
 
     @property
     def gains(self) -> pd.DataFrame:
@@ -160,15 +167,16 @@ class Walk(_shown.Shown):
         self._require_modes()
         return diagnostics.latest_fit(self.fit(), self._data())
 
-    @cached_property
+    @property
     def information_coefficient(self) -> float:
         """The mean rank correlation, across assets, of the forecasts with the returns that followed."""
-        if self._accuracy is not None:
-            return float(self._accuracy.figures["information_coefficient"])
+        return float(self.statistics["information_coefficient"])
+
+    @cached_property
+    def _ranks(self) -> dict[str, float]:
         pairs, rows = self._data(), self._scored
         forecasts = self.forecasts.to_numpy()[rows.start - pairs.first : rows.stop - pairs.first]
-        correlations = rank_correlations(forecasts, pairs.targets[rows])
-        return float(correlations.mean()) if len(correlations) else np.nan
+        return rank_figures(forecasts, pairs.targets[rows], pairs.settings.horizon)
 
     @property
     def plot(self) -> "_shown.WalkPlots":

@@ -2,21 +2,47 @@
 
 import math
 
+from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import CHANCE, FEWEST_PERIODS, TOO_GOOD, amount, distance, number
+from quantxcov.report.text import CHANCE, TOO_GOOD, amount, distance, number
 
 
-def headline(walk: Walk) -> str:
-    figures = walk.statistics
-    rank = "The forecasts never ranked the assets, so they have no information coefficient"
-    if math.isfinite(figures["information_coefficient"]):
-        rank = (
-            f"The {'scores' if walk.settings['calibrate'] else 'forecasts'} had an information coefficient "
-            f"of {number(figures['information_coefficient'], 3)} (standard error "
-            f"{number(figures['information_coefficient_error'], 3)}, over "
-            f"{counted(int(figures['information_coefficient_dates']), 'date')})"
-        )
+def _coefficient(walk: Walk, periods: int | None) -> str:
+    """The start of a sentence. `periods` are all that were traded."""
+    mean, error, dates = walk.statistics.iloc[:3]
+    if math.isnan(mean):
+        return "The forecasts never ranked the assets, so they have no information coefficient"
+    whose = "scores" if walk.settings["calibrate"] and not walk._has_ledger else "forecasts"
+    said = f"The {whose} had an information coefficient of {number(mean, 3)}"
+    if math.isnan(dates):
+        return said
+    count = (
+        counted(int(dates), "date") if periods is None else f"{int(dates):,} of {counted(periods, 'date')}"
+    )
+    return f"{said} (standard error {number(error, 3)}, over {count})"
+
+
+def ranking(walk: Walk, periods: int | None) -> list[str]:
+    is_sparse = 0 < walk.statistics["information_coefficient_dates"] < 0.9 * (periods or 0)
+    return [
+        f"{_coefficient(walk, periods)}.{' On the others they ranked no asset above another.' * int(is_sparse)}"
+    ]
+
+
+def too_good(walk: Walk) -> list[str]:
+    mean, error, dates = walk.statistics.iloc[:3]
+    if not (abs(mean) > TOO_GOOD + CHANCE * error and dates >= FEWEST_PERIODS * walk.settings["horizon"]):
+        return []
+    what = "characteristics" if walk._characteristics else "forecasts"
+    return [
+        f"Real {what} are seldom that good, with an information coefficient of {number(mean)}. Check that each "
+        "row is dated when it was known."
+    ]
+
+
+def headline(walk: Walk, periods: int | None = None) -> str:
+    figures, rank = walk.statistics, _coefficient(walk, periods)
     if math.isnan(figures["forecast_slope"]):
         return f"{rank}. There is no slope of realized on forecast returns, as the forecasts never varied."
     return (
@@ -40,8 +66,6 @@ def findings(walk: Walk) -> list[str]:
             f"The information coefficient is {side} zero by more than chance "
             f"({distance(coefficient / error)})."
         )
-    if abs(coefficient) > TOO_GOOD + CHANCE * error:
-        found.append("Real forecasts are seldom that good. Check that each row is dated when it was known.")
     if walk.settings["calibrate"]:
         found.append(_calibration(walk))
     slope, error = figures[["forecast_slope", "forecast_slope_error"]]

@@ -2,24 +2,24 @@
 
 from statistics import NormalDist
 
+from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted, name_some
 from quantxcov.forecast.characteristics.leaks import LEAK
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import CHANCE, FEWEST_PERIODS, TOO_GOOD, percent
+from quantxcov.report.text import CHANCE, percent
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
+from quantxcov.trading.target import Target
 
 
-def leaks(walk: Walk) -> list[str]:
-    return [note for note in walk.notes if note.startswith(LEAK)]
+def leaks(result: Walk | Target) -> list[str]:
+    return [note for note in result.notes if note.startswith(LEAK)]
 
 
 def findings(result: Backtest) -> list[str]:
     walk, found = result.walk, []
     if len(walk.realized_gains) >= FEWEST_PERIODS * result.settings["horizon"]:
         found += _survivors(walk)
-    if abs(walk.information_coefficient) > TOO_GOOD and not leaks(walk):
-        found.append("Real characteristics are seldom that good. Check that each is dated when it was known.")
     if (profit := result.profit_by_characteristic) is not None and len(profit := worth_showing(profit)) > 1:
         largest = profit.sort_values(key=abs, ascending=False, kind="stable")
         sources = [f"{percent(value, 2)} from {name}" for name, value in largest.items()]

@@ -1,31 +1,31 @@
-"""How a result shows itself at a prompt and in a notebook. Nothing here refits a window or draws."""
+"""How a result shows itself at a prompt and in a notebook. Only a target, for its outlook, refits windows."""
 
-import math
 from html import escape
 from textwrap import fill
 
 import pandas as pd
 
-from quantxcov._words import counted, show_date, show_span
-from quantxcov.forecast.ledger import Choice
+from quantxcov._words import counted, show_date
 from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.walk import Walk
-from quantxcov.report import accuracy, blend, characteristics, tables
+from quantxcov.report import accuracy, blend, characteristics, ledger, naming, outlook, tables, tearsheet
 from quantxcov.report.research import words as research
-from quantxcov.report.sweep.summary import left_out, sweep_rows, sweep_title, sweep_verdict
-from quantxcov.report.text import printable, share, shortened
-from quantxcov.report.verdict import headline, mishaps
+from quantxcov.report.sweep.summary import left_out, scenario_rows, sweep_rows, sweep_title, sweep_verdict
+from quantxcov.report.text import printable, shortened
+from quantxcov.report.verdict import quick_verdict, target_verdict
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.sweeps import Sweep
 from quantxcov.trading.orders import Orders
 from quantxcov.trading.result import Backtest
+from quantxcov.trading.standing import has_benchmark, is_invested
 from quantxcov.trading.target import Target
 
-_MODES, _ASSETS, _CELLS, _NOTES = 5, 10, 10, 5
+_MODES, _ASSETS, _CELLS, _YEARS, _NOTES = 5, 10, 10, 10, 5
 
 
 def as_text(result: object) -> str:
-    """A Walk, Book, Backtest, Target, Orders, Sweep or Research as plain text."""
+    """Any result as plain text."""
     return "\n\n".join(
         fill(part, 80, break_on_hyphens=False)
         if isinstance(part, str)
@@ -55,16 +55,13 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
     parts: list[str | pd.DataFrame]
     match result:
         case Walk():
-            parts = [
-                _title("Walk", result.forecasts),
-                *_forecasts(result, None, characteristics.leaks(result)),
-            ]
+            parts = _walk_parts(result)
         case Book():
-            parts = [_title("Book", result.holdings), tables.statistics({"book": result})]
+            parts = [f"Book of {_scope(result)}", tables.statistics({"book": result})]
         case Backtest():
-            parts = [_title("Backtest", result.book.holdings)]
-            parts += _forecasts(result.walk, result.walk._traded, mishaps(result))
-            parts.append(tables.statistics({"strategy": result.book}, active=tables.has_benchmark(result)))
+            parts = _backtest_parts(result)
+        case TearSheet():
+            parts = _sheet_parts(result)
         case Target():
             parts = [*_target_words(result), tables.positions(result, _ASSETS)]
         case Orders():
@@ -72,7 +69,8 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
             parts += [tables.orders(result, _ASSETS)] * bool(result["shares"].any())
             parts += [".to_string() shows every row."] * bool((result["shares"] != 0).sum() > _ASSETS)
         case Sweep():
-            parts = [sweep_title(result), sweep_verdict(result), sweep_rows(result, _CELLS)]
+            parts = [sweep_title(result), *sweep_verdict(result)]
+            parts += [*[scenario_rows(result)] * (len(result.scenarios) > 1), sweep_rows(result, _CELLS)]
             parts += filter(None, [left_out(result, _CELLS)])
         case Research():
             parts = [research.title(result), *research.verdict(result), research.ranking(result, _CELLS)]
@@ -85,15 +83,46 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
     return parts
 
 
-def _forecasts(walk: Walk, modes: Choice, alarms: list[str]) -> list[str | pd.DataFrame]:
+def _walk_parts(walk: Walk) -> list[str | pd.DataFrame]:
+    assets = walk.forecasts.shape[1]
     if not walk._has_ledger:
-        return [accuracy.headline(walk), *alarms]
-    total = walk.total_of(modes)
-    return [headline(total), *blend.whole_forecast(walk), *alarms, tables.ledger(walk.gains, total, _MODES)]
+        return [f"Walk of {naming.scope(assets, walk.forecasts.index)}", accuracy.headline(walk)]
+    return [
+        f"Walk of {naming.scope(assets, walk._entries().realized.index)}",
+        ledger.headline(walk.total),
+        *blend.whole_forecast(walk),
+        *characteristics.leaks(walk),
+        tables.ledger(walk, None, _MODES),
+    ]
 
 
-def _title(kind: str, by_asset: pd.DataFrame) -> str:
-    return f"{kind} of {counted(by_asset.shape[1], 'asset')}, {show_span(by_asset.index)}"
+def _backtest_parts(result: Backtest) -> list[str | pd.DataFrame]:
+    said, walk = quick_verdict(result), result.walk
+    return [
+        f"Backtest of {_scope(result.book)}. {naming.strategy_title(result)}",
+        " ".join([said.headline, *said.ahead]),
+        *map(printable, said.alarms),
+        tables.statistics({"strategy": result.book}, active=has_benchmark(result.settings)),
+        *outlook.on_cash(result._standing),
+        *said.forecasts,
+        *([tables.ledger(walk, walk._traded, _MODES)] if walk._has_ledger else []),
+    ]
+
+
+def _sheet_parts(sheet: TearSheet) -> list[str | pd.DataFrame]:
+    frames = [
+        tearsheet.years(sheet, benchmark=is_invested(sheet._book))[-_YEARS:],
+        tearsheet.drawdowns(sheet, _MODES),
+        tearsheet.tails(sheet),
+        tearsheet.holdings(sheet, _MODES),
+        tearsheet.groups(sheet, _ASSETS),
+        tearsheet.alpha(sheet),
+    ]
+    return [f"Tear sheet of {_scope(sheet._book)}", *(one for one in frames if one is not None and len(one))]
+
+
+def _scope(book: Book) -> str:
+    return naming.scope(book.holdings.shape[1], book.periods.index)
 
 
 def orders_summary(orders: Orders) -> str:
@@ -108,10 +137,10 @@ def orders_summary(orders: Orders) -> str:
 
 
 def _target_words(target: Target) -> list[str]:
-    ratio = f"The latest window's cleaned ratio is {share(target.cleaned_ratio)}. "
+    said = target_verdict(target)
     words = [
         f"Target for {counted(len(target.weights), 'asset')} at the close of {show_date(target.date)}",
-        f"{'' if math.isnan(target.cleaned_ratio) else ratio}"
+        *map(printable, [" ".join([said.headline, *said.ahead]), *said.alarms]),
         f"The strategy {'is' if target.due else 'is not'} due to rebalance.",
     ]
     if len(target.weights) > _ASSETS:

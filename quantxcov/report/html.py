@@ -7,13 +7,15 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from quantxcov._version import __version__
-from quantxcov._words import counted, show_date, show_span
-from quantxcov.report import blend, tables
+from quantxcov._words import counted, show_date
+from quantxcov.report import blend, naming, tables, tearsheet
+from quantxcov.report.figures.trading import shows_benchmark
 from quantxcov.report.text import CHANCE, printable, share
-from quantxcov.report.verdict import mishaps, verdict
+from quantxcov.report.verdict import verdict
+from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.result import Backtest
 
-_LEDGER_MODES, _FAILURES = 10, 10
+_LEDGER_MODES, _FAILURES, _DRAWDOWNS, _HOLDINGS, _GROUPS = 10, 10, 5, 10, 12
 
 
 class _Bar(NamedTuple):
@@ -39,23 +41,31 @@ def template(name: str) -> Template:
     return environment.get_template(name, globals={"version": __version__})
 
 
-def render(result: Backtest) -> str:
+def render(result: Backtest, sheet: TearSheet) -> str:
     """The whole report. It runs the tests against noise and the baselines, if they have not been run."""
     from quantxcov.report.pictures import pictures_of  # it loads matplotlib
 
-    first, *paragraphs = verdict(result)
-    alarms, has_ledger, holdings = mishaps(result), result.walk._has_ledger, result.book.holdings
+    walk, has_ledger = result.walk, result.walk._has_ledger
+    months, shades = tearsheet.months(sheet, benchmark=shows_benchmark(result))
     return template("report.html").render(
-        scope=f"{counted(holdings.shape[1], 'asset')}, {show_span(holdings.index)}",
-        headline=first,
-        alarms=alarms,
-        paragraphs=[paragraph for paragraph in paragraphs if paragraph not in alarms],
+        title=naming.strategy_title(result),
+        terms=naming.terms(result),
+        verdict=verdict(result),
+        months=months,
+        shades=shades,
+        drawdowns=tearsheet.drawdowns(sheet, _DRAWDOWNS),
+        tails=tearsheet.tails(sheet),
+        holdings=tearsheet.holdings(sheet, _HOLDINGS),
+        groups=tearsheet.groups(sheet, _GROUPS),
+        alpha=tearsheet.alpha(sheet),
+        alpha_scope=sheet.notes,
+        has_cash=result.book.periods["cash"].any(),
         has_ledger=has_ledger,
         has_modes=result.walk.has_modes,
         has_characteristics=bool(result.walk._characteristics),
         bars=_bars(result.total) if has_ledger else _slope_bars(result.walk.statistics),
-        pictures=pictures_of(result),
-        ledger=tables.ledger(result.gains, result.total, _LEDGER_MODES) if has_ledger else None,
+        pictures=pictures_of(result, _LEDGER_MODES),
+        ledger=tables.ledger(walk, walk._traded, _LEDGER_MODES) if has_ledger else None,
         parts=blend.parts_table(result.walk),
         memories=blend.memories_table(result),
         statistics=tables.comparison(result),

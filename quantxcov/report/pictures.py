@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from quantxcov.cleaning.model import select_modes
 from quantxcov.report import figures
 from quantxcov.report.figures.style import missing_glyphs_ignored
 from quantxcov.report.text import is_wide
@@ -34,22 +33,31 @@ class Picture(NamedTuple):
     source: str
 
 
-def pictures_of(result: Backtest) -> dict[str, Picture | list[Picture]]:
-    """Each figure that the result allows, by name. "loadings" lists those of the first traded modes."""
-    names = [name for name in figures.__all__ if name not in ("accuracy", "loadings")]
-    if result.profit_by_mode is None:
-        names.remove("profit_by_mode")
-    if result.walk.has_modes:
-        values = result.walk.latest.spectrum["singular_value"]
-        every_mode = result.gains.index[: result.walk._entries().mode_count]
-        traded = every_mode[select_modes(result.settings["modes"], len(every_mode))]
-        modes = [mode for mode in traded if values.get(mode, 0) > 0][:_LOADINGS]
-    elif result.walk._has_ledger:
-        names, modes = [name for name in names if not name.startswith("spectrum")], []
-    else:
-        names, modes = ["accuracy", "equity", "drawdown", "exposure", "turnover"], []
-    pictures = {name: draw(partial(getattr(figures, name), result)) for name in names}
-    return {**pictures, "loadings": [draw(partial(figures.loadings, result, mode)) for mode in modes]}
+def pictures_of(result: Backtest, top: int) -> dict[str, Picture | list[Picture]]:
+    """Each figure that the result allows, by name, with the ledger's `top` rows.
+
+    "loadings" lists those of the first traded modes that stand out from noise.
+    """
+    walk, book, modes = result.walk, result.book, []
+    wanted: dict[str, dict[str, Any]] = {name: {} for name in ("exposure", "turnover", "years")}
+    wanted |= {"equity": {"baseline": False}, "drawdown": {"baseline": False}}
+    wanted |= {"gains": {"top": top}, "cumulative_gains": {}} if walk._has_ledger else {"accuracy": {}}
+    if result.profit_by_mode is not None:
+        wanted["profit_by_mode"] = {"top": top}
+    if book._earnings is not None:
+        wanted["profit_by_side"] = {}
+    if walk.has_modes:
+        wanted |= {"spectrum": {}, "spectrum_history": {}}
+        stands_out, traded = walk.latest.spectrum["stands_out"], walk._entries().chosen(walk._traded)
+        modes = [mode for mode in result.gains.index[traded] if stands_out.get(mode, False)][:_LOADINGS]
+    rolling = book.tearsheet().rolling.dropna(axis=1, how="all").columns
+    return {
+        **{
+            name: draw(partial(getattr(figures, name), result, **options)) for name, options in wanted.items()
+        },
+        "rolling": [draw(partial(figures.rolling, result, name)) for name in rolling],
+        "loadings": [draw(partial(figures.loadings, result, mode)) for mode in modes],
+    }
 
 
 def draw(figure: Callable[..., Axes]) -> Picture:

@@ -67,6 +67,18 @@ class _OfTrading(_Plots[Traded]):
         """Buys plus sells, at an annual rate."""
         return figures.turnover(self._result, ax=ax)
 
+    def years(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The net return of each calendar year."""
+        return figures.years(self._result, ax=ax)
+
+    def rolling(self, statistic: str = "sharpe", *, ax: "Axes | None" = None) -> "Axes":
+        """The "sharpe" ratio, "volatility" or "beta" of the last year."""
+        return figures.rolling(self._result, statistic, ax=ax)
+
+    def profit_by_side(self, *, ax: "Axes | None" = None) -> "Axes":
+        """What the long and the short positions earned, summed through time."""
+        return figures.profit_by_side(self._result, ax=ax)
+
 
 class FitPlots(_OfModes[Fit]):
     """Figures of a fit."""

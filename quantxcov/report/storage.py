@@ -24,20 +24,23 @@ from quantxcov.forecast.ledger import Ledger
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.archive import pack, unpack
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.earnings import Earnings
+from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.result import Backtest
 
 FORMAT, VERSIONS = "quantxcov.backtest", (1, 2, 3, 4)
 _PROFITS = ("profit_by_mode", "profit_by_memory")
 
 
-def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
+def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> None:
     from quantxcov.report.html import render
     from quantxcov.report.verdict import verdict
 
     walk, books = result.walk, {"strategy": result.book, **result.baselines}
-    details = pack(_tables(result, books))
+    details = pack(_tables(result, books, sheet))
     summary = {
-        "verdict": verdict(result),
+        "verdict": verdict(result).paragraphs,
+        "outlook": asdict(result.outlook),
         "total": result.total if walk._has_ledger else None,
         "statistics": result.statistics,
         "noise": asdict(walk.noise) if walk._has_ledger else None,
@@ -53,7 +56,7 @@ def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
         walk._has_ledger, is_blend=walk.parts is not None, has_characteristics=bool(walk._characteristics)
     )
     files: dict[str, str | bytes] = {
-        "report.html": render(result),
+        "report.html": render(result, sheet),
         # Written even when it is empty, so that none from an earlier run is left in the folder.
         "gains.csv": to_csv_text(result.gains) if walk._has_ledger else "mode\n",
         "weights.csv": to_csv_text(result.weights.rename_axis("date")),
@@ -64,7 +67,7 @@ def save(result: Backtest, folder: str | os.PathLike[str]) -> None:
     write_files(folder, files)
 
 
-def _tables(result: Backtest, books: Mapping[str, Book]) -> dict[str, pd.DataFrame]:
+def _tables(result: Backtest, books: Mapping[str, Book], sheet: TearSheet) -> dict[str, pd.DataFrame]:
     walk = result.walk
     tables = {"forecasts": walk.forecasts, "calibration": walk.calibration.to_frame()}
     if walk._accuracy is not None:
@@ -86,11 +89,24 @@ def _tables(result: Backtest, books: Mapping[str, Book]) -> dict[str, pd.DataFra
     for name, book in books.items():
         tables[f"{name}/periods"], tables[f"{name}/holdings"] = book.periods, book.holdings
         tables[f"{name}/rebalances"] = pd.DataFrame(index=book.rebalances)
+        if book._earnings is not None:
+            tables |= {f"{name}/{part}": table for part, table in book._earnings._asdict().items()}
+    if sheet._groups is not None:
+        tables["groups"] = pd.DataFrame(index=sheet._groups)
     return tables
 
 
 def load(folder: str | os.PathLike[str]) -> Backtest:
-    """Load what `Backtest.save` or `--out` wrote. It has no inputs, so it cannot refit a window."""
+    """Load what `Backtest.save` or `--out` wrote. It has no inputs, so it cannot refit a window.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(130, 1, 2)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> result.save("run")
+        >>> qx.load("run").weights.equals(result.weights)
+        True
+    """
     path = Path(folder).expanduser()
     try:
         if (path / "research.json").exists() and not (path / "summary.json").exists():
@@ -123,6 +139,9 @@ def _restored(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) ->
             dates_of(tables[f"{name}/rebalances"]),
             summary["settings"]["periods_per_year"],
             tuple(book["notes"]),
+            Earnings(*(tables[f"{name}/{part}"] for part in Earnings._fields))
+            if f"{name}/by_asset" in tables
+            else None,
         )
         for name, book in summary["books"].items()
     }
@@ -138,8 +157,15 @@ def _restored(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) ->
         settings=summary["settings"],
         inputs=summary["inputs"],
         notes=tuple(summary["notes"]),
-        _baselines=partial(dict, books),
+        _baselines=partial(_kept, books),
+        _groups=partial(pd.Series, tables["groups"].index, book.holdings.columns)
+        if "groups" in tables
+        else None,
     )
+
+
+def _kept(books: dict[str, Book], progress: object) -> dict[str, Book]:
+    return books
 
 
 def _restored_walk(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Walk:
@@ -157,11 +183,11 @@ def _restored_walk(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame
     )
     blend = Blend(*(tables[f"blend/{name}"] for name in Blend._fields)) if "blend/parts" in tables else None
     walk = Walk(*record, _ledger=ledger, _blend=blend)
-    coefficient = summary["statistics"]["information_coefficient"]
+    ranks = (f"information_coefficient{part}" for part in ("", "_error", "_dates"))
     # These are cached properties, which could not be worked out again without the inputs.
     vars(walk).update(
         noise=WalkNoise(**summary["noise"]),
-        information_coefficient=np.nan if coefficient is None else coefficient,
+        _ranks={name: summary["statistics"].get(name) for name in ranks},
     )
     if walk.has_modes:
         latest = {part.name: tables[f"latest/{part.name}"] for part in fields(LatestFit)}

@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from quantxcov._words import name_some
+from quantxcov._checks import check_count
+from quantxcov._words import apart, name_some
+from quantxcov.forecast.ledger import Choice
+from quantxcov.forecast.walk import Walk
 from quantxcov.report.text import MISSING, amount, fine, number, percent, printable
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
+from quantxcov.trading.standing import has_benchmark
 from quantxcov.trading.target import Target
 
 _GAINS = ["predicted", "forecast", "realized"]
@@ -45,33 +49,43 @@ _ACTIVE: dict[str, tuple[str, Callable[[float], str], str | None]] = {
 }
 
 
-def ledger(gains: pd.DataFrame, total: "pd.Series[float]", top: int) -> pd.DataFrame:
-    """The top modes, the rest in one row, and the total: after "all", if it is of the traded modes only.
+def folded(gains: pd.DataFrame, top: int) -> dict[str, list[Any]]:
+    """The rows of a ledger under the labels that every table and figure gives them.
 
-    Twice as many characteristics follow the modes: of too many, those that were expected to gain most.
+    The `top` modes come first, and the rest in one. Twice as many characteristics follow: of too many, those
+    that were expected to gain most.
     """
     is_named = np.array([isinstance(label, str) for label in gains.index])
-    modes, named, rows = gains[~is_named], gains[is_named], []
-    if len(named) > 2 * top + 1:
+    modes, named, rows = gains[~is_named], gains[is_named], dict[str, list[Any]]()
+    if len(named) > 2 * check_count("top", top) + 1:
         named = named.sort_values("forecast", ascending=False, kind="stable")
     for part, most in ((modes, top), (named, 2 * top)):
         shown, kind = most + (len(part) == most + 1), "mode " * bool(part is modes and len(named))
-        rows += [(f"{kind}{printable(label)}", row) for label, row in part.iloc[:shown].iterrows()]
-        if len(rest := part.iloc[shown:]):
-            span = f"{kind}{rest.index[0]}-{rest.index[-1]}" if part is modes else f"{len(rest)} more"
-            rows.append((span, _folded(rest)))
-    if math.isclose(total["predicted"], gains["predicted"].sum()):
-        rows.append(("total", total))
-    else:
-        rows += [("all", _folded(gains)), ("traded", total)]
-    labels, columns = [label for label, _ in rows], [*_GAINS, "cleaned ratio", "realized ratio", "std error"]
-    frame = pd.DataFrame([_ledger_row(row) for _, row in rows], labels, columns)
-    return frame.rename_axis(str(gains.index.name or "mode"))
+        for label in part.index[:shown]:
+            rows[apart(f"{kind}{label}", rows)] = [label]
+        if len(rest := part.index[shown:]):
+            span = f"{kind}{rest[0]}-{rest[-1]}" if part is modes else f"{len(rest)} more"
+            rows[apart(span, rows)] = list(rest)
+    return rows
 
 
-def _folded(gains: pd.DataFrame) -> "pd.Series[float]":
-    """Modes are correlated, so the error of their sum cannot be had from their own errors."""
-    return gains[_GAINS].sum()
+def ledger_rows(walk: Walk, traded: Choice, top: int) -> pd.DataFrame:
+    """The `folded` rows, and then the total: after "all", if it is of the traded modes only."""
+    gains, total = walk.gains, walk.total_of(traded)
+    rows = {
+        label: walk.total_of(chosen) if len(chosen) > 1 else gains.loc[chosen[0]]
+        for label, chosen in folded(gains, top).items()
+    }
+    is_all = math.isclose(total["predicted"], gains["predicted"].sum())
+    for label, row in ({"total": total} if is_all else {"all": walk.total, "traded": total}).items():
+        rows[apart(label, rows)] = row
+    return pd.DataFrame(rows).T.rename_axis(str(gains.index.name or "mode"))
+
+
+def ledger(walk: Walk, traded: Choice, top: int) -> pd.DataFrame:
+    rows, columns = ledger_rows(walk, traded, top), [*_GAINS, "cleaned ratio", "realized ratio", "std error"]
+    labels = pd.Index(list(map(printable, rows.index)), name=rows.index.name)
+    return pd.DataFrame([_ledger_row(row) for _, row in rows.iterrows()], labels, columns)
 
 
 def _ledger_row(row: "pd.Series[float]") -> list[str]:
@@ -79,12 +93,7 @@ def _ledger_row(row: "pd.Series[float]") -> list[str]:
     if not row["predicted"] > 0:
         return [*amounts, MISSING, MISSING, MISSING]
     ratios = [percent(row[name] / row["predicted"]) for name in ("forecast", "realized")]
-    return [*amounts, *ratios, percent(row["std_error"]) if "std_error" in row else ""]
-
-
-def has_benchmark(result: Backtest) -> bool:
-    rule = result.settings["rule"]
-    return bool(result.settings.get("benchmark") or (isinstance(rule, Mapping) and rule.get("benchmark")))
+    return [*amounts, *ratios, percent(row["std_error"])]
 
 
 def statistics(books: Mapping[str, Book], *, active: bool = False) -> pd.DataFrame:
@@ -110,9 +119,14 @@ def _statistics_of(book: Book, active: bool) -> dict[str, str]:
 
 def comparison(result: Backtest) -> pd.DataFrame:
     """The strategy's statistics beside its baselines', which are run if they have not been."""
-    table = statistics({"strategy": result.book, **result.baselines}, active=has_benchmark(result))
-    blanks = [""] * len(result.baselines)
-    table.loc["Rank correlation (IC)"] = [number(result.walk.information_coefficient, 3), *blanks]
+    books, figures = {"strategy": result.book, **result.baselines}, result.walk.statistics
+    table, blanks = statistics(books, active=has_benchmark(result.settings)), [""] * len(result.baselines)
+    mean, error, dates = figures.iloc[:3]
+    table.loc["Rank correlation (IC)"] = [
+        number(mean, 3) + f" ({number(error, 3)})" * int(error > 0),
+        *blanks,
+    ]
+    table.loc["Dates with an IC"] = [number(dates, 0), *blanks]
     return table
 
 

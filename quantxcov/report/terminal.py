@@ -12,11 +12,12 @@ from rich.text import Text
 
 from quantxcov._words import counted
 from quantxcov.forecast.research.result import Research
-from quantxcov.report import blend, tables
+from quantxcov.report import blend, tables, tearsheet
 from quantxcov.report.research.words import ranking
-from quantxcov.report.sweep.summary import left_out, sweep_rows
+from quantxcov.report.sweep.summary import left_out, scenario_rows, sweep_rows
 from quantxcov.report.text import printable
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.sweeps import Sweep
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
@@ -41,11 +42,16 @@ class Plain:
         return Text(encoded.decode(options.encoding), overflow="fold")
 
 
-def ledger_table(gains: pd.DataFrame, total: "pd.Series[float]", top: int = 8) -> Table:
+def ledger_table(result: Backtest, top: int = 8) -> Table:
     """The top modes, the rest folded into one row, and the total."""
-    frame = tables.ledger(gains, total, top)
-    sums = 1 if frame.index[-1] == "total" else 2
+    frame = tables.ledger(result.walk, result.walk._traded, top)
+    sums = 1 if "total" in frame.index[-1] else 2
     return _table(frame, "Gains are in standardised units, not money.", sums)
+
+
+def alpha_table(sheet: TearSheet) -> Table | None:
+    frame = tearsheet.alpha(sheet)
+    return None if frame is None else _table(frame, "", stack=False)
 
 
 def parts_table(result: Backtest) -> Table | None:
@@ -94,6 +100,11 @@ def research_table(research: Research, top: int = 25) -> Table:
     return _table(frame, f"Not shown: {counted(hidden, 'weaker one')}." if hidden > 0 else "")
 
 
+def scenario_table(sweep: Sweep) -> Table:
+    """The best cell at each set of costs."""
+    return _table(scenario_rows(sweep), "")
+
+
 def sweep_table(sweep: Sweep, top: int = 20) -> Table:
     """The best cells."""
     rows = sweep_rows(sweep, top)
@@ -102,7 +113,7 @@ def sweep_table(sweep: Sweep, top: int = 20) -> Table:
     for title in ("cell", *rows.columns):
         table.add_column(title.replace(" ", "\n").replace("_", "\n"), justify="right", overflow="fold")
     for cell, *texts in rows.itertuples():
-        table.add_row(str(cell), *map(Plain, texts), style="bold" if cell == sweep.best else None)
+        table.add_row(str(cell), *map(Plain, texts), style="bold" if cell == sweep.choice else None)
     return table
 
 

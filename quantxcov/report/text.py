@@ -6,8 +6,6 @@ import unicodedata
 MISSING = "n/a"
 # A difference of more than this many standard errors is called more than chance: about the 5% level.
 CHANCE = 2.0
-# With fewer periods than this, not counting overlaps, a standard error is too rough to judge by.
-FEWEST_PERIODS = 20
 # Few real signals reach a third of this information coefficient.
 TOO_GOOD = 0.3
 # Control characters, lone surrogates, unassigned code points, and line and paragraph separators.

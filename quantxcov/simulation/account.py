@@ -11,6 +11,7 @@ from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.earnings import Earnings
 
 
 class Account:
@@ -110,6 +111,7 @@ class Account:
             dates[self._rebalanced[:count]],
             market.periods_per_year,
             (*self.notes, *notes),
+            Earnings.of(holdings[:-1], market.earned(earned), market.calendar.days[earned], market.assets),
         )
 
 

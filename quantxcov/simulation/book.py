@@ -6,7 +6,11 @@ from functools import cached_property
 import pandas as pd
 
 from quantxcov import _shown
+from quantxcov._typing import Dated
+from quantxcov.data.frames import dates_of
+from quantxcov.simulation.earnings import Earnings
 from quantxcov.simulation.statistics import statistics_of
+from quantxcov.simulation.tearsheet import Groups, TearSheet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +24,13 @@ class Book(_shown.Shown):
         holdings: the weights at each close, after any trade, dates x assets.
         rebalances: the dates on which targets were set.
         notes: a sentence for each thing that did not go as asked.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> returns = qx.simulated_market(60, 2, 4).returns
+        >>> book = qx.simulate(0 * returns[:1] + 0.25, returns, qx.Costs(spread_bps=10))
+        >>> book.periods.iloc[0][["turnover", "spread"]].round(4).tolist()
+        [1.0, 0.001]
     """
 
     periods: pd.DataFrame
@@ -27,6 +38,7 @@ class Book(_shown.Shown):
     rebalances: pd.DatetimeIndex
     periods_per_year: float
     notes: tuple[str, ...]
+    _earnings: Earnings | None = None
 
     @property
     def returns(self) -> "pd.Series[float]":
@@ -53,6 +65,21 @@ class Book(_shown.Shown):
     def statistics(self) -> "pd.Series[float]":
         """Annual return, Sharpe ratio and the rest. Those that the data cannot give are NaN."""
         return statistics_of(self.periods, self.periods_per_year)
+
+    def tearsheet(self, risk_factors: Dated | None = None, groups: "Groups | None" = None) -> TearSheet:
+        """Returns by year and month, rolling figures, drawdowns, tails, holdings, and sources of profit.
+
+        Args:
+            risk_factors: dates x factors of decimal excess returns, such as French's, for an alpha against
+                them. A column called RF is the return of cash.
+            groups: a label for each asset, such as its sector, to sum the profit by.
+        """
+        return TearSheet._of(self, risk_factors, groups)
+
+    @property
+    def _days(self) -> pd.DatetimeIndex:
+        """The exchange's day on which each period ends."""
+        return dates_of(self.periods if self._earnings is None else self._earnings.by_period)
 
     @property
     def plot(self) -> "_shown.BookPlots":

@@ -10,7 +10,7 @@ from quantxcov._hac import errors_of_sums
 from quantxcov._typing import Floats
 
 # Returns that vary by less than this differ by rounding only, and have no ratio to their risk.
-_FLAT = 1e-14
+FLAT = 1e-14
 
 
 def statistics_of(periods: pd.DataFrame, periods_per_year: float) -> "pd.Series[float]":
@@ -55,16 +55,21 @@ def probability_above(sharpe: float, error: float, hurdle: float) -> float:
     return NormalDist().cdf(_ratio(sharpe - hurdle, error))
 
 
+def regression(outcomes: Floats, factors: Floats) -> tuple[Floats, Floats]:
+    """The intercept and each slope, and their HAC errors."""
+    regressors = np.column_stack([np.ones(len(outcomes)), factors])
+    projection = np.linalg.pinv(regressors)
+    coefficients = projection @ outcomes
+    # Each coefficient's error is a sum over dates, of that date's residual times its influence.
+    return coefficients, errors_of_sums((projection * (outcomes - regressors @ coefficients)).T)
+
+
 def _against(excess: Floats, benchmark: Floats, periods_per_year: float) -> dict[str, float]:
     known = ~np.isnan(benchmark)
     excess, benchmark = excess[known], benchmark[known]
     alpha = beta = alpha_error = beta_error = math.nan
-    if len(excess) > 3 and benchmark.std() > _FLAT:
-        regressors = np.column_stack([np.ones(len(excess)), benchmark])
-        projection = np.linalg.pinv(regressors)
-        alpha, beta = coefficients = projection @ excess
-        # Each coefficient's error is a sum over dates, of that date's residual times its influence.
-        alpha_error, beta_error = errors_of_sums((projection * (excess - regressors @ coefficients)).T)
+    if len(excess) > 3 and benchmark.std() > FLAT:
+        (alpha, beta), (alpha_error, beta_error) = regression(excess, benchmark)
     annual = {"alpha": alpha * periods_per_year, "alpha_error": alpha_error * periods_per_year}
     return annual | {"beta": beta, "beta_error": beta_error}
 
@@ -85,4 +90,4 @@ def _deviation(values: Floats) -> float:
 
 
 def _ratio(top: float, bottom: float) -> float:
-    return float(top / bottom) if bottom > _FLAT else math.nan
+    return float(top / bottom) if bottom > FLAT else math.nan

@@ -8,7 +8,6 @@ from copy import deepcopy
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
 
-import numpy as np
 import pandas as pd
 
 from quantxcov._settings import plain
@@ -17,6 +16,7 @@ from quantxcov._words import counted
 from quantxcov.errors import DataWarning, SimulationWarning
 from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.portfolio.costs import Costs, as_costs
+from quantxcov.sweeps.choice import by_date, choose
 from quantxcov.sweeps.deflation import deflate
 from quantxcov.sweeps.execution import Outcome
 from quantxcov.sweeps.grid import Cell, Grid, axes_of, spell_out
@@ -62,6 +62,14 @@ def sweep(
         client, scheduler: a Dask client, or the address of a Dask scheduler, to run on instead.
         resume: a folder that keeps each finished cell, to be reused while nothing that it depends on changes.
         progress: called with the number of cells done, and of all.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(300, 3, 4)[:2]
+        >>> grid = {"modes": [1, "all"], "spread_bps": [0, 500]}
+        >>> result = qx.sweep(factors, returns, grid, strategy=qx.Strategy(window=100, refit=100))
+        >>> result.scenarios["has_edge"].to_dict()
+        {'spread_bps 0': True, 'spread_bps 500': False}
     """
     strategy, costs, axes = tradable(strategy), as_costs(costs), axes_of(grid)
     # Copies, because the result can run a cell again after the caller has changed the tables.
@@ -92,9 +100,15 @@ def sweep(
     settings = {"grid": plain({name: list(axis) for name, axis in axes.items()})}
     settings |= {"values": plain({name: list(axis.values()) for name, axis in axes.items()})}
     settings |= {"strategy": plain(strategy), "costs": plain(costs), **inputs.market.settings}
+    earned = by_date(shared.dates[1:], labels.index, {cell: one.returns for cell, one in done.items()})
+    choices = choose(table, done, earned, shared.market.cash[shared.span.earned])
     return Sweep(
-        table=table,
-        returns=_returns(shared.dates[1:], labels.index, done),
+        table=pd.concat([table.iloc[:, :-2], choices.by_cell, table.iloc[:, -2:]], axis=1),
+        returns=earned,
+        scenarios=choices.scenarios,
+        past_only=choices.past_only,
+        _tracks=choices.tracks,
+        _standings={cell: done[cell].standing for cell in choices.scenarios["best"]},
         start=first,
         hurdle=hurdle,
         reused=runner.reused,
@@ -122,13 +136,6 @@ def _table(
         error=[errors.get(cell, "") for cell in labels.index],
     )
     return table, hurdle
-
-
-def _returns(dates: pd.DatetimeIndex, cells: pd.Index, done: Mapping[int, Outcome]) -> pd.DataFrame:
-    values = np.full((len(dates), len(cells)), np.nan)
-    for cell, outcome in done.items():
-        values[: len(outcome.returns), cell - 1] = outcome.returns
-    return pd.DataFrame(values, dates, cells, copy=False)
 
 
 def _cell_notes(done: Mapping[int, Outcome], errors: Mapping[int, str]) -> Iterator[str]:

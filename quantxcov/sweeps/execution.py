@@ -17,6 +17,7 @@ from quantxcov.sweeps.grid import explain
 from quantxcov.sweeps.layout import SharedInputs, Trial
 from quantxcov.trading.backtest import finish_backtest
 from quantxcov.trading.rule_state import may_keep_state, private_copy, snapshot_of
+from quantxcov.trading.standing import Standing
 from quantxcov.trading.trader import Trader
 
 CRASHED = "Its worker died: it ran out of memory, or the strategy crashed the process."
@@ -26,11 +27,16 @@ _USERS_RULES = threading.RLock()
 
 
 class Outcome(NamedTuple):
-    """What is kept of a cell's backtest. `returns` stop early if it was ruined."""
+    """What is kept of a cell's backtest. `returns` stop early if it was ruined.
+
+    The `benchmark`'s returns are empty unless the cell tracks it.
+    """
 
     figures: dict[str, float]
     returns: Floats
     notes: tuple[str, ...]
+    standing: Standing
+    benchmark: Floats
 
 
 # By cell, its outcome or why it failed.
@@ -120,4 +126,6 @@ def _outcome(trader: Trader) -> Outcome:
         {str(name): float(value) for name, value in figures.items()},
         np.asarray(result.returns),
         result.notes,
+        result._standing,
+        np.array(result.book.periods["benchmark"] if result._standing.tracks else []),
     )

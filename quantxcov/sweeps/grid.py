@@ -25,6 +25,7 @@ Axes: TypeAlias = dict[str, dict[Any, Any]]
 _STRATEGY = tuple(field.name for field in fields(Strategy))
 _CLEANING = tuple(CleaningOptions.__annotations__)
 _COSTS = ("spread_bps", "borrow_fee", "capital", "impact")
+COST_KEYS = ("costs", *_COSTS)
 _KINDS = {"strategy": Strategy, "costs": Costs, "cleaning": Mapping}
 
 
@@ -38,7 +39,7 @@ def axes_of(grid: Grid) -> Axes:
     if not isinstance(grid, Mapping) or not grid:
         raise InputError('grid must map settings to their values, such as {"window": [252, 504]}.')
     for name in grid:
-        check_choice("A key of the grid", name, ("strategy", *_STRATEGY, *_CLEANING, "costs", *_COSTS))
+        check_choice("A key of the grid", name, ("strategy", *_STRATEGY, *_CLEANING, *COST_KEYS))
     return {name: _axis(name, values) for name, values in grid.items()}
 
 
@@ -49,7 +50,7 @@ def spell_out(axes: Axes, strategy: Strategy, costs: Costs) -> tuple[pd.DataFram
     known_costs: dict[tuple[Any, ...], Costs] = {}
     for number, labels in enumerate(combinations, start=1):
         values = {name: axes[name][label] for name, label in labels.items()}
-        key = tuple(labels.get(name) for name in ("costs", *_COSTS))
+        key = tuple(labels.get(name) for name in COST_KEYS)
         try:
             if key not in known_costs:
                 known_costs[key] = replace(values.get("costs", costs), **_among(values, _COSTS))
@@ -64,6 +65,10 @@ def spell_out(axes: Axes, strategy: Strategy, costs: Costs) -> tuple[pd.DataFram
 def explain(error: BaseException) -> str:
     """An error as a cell records it."""
     return str(error) if isinstance(error, QuantxcovError) else f"{type(error).__name__}: {error}"
+
+
+def show_label(label: object) -> str:
+    return f"{label:.12g}" if isinstance(label, float) else str(label)
 
 
 def _among(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
@@ -105,7 +110,7 @@ def _described(value: object) -> str:
         return value.__name__
     if is_dataclass(value) and not isinstance(value, type):
         changed = []
-        for field in fields(value):
+        for field in (one for one in fields(value) if one.name != "name" or one.compare):
             default = field.default if field.default_factory is MISSING else field.default_factory()
             if plain(setting := getattr(value, field.name)) != plain(default):
                 changed.append(f"{field.name}={_described(setting)}")

@@ -10,6 +10,7 @@ import pandas as pd
 from quantxcov import _shown
 from quantxcov.errors import InputError
 from quantxcov.trading.result import Backtest
+from quantxcov.trading.standing import Standing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,20 +23,37 @@ class Sweep(_shown.Shown):
     Attributes:
         table: a row per cell, numbered from 1: its value of each key of the grid; `deflated_sharpe`; the
             ledger's ratios for its traded modes, and their `std_error`, or the `statistics` of your own
-            forecasts; the statistics of its book; whether
-            it was `ruined`; and the `error` that it failed with, or "".
+            forecasts; the statistics of its book; `beats_luck`, `outlook` and `faded`, as below; whether it
+            was `ruined`; and the `error` that it failed with, or "".
+        scenarios: a row for each set of costs, cheapest first. Its `best` cell of so many `tries` has this
+            `ratio`, where tries with no edge would reach `luck`; `beats_luck` is the probability that its true
+            one is higher. `outlook` is the ratio to expect of it, and `faded` is as in `Outlook`. `past_only`
+            is the ratio of choosing each year from the past, and `hindsight` the best cell's on those dates.
+            `has_edge` sums them up. They are Sharpe ratios, or information ratios if every cell tracks a
+            benchmark.
+        past_only: the net returns of choosing from the past, dates x scenarios.
         returns: net of costs, dates x cells. NaN for a cell that failed, and after a ruin.
         start: the close at which every cell first trades.
         hurdle: the expected best of this many annual Sharpe ratios, spread as the cells' are but around 0.
-            `deflated_sharpe` is the probability that a cell's true ratio is above it.
+            `deflated_sharpe` is the probability that a cell's true ratio is above it. Both count every cell
+            as a try, whatever its costs.
         reused: how many cells came from the `resume` folder.
         settings: the grid's labels, and what the cells have in common, as plain values.
         inputs: the shape and hash of each input.
         notes: a sentence for each thing that was moved, left out or found doubtful.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(300, 3, 4)[:2]
+        >>> result = qx.sweep(factors, returns, {"lag": [1, 2]}, strategy=qx.Strategy(window=100, refit=100))
+        >>> result.choice, result.backtest(result.choice).settings["lag"]
+        (1, 1)
     """
 
     table: pd.DataFrame
     returns: pd.DataFrame
+    scenarios: pd.DataFrame
+    past_only: pd.DataFrame
     start: pd.Timestamp
     hurdle: float
     reused: int
@@ -43,12 +61,20 @@ class Sweep(_shown.Shown):
     inputs: Mapping[str, Any]
     notes: tuple[str, ...]
     _backtests: Mapping[int, Callable[[], Backtest]]
+    _standings: Mapping[int, Standing]
+    _tracks: bool
 
     @property
     def best(self) -> int | None:
         """The cell with the highest Sharpe ratio, ruined ones apart. None if no cell has one."""
         sharpe = self.table["sharpe"][~self.table["ruined"]].dropna()
         return int(sharpe.index[int(sharpe.argmax())]) if len(sharpe) else None
+
+    @property
+    def choice(self) -> int | None:
+        """The best cell at the dearest costs that leave an edge. None if there is no edge at any."""
+        cells = self.scenarios["best"][self.scenarios["has_edge"].astype(bool)]
+        return int(cells.iloc[-1]) if len(cells) else None
 
     def backtest(self, cell: int) -> Backtest:
         """Run one cell again from `start`, for its weights, its figures and its report."""
@@ -57,9 +83,9 @@ class Sweep(_shown.Shown):
         return self._backtests[cell]()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The best cells' Sharpe ratios and their errors, against the hurdle."""
+        """The best cells' ratios and their errors, and the outlook of each."""
         return _shown.plot_sweep(self, ax)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write sweep.csv, sweep_returns.csv, sweep.png and sweep.json: every file, or none."""
+        """Write its tables as CSV, sweep.png and sweep.json: every file, or none."""
         _shown.save_sweep(self, folder)

@@ -14,8 +14,9 @@ from quantxcov._output import write_files
 from quantxcov.sweeps.execution import Outcome, Outcomes
 from quantxcov.sweeps.fingerprint import LIBRARIES, fingerprint
 from quantxcov.sweeps.layout import SharedInputs, Trial
+from quantxcov.trading.standing import Standing
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Store:
@@ -45,7 +46,8 @@ class Store:
         files = {}
         for cell, outcome in outcomes.items():
             if cell in self.keys and isinstance(outcome, Outcome):
-                key, body = self.keys[cell], outcome._asdict() | {"returns": outcome.returns.tolist()}
+                series = {"returns": outcome.returns.tolist(), "benchmark": outcome.benchmark.tolist()}
+                key, body = self.keys[cell], outcome._asdict() | series
                 files[f"{key}.json"] = json.dumps({"format": FORMAT, "sha256": _hash([key, body]), **body})
         if files:
             write_files(self._folder, files)
@@ -58,7 +60,9 @@ class Store:
                 return None
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             return None
-        return Outcome(body["figures"], np.array(body["returns"], dtype=np.float64), tuple(body["notes"]))
+        returns, benchmark = (np.array(body[name], dtype=np.float64) for name in ("returns", "benchmark"))
+        standing = Standing.from_json(body["standing"])
+        return Outcome(body["figures"], returns, tuple(body["notes"]), standing, benchmark)
 
 
 def _hash(value: object) -> str:

@@ -18,6 +18,7 @@ from quantxcov.forecast.steps import STEPS
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
 from quantxcov.portfolio.linear import EqualWeight
 from quantxcov.simulation.book import Book
+from quantxcov.trading.groups import groups_in
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.rule_state import LASTING_STATE, snapshot_of, state_restored
 from quantxcov.trading.snapshot import Snapshot
@@ -54,6 +55,14 @@ def backtest(
             categories are groups, for `Strategy(neutral_to=...)`.
         universe: the assets that may be held at each close. A mask of dates x assets, or spells: a table or
             list of (ticker, start, end), with both dates included and a blank end for a current member.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(400, 3, 4)[:2]
+        >>> strategy = qx.Strategy.recommended(window=100, refit=100)
+        >>> result = qx.backtest(factors, returns, strategy, qx.Costs(spread_bps=5))
+        >>> bool(result.statistics["gross_sharpe"] > result.statistics["sharpe"] > 0)
+        True
     """
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
     source = inputs.panel(strategy).open(inputs.market, strategy)
@@ -66,6 +75,7 @@ def backtest(
     suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
     suspects += [LASTING_STATE] if before.keep_changed() else []
     result = finish_backtest(trader, inputs.record(), suspects, before)
+    result = replace(result, _groups=partial(groups_in, inputs.characteristics, strategy.rule))
     warn_of([*result.walk.notes, *suspects])
     for note in result.book.notes:
         warnings.warn(note, SimulationWarning, stacklevel=2)
@@ -78,7 +88,8 @@ def finish_backtest(
     """The result of a trader that has been given every refit. `before` is its rule's state at the start."""
     source, strategy, market, span = trader.source, trader.strategy, trader.source.market, trader.span
     book, walk, profits = trader.book(), trader.forecaster.walk(span), trader.profits()
-    unlisted = ("cleaning", *STEPS, *(() if walk._characteristics else SCORE_SETTINGS))
+    unlisted = ["cleaning", *STEPS, *(() if walk._characteristics else SCORE_SETTINGS)]
+    unlisted += ["name"] * (strategy.name is None)
     names = [field.name for field in fields(strategy) if field.name not in unlisted]
     settings = {name: plain(getattr(strategy, name)) for name in names}
     settings |= {**walk.settings, "costs": plain(trader.costs.costs), **market.settings}
@@ -96,6 +107,20 @@ def finish_backtest(
     )
 
 
+def replay(
+    panel: Panel,
+    strategy: Strategy,
+    costs: CostSchedule,
+    span: Span,
+    before: Snapshot,
+    progress: Progress | None,
+) -> Backtest:
+    """A strategy's backtest, which leaves its rule's state as it finds it."""
+    with state_restored(strategy.rule):
+        (trader,) = _traded(panel, [strategy], costs, span, before, progress)
+        return finish_backtest(trader, {}, [], before)
+
+
 def _baselines(
     panel: Panel,
     strategy: Strategy,
@@ -103,15 +128,29 @@ def _baselines(
     costs: CostSchedule,
     span: Span,
     before: Snapshot,
+    progress: Progress | None,
 ) -> dict[str, Book]:
-    strategy = replace(strategy, on_failure="hold", **plainer[1] if plainer else {})
+    strategy = replace(strategy, **plainer[1] if plainer else {})
     strategies = {plainer[0]: strategy} if plainer else {}
     strategies["equal weight"] = replace(strategy, rule=EqualWeight())
-    source = panel.open(costs.market, strategy)
     with state_restored(strategy.rule):
-        before.restore()
-        traders = {name: Trader(source, one, costs, span) for name, one in strategies.items()}
-        for refit in source.refits():
-            for trader in traders.values():
-                trader.add(refit)
-        return {name: trader.book() for name, trader in traders.items()}
+        traders = _traded(panel, list(strategies.values()), costs, span, before, progress)
+        return {name: trader.book() for name, trader in zip(strategies, traders, strict=True)}
+
+
+def _traded(
+    panel: Panel,
+    strategies: list[Strategy],
+    costs: CostSchedule,
+    span: Span,
+    before: Snapshot,
+    progress: Progress | None,
+) -> list[Trader]:
+    """These strategies, which share their fits, from their rule's first state to the end of the span."""
+    source = panel.open(costs.market, strategies[0])
+    before.restore()
+    traders = [Trader(source, replace(one, on_failure="hold"), costs, span) for one in strategies]
+    for refit in source.refits(progress):
+        for trader in traders:
+            trader.add(refit)
+    return traders

@@ -10,9 +10,13 @@ import pandas as pd
 
 from quantxcov import _shown
 from quantxcov._output import write_file
+from quantxcov._typing import Dated, Progress
 from quantxcov._words import apart
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.tearsheet import Groups, TearSheet
+from quantxcov.trading.outlook import Outlook, outlook_of
+from quantxcov.trading.standing import Standing, standing_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,6 +34,13 @@ class Backtest(_shown.Shown):
         settings: every setting, as plain values.
         inputs: the shape and hash of each input.
         notes: a sentence for each thing that was moved, left out or found doubtful.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(400, 3, 4)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100, refit=100))
+        >>> result.weights.shape, result.outlook.faded
+        ((300, 4), False)
     """
 
     walk: Walk
@@ -40,7 +51,8 @@ class Backtest(_shown.Shown):
     settings: Mapping[str, Any]
     inputs: Mapping[str, Any]
     notes: tuple[str, ...]
-    _baselines: Callable[[], dict[str, Book]]
+    _baselines: Callable[[Progress | None], dict[str, Book]]
+    _groups: "Callable[[], Groups | None] | None" = None
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -83,17 +95,44 @@ class Backtest(_shown.Shown):
     @cached_property
     def baselines(self) -> Mapping[str, Book]:
         """The books of "equal weight" and, if it cleans, of the strategy "uncleaned". Run on first use."""
-        return self._baselines()
+        return self._baselines(None)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        """What to expect from here. On first use it runs the walk's test against noise."""
+        return outlook_of(self.walk, self.book, self._standing)
+
+    @cached_property
+    def _standing(self) -> Standing:
+        return standing_of(self.walk, self.book, self.settings)
+
+    def tearsheet(self, risk_factors: Dated | None = None, groups: "Groups | None" = None) -> TearSheet:
+        """As `Book.tearsheet`. By default the groups are those of the characteristics or of `GroupBounds`."""
+        return self.book.tearsheet(
+            risk_factors, self._groups() if groups is None and self._groups else groups
+        )
 
     @property
     def plot(self) -> "_shown.BacktestPlots":
         """Figures: `result.plot.equity()` and others."""
         return _shown.BacktestPlots(self)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML file."""
-        write_file(path, _shown.render(self))
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        risk_factors: Dated | None = None,
+        groups: "Groups | None" = None,
+    ) -> None:
+        """Write one self-contained HTML file. The keywords are those of `tearsheet`."""
+        write_file(path, _shown.render(self, self.tearsheet(risk_factors, groups)))
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the report, the main tables and all that `load` needs: every file, or none."""
-        _shown.save(self, folder)
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        risk_factors: Dated | None = None,
+        groups: "Groups | None" = None,
+    ) -> None:
+        """Write the `report`, the main tables and all that `load` needs: every file, or none."""
+        _shown.save(self, folder, self.tearsheet(risk_factors, groups))

@@ -36,11 +36,13 @@ class Strategy(ForecastSettings):
         neutral_to: names of groups or characteristics. Every other one is scored on what these leave of it.
         delay, max_age: the publication delay and limit on staleness of factors and characteristics, as in
             `align`. `delay` may be a dict, by the name of a characteristic or "factors".
+        name: what reports call it. `load_strategy` gives the file's.
     """
 
     rebalance: int | str = 1
     rule: Rule | Decide = field(default_factory=Matched)
     on_failure: Literal["stop", "hold"] = "stop"
+    name: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,6 +63,7 @@ class Strategy(ForecastSettings):
         for name in changes:
             check_choice("A field of Strategy", name, [one.name for one in fields(cls)])
         preset: dict[str, Any] = {
+            "name": "recommended",
             "window": "auto",
             "refit": "auto",
             "volatility_halflife": "auto",

@@ -1,5 +1,6 @@
 """`load_strategy`: run a user's Python file and take its `strategy`."""
 
+import copy
 import importlib
 import os
 import sys
@@ -66,7 +67,10 @@ def load_strategy(path: str | os.PathLike[str]) -> Strategy:
     if any(isinstance(value, Costs) for value in vars(module).values()):
         message = f"The Costs in {path} are not used. Give them to the backtest: costs=, or --spread-bps."
         warnings.warn(message, SimulationWarning, stacklevel=2)
-    return module.strategy
+    strategy = copy.copy(module.strategy)
+    if strategy.name in (None, Strategy.recommended().name):
+        vars(strategy)["name"] = path.stem
+    return strategy
 
 
 @contextmanager

@@ -2,9 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from functools import partial
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,12 @@ from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.forecast.source import Forecast, Forecaster, Source
 from quantxcov.portfolio.costs import Costs, CostSchedule, PerAsset, as_costs
 from quantxcov.simulation.account import run_notes
+from quantxcov.trading.backtest import replay
 from quantxcov.trading.holdings import Held, Holdings, Outside
 from quantxcov.trading.orders import Orders, Prices, orders_for
+from quantxcov.trading.outlook import Outlook, Past, past_of
 from quantxcov.trading.rebalancer import Rebalancer
+from quantxcov.trading.result import Backtest
 from quantxcov.trading.rule_state import LASTING_STATE, may_keep_state, snapshot_of
 from quantxcov.trading.strategy import Strategy, tradable
 from quantxcov.trading.trader import Trader, span_of
@@ -37,6 +41,13 @@ class Target(Shown):
         cleaned_ratio: the share of the latest window's in-sample gain, in the traded modes, that is expected
             to survive. NaN for your own forecasts.
         due: whether the strategy's schedule trades on this date.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(200, 3, 4)[:2]
+        >>> target = qx.target_weights(factors, returns, qx.Strategy(window=100), holdings={"A1": 0.5})
+        >>> float(target.weights["A1"] - target.trades["A1"])
+        0.5
     """
 
     date: pd.Timestamp
@@ -50,6 +61,21 @@ class Target(Shown):
     _rates: tuple[Floats, Floats] | None = None
     _account: Mapping[str, Any] | None = None
     _capital: float | None = None
+    _replay: Callable[[Progress | None], Backtest] | None = None
+
+    @property
+    def outlook(self) -> Outlook:
+        """That of the strategy's backtest, which is run when this is first read, or the target is printed."""
+        return self._past().outlook
+
+    def _past(self, progress: Progress | None = None) -> Past:
+        if "_kept" not in vars(self):
+            vars(self)["_kept"] = past_of(self._replay and partial(self._replay, progress))
+        return cast(Past, vars(self)["_kept"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the inputs, which are large, and may hold functions that cannot be pickled."""
+        return vars(self) | {"_replay": None}
 
     @property
     def trades(self) -> "pd.Series[float]":
@@ -112,6 +138,13 @@ def target_weights(
             schedule. Its signal is known already; holdings, costs, halts and members are the last close's.
         outside: "keep" or "sell" any holding that is outside the universe or delisted. The strategy runs the
             rest. By default a former member is sold, and an asset that the returns lack is an error.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(200, 3, 4)[:2]
+        >>> strategy = qx.Strategy(window=100, rule=qx.rules.Matched(gross=1))
+        >>> float(qx.target_weights(factors, returns, strategy).weights.abs().sum().round(6))
+        1.0
     """
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
     source = inputs.panel(strategy).open(market := inputs.market, strategy)
@@ -131,7 +164,9 @@ def target_weights(
     held = account.inside(len(market.assets))
     schedule, span = CostSchedule(as_costs(costs), market), span_of(source, start)
     on_terms = run_notes(schedule, span)
+    before = snapshot_of(strategy.rule)
     forecast, forecaster, rebalancer, on_past = _up_to(signal_row, source, strategy, schedule, span, progress)
+    on_past += [LASTING_STATE] * before.keep_changed()
 
     weights, due, held_because = account.weights, rebalancer.is_due(row), None
     if due or force or next_close or holdings is None:
@@ -167,6 +202,9 @@ def target_weights(
         _rates=_rates(schedule, len(assets)),
         _account=account.account,
         _capital=schedule.costs.capital,
+        _replay=partial(replay, source.panel, strategy, schedule, span, before)
+        if span.start < span.last
+        else None,
     )
 
 
@@ -190,7 +228,7 @@ def _up_to(
     progress: Progress | None,
 ) -> tuple[Forecast, Forecaster, Rebalancer, list[str]]:
     """This row's forecast, and the rule as the backtest would have it when that is traded."""
-    trader, today, notes, before = None, None, [], snapshot_of(strategy.rule)
+    trader, today, notes = None, None, []
     if may_keep_state(strategy.rule) and span.start <= span.last:
         trader = Trader(source, replace(strategy, on_failure="hold"), costs, span)
     forecaster = trader.forecaster if trader else source.forecaster(strategy)
@@ -210,8 +248,6 @@ def _up_to(
                         f"The rule failed on a past date ({type(error).__name__}: {error}), so it starts "
                         "afresh today. If it keeps state, these weights are not the backtest's."
                     )
-    if before.keep_changed():
-        notes.append(LASTING_STATE)
     if today is None:
         raise InputError("Too few rows of the latest window have values. Lower min_coverage, or fill them.")
     return today, forecaster, trader.rebalancer if trader else fresh, notes

@@ -1,17 +1,16 @@
 """Figures of what the modes gained."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from quantxcov._checks import check_count
 from quantxcov._typing import Floats
-from quantxcov.cleaning.model import select_modes
+from quantxcov._words import apart
 from quantxcov.errors import InputError
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREY, ORANGE
+from quantxcov.report.tables import folded, ledger_rows
 from quantxcov.report.text import CHANCE
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
@@ -23,51 +22,39 @@ if TYPE_CHECKING:
 def gains(result: Walk | Backtest, *, top: int = 15, ax: "Axes | None" = None) -> "Axes":
     """Realized over predicted gain by mode, with two standard errors, against the cleaned ratio.
 
-    Modes after the `top` ones are pooled, and then all are; so are a backtest's traded modes, if it left some
-    out. Null modes have no ratio and are not drawn. A triangle marks a point that is off the scale.
-    Characteristics are drawn by name, down the side.
+    The rows are those of the printed ledger: modes after the `top` ones are pooled, and then all are; so are
+    a backtest's traded modes, if it left some out. Null modes have no ratio and are not drawn. A triangle
+    marks a point that is off the scale. Characteristics are drawn by name, down the side.
     """
     style.require(result, "gains", Walk, Backtest)
     walk = result.walk if isinstance(result, Backtest) else result
-    live = walk.gains.query("predicted > 0")
-    if walk._characteristics:
-        return _named_gains(walk, live, top, style.canvas(ax, grid="x"))
-    single, rest = _split(live, top)
-    pools = {f"{rest.index[0]}-{rest.index[-1]}": walk.total_of(list(rest.index))} if len(rest) else {}
-    if len(live) > 1:
-        pools["all"] = walk.total
-        traded = result.total if isinstance(result, Backtest) else pools["all"]
-        if 0 < traded["predicted"] < pools["all"]["predicted"] * (1 - 1e-9):
-            pools["traded"] = traded
-    rows = np.vstack([single.to_numpy(), *pools.values()])
-    expected, realized, error = (
-        rows[:, live.columns.get_loc(name)] for name in ("cleaned_ratio", "realized_ratio", "std_error")
+    rows = ledger_rows(walk, walk._traded if isinstance(result, Backtest) else None, top).query(
+        "predicted > 0"
     )
+    expected, realized, error = rows[["cleaned_ratio", "realized_ratio", "std_error"]].to_numpy().T
+    is_named, (low, high) = bool(walk._characteristics), _ratio_limits(expected, realized, error)
+    ax = style.canvas(ax, grid="x" if is_named else "y")
+    places, size = np.array(_label_axis(ax, list(rows.index), is_named)), 5 if len(rows) < 40 else 2
 
-    ax = style.canvas(ax)
-    x = np.array(style.mode_axis(ax, list(single.index), list(pools)))
-    style.zero_line(ax)
-    low, high = _ratio_limits(expected, realized, error)
+    def at(ratios: Floats, chosen: Any = slice(None)) -> tuple[Floats, Floats]:
+        return (ratios[chosen], places[chosen]) if is_named else (places[chosen], ratios[chosen])
+
     if high > 1:
-        ax.axhline(1, color=GREY, linestyle="--", linewidth=1.2, label="Predicted")
-    size = 5 if len(x) < 40 else 2
-    ax.plot(x[: len(single)], expected[: len(single)], color=ORANGE, linewidth=1.5, zorder=3)
-    ax.plot(x, expected, "D", color=ORANGE, markersize=0.8 * size, zorder=3, label="Forecast by cleaning")
-    ax.errorbar(
-        x,
-        realized,
-        CHANCE * error,
-        fmt="o",
-        color=BLUE,
-        markersize=size,
-        elinewidth=size / 5,
-        label="Realized ± 2 s.e.",
-    )
-    ax.set_ylim(low, high)
-    for marker, edge, beyond in (("^", high, realized > high), ("v", low, realized < low)):
+        (ax.axvline if is_named else ax.axhline)(
+            1, color=GREY, linestyle="--", linewidth=1.2, label="Predicted"
+        )
+    if not is_named:
+        ax.plot(*at(expected, rows.index.str.isdigit()), color=ORANGE, linewidth=1.5, zorder=3)
+    label = "Forecast" if is_named else "Forecast by cleaning"
+    ax.plot(*at(expected), "D", color=ORANGE, markersize=0.8 * size, zorder=3, label=label)
+    look: dict[str, Any] = {"xerr" if is_named else "yerr": CHANCE * error, "elinewidth": size / 5}
+    ax.errorbar(*at(realized), fmt="o", color=BLUE, markersize=size, label="Realized ± 2 s.e.", **look)
+    (ax.set_xlim if is_named else ax.set_ylim)(low, high)
+    for marker, beyond in zip("><" if is_named else "^v", (realized > high, realized < low), strict=True):
         if beyond.any():
-            ax.plot(x[beyond], np.full(beyond.sum(), edge), marker, color=BLUE, clip_on=False)
-    style.percent_axis(ax)
+            ax.plot(*at(realized.clip(low, high), beyond), marker, color=BLUE, clip_on=False)
+    if is_named:
+        return style.finish(ax, "How much of each gain survived", "Share of in-sample gain")
     return style.finish(ax, "How much of each mode's gain survived", "Mode", "Share of in-sample gain")
 
 
@@ -96,69 +83,34 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
             "This backtest's profit cannot be split by mode: its rule is not linear in the modes. "
             "Use rules.Matched, or InverseRisk with no costs or no plan_ahead, or draw the gains instead."
         )
-    if result.walk._characteristics:
-        return _named_profit(worth_showing(result.profit_by_mode), top, style.canvas(ax, grid="x"))
-    count = len(result.gains)
-    profit, others = result.profit_by_mode.iloc[:count], result.profit_by_mode.iloc[count:]
-    single, rest = _split(profit[select_modes(result.settings["modes"], len(profit))].to_frame(), top)
-    pools = {f"{rest.index[0]}-{rest.index[-1]}": rest.to_numpy().sum()} if len(rest) else {}
-    pools |= {str(name).split()[-1]: value for name, value in worth_showing(others).items()}
-    ax = style.canvas(ax)
-    heights = [*single.iloc[:, 0], *pools.values()]
-    x = style.mode_axis(ax, list(single.index), list(pools))
-    ax.bar(x, heights, 0.7, color=[BLUE if height >= 0 else ORANGE for height in heights])
-    style.zero_line(ax)
-    style.percent_axis(ax)
-    return style.finish(ax, "Profit by mode", "Mode", "Sum of returns before costs")
-
-
-def _named_gains(walk: Walk, live: pd.DataFrame, top: int, ax: "Axes") -> "Axes":
-    """`gains` on its side, to leave room for names. The rows that were expected to gain most come first."""
-    single, rest = _split(live.sort_values("forecast", ascending=False, kind="stable"), top)
-    pools = {f"{len(rest)} more": walk.total_of(list(rest.index))} if len(rest) else {}
-    pools |= {"all together": walk.total} if len(live) > 1 else {}
-    rows = pd.DataFrame(np.vstack([single.to_numpy(), *pools.values()]), columns=live.columns)
-    expected, realized, error = rows[["cleaned_ratio", "realized_ratio", "std_error"]].to_numpy().T
-    places, (low, high) = range(len(rows)), _ratio_limits(expected, realized, error)
-    if high > 1:
-        ax.axvline(1, color=GREY, linestyle="--", linewidth=1.2, label="Predicted")
-    ax.plot(expected, places, "D", color=ORANGE, markersize=4, zorder=3, label="Expected")
-    ax.errorbar(
-        realized,
-        places,
-        xerr=CHANCE * error,
-        fmt="o",
-        color=BLUE,
-        markersize=5,
-        elinewidth=1,
-        label="Realized ± 2 s.e.",
+    count, is_named = len(result.gains), bool(result.walk._characteristics)
+    by_row, traded = result.profit_by_mode.iloc[:count], result.walk._entries().chosen(result.walk._traded)
+    profit = {
+        label: float(by_row[by_row.index.isin(chosen)].sum())
+        for label, chosen in folded(result.gains, top).items()
+        if traded[by_row.index.isin(chosen)].any()
+    }
+    for name, value in worth_showing(result.profit_by_mode.iloc[count:]).items():
+        profit[apart(str(name).replace(" ", " " if is_named else "\n"), profit)] = value
+    ax, sums = style.canvas(ax, grid="x" if is_named else "y"), list(profit.values())
+    colours = [BLUE if value >= 0 else ORANGE for value in sums]
+    (ax.barh if is_named else ax.bar)(_label_axis(ax, list(profit), is_named), sums, 0.7, color=colours)
+    if is_named:
+        return style.finish(ax, "Profit by characteristic", "Sum of returns before costs")
+    return style.finish(
+        ax, "Profit by mode", "" if "\n" in "".join(profit) else "Mode", "Sum of returns before costs"
     )
-    for marker, edge, beyond in ((">", high, realized > high), ("<", low, realized < low)):
-        ax.plot(np.full(beyond.sum(), edge), np.flatnonzero(beyond), marker, color=BLUE, clip_on=False)
-    ax.set_xlim(low, high)
-    style.name_axis(ax, places, [*map(_row_name, single.index), *pools])
-    style.percent_axis(ax, across=True)
-    return style.finish(ax, "How much of each gain survived", "Share of in-sample gain")
 
 
-def _named_profit(profit: "pd.Series[float]", top: int, ax: "Axes") -> "Axes":
-    single, rest = _split(profit.sort_values(key=np.abs, ascending=False, kind="stable").to_frame(), top)
-    pools = {f"{len(rest)} more": rest.to_numpy().sum()} if len(rest) else {}
-    widths = [*single.iloc[:, 0], *pools.values()]
-    ax.barh(range(len(widths)), widths, 0.7, color=[BLUE if width >= 0 else ORANGE for width in widths])
-    style.name_axis(ax, range(len(widths)), [*map(_row_name, single.index), *pools])
-    style.percent_axis(ax, across=True)
-    return style.finish(ax, "Profit by characteristic", "Sum of returns before costs")
-
-
-def _row_name(label: object) -> str:
-    return label if isinstance(label, str) else f"mode {label}"
-
-
-def _split(modes: pd.DataFrame, top: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The modes to draw one by one, and those to pool, which are never just one."""
-    count = check_count("top", top) + (len(modes) == top + 1)
-    return modes.iloc[:count], modes.iloc[count:]
+def _label_axis(ax: "Axes", labels: list[str], is_named: bool) -> list[float]:
+    """The place of each label: down the side if they are names, and else along the foot."""
+    style.percent_axis(ax, across=is_named)
+    if is_named:
+        style.name_axis(ax, range(len(labels)), labels)
+        return list(range(len(labels)))
+    style.zero_line(ax)
+    modes = [int(label) for label in labels if label.isdigit()]
+    return style.mode_axis(ax, modes, labels[len(modes) :])
 
 
 def _ratio_limits(expected: Floats, realized: Floats, error: Floats) -> tuple[float, float]:

@@ -85,7 +85,8 @@ def loadings(
 ) -> "Axes":
     """The `top` largest entries of a mode's factor vector and of its asset vector, by name.
 
-    They are those of a fit, or of the last window of a walk or backtest. Each vector has length 1.
+    They are those of a fit, or of the last window of a walk or backtest. Each vector has length 1. A mode that
+    cannot be told from noise in that window is drawn hollow, and says so.
     """
     style.require(result, "loadings", Fit, Walk, Backtest)
     fit = result if isinstance(result, Fit) else _walk(result).latest
@@ -95,6 +96,7 @@ def loadings(
         raise InputError(
             f"Mode {mode} is null: its singular value is 0, so it has no loadings. Choose another."
         )
+    is_clear = (fit.noise().modes if isinstance(fit, Fit) else fit.spectrum)["stands_out"][mode]
     ax, places, names = style.canvas(ax, grid="x"), list[int](), list[str]()
     held = "Characteristics" if fit.asset_vectors.index.name == "characteristic" else "Assets"
     for side, vectors, colour in (("Factors", fit.factor_vectors, SKY), (held, fit.asset_vectors, BLUE)):
@@ -103,11 +105,14 @@ def loadings(
         largest = largest.sort_values(ascending=False, kind="stable")
         rows = np.arange(len(largest)) + (places[-1] + 2 if places else 0)
         label = side if len(largest) == len(vector) else f"{side}: top {len(largest)} of {len(vector):,}"
-        ax.barh(rows, largest.to_numpy(), 0.72, color=colour, label=label)
+        ax.barh(
+            rows, largest.to_numpy(), 0.72, color=colour, edgecolor=colour, fill=bool(is_clear), label=label
+        )
         places += rows.tolist()
         names += list(largest.index)
     style.name_axis(ax, places, names)
-    return style.finish(ax, f"What mode {mode} reads and holds", "Loading", columns=1)
+    xlabel = "Loading" if is_clear else "Loading. This mode cannot be told from noise."
+    return style.finish(ax, f"What mode {mode} reads and holds", xlabel, columns=1)
 
 
 def _averaged(values: pd.DataFrame, run: int) -> pd.DataFrame:

@@ -86,13 +86,16 @@ def time_line(ax: "Axes", values: "pd.Series[float]", **look: Any) -> None:
     ax.plot(values.index.to_numpy(), values.to_numpy(), **look)
 
 
-def date_axis(ax: "Axes") -> None:
+def date_axis(ax: "Axes", span: pd.Index | None = None) -> None:
+    """With a `span`, it covers those dates too, and so lines up with the figures around it."""
     from matplotlib import dates
 
     calendar: Any = dates  # its classes have no types
     locator = calendar.AutoDateLocator(minticks=3, maxticks=8)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
+    if span is not None:
+        ax.update_datalim([(day, 0) for day in calendar.date2num(span[[0, -1]].to_numpy())], updatey=False)
     ax.margins(x=0.01)
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 
 from quantxcov._typing import Integers
 from quantxcov.report.figures import style
-from quantxcov.report.figures.style import BLUE, GREY, ORANGE, SKY
+from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE, SKY
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
+from quantxcov.trading.standing import has_benchmark, is_invested
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +25,7 @@ def equity(result: Book | Backtest, *, baseline: bool = True, ax: "Axes | None" 
     """The value of 1 invested, net and gross of costs, on a logarithmic scale if it ranges widely.
 
     With `baseline`, a backtest's uncleaned strategy is drawn too, net of costs. A cross marks ruin.
+    The benchmark is drawn if one was given, or if the portfolio is mostly invested.
     """
     style.require(result, "equity", Book, Backtest)
     curves = list(_log_values(result, baseline))
@@ -49,8 +51,11 @@ def equity(result: Book | Backtest, *, baseline: bool = True, ax: "Axes | None" 
     elif np.isinf(seen).any():
         ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter("{x:,g}")
+    if isinstance(result, Backtest) and (fade := result._standing.fade):
+        ax.axvline(np.datetime64(fade.date), color=ORANGE, linestyle="-.", linewidth=1, label="Faded")  # type: ignore[arg-type]
     style.date_axis(ax)
-    return style.finish(ax, "Equity", ylabel="Value of 1 invested" + (", log scale" if is_wide else ""))
+    ylabel = "Value of 1 invested" + ", log scale" * bool(is_wide)
+    return style.finish(ax, "Equity", ylabel=ylabel, columns=4)
 
 
 def drawdown(result: Book | Backtest, *, baseline: bool = True, ax: "Axes | None" = None) -> "Axes":
@@ -69,7 +74,7 @@ def drawdown(result: Book | Backtest, *, baseline: bool = True, ax: "Axes | None
 def exposure(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
     """Gross and net exposure, as shares of the portfolio's value. A long record is averaged in steps."""
     style.require(result, "exposure", Book, Backtest)
-    book, ax = _book(result), style.canvas(ax)
+    book, ax = book_of(result), style.canvas(ax)
     starts = _step_starts(book)
     means = _means(book, starts)
     style.zero_line(ax)
@@ -88,7 +93,7 @@ def exposure(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
 def turnover(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
     """Buys plus sells over the portfolio's value, at an annual rate, in the steps of `exposure`."""
     style.require(result, "turnover", Book, Backtest)
-    book, ax = _book(result), style.canvas(ax)
+    book, ax = book_of(result), style.canvas(ax)
     starts = _step_starts(book)
     rates = _means(book, starts)["turnover"] * book.periods_per_year
     style.zero_line(ax)
@@ -99,25 +104,36 @@ def turnover(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
     return style.finish(ax, "Turnover", ylabel="Times the value, a year")
 
 
-def _book(result: Book | Backtest) -> Book:
+def book_of(result: Book | Backtest) -> Book:
     return result.book if isinstance(result, Backtest) else result
+
+
+def shows_benchmark(result: Book | Backtest) -> bool:
+    """The mean asset would dwarf a hedged portfolio, and is not its rival."""
+    return is_invested(book_of(result)) or (isinstance(result, Backtest) and has_benchmark(result.settings))
 
 
 def _log_values(
     result: Book | Backtest, baseline: bool
 ) -> Iterator[tuple["pd.Series[float]", dict[str, Any]]]:
     """The logarithm of each curve, which cannot overflow, with its look. Ruin is minus infinity."""
-    book = _book(result)
+    book = book_of(result)
     curves: list[tuple[Book, str, dict[str, Any]]] = [
         (book, "net", {"label": "Net of costs", "color": BLUE, "zorder": 3}),
         (book, "gross", {"label": "Gross", "color": SKY, "linestyle": "--"}),
     ]
+    if book.periods["net"].equals(book.periods["gross"]):
+        curves = [(book, "net", curves[0][2] | {"label": "Before costs"})]
+    if shows_benchmark(result):
+        curves.append(
+            (book, "benchmark", {"label": "Benchmark", "color": GREEN, "linewidth": 1, "zorder": 1.8})
+        )
     if baseline and isinstance(result, Backtest) and result.walk._has_ledger:
         look = {"label": "Uncleaned, net", "color": GREY, "linestyle": ":", "zorder": 1.9}
         curves.append((result.baselines["uncleaned"], "net", look))
     for source, column, look in curves:
         with np.errstate(divide="ignore"):
-            growth = np.log1p(source.periods[column].clip(lower=-1).to_numpy())
+            growth = np.log1p(source.periods[column].fillna(0).clip(lower=-1).to_numpy())
         yield pd.Series(np.append(0.0, growth.cumsum()), source.holdings.index), look
 
 

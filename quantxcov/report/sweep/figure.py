@@ -7,8 +7,9 @@ import pandas as pd
 
 from quantxcov._words import counted
 from quantxcov.report.figures import style
-from quantxcov.report.sweep.summary import CONVINCING, best_by_luck, cell_name, ranked_cells
+from quantxcov.report.sweep.summary import cell_name, measure, ranked_cells
 from quantxcov.report.text import CHANCE, shortened
+from quantxcov.sweeps.choice import CONVINCING
 from quantxcov.sweeps.result import Sweep
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ _DRAWN = 30
 
 
 def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
-    """The best cells' Sharpe ratios, with two standard errors, against the hurdle."""
+    """The best cells' ratios, with two standard errors, and the outlook of each."""
     drawn = _drawn(sweep)
     if ax is None:
         import matplotlib.pyplot as plt
@@ -26,26 +27,26 @@ def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
         _, ax = plt.subplots(figsize=_inches(sweep), layout="constrained")
     style.canvas(ax, grid="x")
     drawn = drawn.assign(place=range(len(drawn)))
-    convincing = drawn["deflated_sharpe"] >= CONVINCING
+    convincing, (column, ratio) = drawn["beats_luck"] >= CONVINCING, measure(sweep)
     for cells, label, colour, marker in (
-        (drawn[convincing], f"Deflated Sharpe ratio of {CONVINCING} or more", style.BLUE, "o"),
-        (drawn[~convincing], f"Deflated Sharpe ratio below {CONVINCING}", style.GREY, "x"),
+        (drawn[convincing], "The whole record, which beats luck among cells of its costs", style.BLUE, "o"),
+        (drawn[~convincing], "The whole record, which cannot be told from luck", style.GREY, "x"),
     ):
         if len(cells):
-            errors = CHANCE * cells["sharpe_error"]
-            ax.errorbar(cells["sharpe"], cells["place"], xerr=errors, fmt=marker, color=colour, label=label)
+            errors = CHANCE * cells[f"{column}_error"]
+            ax.errorbar(cells[column], cells["place"], xerr=errors, fmt=marker, color=colour, label=label)
+    if drawn["outlook"].notna().any():
+        ax.plot(
+            drawn["outlook"], drawn["place"], "D", color=style.ORANGE, zorder=3, label="The outlook from here"
+        )
     ax.axvline(0, color=style.GREY, linewidth=0.8)
-    if len(drawn):
-        ax.axvline(sweep.hurdle, color=style.ORANGE, linestyle="--", label="The hurdle for the best cell")
-        if sweep.hurdle > (luck := best_by_luck(sweep)):
-            ax.axvline(luck, color=style.GREEN, linestyle=":", label="The best if no cell had an edge")
     names = [f"{shortened(cell_name(sweep, cell), 56)} [{cell}]" for cell in drawn.index]
     ax.set_yticks(drawn["place"], names, fontsize="small", parse_math=False, usetex=False)
     ax.tick_params(axis="y", length=0)
     ax.set_ylim(max(len(drawn), 1) - 0.3, -0.7)
     title = counted(len(sweep.table), "cell")
     title = f"All {title}" if len(drawn) == len(sweep.table) else f"The best {len(drawn)} of {title}"
-    return style.finish(ax, title, "Sharpe ratio after costs, with two standard errors", columns=1)
+    return style.finish(ax, title, f"Net {ratio}, with two standard errors", columns=1)
 
 
 def sweep_png(sweep: Sweep) -> bytes:
@@ -61,7 +62,7 @@ def sweep_png(sweep: Sweep) -> bytes:
 
 def _drawn(sweep: Sweep) -> pd.DataFrame:
     ranked = ranked_cells(sweep)
-    return ranked[ranked["sharpe"].notna() & ~ranked["ruined"]].head(_DRAWN)
+    return ranked[ranked[measure(sweep)[0]].notna() & ~ranked["ruined"]].head(_DRAWN)
 
 
 def _inches(sweep: Sweep) -> tuple[float, float]:

@@ -13,7 +13,8 @@ FORMAT = "quantxcov.sweep"
 
 def save_sweep(sweep: Sweep, folder: str | os.PathLike[str]) -> None:
     summary = {
-        "verdict": sweep_verdict(sweep),
+        "verdict": " ".join(sweep_verdict(sweep)),
+        "outlook": {"choice": sweep.choice, "scenarios": sweep.scenarios.to_dict("index")},
         "best": sweep.best,
         "hurdle": sweep.hurdle,
         "start": sweep.start.isoformat(),
@@ -25,6 +26,7 @@ def save_sweep(sweep: Sweep, folder: str | os.PathLike[str]) -> None:
     files: dict[str, str | bytes] = {
         "sweep.csv": to_csv_text(sweep.table),
         "sweep_returns.csv": to_csv_text(sweep.returns.rename_axis("date")),
+        "sweep_past_only.csv": to_csv_text(sweep.past_only.rename_axis("date")),
         "sweep.png": sweep_png(sweep),
         "sweep.json": summary_json(FORMAT, format_version("cleaned_ratio" in sweep.table), summary),
     }

@@ -1,55 +1,117 @@
-"""What a sweep found: its verdict, and its best cells as a frame of text."""
+"""What a sweep found: its verdict, and its best cells as frames of text."""
+
+import math
+from typing import Any
 
 import pandas as pd
 
 from quantxcov._words import counted, show_span
+from quantxcov.report import outlook
 from quantxcov.report.text import number, percent, printable, shortened
-from quantxcov.simulation.statistics import probability_above
-from quantxcov.sweeps.deflation import expected_best
+from quantxcov.sweeps.choice import CONVINCING
+from quantxcov.sweeps.grid import COST_KEYS, show_label
 from quantxcov.sweeps.result import Sweep
-
-CONVINCING = 0.95
 
 
 def sweep_title(sweep: Sweep) -> str:
     return f"Sweep of {counted(len(sweep.table), 'cell')}, {show_span(sweep.returns.index)}"
 
 
-def sweep_verdict(sweep: Sweep) -> str:
-    if sweep.best is None:
-        return "No cell has a Sharpe ratio: each one failed, was ruined or never held a position."
-    best, trials = sweep.table.loc[sweep.best].to_dict(), counted(_trials(sweep), "trial")
-    facts = (
-        f"The best is cell {sweep.best} ({cell_name(sweep, sweep.best)}), with a Sharpe ratio of "
-        f"{number(best['sharpe'])}. The hurdle for the best of {trials} is {number(sweep.hurdle)}, so its "
-        f"deflated Sharpe ratio is {number(best['deflated_sharpe'])}"
+def sweep_verdict(sweep: Sweep) -> list[str]:
+    """One conclusion, and then the evidence on the cell that it is about."""
+    if sweep.scenarios.empty:
+        return ["No cell has a Sharpe ratio: each one failed, was ruined or never held a position."]
+    costs = _deciding(sweep)
+    facts: dict[Any, Any] = sweep.scenarios.loc[costs].to_dict()
+    standing, ratio = sweep._standings[facts["best"]], measure(sweep)[1]
+    at = f" at {printable(costs)}" if len(sweep.scenarios) > 1 else ""
+    cell = f"cell {facts['best']}" + (
+        f" ({name})" if (name := cell_name(sweep, facts["best"], costs=False)) else ""
     )
-    if best["deflated_sharpe"] >= CONVINCING:
-        return f"{facts}: it stands out from luck."
-    if probability_above(best["sharpe"], best["sharpe_error"], best_by_luck(sweep)) < CONVINCING:
-        return f"{facts}: it cannot be told from luck."
-    return (
-        f"{facts}. But the cells differ by more than chance, as they do across costs, and that raises the "
-        f"hurdle: the best of {trials} with no edge would reach only about {number(best_by_luck(sweep))}."
+    if facts["has_edge"]:
+        dearer = sweep.scenarios.index[sweep.scenarios.index.tolist().index(costs) + 1 :]
+        conclusion = f"Choose {cell}{at}." + "".join(
+            f" No cell has an edge at {printable(one)}." for one in dearer[:1]
+        )
+    else:
+        anywhere = " at any of these costs" * bool(at)
+        conclusion = (
+            f"No cell has an edge to count on{anywhere}: the best{at}, {cell}, {_flaw(sweep, facts)}."
+        )
+    tries = "the only try" if facts["tries"] == 1 else f"the best of {facts['tries']:,} tries"
+    evidence = (
+        f"As {tries}{' at these costs' * bool(at)}, its {ratio} of {number(facts['ratio'])} must beat "
+        f"{number(facts['luck'])}, which luck would give. The probability that it did, over the whole record, "
+        f"is {number(facts['beats_luck'])}."
     )
+    if facts["tries"] > 1 and math.isfinite(facts["past_only"]):
+        evidence += (
+            f" Choosing each year from the past alone would have earned {percent(_annual(sweep, costs), 2)} a "
+            f"year, with {'an' if sweep._tracks else 'a'} {ratio} of {number(facts['past_only'])}; this cell had {number(facts['hindsight'])} on "
+            "those dates."
+        )
+    ahead = " ".join([outlook.headline(standing), *outlook.expectation(standing)])
+    return [conclusion, ahead, *outlook.cautions(standing), evidence, *outlook.on_cash(standing)]
+
+
+def _deciding(sweep: Sweep) -> str:
+    """The dearest costs that leave an edge, or else the cheapest that are not nothing."""
+    scenarios = sweep.scenarios
+    if scenarios["has_edge"].any():
+        return str(scenarios.index[scenarios["has_edge"]][-1])
+    charged = [name for name, cell in scenarios["best"].items() if sweep._standings[cell].is_charged]
+    return str((charged or scenarios.index.tolist())[0])
+
+
+def _flaw(sweep: Sweep, facts: dict[str, Any]) -> str:
+    standing = sweep._standings[facts["best"]]
+    flaws = {
+        "lost money": facts["ratio"] <= 0,
+        "has faded": standing.fade,
+        "cannot be told from luck": not facts["beats_luck"] >= CONVINCING,
+        "owes its profit to one episode": standing.episode,
+        "could not have been chosen from the past": facts["past_only"] <= 0,
+    }
+    return next((flaw for flaw, has_it in flaws.items() if has_it), "is not expected to earn from here")
+
+
+def _annual(sweep: Sweep, costs: str) -> float:
+    returns = sweep.past_only[costs].dropna()
+    years = len(returns) / next(iter(sweep._standings.values())).periods_per_year
+    return float((1 + returns.to_numpy()).prod() ** (1 / years) - 1)
+
+
+def measure(sweep: Sweep) -> tuple[str, str]:
+    """The column by which cells are ranked, and its name."""
+    return ("information_ratio", "information ratio") if sweep._tracks else ("sharpe", "Sharpe ratio")
+
+
+def scenario_rows(sweep: Sweep) -> pd.DataFrame:
+    rows = sweep.scenarios
+    columns = {
+        "best cell": rows["best"].map(str),
+        measure(sweep)[1]: rows["ratio"].map(number),
+        "beats luck": rows["beats_luck"].map(number),
+        "chosen from the past": rows["past_only"].map(number),
+        "outlook": rows["outlook"].map(number),
+        "has an edge": rows["has_edge"].map({True: "yes", False: "no"}),
+    }
+    return pd.DataFrame(columns).rename(index=printable)
 
 
 def sweep_rows(sweep: Sweep, top: int) -> pd.DataFrame:
-    ranked = ranked_cells(sweep).head(top)
+    ranked, (column, title) = ranked_cells(sweep).head(top), measure(sweep)
     labels = {
         name: [shortened(_label(sweep, name, cell), 28) for cell in ranked.index] for name in _varied(sweep)
     }
-    sharpe = ranked["sharpe"].map(number) + " (" + ranked["sharpe_error"].map(number) + ")"
-    sharpe = sharpe.mask(ranked["sharpe"].isna(), "flat").mask(ranked["ruined"], "ruined")
+    ratio = ranked[column].map(number) + " (" + ranked[f"{column}_error"].map(number) + ")"
+    ratio = ratio.mask(ranked[column].isna(), "flat").mask(ranked["ruined"], "ruined")
     figures = {
-        "Sharpe (error)": sharpe.mask(ranked["failed"], "failed"),
-        "deflated Sharpe": ranked["deflated_sharpe"].map(number),
+        f"{'IR' if sweep._tracks else title.split()[0]} (error)": ratio.mask(ranked["failed"], "failed"),
+        "beats luck": ranked["beats_luck"].map(number),
+        "outlook": ranked["outlook"].map(number) + ranked["faded"].map({True: " faded", False: ""}),
         "annual return": ranked["annual_return"].map(percent),
     }
-    if "realized_ratio" in ranked:
-        figures["realized ratio"] = ranked["realized_ratio"].map(percent)
-    else:
-        figures["forecast slope"] = ranked["forecast_slope"].map(number)
     return pd.DataFrame({**labels, **figures}, ranked.index)
 
 
@@ -58,22 +120,16 @@ def left_out(sweep: Sweep, top: int) -> str:
 
 
 def ranked_cells(sweep: Sweep) -> pd.DataFrame:
-    """By Sharpe ratio, then the cells without one, then the ruined, then the failed."""
+    """The best of each scenario, then the other cells by their ratio, then the flat, ruined and failed."""
     table = sweep.table.assign(failed=sweep.table["error"] != "")
-    return table.sort_values(["failed", "ruined", "sharpe"], ascending=[True, True, False])
+    table["leads"] = table.index.isin(sweep.scenarios["best"])
+    order = {"failed": True, "ruined": True, "leads": False, measure(sweep)[0]: False}
+    return table.sort_values(list(order), ascending=list(order.values()))
 
 
-def best_by_luck(sweep: Sweep) -> float:
-    """The expected best Sharpe ratio of independent trials that differ by sampling error alone."""
-    return expected_best(_trials(sweep), ranked_cells(sweep)["sharpe_error"].iloc[0])
-
-
-def cell_name(sweep: Sweep, cell: int) -> str:
-    return ", ".join(f"{name} {_label(sweep, name, cell)}" for name in _varied(sweep))
-
-
-def _trials(sweep: Sweep) -> int:
-    return int((sweep.table["error"] == "").sum())
+def cell_name(sweep: Sweep, cell: int, *, costs: bool = True) -> str:
+    names = [name for name in _varied(sweep) if costs or name not in COST_KEYS]
+    return ", ".join(f"{name} {_label(sweep, name, cell)}" for name in names)
 
 
 def _varied(sweep: Sweep) -> list[str]:
@@ -82,5 +138,4 @@ def _varied(sweep: Sweep) -> list[str]:
 
 
 def _label(sweep: Sweep, name: str, cell: int) -> str:
-    label = sweep.table[name][cell]
-    return printable(f"{label:.12g}" if isinstance(label, float) else label)
+    return printable(show_label(sweep.table[name][cell]))

@@ -1,0 +1,61 @@
+"""Forecast a mean that drifts, and may be 0, from noisy readings of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quantxcov._typing import Floats, Integers
+
+# The years in which the mean may forget its past by a factor of e: from a fad to a fixture.
+_LIVES = np.array([3.0, 10.0, 30.0, 100.0])
+
+
+class Mixture(NamedTuple):
+    """Normal distributions, with weights that sum to 1."""
+
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights @ self.means)
+
+    def quantile(self, level: float) -> float:
+        from scipy.optimize import brentq
+        from scipy.special import ndtr
+
+        spreads = np.sqrt(self.variances)
+        low, high = (self.means - 9 * spreads).min(), (self.means + 9 * spreads).max()
+        return float(brentq(lambda x: self.weights @ ndtr((x - self.means) / spreads) - level, low, high))
+
+
+def mean_ahead(readings: Floats, noise: Floats, waits: Floats, sizes: Floats, years: float) -> Mixture:
+    """The average of the mean over the next `years`.
+
+    Each model is a mean that reverts to 0, with one of the `sizes` as its deviation and one of the lives. A
+    Kalman filter runs each, and they are weighed by how well they foretold the readings. So a steady record
+    counts in full, and one that has changed counts from the change. Half of the prior says that it is 0.
+
+    Args:
+        noise: the variance of each reading's error.
+        waits: the years from each reading to the next, and from the last to now.
+    """
+    variance = np.append(0.0, np.repeat(sizes**2, len(_LIVES)))
+    life = np.append(1.0, np.tile(_LIVES, len(sizes)))
+    mean, doubt, odds = np.zeros_like(variance), variance, np.zeros_like(variance)
+    odds[0] = np.log(len(variance) - 1)
+    for reading, error, kept in zip(readings, noise, np.exp(-np.outer(waits, 1 / life)), strict=True):
+        surprise, spread = reading - mean, doubt + error
+        odds -= (np.log(spread) + surprise**2 / spread) / 2
+        mean = kept * (mean + doubt / spread * surprise)
+        doubt = variance + kept**2 * (doubt * error / spread - variance)
+    lasting, weights = -np.expm1(-years / life) * life / years, np.exp(odds - odds.max())
+    unknown = 2 * variance * life / years * (1 - lasting) + lasting**2 * (doubt - variance)
+    return Mixture(weights / weights.sum(), lasting * mean, unknown)
+
+
+def block_starts(count: int, length: float) -> Integers:
+    """The first row of each of some nearly equal blocks, of about this length."""
+    blocks = min(max(round(count / length), 1), count)
+    return np.arange(blocks) * count // blocks

@@ -1,0 +1,42 @@
+"""The share of the latest fit's in-sample gain that should survive, by the fit and by the ledger's record."""
+
+import math
+
+import numpy as np
+
+from quantxcov._drift import block_starts, mean_ahead
+from quantxcov._hac import FEWEST_PERIODS, errors_of_sums
+from quantxcov.forecast.ledger import Choice, Ledger
+
+# How large a true share may be.
+_SIZES = 2.0 ** np.arange(-4, 1)
+_BLOCKS_A_YEAR, _YEARS_AHEAD = 4, 1.0
+# A cleaner whose floor is above this cleans next to nothing, and says nothing of what will survive.
+_HIGHEST_FLOOR = 0.9
+
+
+def surviving_share(
+    ledger: Ledger, modes: Choice, floor: float, window: int, periods_per_year: float
+) -> float:
+    """Between 0 and 1. The realized ratios so far and the latest cleaned ratio are readings of one share.
+
+    The cleaned ratio is read on a scale from its `floor` to 1, since noise never cleans to nothing.
+    """
+    history = ledger.history(modes)
+    predicted, forecast, realized = history[history["predicted"] > 0].to_numpy().T
+    if len(predicted) < FEWEST_PERIODS * ledger.horizon:
+        return math.nan
+    # A date's gain has a variance in proportion to the size of its fit.
+    errors = realized - realized.sum() / predicted.sum() * predicted
+    noise = float(errors_of_sums(errors[:, None], ledger.horizon)[0] ** 2 / predicted.sum())
+    starts = block_starts(len(predicted), periods_per_year / _BLOCKS_A_YEAR)
+    sizes, years = (
+        np.add.reduceat(predicted, starts),
+        np.diff(starts, append=len(predicted)) / periods_per_year,
+    )
+    readings, waits = np.add.reduceat(realized, starts) / sizes, (years + np.append(years[1:], 0)) / 2
+    if floor < _HIGHEST_FLOOR:
+        readings = np.append(readings, (forecast[-1] / predicted[-1] - floor) / (1 - floor))
+        # Within a window each pair of dates counts twice, which makes a fit worth half as many dates.
+        sizes, waits = np.append(sizes, predicted[-1] * window / 2), np.append(waits, 0.0)
+    return min(max(mean_ahead(readings, noise / sizes, waits, _SIZES, _YEARS_AHEAD).mean, 0.0), 1.0)

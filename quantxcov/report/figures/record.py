@@ -1,0 +1,69 @@
+"""Figures of how a portfolio's record changed through time."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from quantxcov._checks import check_choice
+from quantxcov._words import counted
+from quantxcov.errors import InputError
+from quantxcov.report.figures import style
+from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE
+from quantxcov.report.figures.trading import book_of, shows_benchmark
+from quantxcov.simulation.book import Book
+from quantxcov.simulation.prospects import recent_rows
+from quantxcov.trading.result import Backtest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROLLING = {"sharpe": "Sharpe ratio", "volatility": "volatility", "beta": "beta"}
+
+
+def years(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
+    """The net return of each calendar year, beside the benchmark's where `equity` draws it."""
+    style.require(result, "years", Book, Backtest)
+    table, ax = book_of(result).tearsheet().years, style.canvas(ax)
+    colours = [BLUE if value >= 0 else ORANGE for value in table["return"]]
+    ax.bar(table.index, table["return"], 0.75, color=colours)
+    if shows_benchmark(result):
+        ax.plot(table["benchmark"], "_", color=GREEN, markeredgewidth=2, label="Benchmark")
+    style.zero_line(ax)
+    style.percent_axis(ax)
+    ax.set_xticks(
+        table.index[:: len(table) // 7 + 1].tolist(), list(map(str, table.index[:: len(table) // 7 + 1]))
+    )
+    return style.finish(ax, "Returns by year", ylabel="Net return")
+
+
+def rolling(result: Book | Backtest, statistic: str = "sharpe", *, ax: "Axes | None" = None) -> "Axes":
+    """The "sharpe" ratio, "volatility" or "beta" of the last year, or of the last 36 rows if that is more."""
+    style.require(result, "rolling", Book, Backtest)
+    check_choice("statistic", statistic, list(_ROLLING))
+    book = book_of(result)
+    values, rows = book.tearsheet().rolling[statistic], recent_rows(book.periods_per_year)
+    if values.empty:
+        raise InputError(f"A rolling figure needs {rows:,} periods, and this run has {len(book.periods):,}.")
+    ax = style.canvas(ax)
+    style.zero_line(ax)
+    style.time_line(ax, values, color=BLUE, linewidth=1.2, label=f"Last {counted(rows, 'period')}")
+    ax.axhline(book.statistics[statistic], color=ORANGE, linestyle="--", linewidth=1.2, label="Whole record")
+    if statistic == "volatility":
+        style.percent_axis(ax)
+    style.date_axis(ax, book.holdings.index)
+    return style.finish(ax, f"Rolling {_ROLLING[statistic]}")
+
+
+def profit_by_side(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
+    """What the long and the short positions earned before costs, summed through time."""
+    style.require(result, "profit_by_side", Book, Backtest)
+    if (sides := book_of(result).tearsheet().profit_by_side) is None:
+        raise InputError("This result was saved without the profit of each side. Run it again to draw that.")
+    ax, sums = style.canvas(ax), pd.DataFrame(sides.cumsum())
+    style.zero_line(ax)
+    style.time_line(ax, sums["long"], color=BLUE, linewidth=1.2, label="Longs")
+    style.time_line(ax, sums["short"], color=ORANGE, linewidth=1.2, linestyle="--", label="Shorts")
+    style.time_line(ax, sums.sum(axis=1), color=GREY, linewidth=1.8, label="Both")
+    style.percent_axis(ax)
+    style.date_axis(ax)
+    return style.finish(ax, "Profit from longs and shorts", ylabel="Sum of returns before costs")

@@ -1,0 +1,126 @@
+"""What became of the in-sample gain, in plain words."""
+
+import math
+
+import pandas as pd
+
+from quantxcov._hac import FEWEST_PERIODS
+from quantxcov._words import counted, name_some
+from quantxcov.report.text import CHANCE, amount, distance, share
+from quantxcov.trading.result import Backtest
+
+
+def headline(total: "pd.Series[float]") -> str:
+    """One sentence: how much of the in-sample gain cleaning expected to survive, and how much did."""
+    if not total["predicted"] > 0:
+        return "There was no in-sample gain, so there was nothing to survive."
+    expected, realized, error = total["cleaned_ratio"], total["realized_ratio"], total["std_error"]
+    if _is_uncleaned(total):
+        hope = "With nothing cleaned away, all of the in-sample gain was expected to survive"
+    elif expected < 0:
+        hope = f"Cleaning expected a loss of {share(-expected)} of the in-sample gain"
+    else:
+        hope = f"Cleaning expected {share(expected)} of the in-sample gain to survive"
+    if realized < 0:
+        outcome = (
+            f"{'there was' if expected < 0 else 'none did: there was'} a loss of {share(-realized)} of it"
+        )
+    elif realized > 1:
+        outcome = f"more than all of it {'survived' if expected < 0 else 'did'}: {share(realized)}"
+    else:
+        outcome = f"{share(realized)} {'of it survived' if expected < 0 else 'did'}"
+    doubt = f"standard error {share(error)}" if math.isfinite(error) else "too few dates for a standard error"
+    return f"{hope}, and {outcome} ({doubt})."
+
+
+def findings(result: Backtest) -> list[str]:
+    """It runs the walk's test against noise."""
+    walk, total, paragraphs = result.walk, result.total, []
+    if total["predicted"] > 0:
+        dates = len(result.walk.realized_gains)
+        paragraphs.append(_amounts(total, dates))
+        if dates >= FEWEST_PERIODS * result.settings["horizon"] and total["std_error"] > 0:
+            paragraphs += [_gap(total), _against_zero(total, walk.parts is not None)]
+        else:
+            paragraphs.append("There are too few dates to tell either the gap or the gain from chance.")
+    every_mode = result.walk.total
+    is_subset = not math.isclose(total["predicted"], every_mode["predicted"])
+    if is_subset:
+        paragraphs.append(_subset(result, every_mode))
+    tested = walk.total_of(walk._entries().mode_count) if walk.has_modes else every_mode
+    if tested["predicted"] > 0:
+        paragraphs.append(_against_noise(result, tested, is_subset))
+    return paragraphs
+
+
+def _is_uncleaned(total: "pd.Series[float]") -> bool:
+    return math.isclose(total["forecast"], total["predicted"])
+
+
+def _amounts(total: "pd.Series[float]", dates: int) -> str:
+    expected = (
+        "nothing was cleaned away"
+        if _is_uncleaned(total)
+        else f"cleaning expected {amount(total['forecast'])} (forecast)"
+    )
+    return (
+        f"Summed over {counted(dates, 'out-of-sample date')}, the in-sample fits promised a gain of "
+        f"{amount(total['predicted'])} (predicted), {expected}, and {amount(total['realized'])} was "
+        "realized. Gains are in standardised units, not money, and before costs."
+    )
+
+
+def _gap(total: "pd.Series[float]") -> str:
+    errors = (total["realized_ratio"] - total["cleaned_ratio"]) / total["std_error"]
+    size = distance(errors)
+    if abs(errors) <= CHANCE:
+        return f"The gap between expected and realized is within chance ({size})."
+    who = "the in-sample fit" if _is_uncleaned(total) else "cleaning"
+    return (
+        f"The gap between expected and realized is more than chance ({size}): "
+        f"{who} expected too {'little' if errors > 0 else 'much'}."
+    )
+
+
+def _against_zero(total: "pd.Series[float]", is_blend: bool) -> str:
+    errors = total["realized_ratio"] / total["std_error"]
+    size, gain = distance(errors), "The realized gain" + " in the ledger" * is_blend
+    if abs(errors) <= CHANCE:
+        return f"{gain} cannot be told from zero ({size})."
+    return f"{gain} is {'above' if errors > 0 else 'below'} zero by more than chance ({size})."
+
+
+def _subset(result: Backtest, every_mode: "pd.Series[float]") -> str:
+    modes = result.settings["modes"]
+    if isinstance(modes, int):
+        modes = range(1, modes + 1)
+    traded = f"mode {modes[0]} was" if len(modes) == 1 else f"modes {name_some(modes)} were"
+    count = result.walk._entries().mode_count
+    return (
+        f"Only {traded} traded, and the figures above count no other. With all {count:,} modes, "
+        f"{share(every_mode['cleaned_ratio'])} of the in-sample gain was expected and "
+        f"{share(every_mode['realized_ratio'])} realized."
+    )
+
+
+def _against_noise(result: Backtest, every_mode: "pd.Series[float]", is_subset: bool) -> str:
+    noise = result.walk.noise
+    whose = " of all modes together" if is_subset else " of the modes" * (result.walk.parts is not None)
+    if not result.walk.has_modes:
+        whose = " of the characteristics"
+    finding = (
+        f"In sample, the signal{whose} "
+        f"{'beats' if noise.stands_out else 'cannot be told from'} noise "
+        f"(p = {noise.p_value:.2g}, over {counted(noise.windows, 'window')} from the whole history)."
+    )
+    if _is_uncleaned(every_mode):
+        return finding
+    ratio, floor = every_mode["cleaned_ratio"], noise.cleaned_ratio_floor
+    if ratio <= floor or share(ratio) == share(floor):
+        standing = "no better than"
+    else:
+        standing = "above" if noise.stands_out else "above, but not reliably better than,"
+    return (
+        f"{finding} The cleaned ratio of {share(ratio)} is {standing} its noise floor, "
+        f"the {share(floor)} that data with no signal reads."
+    )

@@ -1,0 +1,136 @@
+"""What to expect from here, and the reasons to doubt a record, in plain words."""
+
+import math
+
+from quantxcov.report.text import CHANCE, number, percent, share
+from quantxcov.simulation.prospects import COVERAGE, YEARS_AHEAD
+from quantxcov.trading.standing import EMPTY, Standing
+
+# A book that is nearly empty, or that holds positions blind, is called out from this share of its periods.
+_OFTEN, _NOW_AND_THEN = 0.25, 0.05
+# Rows this frequent are days or less, when the close that gives a signal is hard to trade at.
+_DAILY = 200
+
+
+def headline(standing: Standing) -> str:
+    """One sentence: whether there is an edge today, and what it should earn."""
+    if standing.ruined_on:
+        return f"The portfolio lost everything on {standing.ruined_on}."
+    if not standing.risk > 0 and standing.empty_lately == 1:
+        return "The portfolio has held nothing lately, so expect nothing from it."
+    if math.isnan(standing.ratio):
+        return "The record is too short, or too flat, to say what to expect."
+    rival = "its benchmark" if standing.tracks else "cash"
+    costs = "after costs" if standing.is_charged else "before costs"
+    money = _small(standing.ratio * standing.risk)
+    return f"{_judgement(standing)}: expect {money} a year over {rival} from here, {costs}."
+
+
+def expectation(standing: Standing) -> list[str]:
+    """The ratio behind the headline, with its interval."""
+    if math.isnan(standing.ratio):
+        return []
+    risk = "tracking error" if standing.tracks else "volatility"
+    return [
+        f"The outlook for the next {YEARS_AHEAD} years is {a_ratio(standing)} of {number(standing.ratio)} "
+        f"({COVERAGE:.0%} interval {number(standing.low)} to {number(standing.high)}), at the recent {risk} of "
+        f"{_small(standing.risk)}. The whole record has {number(standing.whole)}."
+    ]
+
+
+def survival(surviving_share: float, scope: str = "") -> list[str]:
+    if math.isnan(surviving_share):
+        return []
+    return [f"Of the latest fit's in-sample gain{scope}, expect {percent(surviving_share, 0)} to survive."]
+
+
+def cautions(standing: Standing) -> list[str]:
+    """Why the whole record's figures may not be earned again."""
+    found, ratio = [], ratio_name(standing)
+    if fade := standing.fade:
+        since = "nothing was held" if math.isnan(fade.since) else f"has been {number(fade.since)}"
+        found.append(
+            f"The edge has faded: its {ratio}{' before costs' * standing.fade_is_gross} was "
+            f"{number(fade.before)} up to {fade.date}, and {since} since."
+        )
+    if episode := standing.episode:
+        size = f"{share(episode.share)} of it" if episode.share < 2 else "more than twice the total"
+        rest = (
+            ""
+            if math.isnan(episode.ratio_without)
+            else f" Without it the {ratio} is {number(episode.ratio_without)}."
+        )
+        found.append(
+            f"Most of the {'lead' if standing.tracks else 'profit'} came from one episode: {size}, from "
+            f"{episode.first} to {episode.last}.{rest}"
+        )
+    if _is_fleeting(standing):
+        found.append(
+            f"The edge is {'' if standing.late <= CHANCE * standing.error else 'mostly '}gone "
+            f"{_a_row(standing)} later: the same positions, taken that late, have {a_ratio(standing)} of "
+            f"{number(standing.late)}, not {number(standing.whole)}. Stale prices do that, and cannot be traded."
+        )
+    if standing.empty >= _OFTEN or standing.empty_lately > 0.5:
+        found.append(
+            f"The book was nearly empty, under {EMPTY:.0%} gross, on {share(standing.empty)} of all dates and "
+            f"{share(standing.empty_lately)} of recent ones, so its ratios describe little money."
+        )
+    # With no forecast, an invested portfolio is right to stay invested.
+    if standing.blind >= _NOW_AND_THEN and standing.blind_gross > 2 * EMPTY and not standing.is_invested:
+        found.append(
+            f"It held positions with no forecast behind them: {share(standing.blind_gross)} gross, on the "
+            f"{share(standing.blind)} of dates that had none."
+        )
+    return found
+
+
+def remarks(standing: Standing) -> list[str]:
+    """What qualifies the ratios, and is no alarm."""
+    found = []
+    if math.isfinite(standing.late) and not _is_fleeting(standing):
+        found.append(
+            f"Taken {_a_row(standing)} later, the same positions have {a_ratio(standing)} of "
+            f"{number(standing.late)}."
+        )
+    return found + on_cash(standing)
+
+
+def on_cash(standing: Standing) -> list[str]:
+    if not (standing.lacks_cash and math.isfinite(standing.whole)):
+        return []
+    return [
+        "No cash rate was given, so the Sharpe ratio is of total returns, and counts the interest that "
+        "cash would have earned as profit. It is right only if the returns were already in excess of cash."
+    ]
+
+
+def ratio_name(standing: Standing) -> str:
+    return "information ratio" if standing.tracks else "Sharpe ratio"
+
+
+def a_ratio(standing: Standing) -> str:
+    return f"{'an' if standing.tracks else 'a'} {ratio_name(standing)}"
+
+
+def _judgement(standing: Standing) -> str:
+    if standing.fade:
+        return "The edge has faded" + ", though some is left" * (standing.low > 0)
+    if standing.low <= 0:
+        return "Any edge is in doubt" if standing.ratio > 0.1 else "There is no edge to count on"
+    if standing.is_invested and not standing.tracks:
+        return "A profit is likely, the market's included"
+    return "An edge is likely" + ", but only if traded at once" * _is_fleeting(standing)
+
+
+def _is_fleeting(standing: Standing) -> bool:
+    is_real = standing.whole > CHANCE * standing.error
+    return standing.periods_per_year > _DAILY and is_real and standing.late < standing.whole / 2
+
+
+def _a_row(standing: Standing) -> str:
+    names = {"a day": range(_DAILY, 400), "a week": range(48, 56), "a month": range(11, 14)}
+    return next((name for name, rows in names.items() if round(standing.periods_per_year) in rows), "a row")
+
+
+def _small(value: float) -> str:
+    return percent(value, 1 if abs(value) >= 0.00995 else 2)

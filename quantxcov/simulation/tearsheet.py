@@ -1,0 +1,183 @@
+"""The tables by which a portfolio's record is usually judged."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from quantxcov import _shown
+from quantxcov._typing import Dated
+from quantxcov._words import apart, name_some
+from quantxcov.data.frames import match_assets
+from quantxcov.errors import InputError
+from quantxcov.simulation.exposures import factor_regression
+from quantxcov.simulation.prospects import annual_sharpe, recent_rows
+from quantxcov.simulation.statistics import FLAT
+
+if TYPE_CHECKING:
+    from quantxcov.simulation.book import Book
+
+Groups: TypeAlias = "Mapping[Hashable, Hashable] | pd.Series[Any]"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TearSheet(_shown.Shown):
+    """A book's record as tables. Returns are net of costs, and profits are sums of returns before them.
+
+    Attributes:
+        alpha: a row for the annual alpha and one for the beta to each risk factor: `estimate`, its HAC
+            `std_error`, and `t`. None without risk factors.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(600, 3, 4)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100, refit=100))
+        >>> sheet = result.tearsheet(risk_factors=returns.mean(axis=1).rename("market"))
+        >>> sheet.years.index.tolist(), sheet.alpha.index.tolist()
+        ([2000, 2001, 2002], ['alpha', 'market'])
+    """
+
+    alpha: pd.DataFrame | None
+    _book: "Book"
+    _alpha_scope: str
+    _groups: pd.Index | None
+
+    @classmethod
+    def _of(cls, book: "Book", risk_factors: Dated | None, groups: "Groups | None") -> Self:
+        alpha, scope = None, ""
+        if risk_factors is not None:
+            alpha, scope = factor_regression(book.periods, book._days, risk_factors, book.periods_per_year)
+        return cls(alpha, book, scope, None if groups is None else _labels(book, groups))
+
+    @cached_property
+    def years(self) -> pd.DataFrame:
+        """By calendar year: `return`, `benchmark`, `volatility`, `sharpe`, and how many `periods` it has."""
+        book, years = self._book, self._book._days.year.rename("year")
+        periods, per_year = book.periods.set_axis(years), book.periods_per_year
+        by_year = periods.groupby(level=0)
+        excess = (periods["net"] - periods["cash"]).groupby(level=0)
+        # A benchmark with a gap has no return for that year.
+        growth = (1 + periods[["net", "benchmark"]]).groupby(level=0).agg(lambda one: one.prod(skipna=False))
+        return pd.DataFrame(
+            {
+                "return": growth["net"] - 1,
+                "benchmark": growth["benchmark"] - 1,
+                "volatility": by_year["net"].std() * per_year**0.5,
+                "sharpe": excess.apply(annual_sharpe, per_year),
+                "periods": by_year.size(),
+            }
+        )
+
+    @cached_property
+    def months(self) -> pd.DataFrame:
+        """Compounded returns, years x months from 1. A period counts in the month in which it ends."""
+        days = self._book._days
+        growth = (1 + self._book.returns).groupby([days.year.rename("year"), days.month.rename("month")])
+        return (growth.prod() - 1).unstack().reindex(columns=pd.RangeIndex(1, 13, name="month"))
+
+    @cached_property
+    def rolling(self) -> pd.DataFrame:
+        """`sharpe`, `volatility` and `beta` to the benchmark, over the last year, or 36 rows if more."""
+        periods, per_year = self._book.periods, self._book.periods_per_year
+        rows, excess = recent_rows(per_year), periods["net"] - periods["cash"]
+        spread, market = excess.rolling(rows).std(), periods["benchmark"] - periods["cash"]
+        # Rolling sums leave a residue of rounding where nothing was held.
+        sharpe = excess.rolling(rows).mean() / spread.where(spread > max(1e-6 * excess.std(), FLAT))
+        variance = market.rolling(rows, rows // 2).var()
+        beta = excess.rolling(rows, rows // 2).cov(market) / variance.where(variance > FLAT**2)
+        volatility = periods["net"].rolling(rows).std()
+        table = pd.DataFrame({"sharpe": sharpe, "volatility": volatility}) * per_year**0.5
+        return table.assign(beta=beta).iloc[rows - 1 :]
+
+    @cached_property
+    def drawdowns(self) -> pd.DataFrame:
+        """Each fall from a peak, worst first: `depth`, `peak`, `trough`, `recovery` or NaT, and `years`."""
+        value = self._book.value
+        dates, depths = value.index, (1 - value / value.cummax()).to_numpy()
+        edges = np.flatnonzero(np.diff(depths > FLAT, append=False))
+        peaks, lasts = edges[::2], edges[1::2]
+        troughs = [peak + depths[peak : last + 1].argmax() for peak, last in zip(peaks, lasts, strict=True)]
+        ends = dates[np.minimum(lasts + 1, len(dates) - 1)]
+        table = pd.DataFrame(
+            {
+                "depth": depths[troughs],
+                "peak": dates[peaks],
+                "trough": dates[troughs],
+                "recovery": ends.where(lasts + 1 < len(dates)),
+                "years": (ends - dates[peaks]) / pd.Timedelta(days=365.25),
+            }
+        )
+        table = table.sort_values("depth", ascending=False, kind="stable")
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+    @cached_property
+    def tails(self) -> "pd.Series[float]":
+        """Of one period's return, with losses negative.
+
+        `var_95` is its 5% quantile and `shortfall_95` the mean up to it; the same at 99; `worst`, `best`,
+        `skew`, excess `kurtosis`, and the share of the periods with a position that were `winning`.
+        """
+        returns, figures = self._book.returns, dict[str, Any]()
+        for level in (95, 99):
+            # With fewer periods than this, the tail holds none.
+            limit = returns.quantile(1 - level / 100) if len(returns) >= 100 / (100 - level) else math.nan
+            figures |= {f"var_{level}": limit, f"shortfall_{level}": returns[returns <= limit].mean()}
+        figures |= {"worst": returns.min(), "best": returns.max()}
+        figures |= {"skew": returns.skew(), "kurtosis": returns.kurt()}
+        figures["winning"] = (returns[self._book.periods["gross_exposure"] > 0] > 0).mean()
+        return pd.Series(figures, dtype=float, name="tails")
+
+    @cached_property
+    def holdings(self) -> pd.DataFrame:
+        """By asset, largest first: its `latest` and `mean` weight, its `largest` by size, and its `profit`."""
+        weights, earnings = self._book.holdings, self._book._earnings
+        values = weights.to_numpy()
+        table = pd.DataFrame(
+            {
+                "latest": values[-1],
+                "mean": values.mean(axis=0),
+                "largest": np.take_along_axis(values, np.abs(values).argmax(axis=0)[None], 0)[0],
+                "profit": np.nan if earnings is None else earnings.by_asset.to_numpy().sum(axis=1),
+            },
+            weights.columns,
+        )
+        return table.iloc[np.lexsort(-table[["largest", "latest"]].abs().to_numpy().T)]
+
+    @property
+    def profit_by_side(self) -> pd.DataFrame | None:
+        """By period, from `long` and `short` positions. None for a result that release 0.1.0 saved."""
+        if (earnings := self._book._earnings) is None:
+            return None
+        return earnings.by_period[["long", "short"]].set_axis(self._book.periods.index)
+
+    @property
+    def profit_by_group(self) -> pd.DataFrame | None:
+        """From each group's `long` and `short` positions, and the `total`. None without groups."""
+        if self._groups is None or (earnings := self._book._earnings) is None:
+            return None
+        table = earnings.by_asset.groupby(self._groups, sort=False).sum()
+        return table.assign(total=table.sum(axis=1)).sort_values("total", ascending=False, kind="stable")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the alpha was measured on."""
+        return tuple(filter(None, [self._alpha_scope]))
+
+
+def _labels(book: "Book", groups: Groups) -> pd.Index:
+    """Each asset's group, in the book's order."""
+    if not isinstance(groups, Mapping | pd.Series):
+        raise InputError(f"groups must give each asset's label, as a dict or a Series: not {groups!r:.60}.")
+    if book._earnings is None:
+        raise InputError("This result was saved without each asset's profit. Run it again to group that.")
+    labels, by_asset = pd.Series(groups, dtype=object).dropna(), book._earnings.by_asset
+    if labels.index.has_duplicates:
+        raise InputError(f"The groups list {name_some(labels.index[labels.index.duplicated()])} twice.")
+    places = match_assets(labels.index, by_asset.index, "The groups")
+    names = np.full(len(by_asset), apart("no group", labels.tolist()), dtype=object)
+    names[places[places >= 0]] = labels.to_numpy()[places >= 0]
+    return pd.Index(names, name="group", tupleize_cols=False)

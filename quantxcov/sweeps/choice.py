@@ -1,0 +1,113 @@
+"""Choose among the cells that share their costs, with hindsight and without. Costs are not tries."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._hac import FEWEST_PERIODS
+from quantxcov._typing import Floats
+from quantxcov.simulation.prospects import annual_sharpe
+from quantxcov.simulation.statistics import probability_above
+from quantxcov.sweeps.deflation import expected_best
+from quantxcov.sweeps.execution import Outcome
+from quantxcov.sweeps.grid import COST_KEYS, show_label
+from quantxcov.trading.standing import Standing
+
+CONVINCING = 0.95
+_COLUMNS = "best tries ratio luck beats_luck outlook faded past_only hindsight has_edge"
+
+
+class Choices(NamedTuple):
+    """`Sweep` documents the first two. `by_cell` has columns for its table."""
+
+    scenarios: pd.DataFrame
+    past_only: pd.DataFrame
+    by_cell: pd.DataFrame
+    tracks: bool
+
+
+def choose(table: pd.DataFrame, done: Mapping[int, Outcome], returns: pd.DataFrame, cash: Floats) -> Choices:
+    """Cells are judged over their benchmark if all of them track one, and else over cash."""
+    tracks = all(outcome.standing.tracks for outcome in done.values())
+    measure, ran = "information_ratio" if tracks else "sharpe", table.loc[list(done)]
+    excess = returns.sub(cash, axis=0)
+    if tracks:
+        excess = returns - by_date(
+            returns.index, returns.columns, {c: one.benchmark for c, one in done.items()}
+        )
+    rows, walked, chances = {}, {}, {}
+    for name, cells in _scenarios(ran):
+        # A ruined run's ratio covers fewer dates, and may even be high.
+        ratios, errors = cells[measure].mask(cells["ruined"]), cells[f"{measure}_error"]
+        if ratios.isna().all():
+            continue
+        best = int(ratios.index[ratios.argmax()])
+        # Cells that differ by more than their error differ in truth, which is no reason to expect more luck.
+        luck = expected_best(len(cells), float(np.fmin(ratios.std(), errors[best])))
+        chances |= {cell: probability_above(ratios[cell], errors[cell], luck) for cell in cells.index}
+        standing, among = done[best].standing, excess[cells.index]
+        picks = _picks(among, returns, standing.periods_per_year)
+        walked[name], later = _following(picks, returns), _following(picks, among).dropna()
+        past_only, hindsight = (
+            annual_sharpe(one, standing.periods_per_year) for one in (later, among[best][later.index])
+        )
+        faded, has_edge = standing.fade is not None, chances[best] >= CONVINCING and _lasts(standing)
+        facts = best, len(cells), ratios[best], luck, chances[best], standing.ratio, faded
+        rows[name] = *facts, past_only, hindsight, has_edge and not past_only <= 0
+    by_cell: dict[str, Any] = {
+        "beats_luck": pd.Series(chances, dtype=float),
+        "outlook": pd.Series({cell: outcome.standing.ratio for cell, outcome in done.items()}),
+        "faded": table.index.isin([cell for cell, outcome in done.items() if outcome.standing.fade]),
+    }
+    return Choices(
+        pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="costs"), _COLUMNS.split()),
+        pd.DataFrame(walked, returns.index),
+        pd.DataFrame(by_cell, table.index),
+        tracks,
+    )
+
+
+def by_date(dates: pd.Index, cells: pd.Index, series: Mapping[int, Floats]) -> pd.DataFrame:
+    """NaN for a cell that has no series, and after one that ends early."""
+    values = np.full((len(dates), len(cells)), np.nan)
+    for cell, one in series.items():
+        values[: len(one), cell - 1] = one
+    return pd.DataFrame(values, dates, cells, copy=False)
+
+
+def _lasts(standing: Standing) -> bool:
+    """An edge that has faded, or that came in one episode, counts only if even its low outlook is a profit."""
+    is_doubted = standing.fade or (standing.episode and not standing.episode.ratio_without > standing.error)
+    return (standing.low if is_doubted else standing.ratio) > 0
+
+
+def _scenarios(cells: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """The cells of each set of costs under its name, from the cheapest to the dearest."""
+    keys = [key for key in COST_KEYS if key in cells and cells[key].nunique() > 1]
+    names = [", ".join(f"{key} {show_label(cells[key][cell])}" for key in keys) for cell in cells.index]
+    groups = [(name or "as given", cells[np.array(names) == name]) for name in dict.fromkeys(names)]
+    return sorted(
+        groups, key=lambda one: one[1]["annual_cost"].sum() / (one[1]["annual_turnover"].sum() or 1)
+    )
+
+
+def _picks(excess: pd.DataFrame, returns: pd.DataFrame, periods_per_year: float) -> "pd.Series[float]":
+    """For each period, the cell that had the best ratio at the last yearly choice before it."""
+    picks, year = pd.Series(np.nan, excess.index), max(round(periods_per_year), 1)
+    first = max(year, FEWEST_PERIODS)
+    for row in range(first, len(excess), year) if len(excess) >= first + FEWEST_PERIODS else ():
+        past = excess.iloc[:row]
+        # A cell that has held nothing has earned 0, and one that is ruined can no longer be held.
+        ratios = (past.mean() / past.std()).fillna(0.0).where(returns.iloc[row - 1][past.columns] > -1)
+        if ratios.notna().any():
+            picks.iloc[row : row + year] = ratios.index[ratios.argmax()]
+    return picks
+
+
+def _following(picks: "pd.Series[float]", table: pd.DataFrame) -> "pd.Series[float]":
+    places = table.columns.get_indexer(pd.Index(picks.fillna(-1).astype(int)))
+    return pd.Series(
+        np.where(places < 0, np.nan, table.to_numpy()[np.arange(len(table)), places]), table.index
+    )

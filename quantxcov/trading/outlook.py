@@ -1,0 +1,68 @@
+"""`Outlook`: what to expect of a strategy from here."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from quantxcov.forecast.survival import surviving_share
+from quantxcov.forecast.walk import Walk
+from quantxcov.simulation.book import Book
+from quantxcov.trading.standing import Standing, prospect_over
+
+if TYPE_CHECKING:
+    from quantxcov.trading.result import Backtest
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What to expect from here, by the record so far and the latest fit. NaN where the record is too short.
+
+    Attributes:
+        surviving_share: of the latest fit's in-sample gain, in the ledger's traded rows, from 0 to 1. Unlike
+            the cleaned ratio, it is near 0 on noise. NaN for your own forecasts.
+        sharpe: the net Sharpe ratio to expect over the next three years.
+        sharpe_low, sharpe_high: the 80% interval of the ratio that those years will show.
+        faded: whether the record had an edge, and has since lost most of it. For a portfolio that is invested
+            against a benchmark, the edge is its lead.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(800, 3, 4)[:2]
+        >>> outlook = qx.backtest(factors, returns, qx.Strategy(window=100, refit=100)).outlook
+        >>> 0 < outlook.sharpe_low < outlook.sharpe < outlook.sharpe_high, outlook.faded
+        (True, False)
+    """
+
+    surviving_share: float
+    sharpe: float
+    sharpe_low: float
+    sharpe_high: float
+    faded: bool
+
+
+class Past(NamedTuple):
+    """What a target keeps of the backtest behind it. With no `standing`, `reason` says why there is none."""
+
+    outlook: Outlook = Outlook(math.nan, math.nan, math.nan, math.nan, faded=False)
+    standing: Standing | None = None
+    reason: str = "it has no past to test, or was pickled without it"
+
+
+def past_of(run: "Callable[[], Backtest] | None") -> Past:
+    if run is None:
+        return Past()
+    try:
+        result = run()
+    except Exception as error:  # a rule or a constraint may be written for today alone
+        return Past(reason=f"its backtest failed ({type(error).__name__}: {error})")
+    return Past(result.outlook, result._standing)
+
+
+def outlook_of(walk: Walk, book: Book, standing: Standing) -> Outlook:
+    ahead = prospect_over(book, "cash") if standing.tracks else standing
+    share = math.nan
+    if walk._has_ledger:
+        floor, window = walk.noise.cleaned_ratio_floor, walk.settings["window"]
+        share = surviving_share(walk._entries(), walk._traded, floor, window, book.periods_per_year)
+    return Outlook(share, ahead.ratio, ahead.low, ahead.high, standing.fade is not None)

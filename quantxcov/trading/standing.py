@@ -1,0 +1,160 @@
+"""How a run stands today: the figures behind its verdict, small enough for a sweep to keep for each cell."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._hac import FEWEST_PERIODS
+from quantxcov._words import show_date
+from quantxcov.forecast.walk import Walk
+from quantxcov.simulation.book import Book
+from quantxcov.simulation.prospects import Fade, Prospect, annual_sharpe, prospect_of, recent_rows
+
+COSTS = ["spread", "impact", "borrow"]
+# A book is nearly empty under this gross exposure.
+EMPTY = 0.05
+# An episode is at most so many years, and this share of the record.
+_EPISODE_YEARS, _EPISODE_SHARE = 2, 0.2
+
+
+class Episode(NamedTuple):
+    """The best stretch of a record, its share of the profit, and the ratio of the other dates."""
+
+    first: str
+    last: str
+    share: float
+    ratio_without: float
+
+
+class Standing(NamedTuple):
+    """Ratios are annual and net of costs: over the benchmark if the book `tracks` one, and else over cash.
+
+    Attributes:
+        whole, error: the ratio of the whole record, and its standard error.
+        ratio, low, high, fade: as in `Prospect`. If `fade_is_gross`, it shows only before costs.
+        risk: the recent annual volatility of the same returns.
+        late: the whole record's ratio, had each position been taken a row later.
+        episode: the stretch that made most of the profit, if one did.
+        empty, empty_lately: the share of all periods, and of recent ones, with a nearly empty book.
+        blind, blind_gross: the share of periods that had no forecast, and the mean gross exposure in them.
+        lacks_cash: the book is invested and cash earns nothing, so that the ratios are of total returns.
+    """
+
+    tracks: bool
+    is_invested: bool
+    is_charged: bool
+    lacks_cash: bool
+    periods_per_year: float
+    whole: float
+    error: float
+    ratio: float
+    low: float
+    high: float
+    risk: float
+    late: float
+    empty: float
+    empty_lately: float
+    blind: float
+    blind_gross: float
+    ruined_on: str | None
+    fade_is_gross: bool
+    fade: Fade | None
+    episode: Episode | None
+
+    @classmethod
+    def from_json(cls, values: Sequence[Any]) -> Self:
+        stored = cls._make(values)
+        fade, episode = stored.fade and Fade(*stored.fade), stored.episode and Episode(*stored.episode)
+        return stored._replace(fade=fade, episode=episode)
+
+
+def has_benchmark(settings: Mapping[str, Any]) -> bool:
+    rule = settings["rule"]
+    return bool(settings.get("benchmark") or (isinstance(rule, Mapping) and rule.get("benchmark")))
+
+
+def is_invested(book: Book) -> bool:
+    """A portfolio that is mostly invested competes with a benchmark, and any other with cash."""
+    return bool(book.periods["net_exposure"].mean() > 0.5)
+
+
+def excess_of(book: Book, *, tracks: bool) -> "pd.Series[float]":
+    return book.periods["net"] - book.periods["benchmark" if tracks else "cash"]
+
+
+def prospect_over(book: Book, rival: str) -> Prospect:
+    """Of the net returns over those of "cash" or of the "benchmark". A ruined book has none."""
+    periods = book.periods
+    if book.ruined:
+        return Prospect()
+    return prospect_of(periods["net"] - periods[rival], periods[COSTS].sum(axis=1), book.periods_per_year)
+
+
+def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing:
+    periods, per_year, figures = book.periods, book.periods_per_year, book.statistics
+    tracks = bool(has_benchmark(settings) and is_invested(book) and figures["information_ratio_error"] > 0)
+    excess, costs = excess_of(book, tracks=tracks), periods[COSTS].sum(axis=1)
+    ahead = prospect_over(book, "benchmark" if tracks else "cash")
+    fade = ahead.fade
+    if fade is None and costs.any() and not book.ruined:
+        fade = prospect_of(excess + costs, 0 * costs, per_year).fade
+    recent, gross = recent_rows(per_year), periods["gross_exposure"]
+    blind, name = _blind(walk, book, settings["lag"]), "information_ratio" if tracks else "sharpe"
+    return Standing(
+        tracks=tracks,
+        is_invested=is_invested(book),
+        is_charged=bool(costs.any()),
+        lacks_cash=bool(not periods["cash"].any() and abs(periods["net_exposure"].mean()) > 0.1),
+        periods_per_year=per_year,
+        whole=float(figures[name]),
+        error=float(figures[f"{name}_error"]),
+        ratio=ahead.ratio,
+        low=ahead.low,
+        high=ahead.high,
+        risk=float(excess.iloc[-recent:].std()) * per_year**0.5,
+        late=_late(book, excess, costs),
+        empty=float((gross < EMPTY).mean()),
+        empty_lately=float((gross.iloc[-recent:] < EMPTY).mean()),
+        blind=float(blind.mean()),
+        blind_gross=float(gross[blind].mean()) if blind.any() else 0.0,
+        ruined_on=show_date(periods.index[-1]) if book.ruined else None,
+        fade_is_gross=fade is not ahead.fade,
+        fade=fade,
+        episode=None if book.ruined else _episode(excess.dropna(), per_year),
+    )
+
+
+def _late(book: Book, excess: "pd.Series[float]", costs: "pd.Series[float]") -> float:
+    if book._earnings is None or book.ruined or len(excess) <= FEWEST_PERIODS:
+        return math.nan
+    long, short, late = book._earnings.by_period.to_numpy().T
+    unfunded = book.periods["net_exposure"].diff() * book.periods["cash"]
+    return annual_sharpe(excess + (late - long - short) + costs.diff() + unfunded, book.periods_per_year)
+
+
+def _blind(walk: Walk, book: Book, lag: int) -> "pd.Series[bool]":
+    """Whether each period's positions were set, or left, with no forecast for any asset."""
+    forecasts = walk.forecasts.to_numpy()
+    has_view = pd.Series((np.abs(forecasts) > 0).any(axis=1), walk.forecasts.index)
+    # Rows after the last forecast still trade the earlier ones.
+    dates = has_view.index.union(book.holdings.index)
+    traded = has_view.reindex(dates, fill_value=False).shift(lag - 1, fill_value=False)
+    # Positions are kept from one rebalance to the next, whatever is forecast in between.
+    kept = traded[book.rebalances].reindex(book.holdings.index[:-1], method="ffill", fill_value=False)
+    return ~kept.astype(bool).set_axis(book.periods.index)
+
+
+def _episode(excess: "pd.Series[float]", periods_per_year: float) -> Episode | None:
+    rows = min(round(_EPISODE_YEARS * periods_per_year), int(_EPISODE_SHARE * len(excess)))
+    if len(excess) < 2 * FEWEST_PERIODS or rows < 1 or not excess.sum() > 0:
+        return None
+    sums = excess.rolling(rows).sum().to_numpy()
+    stop = int(np.nanargmax(sums)) + 1
+    if (share := float(sums[stop - 1] / excess.sum())) <= 0.5:
+        return None
+    best = excess.index[stop - rows : stop]
+    without = annual_sharpe(excess.drop(best), periods_per_year)
+    return Episode(show_date(best[0]), show_date(best[-1]), share, without)
