@@ -24,6 +24,17 @@ class Fit:
     """A cleaned cross-covariance, sum_k c_k u_k v_k', with its min(factors, assets) modes numbered from 1.
 
     Values and vectors refer to the centred and standardised data; the matrices are in the inputs' units.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> market = qx.simulated_market(periods=500, factors=4, assets=6, strengths=(0.5,))  # one true mode
+        >>> fit = qx.clean(market.factors.shift(1).iloc[1:], market.returns.iloc[1:])
+        >>> fit.cleaned_ratios.round(1).tolist()  # the share of each mode's gain that should survive
+        [0.9, 0.3, 0.4, 0.5]
+        >>> def error(matrix):
+        ...     return float(((matrix - market.cross_covariance) ** 2).to_numpy().sum())
+        >>> round(error(fit.matrix) / error(fit.empirical_matrix), 1)  # cleaning comes nearer to the truth
+        0.6
     """
 
     factors: pd.Index
@@ -216,6 +227,16 @@ def clean(factors: Table, returns: Table, method: Method = "loo", **options: Unp
         isotonic: for "rie" and "rie-white", make the values monotone (default True).
         folds: for "cv", the number of contiguous blocks (default 10).
         purge: for "cv", rows left out on either side of a block. Returns over h periods need h - 1.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> market = qx.simulated_market(periods=500, factors=4, assets=6, strengths=(0.5,))  # one true mode
+        >>> factors, returns = market.factors.shift(1).iloc[1:], market.returns.iloc[1:]  # pair the rows
+        >>> fit = qx.clean(factors, returns)
+        >>> fit.singular_values.round(2).tolist()
+        [0.44, 0.14, 0.11, 0.08]
+        >>> fit.cleaned_singular_values.round(2).tolist()
+        [0.4, 0.04, 0.04, 0.04]
     """
     settings = Settings.from_options(method, options)
     x, y = as_pairs(factors, returns)

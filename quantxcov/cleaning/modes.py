@@ -42,6 +42,16 @@ class Modes:
         asset_vectors: u_k in columns, assets x K.
         factor_vectors: v_k in columns, factors x K.
         weights: the weight of each row, with mean 1. All ones unless `halflife` is set.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> def above_the_noise(modes: qx.Modes):
+        ...     edge = len(modes.factor_vectors) ** 0.5 + len(modes.asset_vectors) ** 0.5
+        ...     return modes.singular_values * (modes.singular_values > edge / modes.sample_size**0.5)
+        >>> market = qx.simulated_market(periods=500, factors=4, assets=6, strengths=(0.5,))  # one true mode
+        >>> fit = qx.clean(market.factors.shift(1).iloc[1:], market.returns.iloc[1:], above_the_noise)
+        >>> fit.cleaned_singular_values.round(2).tolist()
+        [0.44, 0.0, 0.0, 0.0]
     """
 
     singular_values: Floats

@@ -48,6 +48,15 @@ class MatchedFilter(MultiOutputMixin, RegressorMixin, TransformerMixin, BaseEsti
         mean_returns_: what `predict` adds to the partial predictors. 0 unless `add_mean` and `center`.
         coef_, intercept_: `predict(X)` is `X @ coef_.T + intercept_`. `coef_` is assets x factors.
         n_features_in_, feature_names_in_: the factors' count, and their names if these are text.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> market = qx.simulated_market(periods=1000, factors=20, assets=10, strengths=(1.0,))
+        >>> X, y = market.factors.iloc[:-1], market.returns.iloc[1:]  # each close, and the return after it
+        >>> def score_out_of_sample(model):
+        ...     return round(float(model.fit(X[:250], y[:250]).score(X[250:], y[250:])), 2)
+        >>> score_out_of_sample(qx.MatchedFilter()), score_out_of_sample(qx.MatchedFilter(method="none"))
+        (0.07, 0.02)
     """
 
     fit_: Fit

@@ -72,6 +72,15 @@ def walk_forward(
         scoring, neutral_to, delay, max_age: as in `Strategy`.
         exact: use the plain float64 formulas in every window, and none of the shortcuts.
         progress: called with the number of fits done, and of all.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=1500, factors=10, assets=15)[:2]
+        >>> walk = qx.walk_forward(factors, returns, window=250, refit=50)
+        >>> round(float(walk.total["cleaned_ratio"]), 2)  # the share of the in-sample gain expected to last
+        0.32
+        >>> round(float(walk.total["realized_ratio"]), 2)  # and the share that did
+        0.29
     """
     settings = ForecastSettings(
         window=window,

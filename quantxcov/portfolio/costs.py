@@ -50,6 +50,17 @@ class Costs:
             mean volume taken from the last 21 rows. Daily volumes are summed for longer periods.
         capital: the portfolio's starting value, in the money of `volumes`.
         impact: the coefficient of the impact.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> dates = pd.bdate_range("2024-01-01", periods=2)
+        >>> returns = pd.DataFrame(0.0, dates, ["LARGE", "SMALL"])
+        >>> weights = pd.DataFrame(0.5, dates[:1], ["LARGE", "SMALL"])
+        >>> costs = qx.Costs(spread_bps={"LARGE": 2, "SMALL": 20})
+        >>> book = qx.simulate(weights, returns, costs)
+        >>> round(1e4 * float(book.returns.sum()), 1)  # basis points, with half of the money at each spread
+        -11.0
     """
 
     spread_bps: PerAsset = 0.0

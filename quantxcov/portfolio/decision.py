@@ -46,6 +46,16 @@ class Decision:
         horizon: the number of periods over which the forecast holds.
         holding_period: the usual number of periods between rebalances.
         benchmark: the weights that the rule tracks, if it has a benchmark.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def buy_the_best(decision: qx.rules.Decision):
+        ...     assets = decision.assets[decision.eligible]
+        ...     return {assets[decision.expected_returns[decision.eligible].argmax()]: 1.0}
+        >>> target = qx.target_weights(factors, returns, qx.Strategy(window=250, rule=buy_the_best))
+        >>> target.expected_returns.idxmax(), target.weights.to_dict()
+        ('A4', {'A1': 0.0, 'A2': 0.0, 'A3': 0.0, 'A4': 1.0})
     """
 
     date: pd.Timestamp
@@ -79,6 +89,17 @@ class ModeAmounts:
     """The answer of a rule that is linear in the modes: hold `directions @ amounts` in the eligible assets.
 
     Answering so lets a backtest split the profit by mode.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def first_mode(decision):
+        ...     amounts = decision.amounts.copy()
+        ...     amounts[1:] = 0
+        ...     return qx.rules.ModeAmounts(amounts)
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=250, rule=first_mode))
+        >>> (result.profit_by_mode.abs() > 1e-9).to_dict()
+        {1: True, 2: False, 3: False, 'other': False}
     """
 
     amounts: Floats
@@ -100,7 +121,23 @@ Decide: TypeAlias = Callable[[Decision], Answer]
 
 
 class Rule(ABC):
-    """A rule that keeps state during a run. One that keeps none can be a plain function of a `Decision`."""
+    """A rule that keeps state during a run. One that keeps none can be a plain function of a `Decision`.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> class BuildUp(qx.rules.Rule):
+        ...     def start(self):
+        ...         invested = 0.0
+        ...         def decide(decision):
+        ...             nonlocal invested
+        ...             invested = min(invested + 0.25, 1.0)
+        ...             return invested * decision.eligible / decision.eligible.sum()
+        ...         return decide
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=250, rule=BuildUp()))
+        >>> result.weights.sum(axis=1).head(5).round(2).tolist()
+        [0.25, 0.5, 0.75, 1.0, 1.0]
+    """
 
     @abstractmethod
     def start(self) -> Decide:

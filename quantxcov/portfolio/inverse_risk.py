@@ -34,6 +34,17 @@ class InverseRisk(Sized, Rule):
         risk: the risk model.
         plan_ahead: if trading has a cost, trade as `MeanVariance(plan_ahead=True)` does, at the risk aversion
             that would give this rule's size without costs. Otherwise costs are ignored.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> rule = qx.rules.InverseRisk(risk=qx.risk.Factor(1), gross=1)
+        >>> strategy = qx.Strategy(window=250, demean=True, rule=rule)
+        >>> weights = qx.target_weights(factors, returns, strategy).weights
+        >>> weights.round(2).tolist()
+        [-0.41, -0.09, 0.05, 0.45]
+        >>> bool(abs(weights.sum()) < 1e-9)  # dollar neutral, because of demean
+        True
     """
 
     risk: RiskModel = field(default_factory=partial(LedoitWolf, floor=True))

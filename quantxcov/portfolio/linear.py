@@ -66,6 +66,16 @@ class Matched(Sized):
         gross: hold this gross leverage instead, whenever there is a signal.
         volatility: aim at this annual volatility instead, as measured on the window.
         max_gross: the cap on gross leverage.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(rule):
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> weights(qx.rules.Matched()).round(2).tolist()
+        [-0.33, -0.01, -0.02, 0.17]
+        >>> weights(qx.rules.Matched(gross=1)).round(2).tolist()  # the same shape, at a fixed size
+        [-0.62, -0.03, -0.04, 0.31]
     """
 
     def __call__(self, decision: Decision) -> ModeAmounts:
@@ -77,6 +87,16 @@ class EqualRisk(Sized):
     """Every mode that survives cleaning takes the same average risk, timed by its own score.
 
     It takes the options of `Matched`, and by default holds the gross leverage that `Matched` would.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(rule):
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> weights(qx.rules.Matched(gross=1)).round(2).tolist()  # strong modes take more risk
+        [-0.62, -0.03, -0.04, 0.31]
+        >>> weights(qx.rules.EqualRisk(gross=1)).round(2).tolist()
+        [-0.61, 0.03, 0.13, 0.23]
     """
 
     def __call__(self, decision: Decision) -> ModeAmounts:
@@ -94,7 +114,15 @@ class EqualRisk(Sized):
 
 @dataclass(frozen=True)
 class EqualWeight:
-    """The baseline that ignores forecasts: fully invested, with the same weight in every eligible asset."""
+    """The baseline that ignores forecasts: fully invested, with the same weight in every eligible asset.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> strategy = qx.Strategy(window=250, rule=qx.rules.EqualWeight())
+        >>> qx.target_weights(factors, returns, strategy).weights.tolist()
+        [0.25, 0.25, 0.25, 0.25]
+    """
 
     def __call__(self, decision: Decision) -> Floats:
         free = max(1.0 - decision.holdings[decision.halted].sum(), 0.0)

@@ -34,6 +34,16 @@ class MeanVariance(Rule):
             spread over the time that the position will be held. With no cost to trade it changes nothing.
         benchmark: weights by asset; a table of dates x assets, dated when known, which drifts with prices
             between its dates; or "equal". The variance is then that of the weights less these.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> strategy = qx.Strategy(window=250, rule=qx.rules.MeanVariance(risk_aversion=50))
+        >>> def gross(costs):
+        ...     target = qx.target_weights(factors, returns, strategy, costs)
+        ...     return round(float(target.weights.abs().sum()), 2)
+        >>> [gross(qx.Costs(spread_bps=bps)) for bps in (0, 5, 20)]  # a trade must pay its spread
+        [0.56, 0.14, 0.0]
     """
 
     risk_aversion: float = 5.0
@@ -77,6 +87,18 @@ class NearestFeasible(Rule):
         target: the rule to follow, with its sizing.
         constraints: the limits to meet. The target's `max_gross` is added unless they include a `MaxGross`.
         risk: the risk model, for constraints that need one.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(rule):
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> matched = qx.rules.Matched(gross=1)
+        >>> weights(matched).round(2).tolist()
+        [-0.62, -0.03, -0.04, 0.31]
+        >>> capped = qx.rules.NearestFeasible(target=matched, constraints=[qx.constraints.Bounds(-0.2, 0.2)])
+        >>> weights(capped).round(2).tolist()
+        [-0.2, -0.03, -0.04, 0.2]
     """
 
     target: Matched | EqualRisk | InverseRisk = field(default_factory=Matched)

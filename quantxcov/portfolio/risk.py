@@ -28,6 +28,16 @@ class RiskEstimate:
     Attributes:
         loadings: assets x any number of uncorrelated factors of variance 1.
         specific: each asset's own variance, at least 0.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import numpy as np
+        >>> risk = qx.risk.RiskEstimate(loadings=np.array([[0.1], [0.2]]), specific=np.array([0.03, 0.05]))
+        >>> risk.variances.round(2).tolist()
+        [0.04, 0.09]
+        >>> covariance = np.array([[0.04, 0.02], [0.02, 0.09]])  # the same risk, as a matrix
+        >>> qx.risk.RiskEstimate.from_covariance(covariance).variances.round(2).tolist()
+        [0.04, 0.09]
     """
 
     loadings: Floats
@@ -55,7 +65,19 @@ class RiskEstimate:
 
 
 class RiskModel(ABC):
-    """Subclass it and write `estimate` for a risk model of your own."""
+    """Subclass it and write `estimate` for a risk model of your own.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import numpy as np
+        >>> class Uncorrelated(qx.risk.RiskModel):
+        ...     def estimate(self, returns):
+        ...         return qx.risk.RiskEstimate(np.zeros((returns.shape[1], 1)), returns.var().to_numpy())
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> rule = qx.rules.InverseRisk(risk=Uncorrelated(), gross=1)
+        >>> qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights.round(2).tolist()
+        [-0.64, -0.02, -0.02, 0.31]
+    """
 
     @abstractmethod
     def estimate(self, returns: pd.DataFrame) -> RiskEstimate:
@@ -108,7 +130,15 @@ class _CorrelationModel(RiskModel):
 
 @dataclass(frozen=True)
 class Sample(_CorrelationModel):
-    """The sample covariance. It needs many more dates than assets."""
+    """The sample covariance. It needs many more dates than assets.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> returns = qx.simulated_market(periods=500, assets=3).returns
+        >>> covariance = qx.risk.Sample().covariance(returns)
+        >>> ((252 * covariance.to_numpy().diagonal()) ** 0.5).round(2).tolist()  # annual volatilities
+        [0.09, 0.2, 0.3]
+    """
 
     def _correlation(self, scores: Floats) -> RiskEstimate:
         if len(scores) < 2 * scores.shape[1]:
@@ -127,6 +157,17 @@ class LedoitWolf(_CorrelationModel):
 
     Attributes:
         floor: shrink by at least q^2 / (1 + q^2), for q assets to a date, which its inverse needs.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import numpy as np
+        >>> returns = qx.simulated_market(periods=60, assets=30, strengths=()).returns  # truly uncorrelated
+        >>> def largest_correlation(model):
+        ...     covariance = model.covariance(returns).to_numpy()
+        ...     volatility = np.sqrt(covariance.diagonal())
+        ...     return round(float(np.triu(covariance / np.outer(volatility, volatility), 1).max()), 2)
+        >>> largest_correlation(qx.risk.Sample()), largest_correlation(qx.risk.LedoitWolf())
+        (0.33, 0.0)
     """
 
     floor: bool = False
@@ -143,7 +184,20 @@ class LedoitWolf(_CorrelationModel):
 
 @dataclass(frozen=True)
 class LedoitPeche(_CorrelationModel):
-    """Sample correlations with each eigenvalue cleaned by the formula of Ledoit and Peche (2011)."""
+    """Sample correlations with each eigenvalue cleaned by the formula of Ledoit and Peche (2011).
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import numpy as np
+        >>> returns = qx.simulated_market(periods=60, assets=30, strengths=()).returns  # truly uncorrelated
+        >>> def eigenvalue_range(model):
+        ...     values = np.linalg.eigvalsh(model.covariance(returns / returns.std()))
+        ...     return values[[0, -1]].round(1).tolist()
+        >>> eigenvalue_range(qx.risk.Sample())  # every true eigenvalue is 1
+        [0.1, 2.4]
+        >>> eigenvalue_range(qx.risk.LedoitPeche())
+        [0.9, 1.2]
+    """
 
     def _correlation(self, scores: Floats) -> RiskEstimate:
         from quantxcov.cleaning.covariance import ledoit_peche
@@ -157,6 +211,15 @@ class Factor(_CorrelationModel):
 
     With more assets than dates it never forms an assets x assets matrix. A window too small for `count`
     gives as many factors as leave something unexplained.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> returns = qx.simulated_market(periods=100, assets=200).returns
+        >>> risk = qx.risk.Factor(3).estimate(returns)
+        >>> risk.loadings.shape
+        (200, 3)
+        >>> bool((risk.specific > 0).all())  # so it has an inverse, even with more assets than dates
+        True
     """
 
     count: int = 10

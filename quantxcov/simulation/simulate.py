@@ -40,6 +40,18 @@ def simulate(
         periods_per_year: by default it is read from the dates, and annual rates accrue by calendar time.
         delist_after: close a position once its asset has had no return for this many rows (default 21).
         delisting_return: what it then earns on its last price (default 0).
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> dates = pd.bdate_range("2024-01-01", periods=3)
+        >>> returns = pd.DataFrame({"stocks": [0.0, 0.10, -0.05], "bonds": [0.0, 0.0, 0.01]}, dates)
+        >>> weights = pd.DataFrame({"stocks": [0.6], "bonds": [0.4]}, dates[:1])  # buy once, and hold
+        >>> book = qx.simulate(weights, returns, qx.Costs(spread_bps=10))
+        >>> book.gross_returns.round(4).tolist()
+        [0.06, -0.0274]
+        >>> book.returns.round(4).tolist()
+        [0.059, -0.0274]
     """
     for name in options:
         check_choice("An option", name, list(MarketOptions.__annotations__))

@@ -42,6 +42,16 @@ class Orders(Shown, pd.DataFrame):
         cash: what is left after the orders and their costs.
         distance: the sum of the absolute differences between `weight` and `target`.
         notes: which prices were used, and anything doubtful.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> target = qx.target_weights(factors, returns, qx.Strategy(window=250, rule=qx.rules.EqualWeight()))
+        >>> orders = target.orders({"A1": 30.0, "A2": 45.0, "A3": 110.0, "A4": 240.0}, value=10_000)
+        >>> orders["shares"].astype(int).to_dict()
+        {'A1': 83, 'A2': 56, 'A3': 23, 'A4': 10}
+        >>> round(float(orders.cash), 2), round(float(orders.distance), 3)
+        (60.0, 0.016)
     """
 
     _metadata: ClassVar[list[str]] = ["date", "cash", "distance", "notes", "_as_made"]

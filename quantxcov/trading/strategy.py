@@ -36,6 +36,16 @@ class Strategy(ForecastSettings):
         neutral_to: names of groups or characteristics. Every other one is scored on what these leave of it.
         delay, max_age: the publication delay and limit on staleness of factors and characteristics, as in
             `align`. `delay` may be a dict, by the name of a characteristic or "factors".
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> from dataclasses import replace
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> strategy = qx.Strategy(window=250, refit=21, rule=qx.rules.Matched(gross=1))
+        >>> qx.target_weights(factors, returns, strategy).weights.round(2).tolist()
+        [-0.62, -0.03, -0.04, 0.31]
+        >>> qx.target_weights(factors, returns, replace(strategy, modes=1)).weights.round(2).tolist()
+        [-0.34, -0.08, -0.29, 0.29]
     """
 
     rebalance: int | str = 1
@@ -57,6 +67,15 @@ class Strategy(ForecastSettings):
 
         Its windows suit the frequency of the returns, and it plans its trades if they have a cost. Unlike
         every other default, it may improve from one release to the next: `from_settings` repeats a run.
+
+        Examples:
+            >>> import quantxcov as qx
+            >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+            >>> strategy = qx.Strategy.recommended(window=120, rebalance="W")
+            >>> strategy.window, strategy.refit
+            (120, 'auto')
+            >>> qx.target_weights(factors, returns, strategy).weights.round(2).tolist()
+            [-0.24, -0.05, 0.02, 0.17]
         """
         for name in changes:
             check_choice("A field of Strategy", name, [one.name for one in fields(cls)])

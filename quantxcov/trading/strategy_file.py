@@ -38,6 +38,16 @@ def load_strategy(path: str | os.PathLike[str]) -> Strategy:
     The file is code and runs with your rights, so load only files that you trust. At its top it can import
     the modules that lie beside it. Each load reads them all afresh, and what they define travels to the
     workers of a sweep, which need not see the files.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> from pathlib import Path
+        >>> code = "import quantxcov as qx; strategy = qx.Strategy(window=250, modes=2)"
+        >>> _ = Path("mine.py").write_text(code)
+        >>> qx.load_strategy("mine.py").window
+        250
+        >>> qx.load_strategy("top_modes").modes  # one that ships with the package
+        3
     """
     path = strategy_path(path)
     try:

@@ -65,11 +65,18 @@ def research(
         universe: the assets that count on each date, as in `backtest`.
         progress: called with the number of characteristics done, and of all.
 
-    Example:
-        >>> returns = qx.simulated_market(periods=300).returns
-        >>> found = qx.research({"trend": qx.signals.momentum(returns, 20)}, returns)
-        >>> int(found.table.loc["trend", "dates"])
-        280
+    Examples:
+        >>> import quantxcov as qx
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2010", periods=120, freq="ME")
+        >>> value, hunch, noise = (pd.DataFrame(rng.normal(size=(120, 30)), months) for _ in range(3))
+        >>> returns = 0.01 * value.shift(fill_value=0.0) + 0.05 * noise  # only value pays
+        >>> found = qx.research({"hunch": hunch, "value": value}, returns)
+        >>> found.table["ic"].round(2).to_dict()
+        {'value': 0.16, 'hunch': -0.01}
+        >>> found.table["ic_t"].round(1).to_dict()
+        {'value': 9.5, 'hunch': -0.8}
     """
     builder = characteristics if callable(characteristics) else None
     settings = ForecastSettings(

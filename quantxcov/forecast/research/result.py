@@ -31,6 +31,19 @@ class Research(_shown.Shown):
         settings: every setting, as plain values.
         inputs: the shape and hash of each input.
         notes: a sentence for each thing that was moved, left out or found doubtful.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2010", periods=120, freq="ME")
+        >>> value, hunch, noise = (pd.DataFrame(rng.normal(size=(120, 30)), months) for _ in range(3))
+        >>> returns = 0.01 * value.shift(fill_value=0.0) + 0.05 * noise  # only value pays
+        >>> found = qx.research({"hunch": hunch, "value": value}, returns)
+        >>> found.quantile_returns.loc["value"].round(3).tolist()  # from the lowest fifth to the highest
+        [-0.013, -0.005, 0.002, 0.005, 0.01]
+        >>> found.ic_by_delay.loc["value"].head(3).abs().round(1).to_dict()  # a late trade gets nothing
+        {0: 0.2, 1: 0.0, 2: 0.0}
     """
 
     table: pd.DataFrame

@@ -16,7 +16,22 @@ if TYPE_CHECKING:
 
 
 class Constraint(ABC):
-    """Subclass it and write `build` for a constraint of your own."""
+    """Subclass it and write `build` for a constraint of your own.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import cvxpy as cp
+        >>> class MaxShort(qx.constraints.Constraint):
+        ...     def build(self, portfolio):
+        ...         return [cp.sum(cp.neg(portfolio.weights)) <= 0.1]
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> free, bound = weights(), weights(MaxShort())
+        >>> print(f"{free.clip(upper=0).sum():z.2f} without it, {bound.clip(upper=0).sum():z.2f} with it")
+        -0.39 without it, -0.10 with it
+    """
 
     @abstractmethod
     def build(self, portfolio: "Portfolio") -> list[Any]:

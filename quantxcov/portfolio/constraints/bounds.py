@@ -39,6 +39,18 @@ class Bounds(Constraint):
 
     Attributes:
         active: limit each weight less the benchmark's.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> free, bound = weights(), weights(qx.constraints.Bounds(-0.2, 0.1))
+        >>> free.round(2).tolist()
+        [-0.36, -0.01, -0.01, 0.17]
+        >>> bound.round(2).tolist()
+        [-0.2, -0.01, -0.01, 0.1]
     """
 
     lower: Limit = None
@@ -76,6 +88,19 @@ class GroupBounds(Constraint):
             group holds until the next. An asset left out belongs to none.
         lower, upper: as in `Bounds`, by group. A group left out has no limit on that side.
         active: limit each group's weight less the benchmark's.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> sectors = {"A1": "banks", "A2": "banks", "A3": "energy", "A4": "energy"}
+        >>> free, bound = weights(), weights(qx.constraints.GroupBounds(sectors, -0.1, 0.1))
+        >>> free.groupby(sectors).sum().round(2).to_dict()
+        {'banks': -0.37, 'energy': 0.16}
+        >>> bound.groupby(sectors).sum().round(2).to_dict()
+        {'banks': -0.1, 'energy': 0.1}
     """
 
     groups: "Mapping[Hashable, Hashable] | pd.Series[Any] | pd.DataFrame | _DatedGroups"

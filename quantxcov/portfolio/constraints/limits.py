@@ -18,7 +18,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class LongOnly(Constraint):
-    """No short position in an asset that can be traded."""
+    """No short position in an asset that can be traded.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> free, bound = weights(), weights(qx.constraints.LongOnly())
+        >>> print(f"{free.min():z.2f} without it, {bound.min():z.2f} with it")
+        -0.36 without it, 0.00 with it
+    """
 
     def build(self, portfolio: "Portfolio") -> list[Any]:
         return Bounds(lower=0.0).build(portfolio)
@@ -26,7 +37,18 @@ class LongOnly(Constraint):
 
 @dataclass(frozen=True)
 class Budget(Constraint):
-    """The weights add up to `total`. The rest is cash."""
+    """The weights add up to `total`. The rest is cash.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> free, bound = weights(), weights(qx.constraints.Budget(1))
+        >>> print(f"{free.sum():z.2f} without it, {bound.sum():z.2f} with it")
+        -0.21 without it, 1.00 with it
+    """
 
     total: float = 1.0
 
@@ -39,7 +61,18 @@ class Budget(Constraint):
 
 @dataclass(frozen=True)
 class DollarNeutral(Constraint):
-    """Long and short positions have the same value."""
+    """Long and short positions have the same value.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> free, bound = weights(), weights(qx.constraints.DollarNeutral())
+        >>> print(f"{free.sum():z.2f} without it, {bound.sum():z.2f} with it")
+        -0.21 without it, 0.00 with it
+    """
 
     def build(self, portfolio: "Portfolio") -> list[Any]:
         return [portfolio.net == 0]
@@ -47,7 +80,18 @@ class DollarNeutral(Constraint):
 
 @dataclass(frozen=True)
 class MaxGross(Constraint):
-    """The absolute weights add up to at most `limit`."""
+    """The absolute weights add up to at most `limit`.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> free, bound = weights(), weights(qx.constraints.MaxGross(0.3))
+        >>> print(f"{free.abs().sum():z.2f} without it, {bound.abs().sum():z.2f} with it")
+        0.56 without it, 0.30 with it
+    """
 
     limit: float
 
@@ -64,6 +108,16 @@ class MaxTurnover(Constraint):
 
     Attributes:
         exempt_entry: lift the limit while nothing is held, so that a fully invested portfolio can start.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def turnover(*limits):
+        ...     strategy = qx.Strategy(window=250, rule=qx.rules.MeanVariance(constraints=limits))
+        ...     target = qx.target_weights(factors, returns, strategy, holdings={"A1": 1.0}, force=True)
+        ...     return round(float(target.trades.abs().sum()), 2)
+        >>> turnover(), turnover(qx.constraints.MaxTurnover(0.2))
+        (3.0, 0.2)
     """
 
     limit: float
@@ -82,7 +136,20 @@ class MaxTurnover(Constraint):
 
 @dataclass(frozen=True)
 class MaxVolatility(Constraint):
-    """The annual volatility, by the rule's risk model, is at most `limit` (0.1 is 10%)."""
+    """The annual volatility, by the rule's risk model, is at most `limit` (0.1 is 10%).
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> free, bound = weights(), weights(qx.constraints.MaxVolatility(0.02))
+        >>> def volatility(held):
+        ...     return (returns @ held).std() * 252**0.5
+        >>> print(f"{volatility(free):z.2f} without it, {volatility(bound):z.2f} with it")
+        0.05 without it, 0.02 with it
+    """
 
     limit: float
 
@@ -95,7 +162,20 @@ class MaxVolatility(Constraint):
 
 @dataclass(frozen=True)
 class MaxTrackingError(Constraint):
-    """The annual volatility against the rule's benchmark, by its risk model, is at most `limit` (0.02)."""
+    """The annual volatility against the rule's benchmark, by its risk model, is at most `limit` (0.02).
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(benchmark="equal", constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> free, bound = weights(), weights(qx.constraints.MaxTrackingError(0.02))
+        >>> def tracking_error(held):
+        ...     return (returns @ held - returns.mean(axis=1)).std() * 252**0.5
+        >>> print(f"{tracking_error(free):z.2f} without it, {tracking_error(bound):z.2f} with it")
+        0.28 without it, 0.02 with it
+    """
 
     limit: float
 
@@ -120,6 +200,18 @@ class MaxParticipation(Constraint):
 
     Attributes:
         exempt_entry: lift the limit while nothing is held, so that a fully invested portfolio can start.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> costs = qx.Costs(volumes=pd.DataFrame(1e6, returns.index, returns.columns), capital=1e6, impact=0)
+        >>> def largest_trade(*limits):
+        ...     strategy = qx.Strategy(window=250, rule=qx.rules.MeanVariance(constraints=limits))
+        ...     target = qx.target_weights(factors, returns, strategy, costs)
+        ...     return round(float(target.trades.abs().max()), 2)
+        >>> largest_trade(), largest_trade(qx.constraints.MaxParticipation(0.05))
+        (1.25, 0.05)
     """
 
     limit: float

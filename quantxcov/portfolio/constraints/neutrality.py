@@ -33,6 +33,19 @@ class BetaNeutral(Constraint):
     Attributes:
         benchmark: the market's returns by date, at the assets' frequency or a finer one. By default, the mean
             return of the assets that can be held.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(periods=251, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> market = returns.mean(axis=1)
+        >>> free, bound = weights(), weights(qx.constraints.BetaNeutral(market))
+        >>> def beta(held):
+        ...     return (returns @ held).cov(market) / market.var()
+        >>> print(f"{beta(free):z.2f} without it, {beta(bound):z.2f} with it")
+        0.39 without it, 0.00 with it
     """
 
     benchmark: "pd.Series[float] | None" = None
@@ -58,6 +71,18 @@ class FactorNeutral(Constraint):
         exposures: one factor's exposure by asset; a table of assets x factors; or, for one factor that
             changes, a table of dates x assets, dated when known. Each asset then takes its latest value on or
             before the decision's date. Every asset that can be held needs a value.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> def weights(*limits):
+        ...     rule = qx.rules.MeanVariance(risk_aversion=50, constraints=limits)
+        ...     return qx.target_weights(factors, returns, qx.Strategy(window=250, rule=rule)).weights
+        >>> duration = pd.Series({"A1": 2.0, "A2": 5.0, "A3": 10.0, "A4": 20.0})
+        >>> free, bound = weights(), weights(qx.constraints.FactorNeutral(duration))
+        >>> print(f"{free @ duration:z.2f} without it, {bound @ duration:z.2f} with it")
+        2.57 without it, 0.00 with it
     """
 
     exposures: "Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame"
