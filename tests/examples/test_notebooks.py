@@ -1,54 +1,161 @@
+"""The notebooks are stored with their output, which must be what a fresh run gives."""
+
 import ast
-import os
-import sys
-from pathlib import Path
+import base64
+import copy
+import html
+import re
+from decimal import Decimal
+from itertools import zip_longest
 
 import nbformat
+import numpy as np
 import pytest
-from jupyter_client import AsyncKernelManager
-from jupyter_client.kernelspec import KernelSpecManager
-from nbclient import NotebookClient
 
 import quantxcov as qx
+from examples import refresh
+from examples.refresh import EXAMPLES, NOTEBOOKS, code_cells
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-NOTEBOOKS = sorted(EXAMPLES.glob("*.ipynb"))
+NUMBER = re.compile(r"[-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?%?")
+REMEDY = "Run `python examples/refresh.py`, and check that the prose still fits the output."
+
+
+def tokens(output):
+    """The numbers, words and marks that a reader sees."""
+    data = output.get("data", {})
+    text = output.get("text", data.get("text/plain", ""))
+    if "text/html" in data:
+        text = html.unescape(re.sub(r"(?s)<style.*?</style>|<[^>]*>", " ", data["text/html"]))
+    return re.findall(rf"{NUMBER.pattern}|\w+|\S", text)
+
+
+def same_token(old, new):
+    """Rounded numbers may differ by one in the last digit. Counts and dates may not."""
+    if old == new:
+        return True
+    if not all(NUMBER.fullmatch(token) and re.search("[.%]", token) for token in (old, new)):
+        return False
+    first, second = (Decimal(token.replace(",", "").removesuffix("%")) for token in (old, new))
+    last_digit = Decimal(1).scaleb(first.as_tuple().exponent)
+    same_form = first.same_quantum(second) and old.endswith("%") == new.endswith("%")
+    return same_form and abs(first - second) <= last_digit
+
+
+def drawn(output):
+    lines = output.get("metadata", {}).get("image/png", {}).get("drawn", [])
+    return [np.array(line.split(), dtype=float) for line in lines]
+
+
+def same_series(old, new):
+    """To within half a percent of the range, or of a constant, and the stored digits."""
+    tolerance = 0.005 * (np.ptp(old) or abs(old[0])) + 1e-9
+    return old.shape == new.shape and np.allclose(old, new, rtol=1e-4, atol=tolerance)
+
+
+def kinds(cell):
+    return [sorted(output.get("data", ["text"])) for output in cell.outputs]
+
+
+def differences(stored, fresh):
+    for old, new in zip(code_cells(stored), code_cells(fresh), strict=True):
+        where = f"Cell {new.execution_count}"
+        if (old.metadata, old.execution_count) != (new.metadata, new.execution_count):
+            yield f"{where} was edited or moved, and not refreshed."
+        elif kinds(old) != kinds(new):
+            yield f"{where} holds {kinds(old)}, but gives {kinds(new)}."
+        else:
+            for before, after in zip(old.outputs, new.outputs, strict=True):
+                pairs = zip_longest(tokens(before), tokens(after), fillvalue="")
+                if changed := [pair for pair in pairs if not same_token(*pair)]:
+                    yield "{} holds {!r} where it gives {!r}.".format(where, *changed[0])
+                series = zip_longest(drawn(before), drawn(after), fillvalue=np.zeros(1))
+                if not all(same_series(*pair) for pair in series):
+                    yield f"{where} draws other data."
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    """One kernel for all the notebooks, since most of a short one's time goes on imports."""
-    folder = tmp_path_factory.mktemp("notebooks")
-    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    environment |= {"IPYTHONDIR": str(folder), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    # With no folders to search, python3 is the running interpreter, whatever kernels the user has installed.
-    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    client = NotebookClient(nbformat.v4.new_notebook(), km=manager, timeout=600)
-    with client.setup_kernel(cwd=str(folder), env=environment, cleanup_kc=True):
+def client():
+    with refresh.kernel() as client:
         yield client
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_without_warnings_and_draws_its_figures(path, client):
-    notebook = client.nb = nbformat.read(path, as_version=4)
-    fresh = f"%reset -f\nassert __import__('sys').executable == {sys.executable!r}"
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(fresh))
-    for position, cell in enumerate(notebook.cells):
-        client.execute_cell(cell, position)
-    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+def test_a_notebook_runs_without_warnings_and_gives_its_stored_output(path, client):
+    fresh = refresh.run(path, client)
+    for cell in code_cells(fresh):
         assert not [output.text for output in cell.outputs if "Warning" in output.get("text", "")]
         pictures = [output for output in cell.outputs if "image/png" in output.get("data", {})]
         assert len(pictures) == cell.source.count(".plot") + cell.source.count("qx.figures"), cell.source
+        assert all(tokens(picture) and drawn(picture) for picture in pictures), cell.source
+    if stale := list(differences(nbformat.read(path, as_version=4), fresh)):
+        pytest.fail("\n".join([f"{path.name} is stale. {REMEDY}", *stale]), pytrace=False)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_is_stored_without_outputs_or_traces_of_a_machine(path):
+def test_a_notebook_is_stored_small_and_without_traces_of_a_machine(path):
     notebook = nbformat.read(path, as_version=4)
     nbformat.validate(notebook)
-    assert notebook.metadata.language_info == {"name": "python"}
-    assert notebook.metadata.kernelspec.name == "python3"
+    assert path.stat().st_size < 250_000, REMEDY
+    assert notebook.metadata == refresh.METADATA, REMEDY
     for cell in notebook.cells:
-        assert not any(cell.get(key) for key in ("outputs", "execution_count", "metadata"))
+        wanted = {"source_hash": refresh.source_hash(cell)} if cell.cell_type == "code" else {}
+        assert cell.metadata == wanted, REMEDY
+        for output in cell.get("outputs", []):
+            if picture := output.get("data", {}).pop("image/png", None):
+                assert base64.b64decode(picture).startswith(b"\x89PNG")
+            assert not re.search(r" at 0x|site-packages|/(home|tmp|Users)/|[A-Z]:\\\\\w", str(output))
+
+
+def showing(text):
+    output = nbformat.v4.new_output("display_data", {"text/html": text})
+    return nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=[output])])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "stale"),
+    [
+        ("Sharpe 0.419", "Sharpe 0.420", False),
+        ("-0.000 and 35%", "0.000 and 36%", False),
+        ("999.99", "1,000.00", False),
+        ("<td>a &amp; b</td>", '<style>td {top: 0}</style>\n<td class="wide">a  &  b</td>', False),
+        ("Sharpe 0.419", "Sharpe 0.421", True),
+        ("Sharpe 0.419", "Sharpe -0.419", True),
+        ("Sharpe 0.419", "Sharpe 0.42", True),
+        ("Sharpe 0.419", "Sortino 0.419", True),
+        ("Sharpe 0.419", "Sharpe 0.419 net", True),
+        ("0.4", "0.4%", True),
+        ("30 assets", "31 assets", True),
+        ("2017-03-30", "2017-03-31", True),
+    ],
+)
+def test_only_rounding_and_styling_may_differ(old, new, stale):
+    assert bool(list(differences(showing(old), showing(new)))) == stale
+
+
+def test_an_edited_cell_and_a_changed_or_missing_figure_are_stale(client, tmp_path):
+    def after_running(values="[1, 3, 2]", title="Gains", kind="line", more=""):
+        source = f"import pandas as pd\npd.Series({values}).plot.{kind}(title={title!r});{more}"
+        notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+        nbformat.write(notebook, tmp_path / "figure.ipynb")
+        return refresh.run(tmp_path / "figure.ipynb", client)
+
+    def found(stored, fresh):
+        """As if the library had changed, and not the cell."""
+        fresh.cells[0].metadata = stored.cells[0].metadata
+        return " ".join(differences(stored, fresh))
+
+    stored = after_running()
+    assert after_running().cells[0].outputs == stored.cells[0].outputs
+    assert "edited" in next(differences(stored, after_running(more="pass")))
+    assert found(stored, after_running("[1, 3, 2.001]")) == ""
+    assert "other data" in found(stored, after_running("[1, 2, 3]"))
+    assert "other data" in found(after_running(kind="bar"), after_running("[1, 3, 2.2]", kind="bar"))
+    assert "'Gains' where it gives 'Losses'" in found(stored, after_running(title="Losses"))
+    without_figure = copy.deepcopy(stored)
+    del without_figure.cells[0].outputs[0].data["image/png"]
+    assert "image/png" in found(without_figure, stored)
+    with pytest.raises(RuntimeError, match="warns"):
+        after_running(more="import warnings; warnings.warn('careful')")
 
 
 @pytest.mark.parametrize("path", [*NOTEBOOKS, *sorted(EXAMPLES.glob("*.py"))], ids=lambda path: path.stem)
