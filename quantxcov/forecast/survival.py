@@ -9,7 +9,7 @@ from quantxcov._hac import FEWEST_PERIODS, errors_of_sums
 from quantxcov.forecast.ledger import Choice, Ledger
 
 # How large a true share may be.
-_SIZES = 2.0 ** np.arange(-4, 1)
+_SIZES = np.exp2(np.arange(-4, 1), dtype=np.float64)
 _BLOCKS_A_YEAR, _YEARS_AHEAD = 4, 1.0
 # A cleaner whose floor is above this cleans next to nothing, and says nothing of what will survive.
 _HIGHEST_FLOOR = 0.9

@@ -60,7 +60,7 @@ class Walk(_shown.Shown):
 
     @property
     def statistics(self) -> "pd.Series[float]":
-        """The information coefficient, its error and its count of dates. For your own forecasts, their slope."""
+        """The information coefficient, with its error and count of dates; for your own forecasts, a slope."""
         if self._accuracy is not None:
             return self._accuracy.figures.copy()
         return pd.Series(self._ranks, dtype=float)

@@ -25,9 +25,8 @@ def _coefficient(walk: Walk, periods: int | None) -> str:
 
 def ranking(walk: Walk, periods: int | None) -> list[str]:
     is_sparse = 0 < walk.statistics["information_coefficient_dates"] < 0.9 * (periods or 0)
-    return [
-        f"{_coefficient(walk, periods)}.{' On the others they ranked no asset above another.' * int(is_sparse)}"
-    ]
+    others = " On the others they ranked no asset above another." * int(is_sparse)
+    return [f"{_coefficient(walk, periods)}.{others}"]
 
 
 def too_good(walk: Walk) -> list[str]:
@@ -36,8 +35,8 @@ def too_good(walk: Walk) -> list[str]:
         return []
     what = "characteristics" if walk._characteristics else "forecasts"
     return [
-        f"Real {what} are seldom that good, with an information coefficient of {number(mean)}. Check that each "
-        "row is dated when it was known."
+        f"Real {what} are seldom that good, with an information coefficient of {number(mean)}. Check that "
+        "each row is dated when it was known."
     ]
 
 

@@ -16,7 +16,7 @@ def strategy_title(result: Backtest) -> str:
     """Its name if it has one, then its rule and what it forecasts from."""
     settings, walk, rule = result.settings, result.walk, result.settings["rule"]
     rule = (rule.get("type") or rule.get("function")) if isinstance(rule, Mapping) else rule
-    rule = _RULES.get(rule) or re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(rule).rpartition(".")[2]).lower()
+    rule = _RULES.get(str(rule)) or re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(rule).rpartition(".")[2]).lower()
     source = "your forecasts"
     if walk._characteristics:
         source = counted(len(walk._characteristics), "characteristic") + ", timed by factors" * walk.has_modes

@@ -4,10 +4,11 @@ import math
 
 from quantxcov.report.text import CHANCE, number, percent, share
 from quantxcov.simulation.prospects import COVERAGE, YEARS_AHEAD
+from quantxcov.simulation.statistics import FLAT
 from quantxcov.trading.standing import EMPTY, Standing
 
 # A book that is nearly empty, or that holds positions blind, is called out from this share of its periods.
-_OFTEN, _NOW_AND_THEN = 0.25, 0.05
+_OFTEN, _NOW_AND_THEN = 0.25, 0.01
 # Rows this frequent are days or less, when the close that gives a signal is hard to trade at.
 _DAILY = 200
 
@@ -16,10 +17,10 @@ def headline(standing: Standing) -> str:
     """One sentence: whether there is an edge today, and what it should earn."""
     if standing.ruined_on:
         return f"The portfolio lost everything on {standing.ruined_on}."
-    if not standing.risk > 0 and standing.empty_lately == 1:
+    if standing.risk <= FLAT and standing.empty_lately == 1:
         return "The portfolio has held nothing lately, so expect nothing from it."
     if math.isnan(standing.ratio):
-        return "The record is too short, or too flat, to say what to expect."
+        return "The record is too short to say what to expect."
     rival = "its benchmark" if standing.tracks else "cash"
     costs = "after costs" if standing.is_charged else "before costs"
     money = _small(standing.ratio * standing.risk)
@@ -28,13 +29,13 @@ def headline(standing: Standing) -> str:
 
 def expectation(standing: Standing) -> list[str]:
     """The ratio behind the headline, with its interval."""
-    if math.isnan(standing.ratio):
+    if math.isnan(standing.ratio) or standing.risk <= FLAT:
         return []
     risk = "tracking error" if standing.tracks else "volatility"
     return [
         f"The outlook for the next {YEARS_AHEAD} years is {a_ratio(standing)} of {number(standing.ratio)} "
-        f"({COVERAGE:.0%} interval {number(standing.low)} to {number(standing.high)}), at the recent {risk} of "
-        f"{_small(standing.risk)}. The whole record has {number(standing.whole)}."
+        f"({COVERAGE:.0%} interval {number(standing.low)} to {number(standing.high)}), at the recent {risk} "
+        f"of {_small(standing.risk)}. The whole record has {number(standing.whole)}."
     ]
 
 
@@ -68,12 +69,13 @@ def cautions(standing: Standing) -> list[str]:
         found.append(
             f"The edge is {'' if standing.late <= CHANCE * standing.error else 'mostly '}gone "
             f"{_a_row(standing)} later: the same positions, taken that late, have {a_ratio(standing)} of "
-            f"{number(standing.late)}, not {number(standing.whole)}. Stale prices do that, and cannot be traded."
+            f"{number(standing.late)}, not {number(standing.whole)}. "
+            "Stale prices and the bounce from bid to ask can do that, and cannot be traded."
         )
     if standing.empty >= _OFTEN or standing.empty_lately > 0.5:
         found.append(
-            f"The book was nearly empty, under {EMPTY:.0%} gross, on {share(standing.empty)} of all dates and "
-            f"{share(standing.empty_lately)} of recent ones, so its ratios describe little money."
+            f"The book was nearly empty, under {EMPTY:.0%} gross, on {share(standing.empty)} of all dates "
+            f"and {share(standing.empty_lately)} of recent ones, so its ratios describe little money."
         )
     # With no forecast, an invested portfolio is right to stay invested.
     if standing.blind >= _NOW_AND_THEN and standing.blind_gross > 2 * EMPTY and not standing.is_invested:

@@ -43,12 +43,12 @@ def months(sheet: TearSheet, *, benchmark: bool) -> tuple[pd.DataFrame, pd.DataF
     digits = 1 if large >= 1 else 2
     table = returns.map(lambda value: "" if np.isnan(value) else number(value, digits))
     sums = (
-        {"Year": yearly["return"], "Benchmark": yearly["benchmark"]}
+        {"Total": yearly["return"], "Benchmark": yearly["benchmark"]}
         if benchmark
-        else {"Year": yearly["return"]}
+        else {"Total": yearly["return"]}
     )
     totals = {name: [number(100 * value, digits) for value in column] for name, column in sums.items()}
-    totals["Sharpe"] = [number(value, 1) for value in yearly["sharpe"]]
+    totals["Sharpe"] = ["" if np.isnan(value) else number(value, 1) for value in yearly["sharpe"]]
     # On a narrow screen the months scroll, and the year's own figures stay in sight.
     table = pd.DataFrame(totals, table.index).join(table.set_axis(_MONTHS.split(), axis=1))
     shades = (returns / large).clip(-1, 1).set_axis(_MONTHS.split(), axis=1)

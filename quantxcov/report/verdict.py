@@ -86,9 +86,9 @@ def target_verdict(target: Target) -> Verdict:
 def _mishaps(result: Backtest) -> list[str]:
     found = []
     if result.book.ruined:
+        others = "gains" if result.walk._has_ledger else "figures of the forecasts"
         found.append(
-            f"The statistics end at the ruin; the {'gains' if result.walk._has_ledger else 'figures of the forecasts'}"
-            ", which do not depend on it, cover every date."
+            f"The statistics end at the ruin. The {others} do not depend on it, and cover every date."
         )
     if len(result.failures):
         found.append(

@@ -28,10 +28,8 @@ def factor_regression(
     given = as_flow(factors, _NAME)
     check_returns(given.frame, given.calendar.frequency)
     own = periods[["net", "cash", "net_exposure"]].set_axis(days)
-    # Days without a trade have no return of their own, and so are summed as one.
-    daily = pd.DataFrame(
-        np.expm1(np.log1p(own[["net", "cash"]].clip(lower=-1 + 1e-12)).groupby(level=0).sum())
-    )
+    # Bars within a day are compounded over it.
+    daily = (1 + own[["net", "cash"]]).groupby(level=0).prod() - 1
     exposure = own["net_exposure"].groupby(level=0).mean()
     if len(daily) < FEWEST_PERIODS:
         raise InputError(f"An alpha needs {FEWEST_PERIODS} periods, and the run has {len(daily)}.")

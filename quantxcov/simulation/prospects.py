@@ -14,7 +14,7 @@ from quantxcov.simulation.statistics import FLAT, sharpe_with_error
 
 YEARS_AHEAD, COVERAGE = 3, 0.8
 # How large a true annual Sharpe ratio may be. The largest are for intraday data.
-_SIZES = 2.0 ** np.arange(-2, 7)
+_SIZES = np.exp2(np.arange(-2, 7), dtype=np.float64)
 # An edge has faded if these shares of it are left, and has not if these are. Most that fade are simply gone.
 _FADED, _LASTING = np.array([0, 0, 0, -0.5, 0.25, 0.4]), np.array([1, 1, 1, 1, 1, 0.7])
 # On simulated records, these odds call 9 in 10 dead edges faded, and under 1 in 10 steady ones.
@@ -51,7 +51,7 @@ def prospect_of(excess: "pd.Series[float]", costs: "pd.Series[float]", periods_p
     """From net returns over cash or a benchmark, and the costs that were taken from them."""
     known = excess.notna()
     excess, costs = excess[known], costs[known]
-    if len(excess) < FEWEST_PERIODS or not excess.std() > FLAT:
+    if len(excess) < FEWEST_PERIODS:
         return Prospect()
     per_risk = _per_risk(excess, periods_per_year)
     quarters = _quarters(excess.to_numpy() * per_risk, periods_per_year)
@@ -67,7 +67,7 @@ def prospect_of(excess: "pd.Series[float]", costs: "pd.Series[float]", periods_p
 
 
 def annual_sharpe(excess: "pd.Series[float]", periods_per_year: float) -> float:
-    values = excess.dropna().to_numpy()
+    values = excess.dropna().to_numpy(dtype=np.float64)
     return sharpe_with_error(values)[0] * periods_per_year**0.5 if len(values) else math.nan
 
 
@@ -81,7 +81,9 @@ def _per_risk(excess: "pd.Series[float]", periods_per_year: float) -> Floats:
     rows = recent_rows(YEARS_AHEAD * periods_per_year)
     volatility = excess.rolling(rows, min_periods=2, center=True).std().to_numpy()
     # Rolling sums leave a residue of rounding where nothing was held.
-    return np.divide(1, volatility, out=np.zeros(len(excess)), where=volatility > 1e-6 * excess.std())
+    return np.divide(
+        1, volatility, out=np.zeros(len(excess)), where=volatility > max(1e-6 * excess.std(), FLAT)
+    )
 
 
 def _quarters(scores: Floats, periods_per_year: float) -> _Quarters:
@@ -89,7 +91,7 @@ def _quarters(scores: Floats, periods_per_year: float) -> _Quarters:
     rows = np.diff(starts, append=len(scores))
     errors = scores - scores.mean()
     # Stale prices make returns follow one another, and their Sharpe ratio less sure.
-    inflation = max(float(errors_of_sums(errors[:, None])[0] ** 2 / (errors @ errors)), 1.0)
+    inflation = max(float(errors_of_sums(errors[:, None])[0] ** 2 / (errors @ errors or 1.0)), 1.0)
     ratios = np.add.reduceat(scores, starts) / rows * periods_per_year**0.5
     return _Quarters(starts, rows / periods_per_year, ratios, inflation)
 

@@ -13,6 +13,7 @@ from quantxcov import _shown
 from quantxcov._typing import Dated
 from quantxcov._words import apart, name_some
 from quantxcov.data.frames import match_assets
+from quantxcov.data.market import YEAR
 from quantxcov.errors import InputError
 from quantxcov.simulation.exposures import factor_regression
 from quantxcov.simulation.prospects import annual_sharpe, recent_rows
@@ -55,19 +56,22 @@ class TearSheet(_shown.Shown):
 
     @cached_property
     def years(self) -> pd.DataFrame:
-        """By calendar year: `return`, `benchmark`, `volatility`, `sharpe`, and how many `periods` it has."""
+        """By calendar year: `return`, `benchmark`, `volatility`, `sharpe`, and how many `periods` it has.
+
+        Under half a year has no Sharpe ratio.
+        """
         book, years = self._book, self._book._days.year.rename("year")
         periods, per_year = book.periods.set_axis(years), book.periods_per_year
         by_year = periods.groupby(level=0)
         excess = (periods["net"] - periods["cash"]).groupby(level=0)
         # A benchmark with a gap has no return for that year.
-        growth = (1 + periods[["net", "benchmark"]]).groupby(level=0).agg(lambda one: one.prod(skipna=False))
+        growth = (1 + periods[["net", "benchmark"]]).groupby(level=0).agg(pd.Series.prod, skipna=False)
         return pd.DataFrame(
             {
                 "return": growth["net"] - 1,
                 "benchmark": growth["benchmark"] - 1,
                 "volatility": by_year["net"].std() * per_year**0.5,
-                "sharpe": excess.apply(annual_sharpe, per_year),
+                "sharpe": excess.apply(annual_sharpe, per_year).where(by_year.size() >= per_year / 2),
                 "periods": by_year.size(),
             }
         )
@@ -91,7 +95,7 @@ class TearSheet(_shown.Shown):
         beta = excess.rolling(rows, rows // 2).cov(market) / variance.where(variance > FLAT**2)
         volatility = periods["net"].rolling(rows).std()
         table = pd.DataFrame({"sharpe": sharpe, "volatility": volatility}) * per_year**0.5
-        return table.assign(beta=beta).iloc[rows - 1 :]
+        return pd.DataFrame(table.assign(beta=beta)[rows - 1 :])
 
     @cached_property
     def drawdowns(self) -> pd.DataFrame:
@@ -108,7 +112,7 @@ class TearSheet(_shown.Shown):
                 "peak": dates[peaks],
                 "trough": dates[troughs],
                 "recovery": ends.where(lasts + 1 < len(dates)),
-                "years": (ends - dates[peaks]) / pd.Timedelta(days=365.25),
+                "years": (ends.to_numpy() - dates[peaks].to_numpy()) / YEAR.to_timedelta64(),
             }
         )
         table = table.sort_values("depth", ascending=False, kind="stable")
@@ -133,7 +137,7 @@ class TearSheet(_shown.Shown):
 
     @cached_property
     def holdings(self) -> pd.DataFrame:
-        """By asset, largest first: its `latest` and `mean` weight, its `largest` by size, and its `profit`."""
+        """By asset, largest first: its `latest`, `mean` and `largest` weight, and its `profit`."""
         weights, earnings = self._book.holdings, self._book._earnings
         values = weights.to_numpy()
         table = pd.DataFrame(

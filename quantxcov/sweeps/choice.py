@@ -37,13 +37,13 @@ def choose(table: pd.DataFrame, done: Mapping[int, Outcome], returns: pd.DataFra
         excess = returns - by_date(
             returns.index, returns.columns, {c: one.benchmark for c, one in done.items()}
         )
-    rows, walked, chances = {}, {}, {}
+    rows, walked, chances = {}, {}, dict[int, float]()
     for name, cells in _scenarios(ran):
         # A ruined run's ratio covers fewer dates, and may even be high.
         ratios, errors = cells[measure].mask(cells["ruined"]), cells[f"{measure}_error"]
         if ratios.isna().all():
             continue
-        best = int(ratios.index[ratios.argmax()])
+        best = int(ratios.idxmax())
         # Cells that differ by more than their error differ in truth, which is no reason to expect more luck.
         luck = expected_best(len(cells), float(np.fmin(ratios.std(), errors[best])))
         chances |= {cell: probability_above(ratios[cell], errors[cell], luck) for cell in cells.index}
@@ -78,7 +78,7 @@ def by_date(dates: pd.Index, cells: pd.Index, series: Mapping[int, Floats]) -> p
 
 
 def _lasts(standing: Standing) -> bool:
-    """An edge that has faded, or that came in one episode, counts only if even its low outlook is a profit."""
+    """An edge that has faded, or came in one episode, counts only if even its low outlook is a profit."""
     is_doubted = standing.fade or (standing.episode and not standing.episode.ratio_without > standing.error)
     return (standing.low if is_doubted else standing.ratio) > 0
 
@@ -102,7 +102,7 @@ def _picks(excess: pd.DataFrame, returns: pd.DataFrame, periods_per_year: float)
         # A cell that has held nothing has earned 0, and one that is ruined can no longer be held.
         ratios = (past.mean() / past.std()).fillna(0.0).where(returns.iloc[row - 1][past.columns] > -1)
         if ratios.notna().any():
-            picks.iloc[row : row + year] = ratios.index[ratios.argmax()]
+            picks.iloc[row : row + year] = int(ratios.idxmax())
     return picks
 
 

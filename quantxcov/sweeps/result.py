@@ -26,11 +26,11 @@ class Sweep(_shown.Shown):
             forecasts; the statistics of its book; `beats_luck`, `outlook` and `faded`, as below; whether it
             was `ruined`; and the `error` that it failed with, or "".
         scenarios: a row for each set of costs, cheapest first. Its `best` cell of so many `tries` has this
-            `ratio`, where tries with no edge would reach `luck`; `beats_luck` is the probability that its true
-            one is higher. `outlook` is the ratio to expect of it, and `faded` is as in `Outlook`. `past_only`
-            is the ratio of choosing each year from the past, and `hindsight` the best cell's on those dates.
-            `has_edge` sums them up. They are Sharpe ratios, or information ratios if every cell tracks a
-            benchmark.
+            `ratio`, where tries with no edge would reach `luck`; `beats_luck` is the probability that its
+            true one is higher. `outlook` is the ratio to expect of it, and `faded` is as in `Outlook`.
+            `past_only` is the ratio of choosing each year from the past, and `hindsight` the best cell's on
+            those dates. `has_edge` sums them up. They are Sharpe ratios, or information ratios if every cell
+            tracks a benchmark.
         past_only: the net returns of choosing from the past, dates x scenarios.
         returns: net of costs, dates x cells. NaN for a cell that failed, and after a ruin.
         start: the close at which every cell first trades.

@@ -174,6 +174,13 @@ def optimised():
 def released(table):
     """Statistics are read by name, so later releases may add to them."""
     added = ["active_return", "tracking_error", "information_ratio", "information_ratio_error"]
+    added += [
+        "information_coefficient_error",
+        "information_coefficient_dates",
+        "beats_luck",
+        "outlook",
+        "faded",
+    ]
     return table.drop(added, axis=table.ndim - 1, errors="ignore")
 
 
@@ -274,7 +281,10 @@ def commands():
             yield f"{line.split()[0]} {number} {path.name}", released(pd.read_csv(path, index_col=0))
         for path in sorted(Path(str(number)).glob("*.json")):
             summary = json.loads(path.read_text())
-            yield f"{line.split()[0]} {number} {path.name}", [sorted(summary), summary["format_version"]]
+            yield (
+                f"{line.split()[0]} {number} {path.name}",
+                [sorted(summary.keys() - {"outlook"}), summary["format_version"]],
+            )
 
 
 PARTS = [cleaning, data, walks, optimised, trading, commands]

@@ -14,7 +14,16 @@ if TYPE_CHECKING:
 
 
 def accuracy(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "Axes":
-    """The mean return after your own forecasts, in up to ten groups by size, with two standard errors."""
+    """The mean return after your own forecasts, in up to ten groups by size, with two standard errors.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> market = qx.simulated_market(150, 2, 3)
+        >>> strategy = qx.Strategy(window=100)
+        >>> result = qx.backtest(None, market.returns, strategy, forecasts=market.expected_returns)
+        >>> qx.figures.accuracy(result).get_title("left")
+        'Realized against forecast returns'
+    """
     style.require(result, "accuracy", Walk, Backtest)
     record = (result.walk if isinstance(result, Backtest) else result)._accuracy
     if record is None:

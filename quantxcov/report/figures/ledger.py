@@ -25,6 +25,13 @@ def gains(result: Walk | Backtest, *, top: int = 15, ax: "Axes | None" = None) -
     The rows are those of the printed ledger: modes after the `top` ones are pooled, and then all are; so are
     a backtest's traded modes, if it left some out. Null modes have no ratio and are not drawn. A triangle
     marks a point that is off the scale. Characteristics are drawn by name, down the side.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.gains(result).get_title("left")
+        "How much of each mode's gain survived"
     """
     style.require(result, "gains", Walk, Backtest)
     walk = result.walk if isinstance(result, Backtest) else result
@@ -59,7 +66,15 @@ def gains(result: Walk | Backtest, *, top: int = 15, ax: "Axes | None" = None) -
 
 
 def cumulative_gains(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "Axes":
-    """The predicted, forecast and realized gains summed through time: for a backtest, of its traded modes."""
+    """The predicted, forecast and realized gains summed through time: for a backtest, of its traded modes.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.cumulative_gains(result).get_title("left")
+        'Gains through time'
+    """
     style.require(result, "cumulative_gains", Walk, Backtest)
     history = result.walk.history(result.walk._traded) if isinstance(result, Backtest) else result.history()
     ax, sums = style.canvas(ax), history.cumsum()
@@ -76,7 +91,15 @@ def cumulative_gains(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "A
 
 
 def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None) -> "Axes":
-    """The sum of the gross returns of each traded mode's positions. Modes after the `top` ones are pooled."""
+    """The sum of the gross returns of each traded mode's positions. Modes after the `top` ones are pooled.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.profit_by_mode(result).get_title("left")
+        'Profit by mode'
+    """
     style.require(result, "profit_by_mode", Backtest)
     if result.profit_by_mode is None:
         raise InputError(

@@ -24,6 +24,13 @@ def spectrum(result: Fit | Walk | Backtest, *, noise: bool = True, ax: "Axes | N
     """Empirical and cleaned singular values: of a fit, or of the last window of a walk or backtest.
 
     With `noise`, the level that each mode must exceed is drawn, and the modes that stand out are filled.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.spectrum(result).get_title("left")
+        'The spectrum of the last window'
     """
     style.require(result, "spectrum", Fit, Walk, Backtest)
     if isinstance(result, Fit):
@@ -58,6 +65,13 @@ def spectrum_history(result: Walk | Backtest, *, top: int = 3, ax: "Axes | None"
     """The `top` singular values at each refit: cleaned as solid lines, and empirical as dotted ones.
 
     A long record is averaged over runs of refits, each dated at its last.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.spectrum_history(result).get_title("left")
+        'The spectrum through time'
     """
     style.require(result, "spectrum_history", Walk, Backtest)
     walk = _walk(result)
@@ -85,8 +99,15 @@ def loadings(
 ) -> "Axes":
     """The `top` largest entries of a mode's factor vector and of its asset vector, by name.
 
-    They are those of a fit, or of the last window of a walk or backtest. Each vector has length 1. A mode that
-    cannot be told from noise in that window is drawn hollow, and says so.
+    They are those of a fit, or of the last window of a walk or backtest. Each vector has length 1. A mode
+    that cannot be told from noise in that window is drawn hollow, and says so.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.loadings(result, mode=1).get_title("left")
+        'What mode 1 reads and holds'
     """
     style.require(result, "loadings", Fit, Walk, Backtest)
     fit = result if isinstance(result, Fit) else _walk(result).latest

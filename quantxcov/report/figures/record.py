@@ -21,7 +21,15 @@ _ROLLING = {"sharpe": "Sharpe ratio", "volatility": "volatility", "beta": "beta"
 
 
 def years(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
-    """The net return of each calendar year, beside the benchmark's where `equity` draws it."""
+    """The net return of each calendar year, beside the benchmark's where `equity` draws it.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.years(result).get_title("left")
+        'Returns by year'
+    """
     style.require(result, "years", Book, Backtest)
     table, ax = book_of(result).tearsheet().years, style.canvas(ax)
     colours = [BLUE if value >= 0 else ORANGE for value in table["return"]]
@@ -37,7 +45,15 @@ def years(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def rolling(result: Book | Backtest, statistic: str = "sharpe", *, ax: "Axes | None" = None) -> "Axes":
-    """The "sharpe" ratio, "volatility" or "beta" of the last year, or of the last 36 rows if that is more."""
+    """The "sharpe" ratio, "volatility" or "beta" of the last year, or of the last 36 rows if that is more.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(400, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.rolling(result, "volatility").get_title("left")
+        'Rolling volatility'
+    """
     style.require(result, "rolling", Book, Backtest)
     check_choice("statistic", statistic, list(_ROLLING))
     book = book_of(result)
@@ -55,7 +71,15 @@ def rolling(result: Book | Backtest, statistic: str = "sharpe", *, ax: "Axes | N
 
 
 def profit_by_side(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
-    """What the long and the short positions earned before costs, summed through time."""
+    """What the long and the short positions earned before costs, summed through time.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.profit_by_side(result).get_title("left")
+        'Profit from longs and shorts'
+    """
     style.require(result, "profit_by_side", Book, Backtest)
     if (sides := book_of(result).tearsheet().profit_by_side) is None:
         raise InputError("This result was saved without the profit of each side. Run it again to draw that.")

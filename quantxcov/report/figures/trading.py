@@ -26,6 +26,13 @@ def equity(result: Book | Backtest, *, baseline: bool = True, ax: "Axes | None" 
 
     With `baseline`, a backtest's uncleaned strategy is drawn too, net of costs. A cross marks ruin.
     The benchmark is drawn if one was given, or if the portfolio is mostly invested.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.equity(result, baseline=False).get_title("left")
+        'Equity'
     """
     style.require(result, "equity", Book, Backtest)
     curves = list(_log_values(result, baseline))
@@ -59,7 +66,15 @@ def equity(result: Book | Backtest, *, baseline: bool = True, ax: "Axes | None" 
 
 
 def drawdown(result: Book | Backtest, *, baseline: bool = True, ax: "Axes | None" = None) -> "Axes":
-    """How far each curve of `equity` is below its own peak so far."""
+    """How far each curve of `equity` is below its own peak so far.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.drawdown(result, baseline=False).get_title("left")
+        'Drawdown'
+    """
     style.require(result, "drawdown", Book, Backtest)
     curves = list(_log_values(result, baseline))
     ax = style.canvas(ax)
@@ -72,7 +87,15 @@ def drawdown(result: Book | Backtest, *, baseline: bool = True, ax: "Axes | None
 
 
 def exposure(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
-    """Gross and net exposure, as shares of the portfolio's value. A long record is averaged in steps."""
+    """Gross and net exposure, as shares of the portfolio's value. A long record is averaged in steps.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.exposure(result).get_title("left")
+        'Exposure'
+    """
     style.require(result, "exposure", Book, Backtest)
     book, ax = book_of(result), style.canvas(ax)
     starts = _step_starts(book)
@@ -91,7 +114,15 @@ def exposure(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def turnover(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
-    """Buys plus sells over the portfolio's value, at an annual rate, in the steps of `exposure`."""
+    """Buys plus sells over the portfolio's value, at an annual rate, in the steps of `exposure`.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> factors, returns = qx.simulated_market(150, 2, 3)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=100))
+        >>> qx.figures.turnover(result).get_title("left")
+        'Turnover'
+    """
     style.require(result, "turnover", Book, Backtest)
     book, ax = book_of(result), style.canvas(ax)
     starts = _step_starts(book)

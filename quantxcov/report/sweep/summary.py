@@ -41,14 +41,14 @@ def sweep_verdict(sweep: Sweep) -> list[str]:
     tries = "the only try" if facts["tries"] == 1 else f"the best of {facts['tries']:,} tries"
     evidence = (
         f"As {tries}{' at these costs' * bool(at)}, its {ratio} of {number(facts['ratio'])} must beat "
-        f"{number(facts['luck'])}, which luck would give. The probability that it did, over the whole record, "
-        f"is {number(facts['beats_luck'])}."
+        f"{number(facts['luck'])}, which luck would give. The probability that it did, over the whole "
+        f"record, is {number(facts['beats_luck'])}."
     )
     if facts["tries"] > 1 and math.isfinite(facts["past_only"]):
         evidence += (
-            f" Choosing each year from the past alone would have earned {percent(_annual(sweep, costs), 2)} a "
-            f"year, with {'an' if sweep._tracks else 'a'} {ratio} of {number(facts['past_only'])}; this cell had {number(facts['hindsight'])} on "
-            "those dates."
+            f" Choosing each year from the past alone would have earned {percent(_annual(sweep, costs), 2)} "
+            f"a year. Its {ratio} was {number(facts['past_only'])}, where this cell's was "
+            f"{number(facts['hindsight'])}."
         )
     ahead = " ".join([outlook.headline(standing), *outlook.expectation(standing)])
     return [conclusion, ahead, *outlook.cautions(standing), evidence, *outlook.on_cash(standing)]

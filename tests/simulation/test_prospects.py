@@ -1,0 +1,107 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from quantxcov._drift import _LIVES, mean_ahead
+from quantxcov.simulation.prospects import annual_sharpe, prospect_of
+
+WEEKS = 52
+
+
+def record(seed, *ratios, years=20):
+    """Weekly returns whose true Sharpe ratio takes each of these values in turn."""
+    means = np.repeat(ratios, years * WEEKS // len(ratios)) / WEEKS**0.5
+    noise = np.random.default_rng(seed).standard_normal(len(means))
+    return pd.Series(0.01 * (means + noise), pd.date_range("2000-01-07", periods=len(means), freq="W-FRI"))
+
+
+def prospect(returns, cost=0.0):
+    return prospect_of(returns - cost, 0 * returns + cost, WEEKS)
+
+
+def test_the_filters_equal_gaussian_processes_solved_outright():
+    rng, sizes, years = np.random.default_rng(0), np.array([0.5, 2.0]), 3.0
+    readings, noise, waits = 1 + rng.standard_normal(12), rng.uniform(0.5, 2, 12), rng.uniform(0, 1, 12)
+    past, future = -np.cumsum(waits[::-1])[::-1], (np.arange(600) + 0.5) / 600 * years
+    models = [(0.0, 1.0, len(sizes) * len(_LIVES))] + [(size, life, 1) for size in sizes for life in _LIVES]
+    rows = []
+    for size, life, prior in models:
+        times = np.append(past, future)
+        kernel = size**2 * np.exp(-np.abs(times[:, None] - times) / life)
+        seen, link = kernel[:12, :12] + np.diag(noise), kernel[12:, :12].mean(axis=0)
+        slopes, likelihood = np.linalg.solve(seen, link), stats.multivariate_normal(cov=seen).pdf(readings)
+        rows.append((prior * likelihood, slopes @ readings, kernel[12:, 12:].mean() - slopes @ link))
+    weights, means, variances = np.array(rows).T
+    found = mean_ahead(readings, noise, waits, sizes, years)
+    np.testing.assert_allclose(found, [weights / weights.sum(), means, variances], atol=1e-5)
+    wider = found._replace(variances=found.variances + 1)
+    assert wider.weights @ stats.norm.cdf(wider.quantile(0.1), means, wider.variances**0.5) == pytest.approx(
+        0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("ratios", "least", "most"),
+    [
+        ((1.5, 0), 0.8, 1),
+        ((1.5,), 0, 0.1),
+        ((0,), 0, 0.05),
+        ((0, 1.5), 0, 0.05),
+        ((6, 1), 0.95, 1),
+        ((6, 5), 0, 0.05),
+    ],
+)
+def test_only_an_edge_that_died_is_called_faded(ratios, least, most):
+    assert least <= np.mean([prospect(record(seed, *ratios)).fade is not None for seed in range(60)]) <= most
+
+
+def test_a_fade_is_dated_and_quotes_the_plain_ratios():
+    returns = record(0, 3, 3, 3, 0)
+    fade = prospect(returns).fade
+    assert abs(pd.Timestamp(fade.date) - returns.index[780]) < pd.Timedelta(days=400)
+    since = returns[returns.index > fade.date]
+    assert fade.since == pytest.approx(since.mean() / since.std() * WEEKS**0.5)
+    assert fade.before == pytest.approx(annual_sharpe(returns[: fade.date], WEEKS))
+
+
+@pytest.mark.parametrize("ratios", [(0,), (1.5,), (1.5, 0), (0, 2)])
+def test_the_interval_covers_the_next_three_years_and_the_outlook_follows_the_last_truth(ratios):
+    found = [prospect(record(seed, *ratios)) for seed in range(50)]
+    followed = [annual_sharpe(record(1000 + seed, ratios[-1], years=3), WEEKS) for seed in range(50)]
+    assert np.mean([one.low < ratio < one.high for one, ratio in zip(found, followed, strict=True)]) > 0.7
+    # Edges are expected to wear away, so the outlook of one that does not is too low.
+    assert 0.7 * ratios[-1] - 0.2 < np.mean([one.ratio for one in found]) < ratios[-1] + 0.2
+    assert np.mean([one.high - one.low for one in found]) < 2.7
+
+
+def test_noise_that_pays_costs_is_expected_to_lose_them():
+    ratios = [prospect(record(seed, 0, years=2), cost=0.01 / WEEKS**0.5).ratio for seed in range(20)]
+    assert np.mean(ratios) == pytest.approx(-1, abs=0.15)
+
+
+def test_returns_that_follow_one_another_widen_the_interval():
+    returns = record(1, 0)
+    plain, smoothed = prospect(returns), prospect(returns.rolling(4).mean())
+    assert smoothed.high - smoothed.low > 1.5 * (plain.high - plain.low)
+
+
+@given(st.integers(0, 99), st.floats(-8, 30), st.floats(1e-4, 20), st.integers(0, 200))
+def test_leverage_changes_nothing_and_idle_years_break_nothing(seed, ratio, leverage, idle):
+    returns = record(seed, ratio, years=6)
+    returns.iloc[50 : 50 + idle] = 0.0
+    found = prospect(returns)
+    assert found.low < found.ratio < found.high
+    assert prospect(leverage * returns)[:3] == pytest.approx(found[:3], abs=1e-5)
+
+
+@pytest.mark.parametrize("returns", [record(0, 1)[:19], np.nan * record(0, 1)])
+def test_there_is_no_prospect_without_a_record(returns):
+    assert np.isnan(prospect(returns)[:3]).all()
+
+
+def test_a_book_that_held_nothing_is_expected_to_earn_nothing():
+    reach = stats.norm.ppf(0.9) / 3**0.5
+    assert prospect(0 * record(0, 1))[:3] == pytest.approx((0, -reach, reach), abs=0.05)
