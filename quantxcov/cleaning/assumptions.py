@@ -5,14 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from quantxcov._typing import Floats
-from quantxcov.cleaning.preparation import Window, reciprocal
+from quantxcov.cleaning.preparation import Window
 from quantxcov.cleaning.settings import Settings
 
 # Autocorrelation in the products x_t y_t adds about twice its sum to the cleaned ratio.
 _MOST_MEMORY, _LAGS = 0.1, 20
 _MOST_INFLATION = 1.25
-# In two years of daily stock data, price levels read 0.02 or more, and 60-day momentum about 0.01.
-_MOST_FEEDBACK = 0.015
 
 
 def broken_assumptions(window: Window, settings: Settings) -> Iterator[str]:
@@ -25,12 +23,6 @@ def broken_assumptions(window: Window, settings: Settings) -> Iterator[str]:
             "Use more rows, fewer columns or more shrinkage."
         )
     x, y = window.factors.values(), window.returns.values()
-    if settings.center and _feedback(x, y, window.matrix) > _MOST_FEEDBACK:
-        yield (
-            "Some factors wander like price levels and move with the returns. Any window then shows a "
-            "reversal that is not there, which fools both the cleaner and the test against noise. Use their "
-            "changes, or trust only the realized ratio."
-        )
     if not settings.purge and _shared_memory(x, y) > _MOST_MEMORY:
         yield (
             "Factors and returns are both autocorrelated, as overlapping returns are, so "
@@ -43,24 +35,6 @@ def is_autocorrelated(values: Floats) -> bool:
     """Whether all the columns together have an autocorrelation at lag 1, by three standard errors."""
     products = np.einsum("ti,ti->t", values[1:], values[:-1])
     return bool(products.sum() ** 2 > 9 * np.square(products).sum())
-
-
-def _feedback(x: Floats, y: Floats, matrix: Floats) -> float:
-    """The share of the in-sample gain that is Stambaugh's bias.
-
-    A return that moves a slow factor stays in it for `memory` rows, and so in the mean that is subtracted.
-    """
-    rows, steps = len(x), np.square(np.diff(x, axis=0)).sum(axis=0)
-    memory = 2 * np.square(x).sum(axis=0) * reciprocal(steps)
-    slow = memory > max(rows / 20, 10)
-    if not slow.any():
-        return 0.0
-    moves, earlier = x[3:, slow] - x[:-3, slow], y[:-3]  # three rows allow for a lag
-    sums = earlier.T @ moves
-    beyond_chance = sums**2 > 9 * np.square(earlier).T @ np.square(moves)
-    bias = sums * beyond_chance * (memory[slow] / rows**2)
-    noise = np.square(x).sum(axis=1) @ np.square(y).sum(axis=1) / rows**2
-    return float(np.square(bias).sum() / (max(np.square(matrix).sum(), noise) or 1.0))
 
 
 def _shared_memory(x: Floats, y: Floats) -> float:

@@ -16,6 +16,7 @@ from quantxcov.cleaning.model import ModeChoice, Model, fit_model, mode_index, s
 from quantxcov.cleaning.noise import NoiseVerdict, judge_noise
 from quantxcov.cleaning.preparation import Window, prepare, reciprocal
 from quantxcov.cleaning.settings import CleaningOptions, Method, Settings
+from quantxcov.cleaning.wandering import wandering
 from quantxcov.errors import DataWarning, InputError, MethodWarning
 
 
@@ -223,6 +224,9 @@ def clean(factors: Table, returns: Table, method: Method = "loo", **options: Unp
     constant = [*x.columns[window.factor_scaling.scale == 0], *y.columns[window.asset_scaling.scale == 0]]
     if constant:
         warnings.warn(f"Constant columns take no part: {name_some(constant)}.", DataWarning, stacklevel=2)
-    for doubt in broken_assumptions(window, settings):
+    for doubt in (
+        *broken_assumptions(window, settings),
+        *wandering(x.to_numpy(), y.to_numpy(), x.columns, settings),
+    ):
         warnings.warn(doubt, MethodWarning, stacklevel=2)
     return fit_window(window, settings, x.columns, y.columns)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from quantxcov._hac import errors_of_sums
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.cleaning.assumptions import broken_assumptions
+from quantxcov.cleaning.wandering import wandering
 from quantxcov.errors import DataWarning, MethodWarning
 from quantxcov.forecast.families import families_of
 from quantxcov.forecast.pairs import Pairs
@@ -100,7 +102,17 @@ def on_own_signals(pairs: Pairs) -> Iterator[str]:
 
 
 def on_method(pairs: Pairs, last_refit: int) -> list[str]:
-    return [MethodNote(note) for note in _broken_assumptions(pairs, last_refit)]
+    return [MethodNote(note) for note in (*_wandering(pairs), *_broken_assumptions(pairs, last_refit))]
+
+
+def _wandering(pairs: Pairs) -> Iterator[str]:
+    settings, later = pairs.settings, pairs.settings.embargo - 1
+    # Static means take a window's mean out of the returns, which biases a fit as centring the factors does.
+    cleaning = replace(settings.cleaning, center=settings.cleaning.center or settings.steps.static_means)
+    factors = pairs.panel.values[pairs.kept][later:]
+    return wandering(
+        factors, pairs.y[: len(factors)], pairs.panel.names, cleaning, settings.window, settings.horizon
+    )
 
 
 def _broken_assumptions(pairs: Pairs, last_refit: int) -> Iterator[str]:
