@@ -27,6 +27,7 @@ from quantxcov.data.levels import as_of
 from quantxcov.data.returns import check_returns
 from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import DataWarning, InputError
+from quantxcov.files.goyal_welch import is_goyal_welch, predictors
 
 __all__ = [
     "combine",
@@ -34,6 +35,7 @@ __all__ = [
     "cross_zscore",
     "demean",
     "excess",
+    "goyal_welch",
     "lags",
     "momentum",
     "reversal",
@@ -176,6 +178,21 @@ def winsorize(frame: Dated, share: float = 0.01, *, window: int | None = None) -
     recent = full.rolling(check_count("window", window, minimum=2), min_periods=1)
     clipped = full.clip(recent.quantile(share), recent.quantile(1 - share))
     return _on(clipped.where(_enough(full, window)), like)
+
+
+def goyal_welch(frame: Dated) -> pd.DataFrame:
+    """The standard predictors from Goyal and Welch's raw table. Any other table is returned as it is.
+
+    The table is known by its Index, beside D12 or E12. It gives dp, dy, ep, de, b/m, tms, dfy, dfr, tbl, lty,
+    ltr, ntis, svar and infl, as far as it has their columns. Dividends are two months old, earnings five and
+    inflation one, so that each row was known on its date. Other columns are left out, with a DataWarning.
+    """
+    table, notes = as_dated_frame(frame, "signal"), list[str]()
+    if not is_goyal_welch(table.columns):
+        return table
+    made = predictors(table, notes)
+    warnings.warn(f"factors: {notes[0]}", DataWarning, stacklevel=2)
+    return _on(made, table)
 
 
 def combine(**named_frames: Dated) -> pd.DataFrame:

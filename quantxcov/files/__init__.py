@@ -8,7 +8,7 @@ A file passes through these modules, in order:
     layouts                              a table -> dates x columns, with the help of:
         columns, fields                  which columns hold tickers, and which values
         dates; numerals, values          cells -> dates and numbers
-        publishers                       units, missing codes and transforms
+        publishers, goyal_welch          units, missing codes and transforms
 
 `reader`, `characteristics`, `holdings` and `universes` drive them; `weight_lists` reads holdings that have no
 dates. Each step appends to a list of `notes`, which become warnings at the end; `messages` words them.

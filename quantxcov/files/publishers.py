@@ -1,4 +1,4 @@
-"""Publishers' conventions: Kenneth French's percent units and missing codes, and FRED-MD's transforms."""
+"""Publishers' conventions: Kenneth French's percent units and missing codes, and macro files' transforms."""
 
 import re
 
@@ -9,6 +9,7 @@ from quantxcov._typing import Floats
 from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
+from quantxcov.files.goyal_welch import is_goyal_welch, predictors
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.options import Options
 from quantxcov.files.values import Numbers
@@ -65,9 +66,12 @@ def apply_codes(frame: pd.DataFrame, table: Table, options: Options, notes: list
     """Apply the row of FRED-MD transform codes if asked to. Each value uses its own and earlier rows only."""
     row = table.header.codes if table.header else None
     if row is None:
+        if options.transform and is_goyal_welch(frame.columns):
+            return predictors(frame, notes)
         if options.transform:
             raise InputError(
-                f"{spell('transform', True)} needs FRED-MD's 'Transform:' row, and there is none."
+                f"{spell('transform', True)} needs FRED-MD's 'Transform:' row, or Goyal and Welch's Index "
+                "and D12, and there is none."
             )
         return frame
     if not options.transform:

@@ -53,7 +53,8 @@ def read_table(
         encoding: The encoding of text. Default: as marked, else UTF-8, else a guess with a warning.
         percent: The numbers are in percent: divide them by 100, and read -99.99 and -999 as missing. Kenneth
             French's returns and cells with a % sign are divided once, with or without it.
-        transform: Apply FRED-MD's row of transform codes.
+        transform: Apply FRED-MD's row of transform codes, or turn Goyal and Welch's file into the predictors
+            of `signals.goyal_welch`.
     """
     options = Options(
         table=table,
