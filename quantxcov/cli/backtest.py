@@ -7,12 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from quantxcov._words import counted, show_date
+from quantxcov.cli.benchmark import BenchmarkOptions
+from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.data import Data, DataOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, note, progress_bar, say
 from quantxcov.data.demo_markets import SimulatedMarket, french_portfolios
-from quantxcov.errors import InputError, MissingExtraError
+from quantxcov.errors import MissingExtraError
 from quantxcov.forecast.truth import true_ratio
 from quantxcov.portfolio.costs import Costs
 from quantxcov.trading.backtest import backtest as run_backtest
@@ -28,21 +30,17 @@ def backtest(
     data: TradingData,
     strategy: StrategyOptions,
     costs: CostOptions,
-    cash_rate: Annotated[float, typer.Option(metavar="X", help="The annual rate on cash, decimal.")] = 0.0,
-    benchmark: Annotated[
-        str | None, typer.Option(metavar="ASSET", help="Measure alpha against it. Default: the mean asset.")
-    ] = None,
+    cash: CashOptions,
+    benchmark: BenchmarkOptions,
     periods_per_year: Annotated[
         float | None, typer.Option(metavar="N", help="Default: from the dates.")
     ] = None,
     out: Out = None,
 ) -> None:
     """Walk forward through the data, and trade a strategy."""
-    loaded = data.load()
-    if benchmark is not None and benchmark not in loaded.returns:
-        raise InputError(f"--benchmark must be one of the assets, and {benchmark!r} is not.")
-    terms = {"cash_rate": cash_rate, "periods_per_year": periods_per_year}
-    terms["benchmark"] = None if benchmark is None else loaded.returns[benchmark]  # type: ignore[assignment]
+    loaded, cash_rate = cash.read(data.load())
+    loaded, index = benchmark.read(loaded)
+    terms = {"cash_rate": cash_rate, "benchmark": index, "periods_per_year": periods_per_year}
     chosen = strategy.build(loaded)
     loaded.record["files"] |= strategy.record()
     result = _run(loaded, chosen, costs.build(loaded), terms)

@@ -18,6 +18,7 @@ from quantxcov.data.demo_markets import SimulatedMarket, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.errors import InputError
 from quantxcov.files import read_table
+from quantxcov.files.goyal_welch import is_goyal_welch, made_with_hindsight, predictors
 from quantxcov.files.yahoo import DEFAULT_CACHE, Quotes, download
 
 # The options that a result records beside its files.
@@ -35,19 +36,24 @@ class Reading:
     decimal: str | None = option("The decimal mark.", "MARK")
     encoding: str | None = option("The encoding of text.", "NAME")
     percent: bool = option("The numbers are in percent.", default=False)
-    transform: bool = option("Apply FRED-MD's transform codes.", default=False)
+    transform: bool = option(
+        "Apply FRED-MD's codes to the factors, or make Goyal and Welch's ratios.", default=False
+    )
 
     def read(self, path: Path) -> pd.DataFrame:
         options = asdict(self)
         del options["columns"]
-        table = read_table(path, **options | {"table": count_or_text(self.table)})
+        return self.pick(read_table(path, **options | {"table": count_or_text(self.table)}), path)
+
+    def pick(self, table: pd.DataFrame, path: Path) -> pd.DataFrame:
         if self.columns is None:
             return table
         wanted = pd.Index([name.strip() for name in self.columns.split(",")]).unique()
         if len(absent := wanted[~wanted.isin(table.columns)]):
-            raise InputError(
-                f"{path} has no column {name_some(absent)}. It has {name_some(table.columns, 12)}."
-            )
+            message = f"{path} has no column {name_some(absent)}. It has {name_some(table.columns, 20)}."
+            if is_goyal_welch(table.columns) and absent.isin(predictors(table, []).columns).all():
+                message += " For Goyal and Welch's ratios, transform the factors (--transform)."
+            raise InputError(message)
         return table[wanted]
 
 
@@ -158,7 +164,9 @@ class DataOptions(ReturnOptions):
         "before any option from --table to --transform: --factors-table, --factors-transform.",
         "FILE",
     )
-    factor_reading: Reading = group(Reading, "factors_", hidden=True)
+    factor_reading: Reading = group(
+        Reading, "factors_", hidden=True, shown={"columns": 'Keep these factors only: "b/m,S&P 500".'}
+    )
 
     def load(self) -> Data:
         return self.with_factors(self.load_returns)
@@ -173,7 +181,12 @@ class DataOptions(ReturnOptions):
             self.factor_reading, transform=self.reading.transform or self.factor_reading.transform
         )
         with flags_of("factors") as notes:
-            factors = reading.read(self.factors)
+            factors = reading.pick(table := replace(reading, columns=None).read(self.factors), self.factors)
+        if is_goyal_welch(table.columns) and (late := made_with_hindsight(factors.columns)):
+            notes.append(
+                f"{self.factors}: these factors were estimated with hindsight, and look ahead if they are "
+                f"used: {name_some(late, 8)}. --transform leaves them out, as macro_timing does."
+            )
         data.record["files"]["factors"] = file_record(self.factors)
         return replace(data, factors=factors, truth=None).noted(notes)
 
@@ -188,7 +201,7 @@ def flags_of(prefix: str, shared: tuple[str, ...] = ()) -> Iterator[list[str]]:
         )
 
     try:
-        with collected_notes() as notes:
+        with collected_notes(renamed) as notes:
             yield notes
     except InputError as error:
         raise InputError(renamed(str(error))) from error

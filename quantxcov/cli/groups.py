@@ -14,9 +14,12 @@ def option(text: str, metavar: str | None = None, *, default: object = None, off
     return field(default=default, metadata={"help": text, "metavar": metavar, "off": off})
 
 
-def group(kind: type, prefix: str = "", *, hidden: bool = False) -> Any:
-    """A field that holds further options, whose flags start with the prefix."""
-    return field(default_factory=kind, metadata={"prefix": prefix, "hidden": hidden})
+def group(kind: type, prefix: str = "", *, hidden: bool = False, shown: dict[str, str] | None = None) -> Any:
+    """A field that holds further options, whose flags start with the prefix.
+
+    `shown` gives the help for those that are listed though the rest are `hidden`.
+    """
+    return field(default_factory=kind, metadata={"prefix": prefix, "hidden": hidden, "shown": shown or {}})
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -25,7 +28,9 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     groups = {name: one.annotation for name, one in declared.items() if is_dataclass(one.annotation)}
     flat: list[inspect.Parameter] = []
     for name, one in declared.items():
-        flat += _flags(groups[name], "", False) if name in groups else [one.replace(kind=one.KEYWORD_ONLY)]
+        flat += (
+            _flags(groups[name], "", False, {}) if name in groups else [one.replace(kind=one.KEYWORD_ONLY)]
+        )
 
     @wraps(command)
     def run(**values: Any) -> None:
@@ -37,14 +42,19 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _flags(kind: Any, prefix: str, hidden: bool) -> Iterator[inspect.Parameter]:
+def _flags(kind: Any, prefix: str, hidden: bool, shown: dict[str, str]) -> Iterator[inspect.Parameter]:
     for one in fields(kind):
         about = one.metadata
         if is_dataclass(one.type):
-            yield from _flags(one.type, prefix + about["prefix"], about["hidden"])
+            yield from _flags(one.type, prefix + about["prefix"], about["hidden"], about["shown"])
             continue
         flag = "/".join(f"--{prefix}{name}".replace("_", "-") for name in (one.name, about["off"]) if name)
-        described = typer.Option(flag, help=about["help"], metavar=about["metavar"], hidden=hidden)
+        described = typer.Option(
+            flag,
+            help=shown.get(one.name, about["help"]),
+            metavar=about["metavar"],
+            hidden=hidden and one.name not in shown,
+        )
         yield inspect.Parameter(
             prefix + one.name,
             inspect.Parameter.KEYWORD_ONLY,

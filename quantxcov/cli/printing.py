@@ -1,22 +1,27 @@
 """Results go to standard output; progress, notes and errors to standard error. No text is read as markup."""
 
+import inspect
 import io
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from quantxcov._notes import is_routine
 from quantxcov._typing import Progress
+from quantxcov._words import counted
 from quantxcov.errors import QuantxcovError, QuantxcovWarning
 from quantxcov.report.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
 
+_ShowNotes = Annotated[bool, typer.Option("--notes", help="Show the routine notes too, not just count them.")]
 _SPELLINGS = {
     "Divide by 100, so that 1% is 0.01": "Give --percent, or divide by 100",
     "Drop it with .iloc[:-1]": "Cut it off with --end",
@@ -28,6 +33,8 @@ _SPELLINGS = {
     "A name in neutral_to": "A name in --neutral-to",
     "are in neutral_to": "are in --neutral-to",
     "neutral_to is for": "--neutral-to is for",
+    "cash_rate has no value": "--cash has no value",
+    "Give one for every date of the run": "Give a file that covers the run, or begin later with --start",
     "set max_age": "set --max-age",
     "set force=True": "give --force",
     "Use lag=2": "Use --lag 2",
@@ -70,11 +77,16 @@ def progress_bar(title: str) -> Iterator[Progress]:
 
 
 @contextmanager
-def collected_notes() -> Iterator[list[str]]:
-    """Keep the text of our warnings in a list, rather than show them."""
+def collected_notes(reworded: Callable[[str], str] = str) -> Iterator[list[str]]:
+    """Keep the text of our warnings in a list, rather than show them. An error is shown with those so far."""
     notes: list[str] = []
-    with _our_warnings_to(notes.append):
-        yield notes
+    try:
+        with _our_warnings_to(notes.append):
+            yield notes
+    except QuantxcovError:
+        for text in notes:
+            note(reworded(text))
+        raise
 
 
 def with_flags(message: str) -> str:
@@ -84,8 +96,59 @@ def with_flags(message: str) -> str:
     return message
 
 
+@dataclass
+class _Notes:
+    """Those of one command. Routine ones wait in `folded`, unless all were asked for."""
+
+    show_all: bool
+    seen: set[str] = field(default_factory=set)
+    folded: list[str] = field(default_factory=list)
+
+    def add(self, text: str) -> None:
+        if text in self.seen:
+            return
+        self.seen.add(text)
+        if not is_routine(text):
+            say(f"Warning: {with_flags(text)}", style="yellow", stderr=True)
+        elif self.show_all:
+            self._show_routine(text)
+        else:
+            self.folded.append(text)
+
+    def unfold(self) -> None:
+        for text in self.folded:
+            self._show_routine(text)
+
+    def sum_up(self) -> None:
+        if count := len(self.folded):
+            them = "it" if count == 1 else "them"
+            line = f"{counted(count, 'routine note')} on reading and aligning the data; --notes shows {them}."
+            say(line, style="dim", stderr=True)
+
+    def _show_routine(self, text: str) -> None:
+        say(f"Note: {with_flags(text)}", style="dim", stderr=True)
+
+
+_running: list[_Notes] = []
+
+
 def note(text: str) -> None:
-    say(f"Note: {with_flags(text)}", style="yellow", stderr=True)
+    """Show a real warning now, and fold a routine note away until the command ends."""
+    (_running[-1] if _running else _Notes(show_all=True)).add(text)
+
+
+@contextmanager
+def _notes_of_a_command(*, show_all: bool) -> Iterator[None]:
+    _running.append(notes := _Notes(show_all))
+    try:
+        with _our_warnings_to(note):
+            yield
+    except Exception:
+        notes.unfold()  # the table that was read, or the rows that were dropped, may be why
+        raise
+    finally:
+        _running.pop()
+    notes.sum_up()
 
 
 @contextmanager
@@ -105,17 +168,20 @@ def _our_warnings_to(receive: Callable[[str], None]) -> Iterator[None]:
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Show our warnings as notes, each once, and our errors as a message with exit status 1."""
+    """Show our warnings, each once, and our errors as a message with exit status 1. It adds --notes."""
 
     @wraps(command)
-    def run(**values: Any) -> None:
+    def run(*, notes: bool, **values: Any) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a label may lie outside the code page
         try:
-            with _our_warnings_to(note):
+            with _notes_of_a_command(show_all=notes):
                 command(**values)
         except QuantxcovError as error:
             say(f"Error: {with_flags(str(error))}", style="red", stderr=True)
             raise typer.Exit(1) from None
 
+    flag = inspect.Parameter("notes", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_ShowNotes)
+    vars(run)["__signature__"] = inspect.Signature([*inspect.signature(command).parameters.values(), flag])
+    run.__annotations__ = {**command.__annotations__, "notes": _ShowNotes}
     return run

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from quantxcov._words import counted
+from quantxcov.cli.benchmark import BenchmarkOptions
+from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.data import count_or_text, file_record
 from quantxcov.cli.groups import option
 from quantxcov.cli.options import PARSERS, CostOptions, StrategyOptions
@@ -78,7 +80,8 @@ def sweep(
     data: TradingData,
     strategies: _Strategies,
     costs: _Costs,
-    cash_rate: Annotated[float, typer.Option(metavar="X", help="The annual rate on cash, decimal.")] = 0.0,
+    cash: CashOptions,
+    benchmark: BenchmarkOptions,
     periods_per_year: Annotated[
         float | None, typer.Option(metavar="N", help="Default: from the dates.")
     ] = None,
@@ -100,7 +103,8 @@ def sweep(
         raise InputError("Give something to vary, such as --window 252,504, or --strategy twice.")
     if not jobs or (jobs != 1 and scheduler is not None):
         raise InputError("--jobs must be a number of workers, or -1, and cannot go with --scheduler.")
-    loaded = data.load()
+    loaded, cash_rate = cash.read(data.load())
+    loaded, index = benchmark.read(loaded)
     fixed = StrategyOptions(**{name: given[name] for name in vars(strategies) if name not in _LISTS})
     fixed_costs = CostOptions(**{name: given[name] for name in vars(costs) if name not in _LISTS})
     named = {name: replace(fixed, strategy=path).build(loaded) for name, path in files.items()}
@@ -112,6 +116,7 @@ def sweep(
             strategy=None if named else fixed.build(loaded),
             costs=fixed_costs.build(loaded),
             cash_rate=cash_rate,
+            benchmark=index,
             periods_per_year=periods_per_year,
             n_jobs=jobs,
             scheduler=scheduler,

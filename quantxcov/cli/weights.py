@@ -8,6 +8,7 @@ import typer
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import format_version, summary_json
 from quantxcov._words import show_date
+from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.orders import AccountOptions
 from quantxcov.cli.panels import TradingData
@@ -21,7 +22,7 @@ def weights(
     strategy: StrategyOptions,
     costs: CostOptions,
     account: AccountOptions,
-    cash_rate: Annotated[float, typer.Option(metavar="X", help="The annual rate on cash, decimal.")] = 0.0,
+    cash: CashOptions,
     force: Annotated[bool, typer.Option("--force", help="Trade even if no rebalance is due.")] = False,
     next_close: Annotated[
         bool, typer.Option("--next-close", help="With --lag 2, give the order for the coming close.")
@@ -35,7 +36,7 @@ def weights(
     from quantxcov.report.display import orders_summary
     from quantxcov.report.terminal import orders_table, target_table
 
-    loaded = data.load()
+    loaded, cash_rate = cash.read(data.load())
     held, traded = account.read(loaded)
     chosen, priced = strategy.build(loaded), costs.build(loaded)
     with progress_bar("Fitting windows") as progress:
