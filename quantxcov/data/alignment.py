@@ -48,6 +48,14 @@ def align(
     `delay` is the time from a factor's date to its publication, and `max_age` how long it may be used from
     then: days, or a string such as "15D". By default that is one and a half of the factors' own periods, and
     a week for daily ones. `notes` records what was done; nothing is warned of here.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> inflation = pd.Series([3.1, 3.2], pd.to_datetime(["2024-01-31", "2024-02-29"]), name="cpi")
+        >>> returns = pd.Series(0.001, pd.bdate_range("2024-03-08", "2024-03-13"))
+        >>> qx.align(inflation, returns, delay=12).factors["cpi"].tolist()  # February's is out on 12 March
+        [3.1, 3.1, 3.2, 3.2]
     """
     dated, table = DatedReturns.of(returns), as_dated_frame(factors, "factors")
     known, notes = dated.known(table, "factors", delay, max_age)

@@ -47,6 +47,12 @@ def simulated_market(
         factor_correlation: the correlation of every two factors.
         persistence: each factor's correlation with its own last value.
         volatility: the noise of a typical asset, per day. Assets range from about half to twice that.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> market = qx.simulated_market(periods=500, factors=4, assets=6)
+        >>> market.factors.shape, market.returns.shape, market.cross_covariance.shape
+        ((500, 4), (500, 6), (6, 4))
     """
     for name, count in (("periods", periods), ("factors", factors), ("assets", assets)):
         check_count(name, count)
@@ -94,6 +100,12 @@ def french_portfolios() -> pd.DataFrame:
     """Monthly excess returns of 30 portfolios, 1949 to 2017, from the Kenneth R. French Data Library.
 
     Twelve industries, nine by size and value, and nine by size and momentum, as linearmodels ships them.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> returns = qx.french_portfolios()
+        >>> print(returns.shape, returns.index[0].date(), returns.columns[:3].tolist())
+        (819, 30) 1949-01-31 ['NoDur', 'Durbl', 'Manuf']
     """
     try:
         from linearmodels.datasets import french

@@ -23,6 +23,13 @@ def to_returns(prices: pd.DataFrame | pd.Series) -> pd.DataFrame:
 
     An asset's return is NaN up to its first price and wherever it has no price, and its first price after a
     gap earns the whole gap. Stray rows (see `stray_rows`) are dropped with a DataWarning.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> prices = pd.Series([100, 110, None, 99], pd.bdate_range("2024-01-01", periods=4), name="A")
+        >>> qx.to_returns(prices)["A"].round(2).tolist()
+        [0.1, nan, -0.1]
     """
     frame = as_dated_frame(prices, "prices")
     _check_prices(frame)
@@ -97,6 +104,14 @@ def resample_returns(returns: pd.DataFrame | pd.Series, rule: int | str) -> pd.D
     Each row is stamped on its period's last actual date, and is NaN where an asset has no return in the
     period. A last period that may be incomplete is kept, with a DataWarning. Zoned bars are grouped by their
     exchange's days.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> daily = pd.Series(0.001, pd.bdate_range("2024-01-01", "2024-02-29"), name="A")
+        >>> monthly = qx.resample_returns(daily, "M")["A"]
+        >>> monthly.index.strftime("%Y-%m-%d").tolist(), monthly.round(4).tolist()
+        (['2024-01-31', '2024-02-29'], [0.0233, 0.0212])
     """
     frame = as_dated_frame(returns, "returns")
     calendar = Calendar.of(frame)

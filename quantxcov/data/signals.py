@@ -52,6 +52,13 @@ def lags(frame: Dated, count_or_list: int | Iterable[int]) -> pd.DataFrame:
     A count of 3 gives the three latest rows: lags 0, 1 and 2. Lag 0 is the row itself, which a walk-forward
     pairs with the next return. A list gives exactly those lags. A slower column stamped at the start of its
     periods is lagged by its own periods.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> returns = pd.Series([0.1, 0.1, -0.5, 0.2], pd.bdate_range("2024-01-01", periods=4), name="A")
+        >>> qx.signals.lags(returns, 2).iloc[-1].to_dict()
+        {'A_lag0': 0.2, 'A_lag1': -0.5}
     """
     if isinstance(count_or_list, Integral) or not isinstance(count_or_list, Iterable):
         steps = list(range(check_count("The number of lags", count_or_list)))
@@ -76,6 +83,13 @@ def momentum(returns: Dated, lookback: int, skip: int = 0) -> pd.DataFrame:
     """The compounded return over the last `lookback` rows, without the latest `skip` of them.
 
     Twelve-minus-one momentum is `momentum(monthly, 12, skip=1)`: eleven returns. Missing ones count as 0.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> returns = pd.Series([0.1, 0.1, -0.5, 0.2], pd.bdate_range("2024-01-01", periods=4), name="A")
+        >>> qx.signals.momentum(returns, 3, skip=1)["A"].round(2).tolist()
+        [nan, nan, 0.21, -0.45]
     """
     lookback, skip = check_count("lookback", lookback), check_count("skip", skip, minimum=0)
     if skip >= lookback:
@@ -94,19 +108,43 @@ def momentum(returns: Dated, lookback: int, skip: int = 0) -> pd.DataFrame:
 
 
 def reversal(returns: Dated, lookback: int) -> pd.DataFrame:
-    """Minus the compounded return over the last `lookback` rows, so that recent losers score highest."""
+    """Minus the compounded return over the last `lookback` rows, so that recent losers score highest.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> returns = pd.Series([0.1, 0.1, -0.5, 0.2], pd.bdate_range("2024-01-01", periods=4), name="A")
+        >>> qx.signals.reversal(returns, 2)["A"].round(2).tolist()
+        [nan, -0.21, 0.45, 0.4]
+    """
     return -momentum(returns, lookback)
 
 
 def volatility_scaled(frame: Dated, window: int) -> pd.DataFrame:
-    """Each value over its column's standard deviation in the last `window` rows, or NaN if that is zero."""
+    """Each value over its column's standard deviation in the last `window` rows, or NaN if that is zero.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> returns = pd.Series([0.01, 0.02, 0.03, -0.05], pd.bdate_range("2024-01-01", periods=4), name="A")
+        >>> qx.signals.volatility_scaled(returns, 3)["A"].round(2).tolist()
+        [nan, nan, 3.0, -1.15]
+    """
     full, like = _every_period(frame)
     deviation = _rolling_deviation(full, check_count("window", window, minimum=2))
     return _on(full / deviation.where(deviation > 0), like)
 
 
 def rolling_zscore(frame: Dated, window: int) -> pd.DataFrame:
-    """Standard deviations from the column's mean over the last `window` rows, or 0 if it did not move."""
+    """Standard deviations from the column's mean over the last `window` rows, or 0 if it did not move.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> spread = pd.Series([1.0, 2.0, 3.0, 1.0], pd.bdate_range("2024-01-01", periods=4), name="A")
+        >>> qx.signals.rolling_zscore(spread, 3)["A"].round(2).tolist()
+        [nan, nan, 1.0, -1.0]
+    """
     full, like = _every_period(frame)
     deviation = _rolling_deviation(full, check_count("window", window, minimum=2))
     centred = full - full.rolling(window, min_periods=1).mean()
@@ -117,6 +155,13 @@ def rolling_rank(frame: Dated, window: int) -> pd.DataFrame:
     """Each value's rank in its column's last `window` rows, as (rank - 1/2) / count - 1/2.
 
     That lies between -0.5 and 0.5, and is 0 at the median. Ties share their average rank.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> spread = pd.Series([1.0, 2.0, 4.0, 3.0], pd.bdate_range("2024-01-01", periods=4), name="A")
+        >>> qx.signals.rolling_rank(spread, 3)["A"].round(2).tolist()
+        [nan, nan, 0.33, 0.0]
     """
     full, like = _every_period(frame)
     recent = full.rolling(check_count("window", window, minimum=2), min_periods=1)
@@ -124,20 +169,44 @@ def rolling_rank(frame: Dated, window: int) -> pd.DataFrame:
 
 
 def cross_zscore(frame: Dated) -> pd.DataFrame:
-    """Standard deviations from the mean of the assets present on each date, or 0 if they are all equal."""
+    """Standard deviations from the mean of the assets present on each date, or 0 if they are all equal.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> scores = pd.DataFrame({"A": [1.0], "B": [2.0], "C": [6.0]}, pd.to_datetime(["2024-01-31"]))
+        >>> qx.signals.cross_zscore(scores).iloc[0].round(2).to_dict()
+        {'A': -0.76, 'B': -0.38, 'C': 1.13}
+    """
     panel = _cross_section(frame)
     deviation = panel.std(axis=1).mask(panel.max(axis=1) == panel.min(axis=1), np.inf)
     return _on(panel.sub(panel.mean(axis=1), axis=0).div(deviation, axis=0), panel)
 
 
 def cross_rank(frame: Dated) -> pd.DataFrame:
-    """Each asset's rank among those present on the date, on the scale of `rolling_rank`."""
+    """Each asset's rank among those present on the date, on the scale of `rolling_rank`.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> scores = pd.DataFrame({"A": [1.0], "B": [2.0], "C": [6.0]}, pd.to_datetime(["2024-01-31"]))
+        >>> qx.signals.cross_rank(scores).iloc[0].round(2).to_dict()
+        {'A': -0.33, 'B': 0.0, 'C': 0.33}
+    """
     panel = _cross_section(frame)
     return _on((panel.rank(axis=1) - 0.5).div(panel.count(axis=1), axis=0) - 0.5, panel)
 
 
 def demean(frame: Dated) -> pd.DataFrame:
-    """Each value less the mean of the assets present on its date."""
+    """Each value less the mean of the assets present on its date.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> scores = pd.DataFrame({"A": [1.0], "B": [2.0], "C": [6.0]}, pd.to_datetime(["2024-01-31"]))
+        >>> qx.signals.demean(scores).iloc[0].to_dict()
+        {'A': -2.0, 'B': -1.0, 'C': 3.0}
+    """
     panel = _cross_section(frame)
     return _on(panel.sub(panel.mean(axis=1), axis=0), panel)
 
@@ -146,6 +215,13 @@ def excess(returns: Dated, rate: float | Dated) -> pd.DataFrame:
     """Returns less `rate`: a decimal return per row, as a number or as one series of the same frequency.
 
     A series is compounded over each row's span. Rows that it does not cover become NaN, with a DataWarning.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> returns = pd.Series([0.02, -0.01], pd.to_datetime(["2024-01-31", "2024-02-29"]), name="A")
+        >>> qx.signals.excess(returns, 0.06 / 12)["A"].round(3).tolist()
+        [0.015, -0.015]
     """
     frame = as_dated_frame(returns, "returns")
     calendar = Calendar.of(frame)
@@ -168,6 +244,13 @@ def winsorize(frame: Dated, share: float = 0.01, *, window: int | None = None) -
     """Clip values to the quantiles `share` and 1 - `share` of the assets on each date.
 
     With `window`, the quantiles are those of each column's own last `window` rows instead.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> scores = pd.DataFrame({"A": [1.0], "B": [2.0], "C": [6.0]}, pd.to_datetime(["2024-01-31"]))
+        >>> qx.signals.winsorize(scores, 0.25).iloc[0].to_dict()
+        {'A': 1.5, 'B': 2.0, 'C': 4.0}
     """
     check_number("share", share, minimum=0, maximum=0.5)
     if window is None:
@@ -186,6 +269,14 @@ def goyal_welch(frame: Dated) -> pd.DataFrame:
     The table is known by its Index, beside D12 or E12. It gives dp, dy, ep, de, b/m, tms, dfy, dfr, tbl, lty,
     ltr, ntis, svar and infl, as far as it has their columns. Dividends are two months old, earnings five and
     inflation one, so that each row was known on its date. Other columns are left out, with a DataWarning.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import pandas as pd
+        >>> months = pd.date_range("2023-01-31", periods=3, freq="ME")
+        >>> raw = pd.DataFrame({"Index": 4000.0, "D12": 68.0, "AAA": 0.045, "BAA": 0.056}, months)
+        >>> qx.signals.goyal_welch(raw).iloc[-1].round(3).to_dict()
+        {'dp': -4.075, 'dy': -4.075, 'dfy': 0.011}
     """
     table, notes = as_dated_frame(frame, "signal"), list[str]()
     if not is_goyal_welch(table.columns):
@@ -199,6 +290,13 @@ def combine(**named_frames: Dated) -> pd.DataFrame:
     """Signals side by side: `combine(trend=..., dip=...)` has columns like "trend_AAPL" and "dip_AAPL".
 
     A Series takes its name alone. The result has the dates of every frame, and nothing is filled in.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> returns = qx.simulated_market(periods=30, assets=2).returns
+        >>> factors = qx.signals.combine(trend=qx.signals.momentum(returns, 20), market=returns.mean(axis=1))
+        >>> factors.columns.tolist()
+        ['trend_A1', 'trend_A2', 'market']
     """
     if not named_frames:
         raise InputError(

@@ -16,6 +16,14 @@ _STALE_ROWS = 5
 def find_suspects(returns: pd.DataFrame | pd.Series) -> list[str]:
     """One line for each kind of suspect data found: holes in the dates, stray rows, stale prices, huge
     jumps, cash-like, constant or empty columns, and missing cells. Clean data gives an empty list.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> returns = qx.simulated_market(periods=60, assets=3).returns
+        >>> qx.find_suspects(returns)
+        []
+        >>> qx.find_suspects(returns.assign(A3=0.0))
+        ['Constant columns: A3.']
     """
     frame = as_dated_frame(returns, "returns")
     return suspects_in(frame, Calendar.of(frame))

@@ -44,7 +44,7 @@ def read_characteristics(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a file with a row for each date and asset, and a column for each characteristic.
+    r"""Read a file with a row for each date and asset, and a column for each characteristic.
 
     Returns a frame indexed by (date, asset). Numbers are float64. Columns of words, and codes under a name
     such as sector or sic, are categories. Further identifiers and dates are left out, with a `DataWarning`.
@@ -53,9 +53,15 @@ def read_characteristics(
         identifier: The column that names the assets. Default: a permanent number, or else the ticker.
         table, date_format, dayfirst, decimal, encoding: As in `read_table`.
 
-    Example:
-        >>> panel = qx.read_characteristics("stocks.csv")  # doctest: +SKIP
-        >>> returns = panel.pop("ret").unstack()  # doctest: +SKIP
+    Examples:
+        >>> import quantxcov as qx
+        >>> from pathlib import Path
+        >>> rows = ["date,ticker,value,ret", "2024-01-31,A,0.8,0.02", "2024-01-31,B,1.4,-0.01"]
+        >>> _ = Path("stocks.csv").write_text("\n".join(rows))
+        >>> panel = qx.read_characteristics("stocks.csv")
+        >>> returns = panel.pop("ret").unstack()
+        >>> panel.columns.tolist(), returns.iloc[0].to_dict()
+        (['value'], {'A': 0.02, 'B': -0.01})
     """
     options = Options(
         table=table, date_format=date_format, dayfirst=dayfirst, decimal=decimal, encoding=encoding

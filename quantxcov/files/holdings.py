@@ -37,7 +37,7 @@ def read_holdings(
     prices: "Mapping[Hashable, float] | pd.Series[float] | None" = None,
     value: float | None = None,
 ) -> "pd.Series[float]":
-    """Read current holdings as fractions of portfolio value: a series named "weight", indexed by "asset".
+    r"""Read current holdings as fractions of portfolio value: a series named "weight", indexed by "asset".
 
     The file is a broker's list of positions; two columns, asset and weight, with or without a header; or a
     dated table of weights, of which the latest row is taken. 5% is 0.05, and cash is what the weights leave.
@@ -48,6 +48,13 @@ def read_holdings(
         identifier: the column that names the assets, if there are several.
         prices: traded prices by asset, for quantities that the file does not value.
         value: the account's, cash included, if the file does not give it.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> from pathlib import Path
+        >>> _ = Path("holdings.csv").write_text("ticker,shares,price\nSPY,12,500\nTLT,40,100\n")
+        >>> qx.read_holdings("holdings.csv", value=20_000).round(2).to_dict()
+        {'SPY': 0.3, 'TLT': 0.2}
     """
     options = Options(dayfirst=dayfirst, decimal=decimal, encoding=encoding, percent=percent)
     if value is not None:

@@ -35,7 +35,7 @@ def read_table(
     percent: bool = False,
     transform: bool = False,
 ) -> pd.DataFrame:
-    """Read CSV, text, xlsx or Parquet, packed or not, or a folder or zip with a file for each ticker.
+    r"""Read CSV, text, xlsx or Parquet, packed or not, or a folder or zip with a file for each ticker.
 
     Returns float64 values with text labels and a sorted, unique, naive `DatetimeIndex` named "date". Missing
     cells are NaN. A month, quarter or year is dated by its last day, and a stamp with a time by its local
@@ -55,6 +55,14 @@ def read_table(
             French's returns and cells with a % sign are divided once, with or without it.
         transform: Apply FRED-MD's row of transform codes, or turn Goyal and Welch's file into the predictors
             of `signals.goyal_welch`.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> from pathlib import Path
+        >>> _ = Path("returns.csv").write_text("month;A;B\n202401;1,5;-2,0\n202402;0,5;3,0\n")
+        >>> returns = qx.read_table("returns.csv", percent=True)
+        >>> print(returns.index[-1].date(), returns.iloc[-1].to_dict())
+        2024-02-29 {'A': 0.005, 'B': 0.03}
     """
     options = Options(
         table=table,

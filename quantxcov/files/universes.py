@@ -39,11 +39,19 @@ def read_universe(
     dayfirst: bool | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a point-in-time universe, to give as `universe=`. The options are those of `read_table`.
+    r"""Read a point-in-time universe, to give as `universe=`. The options are those of `read_table`.
 
     A list of spells, with a row for each stay of each ticker, gives the columns ticker, start and end. A
     blank end is a stay that goes on. A table of dates x assets, of 1 and 0 or TRUE and FALSE, gives a mask.
     So does a list of each date's members, headed date and ticker.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> from pathlib import Path
+        >>> _ = Path("members.csv").write_text("ticker,start,end\nA,2001-03-01,2008-09-15\nB,2005-06-01,\n")
+        >>> spells = qx.read_universe("members.csv")
+        >>> spells.loc[spells["end"].isna(), "ticker"].tolist()  # still members
+        ['B']
     """
     options = Options(date_format=date_format, dayfirst=dayfirst, encoding=encoding)
     notes: list[str] = []

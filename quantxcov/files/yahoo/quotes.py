@@ -57,6 +57,14 @@ def download(
         refresh: Fetch again even where the cache is up to date.
         session: A `requests` or `curl_cffi` session for yfinance to use.
         progress: Called after each ticker with the number done and the total.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> quotes = qx.download("SPY TLT", start="2021-03-01", end="2021-03-05")
+        >>> quotes.prices.columns.tolist(), len(quotes.prices)
+        (['SPY', 'TLT'], 5)
+        >>> qx.to_returns(quotes.prices).shape
+        (4, 2)
     """
     names = _ticker_names(tickers)
     first, last = _as_day(start, "start"), _as_day(end, "end")
