@@ -49,27 +49,35 @@ def wandering(
     ]
     tried = factors.shape[1] * returns.shape[1] * len(_REACHES) * (1 + len(stretches))
     errors = np.sqrt(_CLEAR**2 + 2 * np.log(tried))
-    feedback = _feedback(factors, returns, window, errors, doubt=0.0)
-    for stretch in stretches:
-        # The largest of several short estimates is too high, so these count at their least.
-        found = _feedback(factors[stretch], returns[stretch], window, errors, doubt=2.0)
-        feedback = np.maximum(feedback, found)
-    feedback /= np.sqrt(horizon)
-    if count := int((feedback > _MOST_FEEDBACK).sum()):
+    feedback = np.full(factors.shape[1], np.nan)
+    # The largest of several short estimates is too high, so those count at their least.
+    for stretch, doubt in [(slice(None), 0.0), *((stretch, 2.0) for stretch in stretches)]:
+        if (unsettled := np.isnan(feedback)).any():
+            found = _feedback(
+                factors[stretch][:, unsettled], returns[stretch], window, horizon, errors, doubt
+            )
+            feedback[unsettled] = found
+    feedback = np.nan_to_num(feedback)
+    if count := int(np.count_nonzero(feedback)):
         labels, worst = list(names), np.argsort(-feedback, kind="stable")[:count]
         yield (
             "Some factors wander like price levels and move with the returns: "
             f"{name_some([labels[at] for at in worst])}. A window then shows a reversal that is not there, "
-            f"of up to {feedback.max() / np.sqrt(window):.1f} standard errors of a correlation, which can "
+            f"of about {feedback.max() / np.sqrt(window):.1f} standard errors of a correlation, which can "
             "fool both the cleaner and the test against noise. A rolling z-score keeps some of it, and so "
             "does momentum over much of a window. Use their changes from row to row, or trust only the "
             "realized ratio."
         )
 
 
-def _feedback(factors: Floats, returns: Floats, window: int, errors: float, doubt: float) -> Floats:
-    """Each factor's with the asset that moves it most, less `doubt` standard errors; 0 if it is not clear."""
-    feedback = np.zeros(factors.shape[1])
+def _feedback(
+    factors: Floats, returns: Floats, window: int, horizon: int, errors: float, doubt: float
+) -> Floats:
+    """Each factor's with the asset that moves it most, less `doubt` standard errors, if that is too much.
+
+    It is 0 for a factor that is a change already, and NaN if these rows do not settle it.
+    """
+    feedback = np.full(factors.shape[1], np.nan)
     if len(factors) < _FEWEST_ROWS:
         return feedback
     x, present = _centred(factors), ~np.isnan(factors)
@@ -84,24 +92,30 @@ def _feedback(factors: Floats, returns: Floats, window: int, errors: float, doub
     moves *= reciprocal(np.sqrt(_dots(moves, moves) * paired.sum(axis=0)))
     # How far the correlations of one move add up. Within a window, even a random walk's add up no further.
     lasting = np.sqrt((1 + persistence[slow]) / np.maximum(1 - persistence[slow], 4 / (3 * window)))
+    lasting /= np.sqrt(horizon)
     y = _centred(returns[:-1])
     y *= reciprocal(np.sqrt(_dots(y, y) / len(y)))
-    totals = np.cumsum(y, axis=0)
+    totals, places = np.cumsum(y, axis=0), np.flatnonzero(slow)
     for reach in _REACHES:
-        recent = totals.copy()
-        recent[reach:] -= totals[:-reach]
-        assets = np.abs(recent.T @ moves).argmax(axis=0)
-        terms = moves * recent[:, assets]
-        # A smooth factor's moves are alike from row to row, and so are these sums of returns.
-        blocks = np.add.reduceat(terms, np.arange(0, len(terms), reach))
-        link, error = (
-            np.abs(terms.sum(axis=0)),
-            np.sqrt(np.maximum(_dots(terms, terms), _dots(blocks, blocks))),
-        )
-        found = (link > errors * error) & (link - 2 * error > _LINKED)
-        found[found] = ~_are_changes(moves[:, found], y[:, assets[found]], window // 4)
-        feedback[slow] = np.maximum(feedback[slow], found * np.minimum(link - doubt * error, 1) * lasting)
+        recent = np.vstack([totals[:reach], totals[reach:] - totals[:-reach]])
+        links = np.abs(recent.T @ moves)
+        linked = np.flatnonzero(links.max(axis=0) > _LINKED)
+        assets = links.argmax(axis=0)[linked]
+        link, error = links[assets, linked], _error_of_sum(moves[:, linked] * recent[:, assets], reach)
+        sizes = np.minimum(link - doubt * error, 1) * lasting[linked]
+        found = (link > errors * error) & (link - 2 * error > _LINKED) & (sizes > _MOST_FEEDBACK)
+        is_change = _are_changes(moves[:, linked[found]], y[:, assets[found]], window // 4)
+        feedback[places[linked[found]]] = sizes[found] * ~is_change
+        if not (unsettled := np.isnan(feedback[places])).any():
+            break
+        moves, lasting, places = moves[:, unsettled], lasting[unsettled], places[unsettled]
     return feedback
+
+
+def _error_of_sum(terms: Floats, reach: int) -> Floats:
+    """By blocks too, since a smooth factor's moves are alike from row to row, as sums of returns are."""
+    blocks = np.add.reduceat(terms, np.arange(0, len(terms), reach))
+    return np.asarray(np.sqrt(np.maximum(_dots(terms, terms), _dots(blocks, blocks))))
 
 
 def _are_changes(moves: Floats, returns: Floats, longest: int) -> Mask:
