@@ -17,6 +17,9 @@ USES = {
     "cross_zscore": signals.cross_zscore,
     "demean": signals.demean,
     "excess": lambda r: signals.excess(r, r["A"].fillna(0)),
+    "goyal_welch": lambda r: signals.goyal_welch(
+        as_goyal_welch(r) if r.index.to_period("M").is_unique else r
+    ),
     "lags": lambda r: signals.lags(r, 3),
     "momentum": lambda r: signals.momentum(r, 6, skip=1),
     "reversal": lambda r: signals.reversal(r, 2),
@@ -25,6 +28,10 @@ USES = {
     "volatility_scaled": lambda r: signals.volatility_scaled(r, 5),
     "winsorize": lambda r: signals.winsorize(signals.winsorize(r, 0.2), 0.2, window=5),
 }
+
+
+def as_goyal_welch(returns):
+    return np.exp(returns.fillna(0)).set_axis(["Index", "D12", "E12", "infl"], axis=1)
 
 
 def panel(seed=0, rows=40, freq="B", missing=0.1):
@@ -52,6 +59,7 @@ def test_every_builder_is_exported_and_held_to_no_look_ahead():
     assert public == set(signals.__all__) == set(USES)
 
 
+@pytest.mark.filterwarnings("ignore:.*Goyal and Welch")
 @pytest.mark.parametrize("name", USES)
 @given(seed=st.integers(0, 999), cut=st.integers(12, 38), freq=st.sampled_from(["B", "W-FRI", "ME", "MS"]))
 def test_no_builder_looks_ahead(name, seed, cut, freq):

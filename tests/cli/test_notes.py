@@ -1,0 +1,59 @@
+"""What the commands print of routine notes and of warnings, and the choice of factors."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import quantxcov as qx
+
+LATE = "--returns returns.csv --factors late.csv --window 100"
+
+
+@pytest.fixture
+def late(cli):
+    qx.read_table("factors.csv")[5:].assign(F3=1.0).to_csv("late.csv")
+
+
+@pytest.mark.parametrize("command", ["clean", "weights", "sweep --refit 99"])
+def test_routine_notes_fold_and_warnings_do_not(cli, late, command):
+    folded, shown = (cli(f"{command} {LATE} {flag}").stderr for flag in ("", "--notes"))
+    assert "Note: " not in folded
+    assert folded.splitlines()[-1].startswith(f"{shown.count('Note: ')} routine note")
+    assert "routine" not in shown
+    assert all(text.count("Warning: ") == 1 and "F3" in text for text in (folded, shown))
+
+
+def test_a_failure_shows_the_notes_that_may_explain_it(cli):
+    Path("signs.csv").write_text("date,A\n2000-01-03,5%\n2000-01-04,-1%\n")
+    for line in ("--window 50", "--columns B"):  # after the reading, and during it
+        before, error = cli(f"backtest --returns signs.csv {line}", fails=True).stderr.split("Error: ")
+        assert before.count("Note: signs.csv: cells with a % sign") == 1
+        assert "routine" not in error
+
+
+@pytest.fixture
+def goyal_welch(cli):
+    rng, months = np.random.default_rng(0), pd.period_range("1990-01", periods=200, freq="M")
+    market = rng.normal(0.005, 0.04, 200)
+    table = pd.DataFrame(rng.uniform(1, 2, (200, 4)), months.strftime("%Y%m"), ["D12", "b/m", "S&P 5", "cay"])
+    table = table.assign(Index=100 * (1 + market).cumprod(), CRSP_SPvw=market, Rfree=0.002)
+    table.to_csv("gw.csv", index_label="yyyymm")
+    return "--returns gw.csv --columns CRSP_SPvw --factors gw.csv"
+
+
+def test_factors_are_picked_by_name(cli, goyal_welch):
+    assert "--factors-columns" in cli("backtest --help").stdout
+    picked = cli(f"clean {goyal_welch} --factors-columns", "b/m, S&P 5")
+    assert "by 2 factors" in picked.stdout
+    assert "hindsight" not in picked.stderr
+    assert "hindsight" in cli(f"clean {goyal_welch} --factors-columns cay").stderr
+    line = f"clean {goyal_welch} --factors-columns dp,b/m"
+    assert "--factors-transform" in cli(line, fails=True).stderr
+    assert "dp" in cli(line, "--factors-transform").stdout
+
+
+def test_the_macro_strategy_makes_the_ratios_itself(cli, goyal_welch):
+    line = f"sweep {goyal_welch} --cash gw.csv --strategy macro_timing --refit 50"
+    assert cli(line).stdout == cli(line, "--transform").stdout
