@@ -1,22 +1,27 @@
 """`quantxcov backtest` and `quantxcov demo`."""
 
+import warnings
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from quantxcov._words import counted, show_date
+from quantxcov._typing import Progress
 from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.data import Data, DataOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.panels import TradingData
-from quantxcov.cli.printing import console, note, progress_bar, say
+from quantxcov.cli.printing import console, note, say, say_verdict
+from quantxcov.cli.progress import Steps, reading
+from quantxcov.cli.tearsheet import TearSheetOptions
 from quantxcov.data.demo_markets import SimulatedMarket, french_portfolios
-from quantxcov.errors import MissingExtraError
+from quantxcov.errors import MethodWarning, MissingExtraError
 from quantxcov.forecast.truth import true_ratio
 from quantxcov.portfolio.costs import Costs
+from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.backtest import backtest as run_backtest
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.strategy import Strategy
@@ -32,20 +37,35 @@ def backtest(
     costs: CostOptions,
     cash: CashOptions,
     benchmark: BenchmarkOptions,
+    extras: TearSheetOptions,
     periods_per_year: Annotated[
         float | None, typer.Option(metavar="N", help="Default: from the dates.")
     ] = None,
     out: Out = None,
 ) -> None:
-    """Walk forward through the data, and trade a strategy."""
-    loaded, cash_rate = cash.read(data.load())
-    loaded, index = benchmark.read(loaded)
+    """Walk forward through the data, trade a strategy, and say what to expect of it."""
+    with reading(downloads=data.tickers):
+        loaded, cash_rate = cash.read(data.load())
+        loaded, index = benchmark.read(loaded)
+        loaded, for_sheet = extras.read(loaded)
+        chosen, priced = strategy.build(loaded), costs.build(loaded)
     terms = {"cash_rate": cash_rate, "benchmark": index, "periods_per_year": periods_per_year}
-    chosen = strategy.build(loaded)
     loaded.record["files"] |= strategy.record()
-    result = _run(loaded, chosen, costs.build(loaded), terms)
-    _show(result, loaded.truth, with_statistics=True)
-    _save(result, out)
+    titles = ["Fitting and trading", "Running the baselines", "Testing against noise", "Writing the report"]
+    with ExitStack() as at_the_end, Steps(*titles[: 4 if out else 3]) as steps:
+        with steps.next() as progress:
+            result = _run(loaded, chosen, priced, terms, progress)
+        sheet = result.tearsheet(**for_sheet)
+        with steps.next() as progress:
+            result._run_baselines(progress)
+        with steps.next():
+            _ = result.outlook
+        # The results are shown even if they cannot be saved.
+        at_the_end.callback(_show, result, sheet, loaded.truth)
+        if out is not None:
+            with steps.next():
+                result.save(out, **for_sheet)
+    _say_saved(out)
 
 
 def demo(
@@ -54,7 +74,7 @@ def demo(
     ] = False,
     out: Out = None,
 ) -> None:
-    """See how much of a real in-sample edge survived, and two ways to hold it."""
+    """See what to expect of a real edge, and how much of its in-sample gain survived."""
     data = None
     if not simulated:
         try:
@@ -62,76 +82,84 @@ def demo(
         except MissingExtraError:
             note("The demo extra (linearmodels) is not installed, so this is a simulated market.")
     if data is None:
-        data, strategy = DataOptions(simulated=True).load(), Strategy()
+        data, plain = DataOptions(simulated=True).load(), Strategy()
         say("A simulated market whose truth is known: three real modes, and noise.")
     else:
-        strategy = StrategyOptions(demean=True).build(data)
+        plain = StrategyOptions(demean=True).build(data)
         say("Kenneth French's 30 monthly portfolios: do last month's relative returns predict the next?")
-    result = _run(data, strategy, Costs(), {})
-    _show(result, data.truth, with_statistics=False)
-    recommended = _run(
-        data, Strategy.recommended(demean=strategy.demean, signals=strategy.signals), Costs(), {}
+    strategies, results = [plain, Strategy.recommended(demean=plain.demean, signals=plain.signals)], []
+    titles = ["The matched filter", "The recommended strategy", *["Writing the reports"] * bool(out)]
+    with ExitStack() as at_the_end, Steps(*titles) as steps, warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", ".*Strategy.recommended", MethodWarning
+        )  # the demo takes that advice
+        for strategy in strategies:
+            with steps.next() as progress:
+                results.append(_run(data, strategy, Costs(), {}, progress))
+        at_the_end.callback(_compare, results[0], results[1], data.truth)
+        if out is not None:
+            with steps.next() as progress:
+                for done, folder in enumerate([out, out / "recommended"]):
+                    results[done].save(folder)
+                    progress(done + 1, 2)
+    _say_saved(out and out / "recommended")
+
+
+def _compare(matched: Backtest, recommended: Backtest, truth: SimulatedMarket | None) -> None:
+    from quantxcov.report import blend, ledger, naming, terminal, verdict
+
+    say(
+        f"\nThe recommended strategy, on {naming.scope(matched.weights.shape[1], recommended.returns.index)}."
     )
-    _compare(result, recommended)
-    _save(result, out)
-    _save(recommended, out and out / "recommended")
+    say_verdict(verdict.quick_verdict(recommended)._replace(record=blend.profit_sources(recommended)))
+    books = {"recommended": recommended.book, "matched filter": matched.book}
+    rows = ["Sharpe ratio", "Annual return", "Volatility", "Break-even spread, bp"]
+    say()
+    console().print(terminal.books_table(books, rows))
+    say("\nHow much of the matched filter's in-sample gain survived?")
+    console().print(terminal.ledger_table(matched, top=3))
+    say(ledger.headline(matched.total), style="bold")
+    _say_truth(matched, truth)
 
 
-def _compare(matched: Backtest, recommended: Backtest) -> None:
-    from quantxcov.report.blend import profit_sources
-    from quantxcov.report.terminal import books_table
-
-    books = {"matched filter": matched.book, "recommended": recommended.book}
-    say("\nWhat to hold: the paper's matched filter, and Strategy.recommended().")
-    console().print(
-        books_table(books, ["Sharpe ratio", "Annual return", "Volatility", "Break-even spread, bp"])
+def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any], progress: Progress) -> Backtest:
+    result = run_backtest(
+        data.factors, data.returns, strategy, costs, progress=progress, **terms, **data.keywords
     )
-    for sentence in profit_sources(recommended):
-        say(f"Recommended: {sentence}")
-
-
-def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any]) -> Backtest:
-    with progress_bar("Fitting windows") as progress:
-        result = run_backtest(
-            data.factors, data.returns, strategy, costs, progress=progress, **terms, **data.keywords
-        )
     return replace(result, notes=(*data.notes, *result.notes), inputs={**result.inputs, **data.record})
 
 
-def _show(result: Backtest, truth: SimulatedMarket | None, *, with_statistics: bool) -> None:
-    from quantxcov.report.terminal import ledger_table, parts_table, statistics_table
-    from quantxcov.report.verdict import headline, verdict
+def _show(result: Backtest, sheet: TearSheet, truth: SimulatedMarket | None) -> None:
+    from quantxcov.report import naming, terminal, verdict
 
-    settings, dates, has_ledger = result.settings, result.returns.index, result.walk._has_ledger
-    sources = [counted(len(names), "characteristic")] if (names := result.walk._characteristics) else []
-    sources += [f"cleaner {settings['method']}"] * result.walk.has_modes
-    origin = f"{', '.join(sources)}; out of sample" if has_ledger else "your forecasts; tested"
-    say(
-        f"{counted(result.weights.shape[1], 'asset')}, window {settings['window']}, "
-        f"refit {settings['refit']}, lag {settings['lag']}, {origin} "
-        f"from {show_date(dates[0])} to {show_date(dates[-1])}."
-    )
-    if has_ledger:
-        console().print(ledger_table(result.gains, result.walk.total))
-    say(headline(result.total) if has_ledger else verdict(result)[0], style="bold")
-    if (parts := parts_table(result)) is not None:
+    said = verdict.verdict(result)
+    say(f"{naming.strategy_title(result)}. {naming.terms(result)}.")
+    say_verdict(said)
+    say()
+    console().print(terminal.statistics_table(result))
+    if (alpha := terminal.alpha_table(sheet)) is not None:
+        say()
+        console().print(alpha)
+        say(" ".join(sheet.notes))
+    say()
+    say(said.forecasts[0], style="bold")
+    if result.walk._has_ledger:
+        console().print(terminal.ledger_table(result))
+    if (parts := terminal.parts_table(result)) is not None:
         say()
         console().print(parts)
+    _say_truth(result, truth)
+    say("\n".join(said.forecasts[1:]))
+
+
+def _say_truth(result: Backtest, truth: SimulatedMarket | None) -> None:
+    settings = result.settings
     is_plain = settings["signals"] is None and result.walk.parts is None
     if truth is not None and is_plain and settings["lag"] == settings["horizon"] == 1:
         ratio = true_ratio(result.walk, truth, settings["modes"])
         say(f"By the market's true model, {ratio:.0%} was to be expected.")
-    if with_statistics:
-        with console(stderr=True).status("Running the baselines and the test against noise"):
-            table, sentences = statistics_table(result), verdict(result)[1:]
-        say()
-        console().print(table)
-        for sentence in sentences:
-            say(sentence)
 
 
-def _save(result: Backtest, out: Path | None) -> None:
+def _say_saved(out: Path | None) -> None:
     if out is not None:
-        with console(stderr=True).status("Writing the report"):
-            result.save(out)
         say(f"Saved to {out}. Open {out / 'report.html'} in a browser.", stderr=True)

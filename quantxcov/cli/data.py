@@ -13,7 +13,8 @@ import pandas as pd
 from quantxcov._checks import check_date
 from quantxcov._words import name_some
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.printing import collected_notes, note, progress_bar
+from quantxcov.cli.printing import collected_notes, note
+from quantxcov.cli.progress import progress_bar
 from quantxcov.data.demo_markets import SimulatedMarket, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.errors import InputError

@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from quantxcov._notes import is_routine
-from quantxcov._typing import Progress
 from quantxcov._words import counted
 from quantxcov.errors import QuantxcovError, QuantxcovWarning
 from quantxcov.report.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+    from quantxcov.report.verdict import Verdict
 
 _ShowNotes = Annotated[bool, typer.Option("--notes", help="Show the routine notes too, not just count them.")]
 _SPELLINGS = {
@@ -57,23 +58,12 @@ def say(text: str = "", *, style: str | None = None, stderr: bool = False) -> No
     console(stderr=stderr).print(shown, style=style, soft_wrap=True)
 
 
-@contextmanager
-def progress_bar(title: str) -> Iterator[Progress]:
-    from rich import progress
-
-    columns = (title, progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
-    bar = progress.Progress(*columns, console=console(stderr=True), refresh_per_second=4)
-    task = bar.add_task(title, total=None)
-
-    def update(done: int, total: int) -> None:
-        bar.start()  # not before the first step, so that an error in the inputs stands alone
-        bar.update(task, completed=done, total=total)
-
-    try:
-        yield update
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+def say_verdict(verdict: "Verdict") -> None:
+    """All but what it says of the forecasts."""
+    say(verdict.headline, style="bold")
+    for style, paragraphs in ((None, verdict.ahead), ("yellow", verdict.alarms), (None, verdict.record)):
+        for paragraph in paragraphs:
+            say(printable(paragraph), style=style)
 
 
 @contextmanager

@@ -9,7 +9,8 @@ import typer
 from quantxcov.cli.data import file_record, names_in
 from quantxcov.cli.options import ScoreOptions
 from quantxcov.cli.panels import StockData
-from quantxcov.cli.printing import console, progress_bar, say, with_flags
+from quantxcov.cli.printing import console, say, with_flags
+from quantxcov.cli.progress import progress_bar, reading
 from quantxcov.errors import InputError
 from quantxcov.forecast.research.research import research as run_research
 from quantxcov.trading.strategy_file import load_strategy, strategy_path
@@ -53,7 +54,8 @@ def research(
     if data.reading.transform:
         raise InputError("--transform is for factors, and research takes none.")
     options: dict[str, Any] = {"horizons": _counts("horizons", horizons), "delays": _counts("delays", delays)}
-    loaded = data.load_stocks()
+    with reading(downloads=data.tickers):
+        loaded = data.load_stocks()
     if strategy is not None:
         if (chosen := load_strategy(strategy)).characteristics is None:
             raise InputError(f"The strategy {strategy} builds no characteristics. Try stock_signals.")

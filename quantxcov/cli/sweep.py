@@ -14,7 +14,8 @@ from quantxcov.cli.data import count_or_text, file_record
 from quantxcov.cli.groups import option
 from quantxcov.cli.options import PARSERS, CostOptions, StrategyOptions
 from quantxcov.cli.panels import TradingData
-from quantxcov.cli.printing import console, progress_bar, say
+from quantxcov.cli.printing import console, say
+from quantxcov.cli.progress import progress_bar, reading
 from quantxcov.errors import InputError
 from quantxcov.report.sweep.summary import sweep_title, sweep_verdict
 from quantxcov.sweeps import sweep as run_sweep
@@ -95,7 +96,7 @@ def sweep(
     ] = None,
 ) -> None:
     """Backtest every combination of some settings, on the same dates."""
-    from quantxcov.report.terminal import sweep_table
+    from quantxcov.report.terminal import scenario_table, sweep_table
 
     given, files = vars(strategies) | vars(costs), _by_name(strategies.strategy or [])
     grid: dict[str, Any] = {name: _values(name, given[name]) for name in _LISTS if given[name] is not None}
@@ -103,8 +104,9 @@ def sweep(
         raise InputError("Give something to vary, such as --window 252,504, or --strategy twice.")
     if not jobs or (jobs != 1 and scheduler is not None):
         raise InputError("--jobs must be a number of workers, or -1, and cannot go with --scheduler.")
-    loaded, cash_rate = cash.read(data.load())
-    loaded, index = benchmark.read(loaded)
+    with reading(downloads=data.tickers):
+        loaded, cash_rate = cash.read(data.load())
+        loaded, index = benchmark.read(loaded)
     fixed = StrategyOptions(**{name: given[name] for name in vars(strategies) if name not in _LISTS})
     fixed_costs = CostOptions(**{name: given[name] for name in vars(costs) if name not in _LISTS})
     named = {name: replace(fixed, strategy=path).build(loaded) for name, path in files.items()}
@@ -127,8 +129,13 @@ def sweep(
     if result.reused:
         say(f"Reused {counted(result.reused, 'finished cell')} from {out}.", stderr=True)
     say(f"{sweep_title(result)}.")
+    conclusion, *evidence = sweep_verdict(result)
+    say(conclusion, style="bold")
+    say("\n".join([*evidence, ""]))
+    if len(result.scenarios) > 1:
+        console().print(scenario_table(result))
+        say()
     console().print(sweep_table(result))
-    say(sweep_verdict(result), style="bold")
     if out is not None:
         loaded.record["files"] |= {
             f"strategy {name}": file_record(strategy_path(path)) for name, path in files.items()

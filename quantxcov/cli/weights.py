@@ -1,5 +1,6 @@
 """`quantxcov weights`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -12,7 +13,8 @@ from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.orders import AccountOptions
 from quantxcov.cli.panels import TradingData
-from quantxcov.cli.printing import console, note, progress_bar, say
+from quantxcov.cli.printing import console, note, say, say_verdict
+from quantxcov.cli.progress import Steps, reading
 from quantxcov.trading.holdings import Outside
 from quantxcov.trading.target import target_weights
 
@@ -27,6 +29,9 @@ def weights(
     next_close: Annotated[
         bool, typer.Option("--next-close", help="With --lag 2, give the order for the coming close.")
     ] = False,
+    outlook: Annotated[
+        bool, typer.Option(help="Say what to expect of the strategy, which takes a backtest of it.")
+    ] = True,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write target.csv, target.json and any orders.csv here."),
@@ -35,36 +40,42 @@ def weights(
     """Give the target weights at the last close, the trades, and orders for whole shares."""
     from quantxcov.report.display import orders_summary
     from quantxcov.report.terminal import orders_table, target_table
+    from quantxcov.report.verdict import target_verdict
 
-    loaded, cash_rate = cash.read(data.load())
-    held, traded = account.read(loaded)
-    chosen, priced = strategy.build(loaded), costs.build(loaded)
-    with progress_bar("Fitting windows") as progress:
-        target = target_weights(
-            loaded.factors,
-            loaded.returns,
-            chosen,
-            priced,
-            held,
-            cash_rate=cash_rate,
-            force=force,
-            next_close=next_close,
-            outside=cast(Outside, account.outside),
-            progress=progress,
-            **loaded.keywords,
-        )
+    with reading(downloads=data.tickers):
+        loaded, cash_rate = cash.read(data.load())
+        held, traded = account.read(loaded)
+        chosen, priced = strategy.build(loaded), costs.build(loaded)
+    with Steps("Fitting windows", *["Backtesting, for the outlook"] * outlook) as steps:
+        with steps.next() as progress:
+            target = target_weights(
+                loaded.factors,
+                loaded.returns,
+                chosen,
+                priced,
+                held,
+                cash_rate=cash_rate,
+                force=force,
+                next_close=next_close,
+                outside=cast(Outside, account.outside),
+                progress=progress,
+                **loaded.keywords,
+            )
+        orders = account.orders(target, loaded, held, traded)
+        if outlook:
+            with steps.next() as progress:
+                target._past(progress)
+    if outlook:
+        say_verdict(target_verdict(target))
+        say()
     console().print(target_table(target))
-    has_ledger = "forecasts" not in loaded.keywords
-    survival = (
-        f" Cleaning expects {target.cleaned_ratio:.0%} of the latest window's in-sample gain to survive."
-    )
     say(
         f"At the close {'after' if next_close else 'of'} {show_date(target.date)}: "
         f"gross leverage {target.weights.abs().sum():.2f}, "
-        f"turnover {target.trades.abs().sum():.2f}.{survival if has_ledger else ''}",
+        f"turnover {target.trades.abs().sum():.2f}.",
         style="bold",
     )
-    if (orders := account.orders(target, loaded, held, traded)) is not None:
+    if orders is not None:
         if orders["shares"].any():
             console().print(orders_table(orders))
         say(orders_summary(orders), style="bold")
@@ -87,11 +98,15 @@ def weights(
             },
             "inputs": loaded.record,
         }
+        if outlook:
+            summary["outlook"] = asdict(target.outlook) | {"verdict": target_verdict(target).paragraphs}
         if orders is not None:
             summary["orders"] = {name: getattr(orders, name) for name in ("cash", "distance", "notes")}
         files = {
             "target.csv": to_csv_text(target.to_frame().assign(date=target.date)),
-            "target.json": summary_json("quantxcov.target", format_version(has_ledger), summary),
+            "target.json": summary_json(
+                "quantxcov.target", format_version("forecasts" not in loaded.keywords), summary
+            ),
         }
         if orders is not None:
             files["orders.csv"] = orders._as_csv()

@@ -5,6 +5,7 @@ from textwrap import fill
 
 import pandas as pd
 
+from quantxcov._notes import is_routine
 from quantxcov._words import counted, show_date
 from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.walk import Walk
@@ -77,9 +78,12 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
         case _:
             raise TypeError(f"Cannot display a {type(result).__name__}.")
     said = [part for part in parts if isinstance(part, str)]
-    parts += [f"Note: {printable(note)}" for note in result.notes[:_NOTES] if note not in said]
-    if len(result.notes) > _NOTES:
-        parts.append(f"See .notes for {len(result.notes) - _NOTES:,} more.")
+    routine = [note for note in result.notes if is_routine(note)]
+    notes = [note for note in result.notes if note not in routine and printable(note) not in said]
+    parts += [f"Note: {printable(note)}" for note in notes[:_NOTES]]
+    if hidden := len(notes[_NOTES:]) + len(routine):
+        more = f"{hidden:,} more" if notes[_NOTES:] else counted(hidden, "routine note")
+        parts.append(f"See .notes for {more}.")
     return parts
 
 

@@ -97,6 +97,9 @@ class Backtest(_shown.Shown):
         """The books of "equal weight" and, if it cleans, of the strategy "uncleaned". Run on first use."""
         return self._baselines(None)
 
+    def _run_baselines(self, progress: Progress) -> None:
+        vars(self)["baselines"] = self._baselines(progress)
+
     @cached_property
     def outlook(self) -> Outlook:
         """What to expect from here. On first use it runs the walk's test against noise."""

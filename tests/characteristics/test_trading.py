@@ -47,7 +47,7 @@ def test_a_planted_signal_among_noise_is_held_and_sized_truthfully(strategy, sto
     assert abs(result.total["cleaned_ratio"] - result.total["realized_ratio"]) < 2 * result.total["std_error"]
     assert result.profit_by_characteristic["true"] > 0.9 * result.profit_by_characteristic.sum()
     assert result.weights.sum(axis=1).abs().max() < 1e-10
-    assert "5 characteristics tried, true gained" in " ".join(verdict(result))
+    assert "5 characteristics tried, true gained" in " ".join(verdict(result).paragraphs)
 
 
 @pytest.mark.parametrize("horizon", [1, 5])
@@ -85,7 +85,7 @@ def test_factors_time_the_characteristics(timed):
     second = qx.backtest(factors, returns, replace(RECOMMENDED, modes=[2]), characteristics=tables)
     assert second.profit_by_mode[1] == 0
     pd.testing.assert_series_equal(second.total, result.walk.total_of([2, *tables]))
-    assert "Only mode 2 was traded" in " ".join(verdict(second))
+    assert "Only mode 2 was traded" in " ".join(verdict(second).paragraphs)
 
 
 @pytest.mark.parametrize("halflife", [None, 20])
@@ -219,7 +219,7 @@ def test_a_saved_result_opens_whole_and_keeps_names_as_text(is_timed, timed, tmp
         pd.testing.assert_frame_equal(
             read(loaded), read(result), check_freq=False, check_index_type=False, check_column_type=False
         )
-    assert verdict(loaded) == verdict(result)
+    assert verdict(loaded).paragraphs == verdict(result).paragraphs
     assert "<b>$x" not in page
     assert "&lt;b&gt;$x^$" in page
     assert ('id="modes"' in page) == is_timed == loaded.walk.has_modes
@@ -234,7 +234,7 @@ def test_a_leak_is_warned_of_and_leads_the_verdict(stocks):
     tables, returns = stocks(150)
     with pytest.warns(DataWarning, match="Leak: forward"):
         result = qx.backtest(None, returns, PLAIN, characteristics=tables | {"forward": returns.shift(-1)})
-    assert verdict(result)[1].startswith("Leak: forward")
+    assert verdict(result).paragraphs[1].startswith("Leak: forward")
     assert "Leak: forward" in repr(result).split("predicted")[0]
 
 

@@ -9,7 +9,7 @@ import matplotlib as mpl
 import pytest
 
 import quantxcov as qx
-from quantxcov.report.html import render
+from quantxcov.report import html as report
 from quantxcov.report.verdict import verdict
 
 QUIET_BROWSER = [
@@ -20,6 +20,10 @@ QUIET_BROWSER = [
     "--disable-component-update",
     "--disable-sync",
 ]
+
+
+def render(result):
+    return report.render(result, result.tearsheet())
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +53,7 @@ def test_every_report_is_whole_small_and_self_contained(case, page, name, count)
     html = page(name)
     assert len(html.encode()) < 1_000_000
     assert len(pictures(html)) == count
-    assert all(sentence in unescape(html) for sentence in verdict(case(name)))
+    assert all(sentence in unescape(html) for sentence in verdict(case(name)).paragraphs)
     prose = re.sub(r'base64,[^"]+', "", html)
     assert not re.search(r"//|url\(|@import|<script|\bnan\b", prose)
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', html))
@@ -60,7 +64,7 @@ def test_every_report_is_whole_small_and_self_contained(case, page, name, count)
 
 def test_it_opens_with_the_verdict_and_holds_the_numbers(case, page):
     result, html = case("labels"), unescape(page("labels"))
-    assert f"<h1>{verdict(result)[0]}</h1>" in html
+    assert f"<h1>{verdict(result).paragraphs[0]}</h1>" in html
     assert html.index("<h1>") < html.index("<img") < html.index("<h2>Statistics") < html.index("<h2>Settings")
     assert f"<b>{result.total['realized_ratio']:.0%}</b>" in html
     assert f"<td>{result.baselines['uncleaned'].statistics['volatility']:.2%}</td>" in html

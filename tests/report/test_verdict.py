@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import quantxcov as qx
 from quantxcov.forecast.diagnostics import WalkNoise
-from quantxcov.report.verdict import headline, verdict
+from quantxcov.report.ledger import headline
+from quantxcov.report.verdict import verdict
 
 
 def total_of(expected, realized, error, predicted=200.0):
@@ -26,7 +27,7 @@ def total_of(expected, realized, error, predicted=200.0):
 
 
 def words(result):
-    return " ".join(verdict(result))
+    return " ".join(verdict(result).paragraphs)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +63,7 @@ def test_headline_is_one_plain_sentence(expected, realized, error):
 def test_verdict_quotes_the_result(case):
     result = case("plain")
     total, figures, text = result.total, result.book.statistics, words(result)
-    assert verdict(result)[0] == headline(total)
+    assert verdict(result).forecasts[0] == headline(total)
     assert f"over {len(result.walk.history())} out-of-sample dates" in text
     assert f"promised a gain of {total['predicted']:.3g}" in text
     assert f"expected {total['forecast']:#.3g}".removesuffix(".") in text
@@ -107,7 +108,7 @@ def test_gap_and_gain_are_judged_at_two_errors(case, monkeypatch, figures, gap, 
 def test_noise_floor(case, monkeypatch, p_value, floor, finding, standing):
     monkeypatch.setattr(qx.Walk, "noise", property(lambda _: WalkNoise(p_value, floor, 2)))
     text = words(case("plain"))
-    assert f"{finding} (p = {p_value}, over 2 windows)" in text
+    assert f"{finding} (p = {p_value}, over 2 windows from the whole history)" in text
     assert standing in text
 
 

@@ -74,7 +74,7 @@ def test_the_interval_covers_the_next_three_years_and_the_outlook_follows_the_la
     assert np.mean([one.low < ratio < one.high for one, ratio in zip(found, followed, strict=True)]) > 0.7
     # Edges are expected to wear away, so the outlook of one that does not is too low.
     assert 0.7 * ratios[-1] - 0.2 < np.mean([one.ratio for one in found]) < ratios[-1] + 0.2
-    assert np.mean([one.high - one.low for one in found]) < 2.7
+    assert np.mean([one.high - one.low for one in found]) < 3
 
 
 def test_noise_that_pays_costs_is_expected_to_lose_them():

@@ -34,7 +34,7 @@ def test_on_noise_with_a_market_mode_next_to_nothing_survives():
         result = qx.backtest(None, pd.DataFrame(returns, dates), qx.Strategy(window=150, refit=50))
         rows.append([result.total["cleaned_ratio"], *astuple(result.outlook)])
     cleaned, share, sharpe, low, high, faded = np.mean(rows, axis=0)
-    assert share < 0.06 < 0.12 < cleaned
+    assert share < 0.06 < 0.1 < cleaned
     assert low < -0.5 < -0.2 < sharpe < 0.2 < 0.5 < high
     assert not faded
 

@@ -108,7 +108,7 @@ def test_a_saved_result_opens_whole_and_its_settings_repeat_it(tmp_path):
     result.save(tmp_path)
     loaded, summary = qx.load(tmp_path), json.loads((tmp_path / "summary.json").read_text())
     assert summary["format_version"] == 3
-    assert verdict(loaded) == verdict(result)
+    assert verdict(loaded).paragraphs == verdict(result).paragraphs
     assert "from static means" in (tmp_path / "report.html").read_text()
     for read in (lambda one: one.walk.parts, lambda one: one.walk.shared_slopes):
         pd.testing.assert_frame_equal(read(loaded), read(result), check_column_type=False)

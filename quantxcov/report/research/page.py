@@ -10,7 +10,7 @@ from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import summary_json
 from quantxcov.forecast.research.result import Research
 from quantxcov.report import tables
-from quantxcov.report.html import template
+from quantxcov.report.html import split_notes, template
 from quantxcov.report.research import words
 from quantxcov.report.text import number
 
@@ -42,7 +42,7 @@ def render_research(research: Research) -> str:
         paragraphs=words.findings(research),
         pictures={name: draw(getattr(research.plot, name)) for name in _FIGURES},
         tables=frames,
-        notes=research.notes,
+        **split_notes(research.notes),
         settings=list(tables.settings(research.settings)),
         inputs=research.inputs,
     )

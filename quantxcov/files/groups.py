@@ -1,0 +1,72 @@
+"""A file with a row for each asset -> the group, such as the sector, of each."""
+
+import os
+from collections.abc import Collection
+
+import pandas as pd
+
+from quantxcov.errors import InputError
+from quantxcov.files.messages import naming, quote, quote_some, warn_of
+from quantxcov.files.options import Options
+from quantxcov.files.reader import read_text
+from quantxcov.files.rows import SEPARATORS, Row, split_rows
+from quantxcov.files.sources import as_path
+from quantxcov.files.vocabulary import as_name, simplify
+
+# The words that head a column of groups, the broadest first.
+_HEADINGS = ("sector", "group", "industry")
+
+
+def read_groups(
+    path: str | os.PathLike[str], assets: Collection[object], column: str | None
+) -> "pd.Series[str]":
+    """Those of these assets. The column that names most of them is taken to name them all."""
+    location, notes, names = as_path(path), list[str](), set(map(str, assets))
+    with naming(location):
+        text, _ = read_text(location, Options(), notes, lambda sheet: _layout(sheet, names)[0] > 0)
+        count, rows, named = _layout(text, names)
+        if not count:
+            raise InputError(f"no row names one of the assets, such as {quote(min(names))}, and its group.")
+        own = [row for row in rows if as_name(row.cell(named)) in names]
+        header = _header(rows[: rows.index(own[0])], own, named)
+        grouped, groups = _column(header, own, named, column), dict[str, str]()
+        for row in own:
+            if header and any(row.cells[len(header) :]):
+                raise InputError(f"row {row.line} has more cells than the header. Put its names in quotes.")
+            asset, label = as_name(row.cell(named)), as_name(row.cell(grouped))
+            if label and groups.setdefault(asset, label) != label:
+                raise InputError(f"row {row.line} gives {quote(asset)} a second group. Keep one row for it.")
+        if not groups:
+            raise InputError("the column of groups is empty.")
+    warn_of(notes, location)
+    return pd.Series(groups, dtype=str)
+
+
+def _layout(text: bytes, names: set[str]) -> tuple[int, list[Row], int]:
+    """How many rows name an asset, the rows, and the column that does, under the best separator."""
+    found = [(0, list[Row](), 0)]
+    for separator in SEPARATORS:
+        rows = [row for row in split_rows(text, separator) if len(row.cells) > 1]
+        for at in range(max((len(row.cells) for row in rows), default=0)):
+            found.append((len({as_name(row.cell(at)) for row in rows} & names), rows, at))
+    return max(found, key=lambda one: one[0])
+
+
+def _header(above: list[Row], own: list[Row], named: int) -> list[str]:
+    """The first row that heads every column in use. Titles fill fewer, and other assets come later."""
+    used = [at for at, cell in enumerate(own[0].cells) if cell and at != named]
+    headings = (row.cells for row in above if sum(bool(row.cell(at)) for at in used) >= max(len(used) - 1, 1))
+    return next((cells for cells in headings if sum(map(bool, cells)) > 1 or not cells[0]), [])
+
+
+def _column(header: list[str], own: list[Row], named: int, asked: str | None) -> int:
+    others = sorted({at for row in own for at, cell in enumerate(row.cells) if cell and at != named})
+    headed = [(at, simplify(title)) for at, title in enumerate(header) if at != named]
+    if asked is not None:
+        others = [at for at, title in headed if title == simplify(asked)]
+    elif len(others) > 1:
+        others = [at for word in _HEADINGS for at, title in headed if word in title and at in others][:1]
+    if len(others) != 1:
+        choices = f"one of {quote_some([header[at] for at, _ in headed])}" if header else "under a header"
+        raise InputError(f"say which column has the groups (--groups-column), {choices}.")
+    return others[0]
