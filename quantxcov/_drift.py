@@ -21,13 +21,21 @@ class Mixture(NamedTuple):
     def mean(self) -> float:
         return float(self.weights @ self.means)
 
-    def quantile(self, level: float) -> float:
-        from scipy.optimize import brentq
+    def below(self, value: float) -> float:
+        """The probability of this value or less."""
         from scipy.special import ndtr
 
-        spreads = np.sqrt(self.variances)
-        low, high = (self.means - 9 * spreads).min(), (self.means + 9 * spreads).max()
-        return float(brentq(lambda x: self.weights @ ndtr((x - self.means) / spreads) - level, low, high))
+        gaps, spreads = value - self.means, np.sqrt(self.variances.clip(min=0))
+        scores = np.divide(gaps, spreads, out=np.where(gaps < 0, -np.inf, np.inf), where=spreads > 0)
+        return float(self.weights @ ndtr(scores))
+
+    def quantile(self, level: float) -> float:
+        from scipy.optimize import brentq
+
+        reach = 9 * np.sqrt(self.variances)
+        return float(
+            brentq(lambda x: self.below(x) - level, min(self.means - reach), max(self.means + reach))
+        )
 
 
 def mean_ahead(readings: Floats, noise: Floats, waits: Floats, sizes: Floats, years: float) -> Mixture:

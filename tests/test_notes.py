@@ -67,7 +67,7 @@ def test_aligning_is_routine_but_stale_factors_are_not():
 
 
 def test_saved_results_and_sweeps_tell_them_apart(tmp_path, monkeypatch):
-    monkeypatch.setattr("quantxcov.report.html.render", lambda result: "")
+    monkeypatch.setattr("quantxcov.report.html.render", lambda result, sheet: "")
     returns, strategy = RETURNS.assign(A4=0.0), qx.Strategy(window=100, refit=50)
     qx.backtest(FACTORS[5:], returns, strategy).save(tmp_path)
     swept = qx.sweep(FACTORS[5:], returns, {"delay": [0, 10]}, strategy=strategy)

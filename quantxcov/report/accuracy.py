@@ -20,7 +20,8 @@ def _coefficient(walk: Walk, periods: int | None) -> str:
     count = (
         counted(int(dates), "date") if periods is None else f"{int(dates):,} of {counted(periods, 'date')}"
     )
-    return f"{said} (standard error {number(error, 3)}, over {count})"
+    doubt = f"standard error {number(error, 3)}, " * math.isfinite(error)
+    return f"{said} ({doubt}over {count})"
 
 
 def ranking(walk: Walk, periods: int | None) -> list[str]:

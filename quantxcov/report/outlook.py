@@ -72,7 +72,7 @@ def cautions(standing: Standing) -> list[str]:
             f"{number(standing.late)}, not {number(standing.whole)}. "
             "Stale prices and the bounce from bid to ask can do that, and cannot be traded."
         )
-    if standing.empty >= _OFTEN or standing.empty_lately > 0.5:
+    if math.isfinite(standing.whole) and (standing.empty >= _OFTEN or standing.empty_lately > 0.5):
         found.append(
             f"The book was nearly empty, under {EMPTY:.0%} gross, on {share(standing.empty)} of all dates "
             f"and {share(standing.empty_lately)} of recent ones, so its ratios describe little money."
@@ -98,7 +98,7 @@ def remarks(standing: Standing) -> list[str]:
 
 
 def on_cash(standing: Standing) -> list[str]:
-    if not (standing.lacks_cash and math.isfinite(standing.whole)):
+    if standing.ruined_on or not (standing.lacks_cash and math.isfinite(standing.whole)):
         return []
     return [
         "No cash rate was given, so the Sharpe ratio is of total returns, and counts the interest that "
@@ -116,8 +116,8 @@ def a_ratio(standing: Standing) -> str:
 
 def _judgement(standing: Standing) -> str:
     if standing.fade:
-        return "The edge has faded" + ", though some is left" * (standing.low > 0)
-    if standing.low <= 0:
+        return "The edge has faded" + ", though some is left" * standing.has_edge
+    if not standing.has_edge:
         return "Any edge is in doubt" if standing.ratio > 0.1 else "There is no edge to count on"
     if standing.is_invested and not standing.tracks:
         return "A profit is likely, the market's included"

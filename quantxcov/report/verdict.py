@@ -57,7 +57,8 @@ def verdict(result: Backtest) -> Verdict:
         said.forecasts.extend(accuracy.findings(walk))
         return said
     is_part = walk.parts is not None and not walk._characteristics
-    said.ahead.extend(outlook.survival(result.outlook.surviving_share, " in the modes" * is_part))
+    if said.headline != _LEAKY:
+        said.ahead.extend(outlook.survival(result.outlook.surviving_share, " in the modes" * is_part))
     findings = characteristics.findings if walk._characteristics else blend.findings
     said.forecasts.extend(
         [*ledger.findings(result), *accuracy.ranking(walk, _periods(result)), *findings(result)]

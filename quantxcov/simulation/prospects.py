@@ -30,11 +30,15 @@ class Fade(NamedTuple):
 
 
 class Prospect(NamedTuple):
-    """The annual Sharpe ratio of the next `YEARS_AHEAD`, as it will be measured. NaN without a record."""
+    """The annual Sharpe ratio of the next `YEARS_AHEAD`, as it will be measured. NaN without a record.
+
+    `chance` is the probability that the true ratio of those years is above 0.
+    """
 
     ratio: float = math.nan
     low: float = math.nan
     high: float = math.nan
+    chance: float = math.nan
     fade: Fade | None = None
 
 
@@ -63,7 +67,9 @@ def prospect_of(excess: "pd.Series[float]", costs: "pd.Series[float]", periods_p
         means=ahead.means - drag, variances=ahead.variances + quarters.noise / YEARS_AHEAD
     )
     low, high = (measured.quantile((1 + side * COVERAGE) / 2) for side in (-1, 1))
-    return Prospect(measured.mean, low, high, _fade(excess, quarters, periods_per_year))
+    return Prospect(
+        measured.mean, low, high, 1 - ahead.below(drag), _fade(excess, quarters, periods_per_year)
+    )
 
 
 def annual_sharpe(excess: "pd.Series[float]", periods_per_year: float) -> float:

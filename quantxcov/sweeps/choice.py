@@ -13,7 +13,6 @@ from quantxcov.simulation.statistics import probability_above
 from quantxcov.sweeps.deflation import expected_best
 from quantxcov.sweeps.execution import Outcome
 from quantxcov.sweeps.grid import COST_KEYS, show_label
-from quantxcov.trading.standing import Standing
 
 CONVINCING = 0.95
 _COLUMNS = "best tries ratio luck beats_luck outlook faded past_only hindsight has_edge"
@@ -53,7 +52,7 @@ def choose(table: pd.DataFrame, done: Mapping[int, Outcome], returns: pd.DataFra
         past_only, hindsight = (
             annual_sharpe(one, standing.periods_per_year) for one in (later, among[best][later.index])
         )
-        faded, has_edge = standing.fade is not None, chances[best] >= CONVINCING and _lasts(standing)
+        faded, has_edge = standing.fade is not None, chances[best] >= CONVINCING and standing.has_edge
         facts = best, len(cells), ratios[best], luck, chances[best], standing.ratio, faded
         rows[name] = *facts, past_only, hindsight, has_edge and not past_only <= 0
     by_cell: dict[str, Any] = {
@@ -75,12 +74,6 @@ def by_date(dates: pd.Index, cells: pd.Index, series: Mapping[int, Floats]) -> p
     for cell, one in series.items():
         values[: len(one), cell - 1] = one
     return pd.DataFrame(values, dates, cells, copy=False)
-
-
-def _lasts(standing: Standing) -> bool:
-    """An edge that has faded, or came in one episode, counts only if even its low outlook is a profit."""
-    is_doubted = standing.fade or (standing.episode and not standing.episode.ratio_without > standing.error)
-    return (standing.low if is_doubted else standing.ratio) > 0
 
 
 def _scenarios(cells: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:

@@ -16,6 +16,8 @@ from quantxcov.simulation.prospects import Fade, Prospect, annual_sharpe, prospe
 COSTS = ["spread", "impact", "borrow"]
 # A book is nearly empty under this gross exposure.
 EMPTY = 0.05
+# The probability of a true ratio above 0 from which an edge is called likely.
+_LIKELY = 0.85
 # An episode is at most so many years, and this share of the record.
 _EPISODE_YEARS, _EPISODE_SHARE = 2, 0.2
 
@@ -34,7 +36,7 @@ class Standing(NamedTuple):
 
     Attributes:
         whole, error: the ratio of the whole record, and its standard error.
-        ratio, low, high, fade: as in `Prospect`. If `fade_is_gross`, it shows only before costs.
+        ratio, low, high, chance, fade: as in `Prospect`. If `fade_is_gross`, it shows only before costs.
         risk: the recent annual volatility of the same returns.
         late: the whole record's ratio, had each position been taken a row later.
         episode: the stretch that made most of the profit, if one did.
@@ -53,6 +55,7 @@ class Standing(NamedTuple):
     ratio: float
     low: float
     high: float
+    chance: float
     risk: float
     late: float
     empty: float
@@ -63,6 +66,12 @@ class Standing(NamedTuple):
     fade_is_gross: bool
     fade: Fade | None
     episode: Episode | None
+
+    @property
+    def has_edge(self) -> bool:
+        """One that has faded, or that rests on an episode, counts only if even its low outlook is a profit."""
+        is_doubted = self.fade or (self.episode and not self.episode.ratio_without > self.error)
+        return self.low > 0 if is_doubted else self.chance >= _LIKELY
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> Self:
@@ -114,6 +123,7 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         ratio=ahead.ratio,
         low=ahead.low,
         high=ahead.high,
+        chance=ahead.chance,
         risk=float(excess.iloc[-recent:].std()) * per_year**0.5,
         late=_late(book, excess, costs),
         empty=float((gross < EMPTY).mean()),

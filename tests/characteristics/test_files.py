@@ -140,7 +140,7 @@ def test_backtests_and_sweeps_take_the_file_and_a_strategy_builds_its_own(panel)
     assert "2 cells" in run(f"sweep {data} --window 50,60 --strategy recommended")
     assert "Research on 6 characteristics" in run("research --returns returns.csv --strategy stock_signals")
     said = run("backtest --returns returns.csv --strategy stock_signals --window 60 --demean")
-    assert "6 characteristics; out of sample" in said
+    assert "stock_signals: inverse risk on 6 characteristics." in said
 
 
 @pytest.mark.parametrize(

@@ -234,6 +234,7 @@ def test_a_leak_is_warned_of_and_leads_the_verdict(stocks):
     tables, returns = stocks(150)
     with pytest.warns(DataWarning, match="Leak: forward"):
         result = qx.backtest(None, returns, PLAIN, characteristics=tables | {"forward": returns.shift(-1)})
+    assert verdict(result).headline.startswith("Do not trade on these figures")
     assert verdict(result).paragraphs[1].startswith("Leak: forward")
     assert "Leak: forward" in repr(result).split("predicted")[0]
 

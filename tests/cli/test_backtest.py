@@ -19,7 +19,7 @@ FIVE_FILES = {"report.html", "gains.csv", "weights.csv", "returns.csv", "summary
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes seconds, and most tests here are not about it."""
-    monkeypatch.setattr("quantxcov.report.html.render", lambda result: "")
+    monkeypatch.setattr("quantxcov.report.html.render", lambda result, sheet: "")
 
 
 def test_the_demo_runs_from_anywhere_and_writes_its_files(tmp_path):

@@ -35,7 +35,7 @@ def test_it_writes_the_librarys_results_and_resumes(command, tmp_path):
     np.testing.assert_allclose(returns.iloc[:, :12], expected.returns, atol=1e-12)
     summary = json.loads((tmp_path / "out/sweep.json").read_text())
     assert summary["best"] == expected.best
-    assert summary["verdict"] in first.stdout
+    assert summary["verdict"] in " ".join(first.stdout.split())
     assert (tmp_path / "out/sweep.png").read_bytes().startswith(b"\x89PNG")
     again = command(flags)
     assert "Reused 12 finished cells" in again.stderr
@@ -74,7 +74,9 @@ def test_mistakes_are_messages(command, flags, message):
 def test_the_figure_ranks_the_cells_and_the_words_blame_costs_not_luck():
     strong = qx.simulated_market(200, 2, 3, strengths=[2.0])
     result = sweep(*strong[:2], {"spread_bps": [300, 0, 150]}, strategy=qx.Strategy(window=40))
-    assert "differ by more than chance" in " ".join(repr(result).split())
+    assert "Choose cell 2 at spread_bps 0. No cell has an edge at spread_bps 150." in " ".join(
+        repr(result).split()
+    )
     _, given = plt.subplots()
     assert result.plot(given) is given
     names = [label.get_text() for label in given.get_yticklabels()]

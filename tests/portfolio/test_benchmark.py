@@ -76,7 +76,7 @@ def test_statistics_and_the_verdict_are_against_the_rules_benchmark():
     assert 0.015 < expected[1] < 0.03
     assert f"tracking error of {expected[1]:.2%}" in " ".join(verdict(result).paragraphs)
     spread = 1e4 * active.sum() / result.book.periods["turnover"].sum()
-    assert f"benchmark is gone at a spread of {spread:.3g} bp" in verdict(result).paragraphs[-1]
+    assert f"benchmark is gone at a spread of {spread:.3g} bp" in verdict(result).record[2]
     assert "Information ratio" in repr(result)
     assert result.baselines["equal weight"].periods["benchmark"].equals(result.book.periods["benchmark"])
 

@@ -36,7 +36,7 @@ def constant_factors():
 
 
 def labelled():
-    market = qx.simulated_market(200, 5, 5)
+    market = qx.simulated_market(200, 5, 5, strengths=(1.5,))
     returns = market.returns.set_axis(LABELS, axis=1)
     returns.iloc[20, 0] = 3.0  # a warning will name this column
     costs = qx.Costs(spread_bps=dict.fromkeys(LABELS, 5))

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import quantxcov as qx
 from quantxcov import figures
 from quantxcov.errors import InputError
+from quantxcov.report import tables
 
 
 @pytest.fixture
@@ -43,7 +44,7 @@ def test_gains_draws_each_mode_then_the_pools(case, ax):
         [*(gains.loc[mode] for mode in range(1, 5)), gains.iloc[4:].sum(), gains.sum()], columns=gains.columns
     )
     points, _, (bars,) = ax.containers[0]
-    assert texts(ax.get_xticklabels()) == ["1", "2", "3", "4", "5-10", "all"]
+    assert texts(ax.get_xticklabels()) == ["1", "2", "3", "4", "5-10", "total"]
     assert_allclose(points.get_xdata().astype(float), ax.get_xticks())
     assert_allclose(points.get_ydata().astype(float), rows["realized"] / rows["predicted"])
     assert_allclose(drawn(ax, "Forecast"), rows["forecast"] / rows["predicted"])
@@ -208,16 +209,49 @@ def test_profit_by_mode_adds_up_to_the_gross_returns(case, ax):
     assert first + rest == pytest.approx(result.book.gross_returns.sum())
 
 
+def test_the_ledger_and_its_figures_label_the_modes_alike(case):
+    result, (gains, profit) = case("noise"), Figure().subplots(2)
+    labels = tables.ledger(result.walk, None, 4).index.tolist()
+    assert texts(result.plot.gains(top=4, ax=gains).get_xticklabels()) == labels
+    assert texts(result.plot.profit_by_mode(top=4, ax=profit).get_xticklabels()) == labels[:-1]
+
+
+def test_the_loadings_of_noise_are_hollow_and_say_so(case, ax):
+    figures.loadings(case("noise"), ax=ax)
+    assert not any(bar.get_fill() for bar in ax.patches)
+    assert "cannot be told from noise" in ax.get_xlabel()
+
+
+def test_the_benchmark_is_drawn_beside_an_invested_portfolio_alone(case, ax):
+    book = case("failing").book
+    assert_allclose(
+        drawn(book.plot.equity(ax=ax), "Benchmark")[1:], (1 + book.periods["benchmark"]).cumprod()
+    )
+    hedged = case("plain").book.plot.equity(ax=Figure().subplots())
+    assert "Benchmark" not in texts(hedged.get_legend().texts)
+
+
+def test_years_rolling_figures_and_sides(case):
+    book, (years, rolling, sides) = case("noise").book, Figure().subplots(3)
+    heights = [bar.get_height() for bar in book.plot.years(ax=years).patches]
+    assert np.prod(1 + np.array(heights)) == pytest.approx(book.value.iloc[-1])
+    volatility = drawn(book.plot.rolling("volatility", ax=rolling), "Last 252")
+    assert volatility[-1] == pytest.approx(book.returns[-252:].std() * 252**0.5)
+    assert_allclose(
+        drawn(book.plot.profit_by_side(ax=sides), "Both"), book.gross_returns.cumsum(), atol=1e-12
+    )
+
+
 def test_every_accessor_draws_its_own_figure_and_changes_no_setting(case):
     before = dict(mpl.rcParams)
     for name in figures.__all__:
         by_method, by_function = Figure().subplots(2)
-        result = case("own forecasts" if name == "accuracy" else "plain")
+        result = case({"accuracy": "own forecasts", "rolling": "noise"}.get(name, "plain"))
         assert getattr(result.plot, name)(ax=by_method) is by_method
         assert getattr(figures, name)(result, ax=by_function) is by_function
         assert by_method.get_title("left") == by_function.get_title("left") != ""
     assert dict(mpl.rcParams) == before
-    assert repr(case("plain").book.plot) == "Figures: .drawdown(), .equity(), .exposure(), .turnover()"
+    assert repr(case("plain").book.plot).startswith("Figures: .drawdown(), .equity(), .exposure(), ")
 
 
 def test_without_axes_a_pyplot_figure_is_made(case):
@@ -232,6 +266,7 @@ def test_without_axes_a_pyplot_figure_is_made(case):
     ("draw", "message"),
     [
         (lambda case: figures.equity(case("plain").walk), "needs a Book or a Backtest, not a Walk"),
+        (lambda case: figures.rolling(case("plain")), "needs 252 periods"),
         (lambda case: figures.loadings(case("plain"), 9), "no mode 9"),
         (lambda case: figures.loadings(case("no gain")), "Mode 1 is null"),
         (lambda case: figures.gains(case("plain"), top=0), "top must be"),
@@ -252,7 +287,7 @@ market = qx.simulated_market(130, 2, 2)
 result = qx.backtest(market.factors, market.returns, qx.Strategy(window=100))
 repr(result), result._repr_html_(), result.plot, qx.figures.gains
 assert "matplotlib" not in sys.modules
-html.render(result)
+html.render(result, result.tearsheet())
 assert "matplotlib" in sys.modules and "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)

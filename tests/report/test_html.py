@@ -1,11 +1,13 @@
 import base64
 import re
 import shutil
+from dataclasses import replace
 from functools import cache
 from html import unescape
 from xml.etree import ElementTree
 
 import matplotlib as mpl
+import pandas as pd
 import pytest
 
 import quantxcov as qx
@@ -39,14 +41,14 @@ def pictures(html):
 @pytest.mark.parametrize(
     ("name", "count"),
     [
-        ("labels", 11),
-        ("single", 10),
-        ("one date", 11),
+        ("labels", 12),
+        ("single", 12),
+        ("one date", 12),
         ("wide", 11),
-        ("long", 11),
-        ("ruined", 10),
+        ("long", 16),
+        ("ruined", 11),
         ("failing", 10),
-        ("no gain", 9),
+        ("no gain", 11),
     ],
 )
 def test_every_report_is_whole_small_and_self_contained(case, page, name, count):
@@ -65,7 +67,15 @@ def test_every_report_is_whole_small_and_self_contained(case, page, name, count)
 def test_it_opens_with_the_verdict_and_holds_the_numbers(case, page):
     result, html = case("labels"), unescape(page("labels"))
     assert f"<h1>{verdict(result).paragraphs[0]}</h1>" in html
-    assert html.index("<h1>") < html.index("<img") < html.index("<h2>Statistics") < html.index("<h2>Settings")
+    order = [
+        "Matched filter on cleaned",
+        "<h1>",
+        'alt="Equity"',
+        "<h2>Statistics",
+        "standardised",
+        "<h2>Settings",
+    ]
+    assert sorted(order, key=html.index) == order
     assert f"<b>{result.total['realized_ratio']:.0%}</b>" in html
     assert f"<td>{result.baselines['uncleaned'].statistics['volatility']:.2%}</td>" in html
     assert result.inputs["returns"]["sha256"] in html
@@ -80,6 +90,32 @@ def test_labels_stay_text(case, page):
     assert not re.search("<script|\x1b|\u202e", html)
     drawn = {text for picture in pictures(html) for text in ElementTree.fromstring(picture).itertext()}
     assert {"$\\bad{$", "_x", "日本電信電話"} <= drawn
+
+
+def test_only_modes_that_stand_out_have_their_loadings_drawn(case, page):
+    for name in ("labels", "wide"):
+        clear = case(name).walk.latest.spectrum.query("stands_out").index[:2]
+        assert re.findall(r'alt="What mode (\d+) reads', page(name)) == list(map(str, clear))
+        assert ("no loadings are drawn" in page(name)) == (name == "wide")
+
+
+def test_the_tear_sheet_is_in_the_report_and_its_groups_are_saved(case, tmp_path):
+    result = replace(case("one date"), book=case("plain").book)
+    market = qx.simulated_market(300, 4, 6, strengths=(0.6, 0.4)).returns.mean(axis=1).rename("<i>market")
+    sheet = result.tearsheet(market, groups := {"A1": "<b>oil", "A2": "<b>oil", "A3": 7})
+    result.save(tmp_path, risk_factors=market, groups=groups)
+    html = (tmp_path / "report.html").read_text()
+    figures = [
+        sheet.alpha["estimate"]["alpha"],
+        sheet.profit_by_group["total"]["<b>oil"],
+        sheet.drawdowns["depth"][1],
+        sheet.tails["shortfall_95"],
+        sheet.holdings["latest"].iloc[0],
+    ]
+    assert all(f"<td>{value:.2%}</td>" in html for value in figures)
+    assert f">{100 * sheet.months[7][2000]:.1f}</td>" in html
+    assert not re.search("<i>market|<b>oil", html)
+    pd.testing.assert_frame_equal(qx.load(tmp_path).tearsheet().profit_by_group, sheet.profit_by_group)
 
 
 def test_failures_are_listed(page):
@@ -112,9 +148,10 @@ def test_in_a_browser(page, tmp_path):
         for width in (1280, 360):
             tab.set_viewport_size({"width": width, "height": 740})
             assert tab.evaluate("document.documentElement.scrollWidth") <= width
-            assert tab.locator("h1").bounding_box()["y"] < 200
+            first_screen = [tab.locator(part).first.bounding_box() for part in (".scope b", "h1", "img")]
+            assert max(box["y"] + box["height"] for box in first_screen) < 740
             assert (
-                tab.evaluate("[...document.images].filter(i => i.naturalWidth && i.width > 300).length") == 11
+                tab.evaluate("[...document.images].filter(i => i.naturalWidth && i.width > 300).length") == 12
             )
         assert "<script>alert(1)</script>" in tab.inner_text("#warnings")
         assert tab.evaluate("document.scripts.length") == 0

@@ -20,16 +20,19 @@ def rows(table):
 
 def test_the_rest_of_the_ledger_is_folded_as_a_ratio_of_sums(case):
     result = case("noise")
-    table, rest = rows(terminal.ledger_table(result.gains, result.total, top=3)), result.gains.loc[4:].sum()
+    table, rest = rows(terminal.ledger_table(result, top=3)), result.gains.loc[4:].sum()
     assert [name for name in table if name[0].isdigit()] == ["1", "2", "3", "4-10"]
     assert float(table["4-10"][0]) == pytest.approx(rest["predicted"], rel=0.005)
-    assert table["4-10"][3:] == [f"{rest[name] / rest['predicted']:.1%}" for name in ("forecast", "realized")]
+    ratios = [rest["forecast"] / rest["predicted"], rest["realized"] / rest["predicted"]]
+    assert table["4-10"][3:] == [
+        f"{x:.1%}" for x in (*ratios, result.walk.total_of(range(4, 11))["std_error"])
+    ]
     assert table["total"][3:] == [f"{value:.1%}" for value in result.total.iloc[3:]]
 
 
 def test_a_total_of_some_modes_is_not_called_the_total(case):
     result = case("subset")
-    table = rows(terminal.ledger_table(result.gains, result.total))
+    table = rows(terminal.ledger_table(result))
     assert "total" not in table
     assert table["all"][4] == f"{result.walk.total['realized_ratio']:.1%}"
     assert table["traded"][4] == f"{result.total['realized_ratio']:.1%}"
@@ -71,7 +74,7 @@ def test_labels_stay_text(odd_target):
 def test_tables_fit_80_columns_in_any_encoding(case, odd_target, name, encoding):
     result = case(name)
     for table in (
-        terminal.ledger_table(result.gains, result.total),
+        terminal.ledger_table(result),
         terminal.statistics_table(result),
         terminal.spectrum_table(result.walk.latest.spectrum),
         terminal.target_table(odd_target),

@@ -89,7 +89,7 @@ def test_another_version_reuses_nothing(tmp_path, monkeypatch):
         lambda text, other: "",
         lambda text, other: "[]",
         lambda text, other: other,
-        lambda text, other: json.dumps(json.loads(text) | {"format": 2}),
+        lambda text, other: json.dumps(json.loads(text) | {"format": 99}),
         lambda text, other: json.dumps(json.loads(text) | {"returns": json.loads(other)["returns"]}),
     ],
 )

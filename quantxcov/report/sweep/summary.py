@@ -72,7 +72,7 @@ def _flaw(sweep: Sweep, facts: dict[str, Any]) -> str:
         "owes its profit to one episode": standing.episode,
         "could not have been chosen from the past": facts["past_only"] <= 0,
     }
-    return next((flaw for flaw, has_it in flaws.items() if has_it), "is not expected to earn from here")
+    return next((flaw for flaw, has_it in flaws.items() if has_it), "is in doubt from here")
 
 
 def _annual(sweep: Sweep, costs: str) -> float:
