@@ -109,22 +109,24 @@ def on_real_panels(records: dict[tuple[str, str], Record]) -> tuple[pd.DataFrame
     return pd.DataFrame(ratios), pd.DataFrame(shares)
 
 
-def with_an_edge(seed: int, sharpe: float, *, dies: bool, years: int = YEARS) -> tuple[pd.DataFrame, ...]:
+def with_an_edge(seed: int, sharpe: float, *, dies: bool) -> tuple[pd.DataFrame, ...]:
     """A factor, an asset, and its true expected returns. Knowing them gives this Sharpe ratio."""
-    rng, dates = np.random.default_rng(seed), pd.bdate_range("2000", periods=years * DAYS)
+    rng, dates = np.random.default_rng(seed), pd.bdate_range("2000", periods=YEARS * DAYS)
     factor, noise = (pd.DataFrame(rng.standard_normal((len(dates), 1)), dates) for _ in range(2))
     expected = 0.01 * sharpe / DAYS**0.5 * factor
     alive = np.arange(len(dates))[:, None] < (len(dates) // 2 if dies else len(dates))
     return factor, 0.01 * noise + expected.shift(fill_value=0.0) * alive, expected
 
 
-def is_called_faded(seed: int, sharpe: float, dies: bool, fitted: bool) -> bool:
+def judged(seed: int, sharpe: float, dies: bool, fitted: bool) -> tuple[bool, float]:
+    """Whether the edge is called faded, and the Sharpe ratio of the record."""
     factor, returns, expected = with_an_edge(seed, sharpe, dies=dies)
+    earned = (expected.shift() * returns)[0].dropna()
+    if not fitted:
+        return prospect_of(earned, 0 * earned, DAYS).fade is not None, annual_sharpe(earned, DAYS)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
-        if fitted:
-            return qx.backtest(factor, returns, qx.Strategy(refit=63)).outlook.faded
-        earned = (expected.shift() * returns)[0].dropna()
-        return prospect_of(earned, 0 * earned, DAYS).fade is not None
+        result = qx.backtest(factor, returns, qx.Strategy(refit=63))
+        return result.outlook.faded, result.statistics["sharpe"]
 
 
 def on_noise(seed: int, rows: int) -> dict[str, float]:
@@ -144,25 +146,23 @@ def on_noise(seed: int, rows: int) -> dict[str, float]:
 
 
 def on_simulations(seeds: int, jobs: int) -> dict[str, pd.DataFrame]:
-    faded: dict[str, dict[str, float]] = {}
-    for title, sharpe, fitted in (
-        ("known, 1.5", 1.5, False),
-        ("known, 1", 1, False),
-        ("fitted, 1.5", 1.5, True),
-    ):
-        for fate, dies in (("dies halfway", True), ("steady", False)):
-            cases = [
-                (seed, sharpe, dies, fitted) for seed in range(1000, 1000 + seeds * (1 if fitted else 5))
-            ]
-            called = study.run_all(is_called_faded, cases, f"{title}, {fate}", jobs)
-            faded.setdefault(fate, {})[title] = float(np.mean(called))
+    faded = {}
+    for fitted, sharpe in ((False, 1.5), (False, 1.0), (True, 1.75), (True, 1.5)):
+        title, numbers = f"{'fitted' if fitted else 'known'}, {sharpe}", range(seeds * (1 if fitted else 5))
+        (dead, _), (steady, earned) = (
+            np.mean(
+                study.run_all(judged, [(1000 + n, sharpe, dies, fitted) for n in numbers], title, jobs), 0
+            )
+            for dies in (True, False)
+        )
+        faded[title] = {"earns while it lasts": earned, "dies halfway": dead, "steady": steady}
     noise = {
         f"{rows:,} rows": pd.DataFrame(
             study.run_all(on_noise, [(seed, rows) for seed in range(1000, 1000 + seeds // 2)], "noise", jobs)
         ).mean()
         for rows in (756, 2520)
     }
-    return {"called_faded": pd.DataFrame(faded), "noise": pd.DataFrame(noise)}
+    return {"called_faded": pd.DataFrame(faded).T, "noise": pd.DataFrame(noise)}
 
 
 def main(arguments: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:

@@ -47,6 +47,7 @@ def _performance(book: Book) -> str:
     charged = periods[["spread", "impact", "borrow"]].to_numpy().any()
     opening = "After costs" if charged else "No costs were charged. Without them"
     sentence = f"{opening}, the portfolio has returned {percent(figures['annual_return'], 2)} a year"
+    sentence += ", interest included" * bool(periods["cash"].any())
     sharpe, error = figures["sharpe"], figures["sharpe_error"]
     if len(periods) < FEWEST_PERIODS or not error > 0:
         return f"{sentence}, over {counted(len(periods), 'period')}."

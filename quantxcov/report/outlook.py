@@ -32,10 +32,11 @@ def expectation(standing: Standing) -> list[str]:
     if math.isnan(standing.ratio) or standing.risk <= FLAT:
         return []
     risk = "tracking error" if standing.tracks else "volatility"
+    lately = f", and its last {YEARS_AHEAD} years {number(standing.lately)}" * math.isfinite(standing.lately)
     return [
         f"The outlook for the next {YEARS_AHEAD} years is {a_ratio(standing)} of {number(standing.ratio)} "
         f"({COVERAGE:.0%} interval {number(standing.low)} to {number(standing.high)}), at the recent {risk} "
-        f"of {_small(standing.risk)}. The whole record has {number(standing.whole)}."
+        f"of {_small(standing.risk)}. The whole record has {number(standing.whole)}{lately}."
     ]
 
 
@@ -77,6 +78,8 @@ def cautions(standing: Standing) -> list[str]:
             f"The book was nearly empty, under {EMPTY:.0%} gross, on {share(standing.empty)} of all dates "
             f"and {share(standing.empty_lately)} of recent ones, so its ratios describe little money."
         )
+    if standing.blind_lately > 0.5 and math.isfinite(standing.whole):
+        found.append(f"There was no forecast on {share(standing.blind_lately)} of recent dates.")
     # With no forecast, an invested portfolio is right to stay invested.
     if standing.blind >= _NOW_AND_THEN and standing.blind_gross > 2 * EMPTY and not standing.is_invested:
         found.append(

@@ -11,7 +11,14 @@ from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import show_date
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.prospects import Fade, Prospect, annual_sharpe, prospect_of, recent_rows
+from quantxcov.simulation.prospects import (
+    YEARS_AHEAD,
+    Fade,
+    Prospect,
+    annual_sharpe,
+    prospect_of,
+    recent_rows,
+)
 
 COSTS = ["spread", "impact", "borrow"]
 # A book is nearly empty under this gross exposure.
@@ -36,12 +43,14 @@ class Standing(NamedTuple):
 
     Attributes:
         whole, error: the ratio of the whole record, and its standard error.
+        lately: that of as many years back as the outlook sees ahead. NaN if that is most of the record.
         ratio, low, high, chance, fade: as in `Prospect`. If `fade_is_gross`, it shows only before costs.
         risk: the recent annual volatility of the same returns.
         late: the whole record's ratio, had each position been taken a row later.
         episode: the stretch that made most of the profit, if one did.
         empty, empty_lately: the share of all periods, and of recent ones, with a nearly empty book.
         blind, blind_gross: the share of periods that had no forecast, and the mean gross exposure in them.
+        blind_lately: that share of recent periods.
         lacks_cash: the book is invested and cash earns nothing, so that the ratios are of total returns.
     """
 
@@ -52,6 +61,7 @@ class Standing(NamedTuple):
     periods_per_year: float
     whole: float
     error: float
+    lately: float
     ratio: float
     low: float
     high: float
@@ -62,6 +72,7 @@ class Standing(NamedTuple):
     empty_lately: float
     blind: float
     blind_gross: float
+    blind_lately: float
     ruined_on: str | None
     fade_is_gross: bool
     fade: Fade | None
@@ -69,7 +80,12 @@ class Standing(NamedTuple):
 
     @property
     def has_edge(self) -> bool:
-        """One that has faded, or that rests on an episode, counts only if even its low outlook is a profit."""
+        """One that has faded, or that rests on an episode, counts only if even its low outlook is a profit.
+
+        Nor does a record count for a strategy that has lately had no forecast to trade.
+        """
+        if self.blind_lately > 0.5:
+            return False
         is_doubted = self.fade or (self.episode and not self.episode.ratio_without > self.error)
         return self.low > 0 if is_doubted else self.chance >= _LIKELY
 
@@ -111,6 +127,7 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
     if fade is None and costs.any() and not book.ruined:
         fade = prospect_of(excess + costs, 0 * costs, per_year).fade
     recent, gross = recent_rows(per_year), periods["gross_exposure"]
+    years_back = round(YEARS_AHEAD * per_year)
     blind, name = _blind(walk, book, settings["lag"]), "information_ratio" if tracks else "sharpe"
     return Standing(
         tracks=tracks,
@@ -120,6 +137,9 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         periods_per_year=per_year,
         whole=float(figures[name]),
         error=float(figures[f"{name}_error"]),
+        lately=annual_sharpe(excess.iloc[-years_back:], per_year)
+        if len(excess) > 1.5 * years_back
+        else math.nan,
         ratio=ahead.ratio,
         low=ahead.low,
         high=ahead.high,
@@ -130,6 +150,7 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         empty_lately=float((gross.iloc[-recent:] < EMPTY).mean()),
         blind=float(blind.mean()),
         blind_gross=float(gross[blind].mean()) if blind.any() else 0.0,
+        blind_lately=float(blind.iloc[-recent:].mean()),
         ruined_on=show_date(periods.index[-1]) if book.ruined else None,
         fade_is_gross=fade is not ahead.fade,
         fade=fade,

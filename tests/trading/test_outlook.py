@@ -107,6 +107,7 @@ def test_an_empty_book_and_positions_with_no_forecast(lag):
     assert stuck._standing.blind * len(stuck.returns) == pytest.approx(101 - lag)
     assert "no forecast behind them: 120% gross" in said(stuck)
     assert "nearly empty" not in said(stuck)
+    assert "no forecast on 100% of recent dates" in said(stuck)
     assert "has held nothing lately" in said(empty)
     assert "nearly empty" in said(empty)
     assert "no forecast behind" not in said(empty)

@@ -61,8 +61,8 @@ def sweep_png(sweep: Sweep) -> bytes:
 
 
 def _drawn(sweep: Sweep) -> pd.DataFrame:
-    ranked = ranked_cells(sweep)
-    return ranked[ranked[measure(sweep)[0]].notna() & ~ranked["ruined"]].head(_DRAWN)
+    ranked = ranked_cells(sweep, _DRAWN)
+    return ranked[ranked[measure(sweep)[0]].notna() & ~ranked["ruined"]]
 
 
 def _inches(sweep: Sweep) -> tuple[float, float]:

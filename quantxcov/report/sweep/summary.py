@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from quantxcov._words import counted, show_span
@@ -100,7 +101,7 @@ def scenario_rows(sweep: Sweep) -> pd.DataFrame:
 
 
 def sweep_rows(sweep: Sweep, top: int) -> pd.DataFrame:
-    ranked, (column, title) = ranked_cells(sweep).head(top), measure(sweep)
+    ranked, (column, title) = ranked_cells(sweep, top), measure(sweep)
     labels = {
         name: [shortened(_label(sweep, name, cell), 28) for cell in ranked.index] for name in _varied(sweep)
     }
@@ -119,12 +120,12 @@ def left_out(sweep: Sweep, top: int) -> str:
     return f"Not shown: {counted(len(sweep.table) - top, 'more cell')}." if len(sweep.table) > top else ""
 
 
-def ranked_cells(sweep: Sweep) -> pd.DataFrame:
-    """The best of each scenario, then the other cells by their ratio, then the flat, ruined and failed."""
+def ranked_cells(sweep: Sweep, top: int) -> pd.DataFrame:
+    """By their ratio, then the flat, the ruined and the failed. The best of each scenario is never cut."""
     table = sweep.table.assign(failed=sweep.table["error"] != "")
-    table["leads"] = table.index.isin(sweep.scenarios["best"])
-    order = {"failed": True, "ruined": True, "leads": False, measure(sweep)[0]: False}
-    return table.sort_values(list(order), ascending=list(order.values()))
+    table = table.sort_values(["failed", "ruined", measure(sweep)[0]], ascending=[True, True, False])
+    leads = table.index.isin(sweep.scenarios["best"])
+    return table[table.index.isin(table.index[np.argsort(~leads, kind="stable")[:top]])]
 
 
 def cell_name(sweep: Sweep, cell: int, *, costs: bool = True) -> str:
