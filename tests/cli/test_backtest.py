@@ -30,7 +30,7 @@ def test_the_demo_runs_from_anywhere_and_writes_its_files(tmp_path):
     assert total.realized_ratio == pytest.approx(0.31, abs=0.005)
     assert total.cleaned_ratio == pytest.approx(total.realized_ratio, abs=0.05)
     assert "699/699" in done.stderr
-    assert done.stdout.splitlines()[-1] in (ROOT / "README.md").read_text()
+    assert f"a Sharpe ratio of {qx.load(tmp_path / 'out/recommended').outlook.sharpe:.2f}" in done.stdout
 
 
 def test_without_the_extra_the_demo_says_that_it_simulates(cli, monkeypatch):
