@@ -16,7 +16,8 @@ def read(tmp_path, text, column=None):
     [
         'AA,"Oil, gas"\nNA,Banks\n7,Banks\n',
         "\ufeffticker;kind\r\nZZ;Toys\r\nAA;Oil, gas\r\nNA; Banks \r\n7;Banks\r\nNA;Banks\r\n",
-        'My list,,,\n\nName,Industry,GICS Sector,Symbol\nZ,z,Toys,ZZ\nA,a,"Oil, gas",AA\nN,n,Banks,NA\nS,s,Banks,7\n',
+        "My list,,,\n\nName,Industry,GICS Sector,Symbol\n"
+        'Z,z,Toys,ZZ\nA,a,"Oil, gas",AA\nN,n,Banks,NA\nS,s,Banks,7\n',
         ',0\nAA,"Oil, gas"\nNA,Banks\n7,Banks\n',
     ],
 )
