@@ -15,6 +15,7 @@ from backtests.rivals import Contest
 from quantxcov.forecast.diagnostics import pooled_noise
 from quantxcov.forecast.ledger import Ledger
 from quantxcov.forecast.survival import surviving_share
+from quantxcov.simulation.fading import fade_of
 from quantxcov.simulation.prospects import YEARS_AHEAD, annual_sharpe, prospect_of
 
 STRATEGIES = {"default": qx.Strategy(), "recommended": qx.Strategy.recommended()}
@@ -123,7 +124,8 @@ def judged(seed: int, sharpe: float, dies: bool, fitted: bool) -> tuple[bool, fl
     factor, returns, expected = with_an_edge(seed, sharpe, dies=dies)
     earned = (expected.shift() * returns)[0].dropna()
     if not fitted:
-        return prospect_of(earned, 0 * earned, DAYS).fade is not None, annual_sharpe(earned, DAYS)
+        fade = fade_of(earned, None, DAYS, prospect_of(earned, 0 * earned, DAYS).ratio)
+        return fade is not None, annual_sharpe(earned, DAYS)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
         result = qx.backtest(factor, returns, qx.Strategy(refit=63))
         return result.outlook.faded, result.statistics["sharpe"]
@@ -147,7 +149,7 @@ def on_noise(seed: int, rows: int) -> dict[str, float]:
 
 def on_simulations(seeds: int, jobs: int) -> dict[str, pd.DataFrame]:
     faded = {}
-    for fitted, sharpe in ((False, 1.5), (False, 1.0), (True, 1.75), (True, 1.5)):
+    for fitted, sharpe in ((False, 1.5), (False, 1.0), (True, 1.5), (True, 1.0)):
         title, numbers = f"{'fitted' if fitted else 'known'}, {sharpe}", range(seeds * (1 if fitted else 5))
         (dead, _), (steady, earned) = (
             np.mean(

@@ -38,7 +38,7 @@ class Mixture(NamedTuple):
         )
 
 
-def mean_ahead(readings: Floats, noise: Floats, waits: Floats, sizes: Floats, years: float) -> Mixture:
+def mean_ahead(readings: Floats, noise: Floats, spans: Floats, sizes: Floats, years: float) -> Mixture:
     """The average of the mean over the next `years`.
 
     Each model is a mean that reverts to 0, with one of the `sizes` as its deviation and one of the lives. A
@@ -47,11 +47,12 @@ def mean_ahead(readings: Floats, noise: Floats, waits: Floats, sizes: Floats, ye
 
     Args:
         noise: the variance of each reading's error.
-        waits: the years from each reading to the next, and from the last to now.
+        spans: the years that each covers. They follow one another up to now.
     """
     variance = np.append(0.0, np.repeat(sizes**2, len(_LIVES)))
     life = np.append(1.0, np.tile(_LIVES, len(sizes)))
     mean, doubt, odds = np.zeros_like(variance), variance, np.zeros_like(variance)
+    waits = (spans + np.append(spans[1:], 0)) / 2
     odds[0] = np.log(len(variance) - 1)
     for reading, error, kept in zip(readings, noise, np.exp(-np.outer(waits, 1 / life)), strict=True):
         surprise, spread = reading - mean, doubt + error

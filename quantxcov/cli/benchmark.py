@@ -8,7 +8,7 @@ import pandas as pd
 from quantxcov._words import name_some, show_span
 from quantxcov.cli.data import Data, Reading, flags_of
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.series import CASH, MARKET, excess_returns, named, one_column, recorded
+from quantxcov.cli.series import CASH, MARKET, about, excess_returns, named, one_column, recorded
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frequencies import YEAR
 from quantxcov.data.returns import check_returns, to_returns
@@ -62,15 +62,12 @@ def _total_returns(
     name, step = str(series.name), Calendar.of(series).frequency.step
     # A few bad cells do not make prices into returns.
     never_loses = (series > 0).mean() > 0.95
-    try:
+    with about(path):
         if never_loses and series.median() * (YEAR / step) > _MOST_WITHOUT_LOSS:
             return to_returns(series).iloc[:, 0], [
                 "the benchmark was read as prices, and turned into returns."
             ]
         check_returns(series.to_frame())
-    except InputError as error:
-        message = str(error).replace("Divide by 100, so that 1% is 0.01", "Say so (--percent)")
-        raise InputError(f"{path}: {message}") from error
     if name not in excess_returns(table.columns):
         doubt = f"{name!r} never loses, but was read as returns. If it holds prices, multiply them by 100."
         return series, [doubt] * bool(never_loses and not named([name], CASH))

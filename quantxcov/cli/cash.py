@@ -107,6 +107,11 @@ class CashOptions:
             raise InputError(f"{about} {problem}.{advice or ' Give interest rates or returns, not prices.'}")
         if (whole < 0).any() and whole.diff().std() * scale / (2 * per_year) ** 0.5 > _MOST_VOLATILITY:
             raise InputError(f"{about} moves like a risky asset. Choose that of cash with --cash-columns.")
+        if self.cash_annual is None and not CASH.fullmatch(name):
+            return [
+                f"{whole.name!r} was taken for what cash earned in each row, {rate:.2%} a year. If it holds "
+                "annual rates, give --cash-annual; if not, --cash-per-period."
+            ]
         if self.cash_annual and not percent and _QUOTED.fullmatch(name):
             return [f"{whole.name} is published in percent, but was read as decimals. Give --cash-percent."]
         return []

@@ -1,7 +1,8 @@
 """One series out of a file that may hold several, as cash and a benchmark are."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -59,3 +60,13 @@ def recorded(data: Data, name: str, path: Path, reading: Reading) -> dict[str, A
     options: dict[str, Any] = data.record["options"]
     options[f"{name}_reading"] = asdict(reading)
     return options
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Name the file in a complaint about its returns, with advice that `flags_of` can spell for it."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error).replace("Divide by 100, so that 1% is 0.01", "Say so (--percent)")
+        raise InputError(f"{path}: {message}") from error

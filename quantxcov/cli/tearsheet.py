@@ -8,6 +8,7 @@ import pandas as pd
 
 from quantxcov.cli.data import Data, Reading, file_record, flags_of
 from quantxcov.cli.groups import group, option
+from quantxcov.cli.series import about
 from quantxcov.data.flows import as_flow
 from quantxcov.data.returns import check_returns
 from quantxcov.errors import InputError
@@ -44,9 +45,6 @@ class TearSheetOptions:
 
 
 def _checked(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    try:
+    with about(path):
         check_returns(table, as_flow(table, str(path)).calendar.frequency)
-    except InputError as error:
-        message = str(error).replace("Divide by 100, so that 1% is 0.01", "Say so (--percent)")
-        raise InputError(f"{path}: {message}") from error
     return table

@@ -9,6 +9,7 @@ import typer
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import format_version, summary_json
 from quantxcov._words import show_date
+from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.orders import AccountOptions
@@ -25,6 +26,7 @@ def weights(
     costs: CostOptions,
     account: AccountOptions,
     cash: CashOptions,
+    benchmark: BenchmarkOptions,
     force: Annotated[bool, typer.Option("--force", help="Trade even if no rebalance is due.")] = False,
     next_close: Annotated[
         bool, typer.Option("--next-close", help="With --lag 2, give the order for the coming close.")
@@ -44,6 +46,7 @@ def weights(
 
     with reading(downloads=data.tickers):
         loaded, cash_rate = cash.read(data.load())
+        loaded, index = benchmark.read(loaded)
         held, traded = account.read(loaded)
         chosen, priced = strategy.build(loaded), costs.build(loaded)
     with Steps("Fitting windows", *["Backtesting, for the outlook"] * outlook) as steps:
@@ -55,6 +58,7 @@ def weights(
                 priced,
                 held,
                 cash_rate=cash_rate,
+                benchmark=index,
                 force=force,
                 next_close=next_close,
                 outside=cast(Outside, account.outside),

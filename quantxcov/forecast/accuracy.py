@@ -9,6 +9,8 @@ from quantxcov._hac import errors_of_sums
 from quantxcov._ranks import paired, ranks_across
 from quantxcov._typing import Floats
 
+# Few real signals reach a third of this information coefficient.
+TOO_GOOD = 0.3
 _GROUPS = 10
 
 

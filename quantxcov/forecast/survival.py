@@ -34,9 +34,9 @@ def surviving_share(
         np.add.reduceat(predicted, starts),
         np.diff(starts, append=len(predicted)) / periods_per_year,
     )
-    readings, waits = np.add.reduceat(realized, starts) / sizes, (years + np.append(years[1:], 0)) / 2
+    readings = np.add.reduceat(realized, starts) / sizes
     if floor < _HIGHEST_FLOOR:
         readings = np.append(readings, (forecast[-1] / predicted[-1] - floor) / (1 - floor))
         # Within a window each pair of dates counts twice, which makes a fit worth half as many dates.
-        sizes, waits = np.append(sizes, predicted[-1] * window / 2), np.append(waits, 0.0)
-    return min(max(mean_ahead(readings, noise / sizes, waits, _SIZES, _YEARS_AHEAD).mean, 0.0), 1.0)
+        sizes, years = np.append(sizes, predicted[-1] * window / 2), np.append(years, 0.0)
+    return min(max(mean_ahead(readings, noise / sizes, years, _SIZES, _YEARS_AHEAD).mean, 0.0), 1.0)

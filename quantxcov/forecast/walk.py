@@ -18,6 +18,7 @@ from quantxcov.forecast.accuracy import Accuracy, rank_figures
 from quantxcov.forecast.blend.record import Blend
 from quantxcov.forecast.characteristics.pairs import PortfolioPairs
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
+from quantxcov.forecast.lasting import lasting_gains
 from quantxcov.forecast.ledger import Choice, Ledger
 from quantxcov.forecast.pairs import Pairs
 
@@ -171,6 +172,10 @@ class Walk(_shown.Shown):
     def information_coefficient(self) -> float:
         """The mean rank correlation, across assets, of the forecasts with the returns that followed."""
         return float(self.statistics["information_coefficient"])
+
+    @cached_property
+    def _lasting_gains(self) -> "pd.Series[float] | None":
+        return None if self._pairs is None or self._characteristics else lasting_gains(self._pairs)
 
     @cached_property
     def _ranks(self) -> dict[str, float]:

@@ -5,7 +5,7 @@ import math
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import CHANCE, TOO_GOOD, amount, distance, number
+from quantxcov.report.text import CHANCE, amount, distance, number
 
 
 def _coefficient(walk: Walk, periods: int | None) -> str:
@@ -28,17 +28,6 @@ def ranking(walk: Walk, periods: int | None) -> list[str]:
     is_sparse = 0 < walk.statistics["information_coefficient_dates"] < 0.9 * (periods or 0)
     others = " On the others they ranked no asset above another." * int(is_sparse)
     return [f"{_coefficient(walk, periods)}.{others}"]
-
-
-def too_good(walk: Walk) -> list[str]:
-    mean, error, dates = walk.statistics.iloc[:3]
-    if not (abs(mean) > TOO_GOOD + CHANCE * error and dates >= FEWEST_PERIODS * walk.settings["horizon"]):
-        return []
-    what = "characteristics" if walk._characteristics else "forecasts"
-    return [
-        f"Real {what} are seldom that good, with an information coefficient of {number(mean)}. Check that "
-        "each row is dated when it was known."
-    ]
 
 
 def headline(walk: Walk, periods: int | None = None) -> str:

@@ -15,27 +15,29 @@ _DAILY = 200
 
 def headline(standing: Standing) -> str:
     """One sentence: whether there is an edge today, and what it should earn."""
+    if standing.leaks:
+        return "Do not trade on these figures: the forecasts have seen the future."
     if standing.ruined_on:
         return f"The portfolio lost everything on {standing.ruined_on}."
     if standing.risk <= FLAT and standing.empty_lately == 1:
         return "The portfolio has held nothing lately, so expect nothing from it."
     if math.isnan(standing.ratio):
         return "The record is too short to say what to expect."
-    rival = "its benchmark" if standing.tracks else "cash"
     costs = "after costs" if standing.is_charged else "before costs"
+    costs += ", the market's return included" * (standing.is_invested and not standing.tracks)
     money = _small(standing.ratio * standing.risk)
-    return f"{_judgement(standing)}: expect {money} a year over {rival} from here, {costs}."
+    return f"{_judgement(standing)}: expect {money} a year over {rival(standing)} from here, {costs}."
 
 
 def expectation(standing: Standing) -> list[str]:
     """The ratio behind the headline, with its interval."""
-    if math.isnan(standing.ratio) or standing.risk <= FLAT:
+    if standing.leaks or math.isnan(standing.ratio) or standing.risk <= FLAT:
         return []
     risk = "tracking error" if standing.tracks else "volatility"
     lately = f", and its last {YEARS_AHEAD} years {number(standing.lately)}" * math.isfinite(standing.lately)
     return [
         f"The outlook for the next {YEARS_AHEAD} years is {a_ratio(standing)} of {number(standing.ratio)} "
-        f"({COVERAGE:.0%} interval {number(standing.low)} to {number(standing.high)}), at the recent {risk} "
+        f"({COVERAGE:.0%} interval {number(standing.low)} to {number(standing.high)}), at a {risk} "
         f"of {_small(standing.risk)}. The whole record has {number(standing.whole)}{lately}."
     ]
 
@@ -49,6 +51,11 @@ def survival(surviving_share: float, scope: str = "") -> list[str]:
 def cautions(standing: Standing) -> list[str]:
     """Why the whole record's figures may not be earned again."""
     found, ratio = [], ratio_name(standing)
+    if not (standing.leaks or math.isnan(standing.too_good)):
+        found.append(
+            "Real forecasts are seldom that good, with an information coefficient of "
+            f"{number(standing.too_good)}. Check that each row is dated when it was known."
+        )
     if fade := standing.fade:
         since = "nothing was held" if math.isnan(fade.since) else f"has been {number(fade.since)}"
         found.append(
@@ -104,9 +111,13 @@ def on_cash(standing: Standing) -> list[str]:
     if standing.ruined_on or not (standing.lacks_cash and math.isfinite(standing.whole)):
         return []
     return [
-        "No cash rate was given, so the Sharpe ratio is of total returns, and counts the interest that "
-        "cash would have earned as profit. It is right only if the returns were already in excess of cash."
+        "Cash earned nothing here, so the Sharpe ratio is of total returns, and counts any interest as "
+        "profit. Give a cash rate, unless it was 0 or the returns are in excess of it already."
     ]
+
+
+def rival(standing: Standing) -> str:
+    return "its benchmark" if standing.tracks else "cash"
 
 
 def ratio_name(standing: Standing) -> str:
@@ -118,12 +129,14 @@ def a_ratio(standing: Standing) -> str:
 
 
 def _judgement(standing: Standing) -> str:
+    if not math.isnan(standing.too_good):
+        return "The forecasts may have seen the future. If they have not"
     if standing.fade:
         return "The edge has faded" + ", though some is left" * standing.has_edge
     if not standing.has_edge:
         return "Any edge is in doubt" if standing.ratio > 0.1 else "There is no edge to count on"
     if standing.is_invested and not standing.tracks:
-        return "A profit is likely, the market's included"
+        return "A profit is likely"
     return "An edge is likely" + ", but only if traded at once" * _is_fleeting(standing)
 
 

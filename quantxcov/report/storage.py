@@ -79,6 +79,8 @@ def _tables(result: Backtest, books: Mapping[str, Book], sheet: TearSheet) -> di
             "realized_gains": walk.realized_gains,
             "fits": pd.DataFrame({"fit": walk._entries().fits}, walk.realized_gains.index),
         }
+    if walk._lasting_gains is not None:
+        tables["lasting_gains"] = walk._lasting_gains.to_frame()
     if walk.has_modes:
         tables |= {f"latest/{part.name}": getattr(walk.latest, part.name) for part in fields(LatestFit)}
     if walk._blend is not None:
@@ -91,6 +93,8 @@ def _tables(result: Backtest, books: Mapping[str, Book], sheet: TearSheet) -> di
         tables[f"{name}/rebalances"] = pd.DataFrame(index=book.rebalances)
         if book._earnings is not None:
             tables |= {f"{name}/{part}": table for part, table in book._earnings._asdict().items()}
+    if sheet.alpha is not None:
+        tables["alpha"], tables["alpha/scope"] = sheet.alpha, pd.DataFrame(index=list(sheet.notes))
     if sheet._groups is not None:
         tables["groups"] = pd.DataFrame(index=sheet._groups)
     return tables
@@ -158,6 +162,7 @@ def _restored(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) ->
         inputs=summary["inputs"],
         notes=tuple(summary["notes"]),
         _baselines=partial(_kept, books),
+        _alpha=(tables["alpha"], tables["alpha/scope"].index[0]) if "alpha" in tables else None,
         _groups=partial(pd.Series, tables["groups"].index, book.holdings.columns)
         if "groups" in tables
         else None,
@@ -189,6 +194,8 @@ def _restored_walk(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame
         noise=WalkNoise(**summary["noise"]),
         _ranks={name: summary["statistics"].get(name) for name in ranks},
     )
+    if "lasting_gains" in tables:
+        vars(walk)["_lasting_gains"] = tables["lasting_gains"].iloc[:, 0]
     if walk.has_modes:
         latest = {part.name: tables[f"latest/{part.name}"] for part in fields(LatestFit)}
         latest["spectrum"] = latest["spectrum"].astype({"stands_out": bool})

@@ -6,8 +6,6 @@ import unicodedata
 MISSING = "n/a"
 # A difference of more than this many standard errors is called more than chance: about the 5% level.
 CHANCE = 2.0
-# Few real signals reach a third of this information coefficient.
-TOO_GOOD = 0.3
 # Control characters, lone surrogates, unassigned code points, and line and paragraph separators.
 _UNPRINTABLE = {"Cc", "Cs", "Cn", "Zl", "Zp"}
 # These would turn round the text that follows them, numbers included.

@@ -7,8 +7,6 @@ from quantxcov.report import accuracy, blend, characteristics, ledger, money, ou
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
 
-_LEAKY = "Do not trade on these figures: the forecasts seem to have seen the future."
-
 
 class Verdict(NamedTuple):
     """Short paragraphs, in the order in which they are shown.
@@ -34,17 +32,11 @@ class Verdict(NamedTuple):
 def quick_verdict(result: Backtest) -> Verdict:
     """The part that needs no window refitted."""
     walk, standing = result.walk, result._standing
-    leaks = characteristics.leaks(walk)
     summary = [ledger.headline(result.total), *blend.whole_forecast(walk)] if walk._has_ledger else []
     return Verdict(
-        _LEAKY if leaks else outlook.headline(standing),
-        [] if leaks else outlook.expectation(standing),
-        [
-            *leaks,
-            *([] if walk._has_ledger else accuracy.too_good(walk)),
-            *_mishaps(result),
-            *outlook.cautions(standing),
-        ],
+        outlook.headline(standing),
+        outlook.expectation(standing),
+        [*characteristics.leaks(walk), *_mishaps(result), *outlook.cautions(standing)],
         [*money.findings(result.book, tracks=standing.tracks), *outlook.remarks(standing)],
         summary or [accuracy.headline(walk, _periods(result))],
     )
@@ -57,14 +49,12 @@ def verdict(result: Backtest) -> Verdict:
         said.forecasts.extend(accuracy.findings(walk))
         return said
     is_part = walk.parts is not None and not walk._characteristics
-    if said.headline != _LEAKY:
+    if not result._standing.leaks:
         said.ahead.extend(outlook.survival(result.outlook.surviving_share, " in the modes" * is_part))
     findings = characteristics.findings if walk._characteristics else blend.findings
     said.forecasts.extend(
         [*ledger.findings(result), *accuracy.ranking(walk, _periods(result)), *findings(result)]
     )
-    if walk._characteristics and said.headline != _LEAKY:
-        said.alarms.extend(accuracy.too_good(walk))
     return said
 
 
@@ -73,14 +63,12 @@ def target_verdict(target: Target) -> Verdict:
     past, gross = target._past(), float(target.weights.abs().sum())
     if (standing := past.standing) is None:
         return Verdict(f"There is no outlook for this strategy: {past.reason}.", [], [], [], [])
-    leaks, alarms = characteristics.leaks(target), outlook.cautions(standing)
-    has_view = (target.expected_returns.abs() > 0).any()
-    if not has_view:
+    alarms = [*characteristics.leaks(target), *outlook.cautions(standing)]
+    if not (target.expected_returns.abs() > 0).any():
         kept = f", yet the target holds {gross:.0%} gross" * (gross >= 0.005 and not standing.is_invested)
         alarms.insert(0, f"There is no forecast today{kept}.")
-    ahead = [*outlook.expectation(standing), *outlook.survival(past.outlook.surviving_share)]
-    if leaks:
-        return Verdict(_LEAKY, [], [*leaks, *alarms], [], [])
+    ahead = outlook.expectation(standing)
+    ahead += [] if standing.leaks else outlook.survival(past.outlook.surviving_share)
     return Verdict(outlook.headline(standing), ahead, alarms, outlook.remarks(standing), [])
 
 

@@ -32,7 +32,9 @@ def factor_regression(
     daily = (1 + own[["net", "cash"]]).groupby(level=0).prod() - 1
     exposure = own["net_exposure"].groupby(level=0).mean()
     if len(daily) < FEWEST_PERIODS:
-        raise InputError(f"An alpha needs {FEWEST_PERIODS} periods, and the run has {len(daily)}.")
+        raise InputError(
+            f"An alpha needs {FEWEST_PERIODS} periods of a day or more, and the run has {len(daily)}."
+        )
     calendar, theirs = Calendar.of(daily), given.frame
     if given.calendar.frequency.step > 1.5 * calendar.frequency.step:
         calendar, market = given.calendar.as_periods(), theirs.iloc[:, 0].to_numpy()

@@ -13,9 +13,10 @@ from quantxcov.simulation.statistics import probability_above
 from quantxcov.sweeps.deflation import expected_best
 from quantxcov.sweeps.execution import Outcome
 from quantxcov.sweeps.grid import COST_KEYS, show_label
+from quantxcov.trading.standing import Standing
 
 CONVINCING = 0.95
-_COLUMNS = "best tries ratio luck beats_luck outlook faded past_only hindsight has_edge"
+_COLUMNS = "best tries ratio luck beats_luck outlook faded past_only_profit past_only hindsight has_edge"
 
 
 class Choices(NamedTuple):
@@ -24,25 +25,20 @@ class Choices(NamedTuple):
     scenarios: pd.DataFrame
     past_only: pd.DataFrame
     by_cell: pd.DataFrame
-    tracks: bool
 
 
 def choose(table: pd.DataFrame, done: Mapping[int, Outcome], returns: pd.DataFrame, cash: Floats) -> Choices:
-    """Cells are judged over their benchmark if all of them track one, and else over cash."""
-    tracks = all(outcome.standing.tracks for outcome in done.values())
-    measure, ran = "information_ratio" if tracks else "sharpe", table.loc[list(done)]
-    excess = returns.sub(cash, axis=0)
-    if tracks:
-        excess = returns - by_date(
-            returns.index, returns.columns, {c: one.benchmark for c, one in done.items()}
-        )
+    """A cell is judged over its benchmark if it tracks one, and else over cash."""
+    rivals = {cell: one.benchmark if one.standing.tracks else cash for cell, one in done.items()}
+    excess = returns - by_date(returns.index, returns.columns, rivals)
+    judged = ratios_of({cell: one.standing for cell, one in done.items()})
     rows, walked, chances = {}, {}, dict[int, float]()
-    for name, cells in _scenarios(ran):
+    for name, cells in _scenarios(table.loc[list(done)]):
         # A ruined run's ratio covers fewer dates, and may even be high.
-        ratios, errors = cells[measure].mask(cells["ruined"]), cells[f"{measure}_error"]
+        ratios, errors = judged["ratio"][cells.index].mask(cells["ruined"]), judged["error"]
         if ratios.isna().all():
             continue
-        best = int(ratios.idxmax())
+        best = int(ratios.index[int(ratios.argmax())])
         # Cells that differ by more than their error differ in truth, which is no reason to expect more luck.
         luck = expected_best(len(cells), float(np.fmin(ratios.std(), errors[best])))
         chances |= {cell: probability_above(ratios[cell], errors[cell], luck) for cell in cells.index}
@@ -52,9 +48,20 @@ def choose(table: pd.DataFrame, done: Mapping[int, Outcome], returns: pd.DataFra
         past_only, hindsight = (
             annual_sharpe(one, standing.periods_per_year) for one in (later, among[best][later.index])
         )
-        faded, has_edge = standing.fade is not None, chances[best] >= CONVINCING and standing.has_edge
+        # The market's own return would pass for an edge.
+        is_judged = standing.tracks or not standing.is_invested
+        faded, has_edge = (
+            standing.fade is not None,
+            is_judged and chances[best] >= CONVINCING and standing.has_edge,
+        )
         facts = best, len(cells), ratios[best], luck, chances[best], standing.ratio, faded
-        rows[name] = *facts, past_only, hindsight, has_edge and not past_only <= 0
+        rows[name] = (
+            *facts,
+            later.mean() * standing.periods_per_year,
+            past_only,
+            hindsight,
+            has_edge and not past_only <= 0,
+        )
     by_cell: dict[str, Any] = {
         "beats_luck": pd.Series(chances, dtype=float),
         "outlook": pd.Series({cell: outcome.standing.ratio for cell, outcome in done.items()}),
@@ -64,7 +71,12 @@ def choose(table: pd.DataFrame, done: Mapping[int, Outcome], returns: pd.DataFra
         pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="costs"), _COLUMNS.split()),
         pd.DataFrame(walked, returns.index),
         pd.DataFrame(by_cell, table.index),
-        tracks,
+    )
+
+
+def ratios_of(standings: Mapping[int, Standing]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [(one.whole, one.error) for one in standings.values()], list(standings), ["ratio", "error"]
     )
 
 
@@ -95,7 +107,7 @@ def _picks(excess: pd.DataFrame, returns: pd.DataFrame, periods_per_year: float)
         # A cell that has held nothing has earned 0, and one that is ruined can no longer be held.
         ratios = (past.mean() / past.std()).fillna(0.0).where(returns.iloc[row - 1][past.columns] > -1)
         if ratios.notna().any():
-            picks.iloc[row : row + year] = int(ratios.idxmax())
+            picks.iloc[row : row + year] = ratios.index[int(ratios.argmax())]
     return picks
 
 

@@ -28,9 +28,9 @@ class Sweep(_shown.Shown):
         scenarios: a row for each set of costs, cheapest first. Its `best` cell of so many `tries` has this
             `ratio`, where tries with no edge would reach `luck`; `beats_luck` is the probability that its
             true one is higher. `outlook` is the ratio to expect of it, and `faded` is as in `Outlook`.
-            `past_only` is the ratio of choosing each year from the past, and `hindsight` the best cell's on
-            those dates. `has_edge` sums them up. They are Sharpe ratios, or information ratios if every cell
-            tracks a benchmark.
+            Choosing each year from the past has the ratio `past_only` and the annual `past_only_profit`;
+            `hindsight` is the best cell's ratio on those dates. `has_edge` sums them up. A cell that is
+            invested against a benchmark is judged over that, and any other over cash.
         past_only: the net returns of choosing from the past, dates x scenarios.
         returns: net of costs, dates x cells. NaN for a cell that failed, and after a ruin.
         start: the close at which every cell first trades.
@@ -62,7 +62,6 @@ class Sweep(_shown.Shown):
     notes: tuple[str, ...]
     _backtests: Mapping[int, Callable[[], Backtest]]
     _standings: Mapping[int, Standing]
-    _tracks: bool
 
     @property
     def best(self) -> int | None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -53,6 +53,8 @@ class Backtest(_shown.Shown):
     notes: tuple[str, ...]
     _baselines: Callable[[Progress | None], dict[str, Book]]
     _groups: "Callable[[], Groups | None] | None" = None
+    # The alpha that a loaded result was saved with, and what it was measured on.
+    _alpha: tuple[pd.DataFrame, str] | None = None
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -111,9 +113,12 @@ class Backtest(_shown.Shown):
 
     def tearsheet(self, risk_factors: Dated | None = None, groups: "Groups | None" = None) -> TearSheet:
         """As `Book.tearsheet`. By default the groups are those of the characteristics or of `GroupBounds`."""
-        return self.book.tearsheet(
+        sheet = self.book.tearsheet(
             risk_factors, self._groups() if groups is None and self._groups else groups
         )
+        if sheet.alpha is None and self._alpha:
+            return replace(sheet, alpha=self._alpha[0], _alpha_scope=self._alpha[1])
+        return sheet
 
     @property
     def plot(self) -> "_shown.BacktestPlots":

@@ -9,22 +9,27 @@ import pandas as pd
 
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import show_date
+from quantxcov.forecast.accuracy import TOO_GOOD
+from quantxcov.forecast.characteristics.leaks import LEAK
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.fading import SHORTEST_RECORD, Fade, fade_of
 from quantxcov.simulation.prospects import (
     YEARS_AHEAD,
-    Fade,
     Prospect,
     annual_sharpe,
     prospect_of,
     recent_rows,
 )
+from quantxcov.simulation.statistics import FLAT
 
 COSTS = ["spread", "impact", "borrow"]
 # A book is nearly empty under this gross exposure.
 EMPTY = 0.05
 # The probability of a true ratio above 0 from which an edge is called likely.
 _LIKELY = 0.85
+# A lead is judged only if the benchmark is known for this share of all periods, and of the recent ones.
+_COVERED = 0.8
 # An episode is at most so many years, and this share of the record.
 _EPISODE_YEARS, _EPISODE_SHARE = 2, 0.2
 
@@ -44,13 +49,16 @@ class Standing(NamedTuple):
     Attributes:
         whole, error: the ratio of the whole record, and its standard error.
         lately: that of as many years back as the outlook sees ahead. NaN if that is most of the record.
-        ratio, low, high, chance, fade: as in `Prospect`. If `fade_is_gross`, it shows only before costs.
-        risk: the recent annual volatility of the same returns.
+        ratio, low, high, chance: as in `Prospect`.
+        fade: if `fade_is_gross`, it shows only before costs.
+        risk: the recent annual volatility of the same returns, or the usual one if that is lower.
         late: the whole record's ratio, had each position been taken a row later.
         episode: the stretch that made most of the profit, if one did.
         empty, empty_lately: the share of all periods, and of recent ones, with a nearly empty book.
         blind, blind_gross: the share of periods that had no forecast, and the mean gross exposure in them.
         blind_lately: that share of recent periods.
+        leaks: a characteristic holds the returns that it should forecast.
+        too_good: an information coefficient that suggests as much, or NaN.
         lacks_cash: the book is invested and cash earns nothing, so that the ratios are of total returns.
     """
 
@@ -58,6 +66,8 @@ class Standing(NamedTuple):
     is_invested: bool
     is_charged: bool
     lacks_cash: bool
+    leaks: bool
+    too_good: float
     periods_per_year: float
     whole: float
     error: float
@@ -82,9 +92,9 @@ class Standing(NamedTuple):
     def has_edge(self) -> bool:
         """One that has faded, or that rests on an episode, counts only if even its low outlook is a profit.
 
-        Nor does a record count for a strategy that has lately had no forecast to trade.
+        No record counts if it may have seen the future, or if there has lately been no forecast to trade.
         """
-        if self.blind_lately > 0.5:
+        if self.blind_lately > 0.5 or self.leaks or not math.isnan(self.too_good):
             return False
         is_doubted = self.fade or (self.episode and not self.episode.ratio_without > self.error)
         return self.low > 0 if is_doubted else self.chance >= _LIKELY
@@ -106,10 +116,6 @@ def is_invested(book: Book) -> bool:
     return bool(book.periods["net_exposure"].mean() > 0.5)
 
 
-def excess_of(book: Book, *, tracks: bool) -> "pd.Series[float]":
-    return book.periods["net"] - book.periods["benchmark" if tracks else "cash"]
-
-
 def prospect_over(book: Book, rival: str) -> Prospect:
     """Of the net returns over those of "cash" or of the "benchmark". A ruined book has none."""
     periods = book.periods
@@ -120,13 +126,17 @@ def prospect_over(book: Book, rival: str) -> Prospect:
 
 def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing:
     periods, per_year, figures = book.periods, book.periods_per_year, book.statistics
-    tracks = bool(has_benchmark(settings) and is_invested(book) and figures["information_ratio_error"] > 0)
-    excess, costs = excess_of(book, tracks=tracks), periods[COSTS].sum(axis=1)
+    recent, gross, known = recent_rows(per_year), periods["gross_exposure"], periods["benchmark"].notna()
+    is_covered = min(known.mean(), known.iloc[-recent:].mean()) >= _COVERED
+    tracks = bool(
+        has_benchmark(settings)
+        and is_invested(book)
+        and is_covered
+        and figures["information_ratio_error"] > 0
+    )
+    excess, costs = periods["net"] - periods["benchmark" if tracks else "cash"], periods[COSTS].sum(axis=1)
     ahead = prospect_over(book, "benchmark" if tracks else "cash")
-    fade = ahead.fade
-    if fade is None and costs.any() and not book.ruined:
-        fade = prospect_of(excess + costs, 0 * costs, per_year).fade
-    recent, gross = recent_rows(per_year), periods["gross_exposure"]
+    fade, fade_is_gross = _fade(walk, book, excess, costs, ahead)
     years_back = round(YEARS_AHEAD * per_year)
     blind, name = _blind(walk, book, settings["lag"]), "information_ratio" if tracks else "sharpe"
     return Standing(
@@ -134,6 +144,8 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         is_invested=is_invested(book),
         is_charged=bool(costs.any()),
         lacks_cash=bool(not periods["cash"].any() and abs(periods["net_exposure"].mean()) > 0.1),
+        leaks=any(note.startswith(LEAK) for note in walk.notes),
+        too_good=_too_good(walk),
         periods_per_year=per_year,
         whole=float(figures[name]),
         error=float(figures[f"{name}_error"]),
@@ -144,7 +156,7 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         low=ahead.low,
         high=ahead.high,
         chance=ahead.chance,
-        risk=float(excess.iloc[-recent:].std()) * per_year**0.5,
+        risk=_risk(excess.dropna(), recent) * per_year**0.5,
         late=_late(book, excess, costs),
         empty=float((gross < EMPTY).mean()),
         empty_lately=float((gross.iloc[-recent:] < EMPTY).mean()),
@@ -152,10 +164,40 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         blind_gross=float(gross[blind].mean()) if blind.any() else 0.0,
         blind_lately=float(blind.iloc[-recent:].mean()),
         ruined_on=show_date(periods.index[-1]) if book.ruined else None,
-        fade_is_gross=fade is not ahead.fade,
+        fade_is_gross=fade_is_gross,
         fade=fade,
         episode=None if book.ruined else _episode(excess.dropna(), per_year),
     )
+
+
+def _fade(
+    walk: Walk, book: Book, excess: "pd.Series[float]", costs: "pd.Series[float]", ahead: Prospect
+) -> tuple[Fade | None, bool]:
+    """That of the net returns, or else of the gross ones; and which."""
+    per_year = book.periods_per_year
+    if book.ruined or len(excess) < SHORTEST_RECORD * per_year:
+        return None, False
+    fade = fade_of(excess, walk._lasting_gains, per_year, ahead.ratio)
+    if fade or not costs.any():
+        return fade, False
+    gross = excess + costs
+    return fade_of(gross, walk._lasting_gains, per_year, prospect_of(gross, 0 * costs, per_year).ratio), True
+
+
+def _risk(excess: "pd.Series[float]", recent: int) -> float:
+    """The outlook in money is a multiple of this, so one shock must not raise it."""
+    lately, stretch = float(excess.iloc[-recent:].std()), excess.iloc[-3 * recent :]
+    usual = float(stretch.groupby(np.arange(len(stretch)) * 5 // max(len(stretch), 1)).std().median())
+    return min(lately, usual) if usual > FLAT else lately
+
+
+def _too_good(walk: Walk) -> float:
+    """Characteristics and your own forecasts were made elsewhere, and may have seen the future."""
+    if walk._has_ledger and not walk._characteristics:
+        return math.nan
+    mean, error, dates = walk.statistics.iloc[:3]
+    is_sure = dates >= FEWEST_PERIODS * walk.settings["horizon"] and abs(mean) > TOO_GOOD + 2 * error
+    return float(mean) if is_sure else math.nan
 
 
 def _late(book: Book, excess: "pd.Series[float]", costs: "pd.Series[float]") -> float:

@@ -43,3 +43,10 @@ def test_todays_weights_lead_with_the_backtests_outlook_unless_told_not_to(cli):
     assert done.stdout.splitlines()[0] == saved.pop("verdict")[0]
     assert saved == pytest.approx(vars(expected))
     assert "expect " not in cli(f"weights {DATA} --no-outlook").stdout
+
+
+def test_a_cash_column_of_unknown_units_is_warned_of(cli):
+    (0 * qx.read_table("returns.csv")["A1"] + 0.0005).rename("rate").to_csv("rate.csv")
+    line = f"weights {DATA} --no-outlook --cash rate.csv"
+    assert "Warning: rate.csv: 'rate' was taken for what cash earned in each row, 12.60%" in cli(line).stderr
+    assert "Warning" not in cli(f"{line} --cash-annual").stderr

@@ -7,7 +7,6 @@ from html import unescape
 from xml.etree import ElementTree
 
 import matplotlib as mpl
-import pandas as pd
 import pytest
 
 import quantxcov as qx
@@ -115,7 +114,7 @@ def test_the_tear_sheet_is_in_the_report_and_its_groups_are_saved(case, tmp_path
     assert all(f"<td>{value:.2%}</td>" in html for value in figures)
     assert f">{100 * sheet.months[7][2000]:.1f}</td>" in html
     assert not re.search("<i>market|<b>oil", html)
-    pd.testing.assert_frame_equal(qx.load(tmp_path).tearsheet().profit_by_group, sheet.profit_by_group)
+    assert render(qx.load(tmp_path)) == html
 
 
 def test_failures_are_listed(page):

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from quantxcov._drift import _LIVES, mean_ahead
+from quantxcov.simulation.fading import fade_of
 from quantxcov.simulation.prospects import annual_sharpe, prospect_of
 
 WEEKS = 52
@@ -22,10 +23,14 @@ def prospect(returns, cost=0.0):
     return prospect_of(returns - cost, 0 * returns + cost, WEEKS)
 
 
+def faded(returns, witness=None):
+    return fade_of(returns, witness, WEEKS, prospect(returns).ratio)
+
+
 def test_the_filters_equal_gaussian_processes_solved_outright():
     rng, sizes, years = np.random.default_rng(0), np.array([0.5, 2.0]), 3.0
-    readings, noise, waits = 1 + rng.standard_normal(12), rng.uniform(0.5, 2, 12), rng.uniform(0, 1, 12)
-    past, future = -np.cumsum(waits[::-1])[::-1], (np.arange(600) + 0.5) / 600 * years
+    readings, noise, spans = 1 + rng.standard_normal(12), rng.uniform(0.5, 2, 12), rng.uniform(0, 1, 12)
+    past, future = spans / 2 - np.cumsum(spans[::-1])[::-1], (np.arange(600) + 0.5) / 600 * years
     models = [(0.0, 1.0, len(sizes) * len(_LIVES))] + [(size, life, 1) for size in sizes for life in _LIVES]
     rows = []
     for size, life, prior in models:
@@ -35,7 +40,7 @@ def test_the_filters_equal_gaussian_processes_solved_outright():
         slopes, likelihood = np.linalg.solve(seen, link), stats.multivariate_normal(cov=seen).pdf(readings)
         rows.append((prior * likelihood, slopes @ readings, kernel[12:, 12:].mean() - slopes @ link))
     weights, means, variances = np.array(rows).T
-    found = mean_ahead(readings, noise, waits, sizes, years)
+    found = mean_ahead(readings, noise, spans, sizes, years)
     np.testing.assert_allclose(found, [weights / weights.sum(), means, variances], atol=1e-5)
     wider = found._replace(variances=found.variances + 1)
     assert wider.weights @ stats.norm.cdf(wider.quantile(0.1), means, wider.variances**0.5) == pytest.approx(
@@ -55,12 +60,22 @@ def test_the_filters_equal_gaussian_processes_solved_outright():
     ],
 )
 def test_only_an_edge_that_died_is_called_faded(ratios, least, most):
-    assert least <= np.mean([prospect(record(seed, *ratios)).fade is not None for seed in range(60)]) <= most
+    assert least <= np.mean([faded(record(seed, *ratios)) is not None for seed in range(60)]) <= most
+
+
+def test_a_witness_decides_a_close_case_but_never_against_the_record():
+    weak, dead, steady = [record(seed, 1, 0) for seed in range(20)], record(1, 4, 0), record(2, 4)
+    against, alone, backed = (
+        sum(bool(faded(one, witness)) for one in weak) for witness in (steady, None, dead)
+    )
+    assert against < alone < backed
+    assert not faded(steady, dead)
+    assert faded(dead, steady)
 
 
 def test_a_fade_is_dated_and_quotes_the_plain_ratios():
     returns = record(0, 3, 3, 3, 0)
-    fade = prospect(returns).fade
+    fade = faded(returns)
     assert abs(pd.Timestamp(fade.date) - returns.index[780]) < pd.Timedelta(days=400)
     since = returns[returns.index > fade.date]
     assert fade.since == pytest.approx(since.mean() / since.std() * WEEKS**0.5)

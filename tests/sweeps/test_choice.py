@@ -44,7 +44,7 @@ def test_choosing_from_the_past_by_a_plain_loop():
     assert len(picks) > 1
     np.testing.assert_array_equal(result.past_only.iloc[:, 0].dropna(), expected)
     assert result.scenarios["past_only"].item() == pytest.approx(expected.mean() / expected.std() * 52**0.5)
-    assert f"would have earned {(1 + expected).prod() ** (52 / len(expected)) - 1:z.2%}" in " ".join(
+    assert f"would have earned {52 * expected.mean():z.2%} a year over cash" in " ".join(
         sweep_verdict(result)
     )
 
@@ -88,3 +88,16 @@ def test_a_resumed_sweep_says_the_same_and_saves_it(tmp_path):
     saved = json.loads((tmp_path / "sweep.json").read_text())["outlook"]
     assert saved["scenarios"]["as given"]["faded"] is True
     np.testing.assert_allclose(pd.read_csv(tmp_path / "sweep_past_only.csv", index_col=0), again.past_only)
+
+
+def test_the_market_is_no_edge_and_each_cell_is_judged_against_its_own_rival():
+    returns, rules = Y + 0.008, {"invested": qx.rules.EqualWeight(), "hedged": qx.rules.Matched(gross=0.1)}
+    alone = qx.sweep(X, returns, {"rule": [rules["invested"]]}, strategy=WEEKLY)
+    assert alone.table["beats_luck"].item() > 0.99
+    assert alone.choice is None
+    assert "only a benchmark can tell" in sweep_verdict(alone)[0]
+    mixed = qx.sweep(
+        X, returns, {"rule": rules}, strategy=WEEKLY, benchmark=0.6 * returns[0] + 0.4 * returns[1]
+    )
+    assert (mixed.best, mixed.choice) == (1, 2)
+    assert f"{mixed.table['information_ratio'][1]:.2f} (" in repr(mixed)

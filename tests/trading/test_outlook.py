@@ -1,4 +1,5 @@
 import pickle
+import re
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -65,7 +66,10 @@ def test_a_dead_edge_is_called_out_everywhere(tmp_path):
 def test_a_steady_edge_raises_no_alarm_and_is_given_in_money():
     result = qx.backtest(*market(0.3, persistence=0.9), WEEKLY, qx.Costs(spread_bps=1))
     found, money = verdict(result), result.outlook.sharpe * result.returns[-52:].std() * 52**0.5
-    assert found.headline == f"An edge is likely: expect {money:.1%} a year over cash from here, after costs."
+    shown = re.fullmatch(
+        r"An edge is likely: expect (\S+)% a year over cash from here, after costs.", found.headline
+    )
+    assert 0.7 * money < float(shown[1]) / 100 < 1.01 * money
     assert found.alarms == []
     assert f"interval {result.outlook.sharpe_low:.2f} to {result.outlook.sharpe_high:.2f}" in found.ahead[0]
 
@@ -170,3 +174,56 @@ def test_a_rule_for_today_alone_still_has_a_target_to_print():
     today = {returns.index[-1]: np.array([0.5, -0.5])}
     target = qx.target_weights(factor, returns, replace(WEEKLY, rule=lambda decision: today[decision.date]))
     assert "no outlook for this strategy: its backtest failed (KeyError" in " ".join(repr(target).split())
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_the_lasting_gains_are_those_of_an_expanding_matched_filter(horizon):
+    factor, returns = market(0.3, rows=100)
+    found = qx.walk_forward(factor, returns, 40, 20, horizon=horizon)._lasting_gains
+    later = ((1 + returns).rolling(horizon).apply(np.prod) - 1).shift(-horizon).dropna()
+    x, y = (((side - side.mean()) / side.std(ddof=0)).to_numpy() for side in (factor[: len(later)], later))
+    for row in range(40, len(x)):
+        known = row - row % 5 - horizon + 1
+        matrix = x[:known].T @ y[:known]
+        assert found[returns.index[row + horizon]] == pytest.approx(
+            x[row] @ matrix @ y[row] / np.linalg.norm(matrix)
+        )
+
+
+def test_a_crash_does_not_raise_the_money_to_expect():
+    factor, returns = market(0.3)
+    strategy, crashed = replace(WEEKLY, rule=qx.rules.EqualWeight()), returns + 0.002
+    crashed.iloc[-3] = -0.15
+    calm, shaken = (
+        float(re.search(r"expect (\S+)%", verdict(qx.backtest(factor, one, strategy)).headline)[1])
+        for one in (returns + 0.002, crashed)
+    )
+    assert shaken < calm
+
+
+def test_a_benchmark_that_ends_early_is_not_what_the_outlook_is_judged_by():
+    factor, returns = market(0.3)
+    result = qx.backtest(
+        factor, returns, replace(WEEKLY, rule=qx.rules.EqualWeight()), benchmark=returns[0][:-60]
+    )
+    assert "over cash from here, before costs, the market's return included" in verdict(result).headline
+    assert "n/a" not in said(result)
+
+
+@pytest.mark.parametrize(
+    ("kind", "noise"), [("characteristics", 0), ("characteristics", 2), ("forecasts", 1)]
+)
+def test_a_look_ahead_is_never_called_an_edge(kind, noise):
+    rng, dates = np.random.default_rng(0), pd.date_range("2000", periods=100, freq="ME")
+    returns, errors = (pd.DataFrame(rng.normal(0, 0.05, (100, 30)), dates) for _ in range(2))
+    given, strategy = (
+        {kind: returns.shift(-1).fillna(errors) + noise * errors},
+        qx.Strategy(window=36, refit=36),
+    )
+    swept = qx.sweep(None, returns, {"refit": [18, 36]}, strategy=strategy, **given)
+    assert swept.choice is None
+    for shown in (
+        swept,
+        *(run(None, returns, strategy, **given) for run in (qx.backtest, qx.target_weights)),
+    ):
+        assert "seen the future" in " ".join(repr(shown).split())

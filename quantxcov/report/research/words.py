@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from quantxcov._words import counted, name_some, show_span
+from quantxcov.forecast.accuracy import TOO_GOOD
 from quantxcov.forecast.characteristics.leaks import LEAK
 from quantxcov.forecast.research.result import TOO_FEW, WITHIN_CHANCE, Research
-from quantxcov.report.text import CHANCE, TOO_GOOD, amount, number, percent, printable, share
+from quantxcov.report.text import CHANCE, amount, number, percent, printable, share
 
 _DESCRIBED = 8
 

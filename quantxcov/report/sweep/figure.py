@@ -27,14 +27,14 @@ def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
         _, ax = plt.subplots(figsize=_inches(sweep), layout="constrained")
     style.canvas(ax, grid="x")
     drawn = drawn.assign(place=range(len(drawn)))
-    convincing, (column, ratio) = drawn["beats_luck"] >= CONVINCING, measure(sweep)
+    convincing = drawn["beats_luck"] >= CONVINCING
     for cells, label, colour, marker in (
         (drawn[convincing], "The whole record, which beats luck among cells of its costs", style.BLUE, "o"),
         (drawn[~convincing], "The whole record, which cannot be told from luck", style.GREY, "x"),
     ):
         if len(cells):
-            errors = CHANCE * cells[f"{column}_error"]
-            ax.errorbar(cells[column], cells["place"], xerr=errors, fmt=marker, color=colour, label=label)
+            errors = CHANCE * cells["ratio_error"]
+            ax.errorbar(cells["ratio"], cells["place"], xerr=errors, fmt=marker, color=colour, label=label)
     if drawn["outlook"].notna().any():
         ax.plot(
             drawn["outlook"], drawn["place"], "D", color=style.ORANGE, zorder=3, label="The outlook from here"
@@ -46,7 +46,7 @@ def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
     ax.set_ylim(max(len(drawn), 1) - 0.3, -0.7)
     title = counted(len(sweep.table), "cell")
     title = f"All {title}" if len(drawn) == len(sweep.table) else f"The best {len(drawn)} of {title}"
-    return style.finish(ax, title, f"Net {ratio}, with two standard errors", columns=1)
+    return style.finish(ax, title, f"Net {measure(sweep)}, with two standard errors", columns=1)
 
 
 def sweep_png(sweep: Sweep) -> bytes:
@@ -62,7 +62,7 @@ def sweep_png(sweep: Sweep) -> bytes:
 
 def _drawn(sweep: Sweep) -> pd.DataFrame:
     ranked = ranked_cells(sweep, _DRAWN)
-    return ranked[ranked[measure(sweep)[0]].notna() & ~ranked["ruined"]]
+    return ranked[ranked["ratio"].notna() & ~ranked["ruined"]]
 
 
 def _inches(sweep: Sweep) -> tuple[float, float]:

@@ -8,10 +8,12 @@ import pandas as pd
 
 from quantxcov._words import counted, show_span
 from quantxcov.report import outlook
-from quantxcov.report.text import number, percent, printable, shortened
-from quantxcov.sweeps.choice import CONVINCING
+from quantxcov.report.text import fine, number, percent, printable, shortened
+from quantxcov.sweeps.choice import CONVINCING, ratios_of
 from quantxcov.sweeps.grid import COST_KEYS, show_label
 from quantxcov.sweeps.result import Sweep
+
+_SHORT = {"Sharpe ratio": "Sharpe", "information ratio": "IR"}
 
 
 def sweep_title(sweep: Sweep) -> str:
@@ -24,7 +26,8 @@ def sweep_verdict(sweep: Sweep) -> list[str]:
         return ["No cell has a Sharpe ratio: each one failed, was ruined or never held a position."]
     costs = _deciding(sweep)
     facts: dict[Any, Any] = sweep.scenarios.loc[costs].to_dict()
-    standing, ratio = sweep._standings[facts["best"]], measure(sweep)[1]
+    standing = sweep._standings[facts["best"]]
+    ratio = outlook.ratio_name(standing)
     at = f" at {printable(costs)}" if len(sweep.scenarios) > 1 else ""
     cell = f"cell {facts['best']}" + (
         f" ({name})" if (name := cell_name(sweep, facts["best"], costs=False)) else ""
@@ -47,9 +50,9 @@ def sweep_verdict(sweep: Sweep) -> list[str]:
     )
     if facts["tries"] > 1 and math.isfinite(facts["past_only"]):
         evidence += (
-            f" Choosing each year from the past alone would have earned {percent(_annual(sweep, costs), 2)} "
-            f"a year. Its {ratio} was {number(facts['past_only'])}, where this cell's was "
-            f"{number(facts['hindsight'])}."
+            f" Choosing each year from the past alone would have earned {fine(facts['past_only_profit'])} a "
+            f"year over {outlook.rival(standing)}. Its ratio was {number(facts['past_only'])}, where this "
+            f"cell's was {number(facts['hindsight'])}."
         )
     ahead = " ".join([outlook.headline(standing), *outlook.expectation(standing)])
     return [conclusion, ahead, *outlook.cautions(standing), evidence, *outlook.on_cash(standing)]
@@ -67,31 +70,29 @@ def _deciding(sweep: Sweep) -> str:
 def _flaw(sweep: Sweep, facts: dict[str, Any]) -> str:
     standing = sweep._standings[facts["best"]]
     flaws = {
-        "lost money": facts["ratio"] <= 0,
+        "may have seen the future": standing.leaks or not math.isnan(standing.too_good),
+        "holds the market, and only a benchmark can tell its edge from that": standing.is_invested
+        and not standing.tracks,
+        f"trailed {outlook.rival(standing)}": facts["ratio"] <= 0,
         "has faded": standing.fade,
         "cannot be told from luck": not facts["beats_luck"] >= CONVINCING,
-        "owes its profit to one episode": standing.episode,
+        "owes its edge to one episode": standing.episode,
         "could not have been chosen from the past": facts["past_only"] <= 0,
     }
     return next((flaw for flaw, has_it in flaws.items() if has_it), "is in doubt from here")
 
 
-def _annual(sweep: Sweep, costs: str) -> float:
-    returns = sweep.past_only[costs].dropna()
-    years = len(returns) / next(iter(sweep._standings.values())).periods_per_year
-    return float((1 + returns.to_numpy()).prod() ** (1 / years) - 1)
-
-
-def measure(sweep: Sweep) -> tuple[str, str]:
-    """The column by which cells are ranked, and its name."""
-    return ("information_ratio", "information ratio") if sweep._tracks else ("sharpe", "Sharpe ratio")
+def measure(sweep: Sweep) -> str:
+    """What the cells' ratios are called."""
+    names = {outlook.ratio_name(standing) for standing in sweep._standings.values()}
+    return names.pop() if len(names) == 1 else "Sharpe or information ratio"
 
 
 def scenario_rows(sweep: Sweep) -> pd.DataFrame:
     rows = sweep.scenarios
     columns = {
         "best cell": rows["best"].map(str),
-        measure(sweep)[1]: rows["ratio"].map(number),
+        measure(sweep): rows["ratio"].map(number),
         "beats luck": rows["beats_luck"].map(number),
         "chosen from the past": rows["past_only"].map(number),
         "outlook": rows["outlook"].map(number),
@@ -101,14 +102,14 @@ def scenario_rows(sweep: Sweep) -> pd.DataFrame:
 
 
 def sweep_rows(sweep: Sweep, top: int) -> pd.DataFrame:
-    ranked, (column, title) = ranked_cells(sweep, top), measure(sweep)
+    ranked = ranked_cells(sweep, top)
     labels = {
         name: [shortened(_label(sweep, name, cell), 28) for cell in ranked.index] for name in _varied(sweep)
     }
-    ratio = ranked[column].map(number) + " (" + ranked[f"{column}_error"].map(number) + ")"
-    ratio = ratio.mask(ranked[column].isna(), "flat").mask(ranked["ruined"], "ruined")
+    ratio = ranked["ratio"].map(number) + " (" + ranked["ratio_error"].map(number) + ")"
+    ratio = ratio.mask(ranked["ratio"].isna(), "flat").mask(ranked["ruined"], "ruined")
     figures = {
-        f"{'IR' if sweep._tracks else title.split()[0]} (error)": ratio.mask(ranked["failed"], "failed"),
+        f"{_SHORT.get(measure(sweep), 'Sharpe or IR')} (error)": ratio.mask(ranked["failed"], "failed"),
         "beats luck": ranked["beats_luck"].map(number),
         "outlook": ranked["outlook"].map(number) + ranked["faded"].map({True: " faded", False: ""}),
         "annual return": ranked["annual_return"].map(percent),
@@ -122,8 +123,11 @@ def left_out(sweep: Sweep, top: int) -> str:
 
 def ranked_cells(sweep: Sweep, top: int) -> pd.DataFrame:
     """By their ratio, then the flat, the ruined and the failed. The best of each scenario is never cut."""
-    table = sweep.table.assign(failed=sweep.table["error"] != "")
-    table = table.sort_values(["failed", "ruined", measure(sweep)[0]], ascending=[True, True, False])
+    ratios = ratios_of(sweep._standings)
+    table = sweep.table.assign(
+        failed=sweep.table["error"] != "", ratio=ratios["ratio"], ratio_error=ratios["error"]
+    )
+    table = table.sort_values(["failed", "ruined", "ratio"], ascending=[True, True, False])
     leads = table.index.isin(sweep.scenarios["best"])
     return table[table.index.isin(table.index[np.argsort(~leads, kind="stable")[:top]])]
 

@@ -1,0 +1,72 @@
+"""Whether a record had an edge, and has since lost most of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._hac import FEWEST_PERIODS
+from quantxcov._typing import Floats
+from quantxcov._words import show_date
+from quantxcov.simulation.prospects import SIZES, YEARS_AHEAD, annual_sharpe, per_risk, quarters_of
+
+# An edge has faded if these shares of it are left, and has not if these are. Most that fade are simply gone.
+_FADED, _LASTING = np.array([0, 0, 0, -0.5, 0.25, 0.4]), np.array([1, 1, 1, 1, 1, 0.7])
+# The odds that the returns or the witness must give, and the returns if the witness has an edge that lasts.
+# They were set on simulated Sharpe ratios of 1.5, to find 9 in 10 that die and flag 1 in 20 that last.
+_BY_RETURNS, _BY_WITNESS, _AGAINST_WITNESS = 2.5, 2.0, 25.0
+_YEARS_BEFORE_FADING = 2
+SHORTEST_RECORD = _YEARS_BEFORE_FADING + YEARS_AHEAD
+
+
+class Fade(NamedTuple):
+    """The likeliest date on which an edge faded, and the annual Sharpe ratios up to it and since."""
+
+    date: str
+    before: float
+    since: float
+
+
+def fade_of(
+    excess: "pd.Series[float]", witness: "pd.Series[float] | None", periods_per_year: float, outlook: float
+) -> Fade | None:
+    """`witness` holds the gains of a steadier test of the same edge, and `outlook` is the ratio to expect."""
+    excess, bar, dates = excess.dropna(), _BY_RETURNS, []
+    if witness is not None:
+        witness = witness[witness.index.isin(excess.index)]
+        odds, row = _odds_of_fading(witness, periods_per_year)
+        dates += list(witness.index[row - 1 : row]) if odds >= _BY_WITNESS else []
+        bar = _AGAINST_WITNESS if witness.mean() * len(witness) ** 0.5 > 2 * witness.std() else bar
+    odds, row = _odds_of_fading(excess, periods_per_year)
+    for date in [excess.index[row - 1], *dates] if odds >= bar else dates:
+        is_early = excess.index <= date
+        before, since = (annual_sharpe(excess[part], periods_per_year) for part in (is_early, ~is_early))
+        # Whatever the odds, the record must show the fall, and must not have made it up since.
+        if before > 0 and not (since > 0.6 * before or outlook > before / 2):
+            return Fade(show_date(date), before, since)
+    return None
+
+
+def _odds_of_fading(returns: "pd.Series[float]", periods_per_year: float) -> tuple[float, int]:
+    """Of an edge that fell away, against one that lasted or none at all. Also the likeliest row for it."""
+    from scipy.special import log_ndtr
+
+    if len(returns) < FEWEST_PERIODS:
+        return 0.0, 0
+    quarters = quarters_of(returns.to_numpy() * per_risk(returns, periods_per_year), periods_per_year)
+    years, gains = np.cumsum(quarters.years), np.cumsum(quarters.years * quarters.ratios)
+    (splits,) = np.nonzero((years >= _YEARS_BEFORE_FADING) & (years[-1] - years >= YEARS_AHEAD))
+    if not len(splits):
+        return 0.0, 0
+
+    def log_odds(left: Floats, *, positive: bool) -> Floats:
+        """Against no edge, with the first ratio integrated out. They sum to the odds of the model."""
+        early, earned, shares = years[splits, None, None], gains[splits, None, None], left[:, None]
+        precision = (early + shares**2 * (years[-1] - early)) / quarters.noise + SIZES**-2
+        z = (earned + shares * (gains[-1] - earned)) / quarters.noise / np.sqrt(precision)
+        odds = z**2 / 2 - np.log(SIZES * np.sqrt(precision) * z.size) + positive * (np.log(2) + log_ndtr(z))
+        return np.asarray(np.logaddexp.reduce(odds.reshape(len(splits), -1), axis=1))
+
+    faded, others = log_odds(_FADED, positive=True), np.append(log_odds(_LASTING, positive=False), 0.0)
+    ratio = np.exp(min(np.logaddexp.reduce(faded) - np.logaddexp.reduce(others), 100.0))
+    return float(ratio), int(quarters.starts[splits[faded.argmax()] + 1])
