@@ -36,7 +36,8 @@ def fade_of(
         witness = witness[witness.index.isin(excess.index)]
         odds, row = _odds_of_fading(witness, periods_per_year)
         dates += list(witness.index[row - 1 : row]) if odds >= _BY_WITNESS else []
-        bar = _AGAINST_WITNESS if witness.mean() * len(witness) ** 0.5 > 2 * witness.std() else bar
+        if not dates and witness.mean() * len(witness) ** 0.5 > 2 * witness.std():
+            bar = _AGAINST_WITNESS
     odds, row = _odds_of_fading(excess, periods_per_year)
     for date in [excess.index[row - 1], *dates] if odds >= bar else dates:
         is_early = excess.index <= date
