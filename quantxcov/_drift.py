@@ -7,7 +7,7 @@ import numpy as np
 from quantxcov._typing import Floats, Integers
 
 # The years in which the mean may forget its past by a factor of e: from a fad to a fixture.
-_LIVES = np.array([3.0, 10.0, 30.0, 100.0])
+_LIVES = np.array([3.0, 10.0, 30.0, 100.0, 10_000.0])
 
 
 class Mixture(NamedTuple):
