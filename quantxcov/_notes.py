@@ -5,6 +5,7 @@ can tell. A note that is not listed here, or that has been reworded, is a real w
 """
 
 import re
+from collections.abc import Sequence
 from functools import cache
 
 # What was converted or aligned in the ordinary way. Guesses, suspect data and anything that a user should act
@@ -63,6 +64,12 @@ _SUBJECT = r"(?:.*: )?(?:in '.*, )?"
 def is_routine(note: str) -> bool:
     """Whether a note only tells what was converted or aligned in the ordinary way."""
     return _routine().fullmatch(note) is not None
+
+
+def split_notes(notes: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The real warnings, and the routine notes."""
+    routine = [note for note in notes if is_routine(note)]
+    return [note for note in notes if note not in routine], routine
 
 
 @cache

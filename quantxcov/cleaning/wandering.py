@@ -80,7 +80,7 @@ def _feedback(
     feedback = np.full(factors.shape[1], np.nan)
     if len(factors) < _FEWEST_ROWS:
         return feedback
-    x, present = _centred(factors), ~np.isnan(factors)
+    x, present = centred(factors), ~np.isnan(factors)
     paired = present[1:] & present[:-1]
     now, before = x[1:] * paired, x[:-1] * paired
     products, squares = _dots(now, before), _dots(before, before)
@@ -93,7 +93,7 @@ def _feedback(
     # How far the correlations of one move add up. Within a window, even a random walk's add up no further.
     lasting = np.sqrt((1 + persistence[slow]) / np.maximum(1 - persistence[slow], 4 / (3 * window)))
     lasting /= np.sqrt(horizon)
-    y = _centred(returns[:-1])
+    y = centred(returns[:-1])
     y *= reciprocal(np.sqrt(_dots(y, y) / len(y)))
     totals, places = np.cumsum(y, axis=0), np.flatnonzero(slow)
     for reach in _REACHES:
@@ -130,7 +130,7 @@ def _are_changes(moves: Floats, returns: Floats, longest: int) -> Mask:
     return np.asarray(np.minimum(rise, fall) > np.maximum(np.maximum(rise, fall) / 3, _LINKED / 2))
 
 
-def _centred(values: Floats) -> Floats:
+def centred(values: Floats) -> Floats:
     """Less each column's mean, with 0 for what is missing."""
     present = ~np.isnan(values)
     means = values.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from quantxcov import _shown
 from quantxcov._typing import Progress
 from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
@@ -64,7 +65,7 @@ def backtest(
         at_the_end.callback(_show, result, sheet, loaded.truth)
         if out is not None:
             with steps.next():
-                result.save(out, **for_sheet)
+                _shown.save(result, out, sheet)
     _say_saved(out)
 
 

@@ -87,7 +87,7 @@ def _check_dates(benchmark: "pd.Series[float]", returns: pd.DataFrame, path: Pat
             f"{path} runs from {show_span(own.dates)}, and the returns from {show_span(wanted.dates)}. Give "
             "a benchmark that covers them."
         )
-    if own.frequency.step > 1.5 * wanted.frequency.step:
+    if own.is_slower_than(wanted):
         rule = _RESAMPLE.get(own.frequency.name)
         other = f", or compound the returns with --resample {rule}" if rule else ""
         raise InputError(

@@ -57,7 +57,13 @@ class CashOptions:
             series = one_column(self.cash, self.cash_reading, "cash", CASH, notes)[0]
         flow = as_flow(series, "cash", single=True)
         said = self._check_units(flow, calendar)
-        on_rows = _accrued if self.cash_annual else _spread if _is_slower(flow, calendar) else interest_on
+        on_rows = (
+            _accrued
+            if self.cash_annual
+            else _spread
+            if flow.calendar.is_slower_than(calendar)
+            else interest_on
+        )
         values, aligning = on_rows(flow, calendar)
         earned = pd.Series(values, calendar.dates, name="cash")
         if earned.isna().all():
@@ -115,10 +121,6 @@ class CashOptions:
         if self.cash_annual and not percent and _QUOTED.fullmatch(name):
             return [f"{whole.name} is published in percent, but was read as decimals. Give --cash-percent."]
         return []
-
-
-def _is_slower(flow: Flow, calendar: Calendar) -> bool:
-    return flow.calendar.frequency.step > 1.5 * calendar.frequency.step
 
 
 def _accrued(rates: Flow, calendar: Calendar) -> tuple[Floats, list[str]]:

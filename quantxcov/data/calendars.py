@@ -103,6 +103,9 @@ class Calendar:
     def periods_per_year(self) -> float:
         return periods_per_year(self.local if self.is_intraday else self.dates, self.frequency)
 
+    def is_slower_than(self, other: "Calendar") -> bool:
+        return self.frequency.step > 1.5 * other.frequency.step
+
     def clock_for(self, every: int | str) -> pd.DatetimeIndex:
         """The closes as a schedule reads them. Hours go by UTC, in which none is repeated."""
         return self.closes if parse_rule(every)[1] == "h" or not self.is_intraday else self.days

@@ -145,7 +145,7 @@ class _Edges:
 
     def __init__(self, flow: Flow, calendar: Calendar) -> None:
         own, wanted = flow.calendar.frequency, calendar.frequency
-        if own.step > 1.5 * wanted.step:
+        if flow.calendar.is_slower_than(calendar):
             slower = own.name if own.name != wanted.name else "slower"
             raise InputError(
                 f"{flow.name} is {slower}, but the returns are {wanted.name}. Give a row for each period."

@@ -65,7 +65,7 @@ def as_of(
 
 def labels_in_doubt(name: str, own: Calendar, calendar: Calendar) -> Iterator[str]:
     """A note on slower rows that are used from their stamps, though those may label the period ahead."""
-    if own.frequency.step <= 1.5 * calendar.frequency.step:
+    if not own.is_slower_than(calendar):
         return
     # pandas' resample labels these bins by their left edge, unless it is asked not to.
     left = own.is_intraday or re.fullmatch(r"\d+[BD]|SMS.*", own.dates.freqstr or "")

@@ -15,6 +15,7 @@ from quantxcov.data.market import Market
 from quantxcov.errors import InputError
 from quantxcov.forecast.coverage import has_enough
 from quantxcov.forecast.history import first_member_row, members_throughout
+from quantxcov.forecast.lasting import lasting_gains
 from quantxcov.forecast.scaling import less_their_mean
 from quantxcov.forecast.settings import FitSettings
 from quantxcov.forecast.source import Panel
@@ -133,6 +134,13 @@ class Pairs:
         return float(model.singular_values @ model.cleaned_values), shifted_gains(
             window, cleaning, draws, rng
         )
+
+    @cached_property
+    def lasting_gains(self) -> "pd.Series[float]":
+        """Dated when they are earned. Strategies that share their fits share these too."""
+        settings = self.settings
+        dates = self.market.dates[self.rows[settings.window :] + settings.reach]
+        return pd.Series(lasting_gains(self.x, self.y, settings.window, settings.horizon), dates, name="gain")
 
     @cached_property
     def _gaps(self) -> tuple[Mask, Mask, Integers]:

@@ -18,7 +18,6 @@ from quantxcov.forecast.accuracy import Accuracy, rank_figures
 from quantxcov.forecast.blend.record import Blend
 from quantxcov.forecast.characteristics.pairs import PortfolioPairs
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
-from quantxcov.forecast.lasting import lasting_gains
 from quantxcov.forecast.ledger import Choice, Ledger
 from quantxcov.forecast.pairs import Pairs
 
@@ -175,7 +174,7 @@ class Walk(_shown.Shown):
 
     @cached_property
     def _lasting_gains(self) -> "pd.Series[float] | None":
-        return None if self._pairs is None or self._characteristics else lasting_gains(self._pairs)
+        return None if self._pairs is None or self._characteristics else self._pairs.lasting_gains
 
     @cached_property
     def _ranks(self) -> dict[str, float]:

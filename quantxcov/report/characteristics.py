@@ -4,16 +4,10 @@ from statistics import NormalDist
 
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted, name_some
-from quantxcov.forecast.characteristics.leaks import LEAK
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.text import CHANCE, percent
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
-from quantxcov.trading.target import Target
-
-
-def leaks(result: Walk | Target) -> list[str]:
-    return [note for note in result.notes if note.startswith(LEAK)]
 
 
 def findings(result: Backtest) -> list[str]:

@@ -5,11 +5,12 @@ from textwrap import fill
 
 import pandas as pd
 
-from quantxcov._notes import is_routine
+from quantxcov._notes import split_notes
 from quantxcov._words import counted, show_date
+from quantxcov.forecast.characteristics.leaks import leaks_among
 from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.walk import Walk
-from quantxcov.report import accuracy, blend, characteristics, ledger, naming, outlook, tables, tearsheet
+from quantxcov.report import accuracy, blend, ledger, naming, outlook, tables, tearsheet
 from quantxcov.report.research import words as research
 from quantxcov.report.sweep.summary import left_out, scenario_rows, sweep_rows, sweep_title, sweep_verdict
 from quantxcov.report.text import printable, shortened
@@ -78,8 +79,8 @@ def _parts(result: object) -> list[str | pd.DataFrame]:
         case _:
             raise TypeError(f"Cannot display a {type(result).__name__}.")
     said = [part for part in parts if isinstance(part, str)]
-    routine = [note for note in result.notes if is_routine(note)]
-    notes = [note for note in result.notes if note not in routine and printable(note) not in said]
+    warned, routine = split_notes(result.notes)
+    notes = [note for note in warned if printable(note) not in said]
     parts += [f"Note: {printable(note)}" for note in notes[:_NOTES]]
     if hidden := len(notes[_NOTES:]) + len(routine):
         more = f"{hidden:,} more" if notes[_NOTES:] else counted(hidden, "routine note")
@@ -95,7 +96,7 @@ def _walk_parts(walk: Walk) -> list[str | pd.DataFrame]:
         f"Walk of {naming.scope(assets, walk._entries().realized.index)}",
         ledger.headline(walk.total),
         *blend.whole_forecast(walk),
-        *characteristics.leaks(walk),
+        *leaks_among(walk.notes),
         tables.ledger(walk, None, _MODES),
     ]
 

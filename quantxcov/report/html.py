@@ -1,13 +1,12 @@
 """The report: one HTML file that needs no network and runs no script."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from quantxcov._notes import is_routine
+from quantxcov._notes import split_notes
 from quantxcov._version import __version__
 from quantxcov._words import counted, show_date
 from quantxcov.report import blend, naming, tables, tearsheet
@@ -43,17 +42,12 @@ def template(name: str) -> Template:
     return environment.get_template(name, globals={"version": __version__})
 
 
-def split_notes(notes: Sequence[str]) -> dict[str, list[str]]:
-    """The real warnings and the routine notes, under the names that the templates use."""
-    routine = [note for note in notes if is_routine(note)]
-    return {"notes": [note for note in notes if note not in routine], "routine": routine}
-
-
 def render(result: Backtest, sheet: TearSheet) -> str:
     """The whole report. It runs the tests against noise and the baselines, if they have not been run."""
     from quantxcov.report.pictures import pictures_of  # it loads matplotlib
 
     walk, has_ledger = result.walk, result.walk._has_ledger
+    notes, routine = split_notes(result.notes)
     months, shades = tearsheet.months(sheet, benchmark=shows_benchmark(result))
     return template("report.html").render(
         title=naming.strategy_title(result),
@@ -77,7 +71,8 @@ def render(result: Backtest, sheet: TearSheet) -> str:
         parts=blend.parts_table(result.walk),
         memories=blend.memories_table(result),
         statistics=tables.comparison(result),
-        **split_notes(result.notes),
+        notes=notes,
+        routine=routine,
         failures=list(result.failures.iloc[:_FAILURES].items()),
         failure_count=len(result.failures),
         settings=list(tables.settings(result.settings)),

@@ -6,6 +6,7 @@ from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted
 from quantxcov.report.text import CHANCE, amount, number, percent
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.statistics import COSTS
 
 
 def findings(book: Book, *, tracks: bool) -> list[str]:
@@ -44,7 +45,7 @@ def _active_break_even(book: Book) -> list[str]:
 
 def _performance(book: Book) -> str:
     figures, periods = book.statistics, book.periods
-    charged = periods[["spread", "impact", "borrow"]].to_numpy().any()
+    charged = periods[COSTS].to_numpy().any()
     opening = "After costs" if charged else "No costs were charged. Without them"
     sentence = f"{opening}, the portfolio has returned {percent(figures['annual_return'], 2)} a year"
     sentence += ", interest included" * bool(periods["cash"].any())

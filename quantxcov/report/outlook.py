@@ -24,7 +24,7 @@ def headline(standing: Standing) -> str:
     if math.isnan(standing.ratio):
         return "The record is too short to say what to expect."
     costs = "after costs" if standing.is_charged else "before costs"
-    costs += ", the market's return included" * (standing.is_invested and not standing.tracks)
+    costs += ", the market's return included" * standing.includes_market
     money = _small(standing.ratio * standing.risk)
     return f"{_judgement(standing)}: expect {money} a year over {rival(standing)} from here, {costs}."
 
@@ -135,7 +135,7 @@ def _judgement(standing: Standing) -> str:
         return "The edge has faded" + ", though some is left" * standing.has_edge
     if not standing.has_edge:
         return "Any edge is in doubt" if standing.ratio > 0.1 else "There is no edge to count on"
-    if standing.is_invested and not standing.tracks:
+    if standing.includes_market:
         return "A profit is likely"
     return "An edge is likely" + ", but only if traded at once" * _is_fleeting(standing)
 

@@ -36,7 +36,7 @@ def factor_regression(
             f"An alpha needs {FEWEST_PERIODS} periods of a day or more, and the run has {len(daily)}."
         )
     calendar, theirs = Calendar.of(daily), given.frame
-    if given.calendar.frequency.step > 1.5 * calendar.frequency.step:
+    if given.calendar.is_slower_than(calendar):
         calendar, market = given.calendar.as_periods(), theirs.iloc[:, 0].to_numpy()
         daily = _compounded(daily, calendar, market)
         exposure = exposure.groupby(calendar.closes.searchsorted(exposure.index)).mean()

@@ -70,11 +70,13 @@ def recent_rows(periods_per_year: float) -> int:
 def per_risk(excess: "pd.Series[float]", periods_per_year: float) -> Floats:
     """One over the volatility around each date, so that a loud stretch does not speak for the quiet ones."""
     rows = recent_rows(YEARS_AHEAD * periods_per_year)
-    volatility = excess.rolling(rows, min_periods=2, center=True).std().to_numpy()
-    # Rolling sums leave a residue of rounding where nothing was held.
-    return np.divide(
-        1, volatility, out=np.zeros(len(excess)), where=volatility > max(1e-6 * excess.std(), FLAT)
-    )
+    volatility = above_rounding(excess.rolling(rows, min_periods=2, center=True).std(), excess)
+    return np.asarray((1 / volatility).fillna(0.0))
+
+
+def above_rounding(volatility: "pd.Series[float]", returns: "pd.Series[float]") -> "pd.Series[float]":
+    """A rolling volatility, with NaN for the residue that rolling sums leave where nothing was held."""
+    return volatility.where(volatility > max(1e-6 * returns.std(), FLAT))
 
 
 def quarters_of(scores: Floats, periods_per_year: float) -> Quarters:

@@ -11,6 +11,7 @@ from quantxcov._typing import Floats
 
 # Returns that vary by less than this differ by rounding only, and have no ratio to their risk.
 FLAT = 1e-14
+COSTS = ["spread", "impact", "borrow"]
 
 
 def statistics_of(periods: pd.DataFrame, periods_per_year: float) -> "pd.Series[float]":
@@ -32,7 +33,7 @@ def statistics_of(periods: pd.DataFrame, periods_per_year: float) -> "pd.Series[
         "max_drawdown": (1 - value / np.maximum.accumulate(value)).max(),
         "gross_exposure": periods["gross_exposure"].mean(),
         "annual_turnover": periods["turnover"].sum() / years,
-        "annual_cost": periods[["spread", "impact", "borrow"]].to_numpy().sum() / years,
+        "annual_cost": periods[COSTS].to_numpy().sum() / years,
         "break_even_bps": 1e4 * _ratio(before_spread, periods["turnover"].sum()),
         **_against(excess, periods["benchmark"].to_numpy() - cash, periods_per_year),
         **_active(net - periods["benchmark"].to_numpy(), periods_per_year),

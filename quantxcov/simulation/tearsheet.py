@@ -16,7 +16,7 @@ from quantxcov.data.frames import match_assets
 from quantxcov.data.market import YEAR
 from quantxcov.errors import InputError
 from quantxcov.simulation.exposures import factor_regression
-from quantxcov.simulation.prospects import annual_sharpe, recent_rows
+from quantxcov.simulation.prospects import above_rounding, annual_sharpe, recent_rows
 from quantxcov.simulation.statistics import FLAT
 
 if TYPE_CHECKING:
@@ -88,9 +88,8 @@ class TearSheet(_shown.Shown):
         """`sharpe`, `volatility` and `beta` to the benchmark, over the last year, or 36 rows if more."""
         periods, per_year = self._book.periods, self._book.periods_per_year
         rows, excess = recent_rows(per_year), periods["net"] - periods["cash"]
-        spread, market = excess.rolling(rows).std(), periods["benchmark"] - periods["cash"]
-        # Rolling sums leave a residue of rounding where nothing was held.
-        sharpe = excess.rolling(rows).mean() / spread.where(spread > max(1e-6 * excess.std(), FLAT))
+        sharpe = excess.rolling(rows).mean() / above_rounding(excess.rolling(rows).std(), excess)
+        market = periods["benchmark"] - periods["cash"]
         variance = market.rolling(rows, rows // 2).var()
         beta = excess.rolling(rows, rows // 2).cov(market) / variance.where(variance > FLAT**2)
         volatility = periods["net"].rolling(rows).std()

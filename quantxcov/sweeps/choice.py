@@ -16,7 +16,22 @@ from quantxcov.sweeps.grid import COST_KEYS, show_label
 from quantxcov.trading.standing import Standing
 
 CONVINCING = 0.95
-_COLUMNS = "best tries ratio luck beats_luck outlook faded past_only_profit past_only hindsight has_edge"
+
+
+class _Scenario(NamedTuple):
+    """A row of `Sweep.scenarios`, which documents it."""
+
+    best: int
+    tries: int
+    ratio: float
+    luck: float
+    beats_luck: float
+    outlook: float
+    faded: bool
+    past_only_profit: float
+    past_only: float
+    hindsight: float
+    has_edge: bool
 
 
 class Choices(NamedTuple):
@@ -48,19 +63,19 @@ def choose(table: pd.DataFrame, done: Mapping[int, Outcome], returns: pd.DataFra
         past_only, hindsight = (
             annual_sharpe(one, standing.periods_per_year) for one in (later, among[best][later.index])
         )
-        # The market's own return would pass for an edge.
-        is_judged = standing.tracks or not standing.is_invested
-        faded, has_edge = (
-            standing.fade is not None,
-            is_judged and chances[best] >= CONVINCING and standing.has_edge,
-        )
-        facts = best, len(cells), ratios[best], luck, chances[best], standing.ratio, faded
-        rows[name] = (
-            *facts,
-            later.mean() * standing.periods_per_year,
-            past_only,
-            hindsight,
-            has_edge and not past_only <= 0,
+        is_convincing = chances[best] >= CONVINCING and not past_only <= 0
+        rows[name] = _Scenario(
+            best=best,
+            tries=len(cells),
+            ratio=ratios[best],
+            luck=luck,
+            beats_luck=chances[best],
+            outlook=standing.ratio,
+            faded=standing.fade is not None,
+            past_only_profit=later.mean() * standing.periods_per_year,
+            past_only=past_only,
+            hindsight=hindsight,
+            has_edge=is_convincing and standing.has_edge and not standing.includes_market,
         )
     by_cell: dict[str, Any] = {
         "beats_luck": pd.Series(chances, dtype=float),
@@ -68,7 +83,7 @@ def choose(table: pd.DataFrame, done: Mapping[int, Outcome], returns: pd.DataFra
         "faded": table.index.isin([cell for cell, outcome in done.items() if outcome.standing.fade]),
     }
     return Choices(
-        pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="costs"), _COLUMNS.split()),
+        pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="costs"), list(_Scenario._fields)),
         pd.DataFrame(walked, returns.index),
         pd.DataFrame(by_cell, table.index),
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import show_date
 from quantxcov.forecast.accuracy import TOO_GOOD
-from quantxcov.forecast.characteristics.leaks import LEAK
+from quantxcov.forecast.characteristics.leaks import leaks_among
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.fading import SHORTEST_RECORD, Fade, fade_of
@@ -21,9 +21,8 @@ from quantxcov.simulation.prospects import (
     prospect_of,
     recent_rows,
 )
-from quantxcov.simulation.statistics import FLAT
+from quantxcov.simulation.statistics import COSTS, FLAT
 
-COSTS = ["spread", "impact", "borrow"]
 # A book is nearly empty under this gross exposure.
 EMPTY = 0.05
 # The probability of a true ratio above 0 from which an edge is called likely.
@@ -89,12 +88,21 @@ class Standing(NamedTuple):
     episode: Episode | None
 
     @property
+    def may_look_ahead(self) -> bool:
+        return self.leaks or not math.isnan(self.too_good)
+
+    @property
+    def includes_market(self) -> bool:
+        """Whether its ratios count the market's own return, which would pass for an edge."""
+        return self.is_invested and not self.tracks
+
+    @property
     def has_edge(self) -> bool:
         """One that has faded, or that rests on an episode, counts only if even its low outlook is a profit.
 
         No record counts if it may have seen the future, or if there has lately been no forecast to trade.
         """
-        if self.blind_lately > 0.5 or self.leaks or not math.isnan(self.too_good):
+        if self.blind_lately > 0.5 or self.may_look_ahead:
             return False
         is_doubted = self.fade or (self.episode and not self.episode.ratio_without > self.error)
         return self.low > 0 if is_doubted else self.chance >= _LIKELY
@@ -144,7 +152,7 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         is_invested=is_invested(book),
         is_charged=bool(costs.any()),
         lacks_cash=bool(not periods["cash"].any() and abs(periods["net_exposure"].mean()) > 0.1),
-        leaks=any(note.startswith(LEAK) for note in walk.notes),
+        leaks=bool(leaks_among(walk.notes)),
         too_good=_too_good(walk),
         periods_per_year=per_year,
         whole=float(figures[name]),

@@ -38,9 +38,8 @@ def years(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
         ax.plot(table["benchmark"], "_", color=GREEN, markeredgewidth=2, label="Benchmark")
     style.zero_line(ax)
     style.percent_axis(ax)
-    ax.set_xticks(
-        table.index[:: len(table) // 7 + 1].tolist(), list(map(str, table.index[:: len(table) // 7 + 1]))
-    )
+    ticks = table.index[:: len(table) // 7 + 1].tolist()
+    ax.set_xticks(ticks, list(map(str, ticks)))
     return style.finish(ax, "Returns by year", ylabel="Net return")
 
 

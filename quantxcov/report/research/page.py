@@ -6,11 +6,12 @@ from functools import partial
 
 import pandas as pd
 
+from quantxcov._notes import split_notes
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import summary_json
 from quantxcov.forecast.research.result import Research
 from quantxcov.report import tables
-from quantxcov.report.html import split_notes, template
+from quantxcov.report.html import template
 from quantxcov.report.research import words
 from quantxcov.report.text import number
 
@@ -35,6 +36,7 @@ def render_research(research: Research) -> str:
         )
         frames["group_ic"] = words.as_cells(research.ic_by_group.loc[shown].T, words.coefficient)
         frames["group_returns"] = words.as_cells(spreads[shown], in_bp)
+    notes, routine = split_notes(research.notes)
     return template("research.html").render(
         title=words.title(research),
         headline=words.headline(research),
@@ -42,7 +44,8 @@ def render_research(research: Research) -> str:
         paragraphs=words.findings(research),
         pictures={name: draw(getattr(research.plot, name)) for name in _FIGURES},
         tables=frames,
-        **split_notes(research.notes),
+        notes=notes,
+        routine=routine,
         settings=list(tables.settings(research.settings)),
         inputs=research.inputs,
     )

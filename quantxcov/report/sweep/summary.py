@@ -70,9 +70,8 @@ def _deciding(sweep: Sweep) -> str:
 def _flaw(sweep: Sweep, facts: dict[str, Any]) -> str:
     standing = sweep._standings[facts["best"]]
     flaws = {
-        "may have seen the future": standing.leaks or not math.isnan(standing.too_good),
-        "holds the market, and only a benchmark can tell its edge from that": standing.is_invested
-        and not standing.tracks,
+        "may have seen the future": standing.may_look_ahead,
+        "holds the market, and only a benchmark can tell its edge from that": standing.includes_market,
         f"trailed {outlook.rival(standing)}": facts["ratio"] <= 0,
         "has faded": standing.fade,
         "cannot be told from luck": not facts["beats_luck"] >= CONVINCING,
