@@ -5,11 +5,14 @@ A file passes through these modules, in order:
     sources                              path -> unpacked bytes, within the size limit
     decoding, workbooks                  bytes -> UTF-8 text
     rows, headers, tables; parquet       text, or Parquet -> the `Table`s of `cells`
+        side_by_side                     series with their own dates -> one long table
     layouts                              a table -> dates x columns, with the help of:
-        columns, fields                  which columns hold tickers, and which values
-        dates; numerals, values          cells -> dates and numbers
-        publishers, goyal_welch          units, missing codes and transforms
+        candles, delistings              names for bare bars; a stock's last return
+        columns, identifiers, fields     which columns hold assets, and which values
+        keys, dates; values, numerals    cells -> assets, dates and numbers
+        publishers, goyal_welch          units, codes and transforms
 
+`vendors` is the table of what each vendor does, and `vocabulary` has the words that anyone may use.
 `reader`, `characteristics`, `holdings` and `universes` drive them; `weight_lists` reads holdings that have no
 dates. Each step appends to a list of `notes`, which become warnings at the end; `messages` words them.
 `yahoo` stands apart.

@@ -4,18 +4,20 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
+import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Integers
+from quantxcov._typing import Floats, Integers, Mask
 from quantxcov.errors import InputError
 from quantxcov.files.headers import Header
 from quantxcov.files.numerals import MISSING
 from quantxcov.files.rows import Row, Run
 from quantxcov.files.sources import check_cells
+from quantxcov.files.vendors import ANYONE, Vendor, is_among
 
 SAMPLE_ROWS = 50
 _SAMPLE_CELLS = 20_000
@@ -41,7 +43,7 @@ class Cells(Protocol):
     def texts(self, columns: Sequence[int]) -> pd.DataFrame:
         """The cells as written."""
 
-    def plain(self, columns: Sequence[int], decimal: str) -> pd.DataFrame:
+    def plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str] = MISSING) -> pd.DataFrame:
         """The cells parsed quickly. Only the columns that come out numeric can be trusted."""
 
 
@@ -55,14 +57,34 @@ class Table:
     codes: Integers
     lines: Integers
     cells: Cells
-    french: bool = False
-    """Whether it is from Kenneth French's library, where the title and the place tell the units."""
+    vendor: Vendor = ANYONE
     title: str = ""
     first: bool = True
+    delistings: dict[int, tuple[Floats, bool]] = field(default_factory=dict)
+    """For a column of returns: each row's delisting return, and whether a return already includes it."""
 
     def label(self, column: int) -> str:
         text = self.header.labels.cell(column) if self.header else f"column {column + 1}"
         return "" if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", text) else text
+
+    def meaning(self, column: int) -> str | None:
+        """The field that the column's label names, if any."""
+        return self.vendor.meaning(self.label(column))
+
+    def columns_among(self, words: str) -> list[int]:
+        return [column for column in range(self.cells.width) if is_among(self.label(column), words)]
+
+    def only(self, kept: Mask) -> Self:
+        """With these rows alone, and only the stamps that they use."""
+        codes, used = pd.factorize(self.codes[kept])
+        return replace(
+            self,
+            stamps=[self.stamps[code] for code in used],
+            codes=codes,
+            lines=self.lines[kept],
+            cells=self.cells if kept.all() else _SomeCells(self.cells, kept),
+            delistings={at: (values[kept], included) for at, (values, included) in self.delistings.items()},
+        )
 
 
 @dataclass
@@ -72,6 +94,21 @@ class Entry:
     title: str
     span: str
     load: Callable[[list[str]], Table]
+
+
+class _SomeCells:
+    def __init__(self, cells: Cells, kept: Mask) -> None:
+        self._cells, self._rows = cells, np.flatnonzero(kept)
+        self.separator, self.width, self.sample = cells.separator, cells.width, cells.sample
+
+    def texts(self, columns: Sequence[int]) -> pd.DataFrame:
+        return self._some(self._cells.texts(columns))
+
+    def plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str] = MISSING) -> pd.DataFrame:
+        return self._some(self._cells.plain(columns, decimal, missing))
+
+    def _some(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.iloc[self._rows].reset_index(drop=True) if len(frame) else frame
 
 
 class TextCells:
@@ -95,13 +132,13 @@ class TextCells:
     def texts(self, columns: Sequence[int]) -> pd.DataFrame:
         return self._read(self._data, columns, dtype=object, na_filter=False)
 
-    def plain(self, columns: Sequence[int], decimal: str) -> pd.DataFrame:
+    def plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str] = MISSING) -> pd.DataFrame:
         if decimal == self.separator:
             return pd.DataFrame(columns=list(columns), dtype=object)
         # pandas' own decimal="," would still take 1.234 for a fraction.
         data = self._data.translate(_SWAP_MARKS) if decimal == "," else self._data
-        missing = MISSING if decimal == "." else {word.translate(_SWAP_MARKS) for word in MISSING}
-        return self._read(data, columns, na_values=list(missing), keep_default_na=False, **_EXACT)
+        words = missing if decimal == "." else {word.translate(_SWAP_MARKS) for word in missing}
+        return self._read(data, columns, na_values=list(words), keep_default_na=False, **_EXACT)
 
     def _read(self, data: bytes, columns: Sequence[int], **settings: Any) -> pd.DataFrame:
         stream = io.BytesIO(data)

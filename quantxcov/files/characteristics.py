@@ -2,7 +2,8 @@
 
 import os
 import re
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ import pandas as pd
 from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files import columns as roles
+from quantxcov.files import delistings, identifiers
 from quantxcov.files.cells import Table
 from quantxcov.files.dates import split_date
-from quantxcov.files.layouts import dates_of_rows, join_date_columns, tickers_of_rows
+from quantxcov.files.keys import dates_of_rows, tickers_of_rows
+from quantxcov.files.layouts import prepare
 from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
 from quantxcov.files.numerals import is_missing, is_number
 from quantxcov.files.options import Options
+from quantxcov.files.publishers import add_delistings, decode_values
 from quantxcov.files.reader import read_cells
 from quantxcov.files.sources import as_path
 from quantxcov.files.values import read_numbers
@@ -50,7 +54,8 @@ def read_characteristics(
     such as sector or sic, are categories. Further identifiers and dates are left out, with a `DataWarning`.
 
     Args:
-        identifier: The column that names the assets. Default: a permanent number, or else the ticker.
+        identifier: The column that names the assets, or several with commas between. Default: a permanent
+            number, or else the ticker.
         table, date_format, dayfirst, decimal, encoding: As in `read_table`.
 
     Examples:
@@ -64,56 +69,63 @@ def read_characteristics(
         (['value'], {'A': 0.02, 'B': -0.01})
     """
     options = Options(
-        table=table, date_format=date_format, dayfirst=dayfirst, decimal=decimal, encoding=encoding
+        table=table,
+        identifier=identifier,
+        date_format=date_format,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
     )
     notes: list[str] = []
     with naming(location := as_path(path)):
-        frame = _arranged(read_cells(location, options, notes), identifier, options, notes)
+        frame = _arranged(read_cells(location, options, notes), options, notes)
     warn_of(notes, location)
     return frame
 
 
-def _arranged(table: Table, identifier: str | None, options: Options, notes: list[str]) -> pd.DataFrame:
+def _arranged(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     if table.header is None:
         raise InputError("there is no header. Name the columns: date, asset, and each characteristic.")
-    table, columns = join_date_columns(table, roles.data_columns(table, notes))
+    table, columns = prepare(table, options, notes)
     roles.check_distinct([as_name(table.label(column)) for column in columns], "Rename or delete one.")
     dates, rows = dates_of_rows(table, options, notes)
-    columns.remove(asset := _asset_column(table, columns, identifier, options))
-    assets, places = tickers_of_rows(table, asset)
+    named_by = _asset_columns(table, columns, options)
+    # What a delisting brought is in the returns now, and is nothing to forecast from.
+    columns = [at for at in columns if at not in named_by and table.meaning(at) not in delistings.MEANINGS]
+    assets, places = tickers_of_rows(table, named_by)
     roles.note_lookalikes(assets, notes)
     if keys := [column for column in columns if _is_key(table, column)]:
         notes.append(
-            f"the assets are named by {quote(table.label(asset))} and dated by "
+            f"the assets are named by {quote_some([table.label(at) for at in named_by])} and dated by "
             f"{quote(table.label(table.date_column))}. Left out the other identifiers and dates: "
             f"{quote_some([table.label(column) for column in keys])}."
         )
+    others = columns
     if not (columns := [column for column in columns if column not in keys]):
         raise InputError("there are dates and assets, but no column of values.")
     values = _columns(table, columns, options, notes)
     index = pd.MultiIndex.from_arrays([dates[rows], pd.Index(assets)[places]], names=["date", "asset"])
     frame = pd.DataFrame({as_name(table.label(at)): values[at] for at in columns}, index, copy=False)
-    return _without_repeats(frame, table, notes) if index.has_duplicates else frame
+    if not index.has_duplicates:
+        return frame
+    return _without_repeats(
+        frame, table, partial(identifiers.remedy_for_repeats, table, named_by, others, rows), notes
+    )
 
 
-def _asset_column(table: Table, columns: list[int], identifier: str | None, options: Options) -> int:
+def _asset_columns(table: Table, columns: list[int], options: Options) -> list[int]:
     labels = [table.label(column) for column in columns]
-    if identifier is not None:
-        found = next(
-            (at for at, one in enumerate(labels) if simplify(one) == simplify(str(identifier))), None
-        )
-    else:
-        found = identifier_among(labels)
-    if found is not None:
-        return columns[found]
-    guess = None if identifier else roles.ticker_column(table, columns, replace(options, layout=None))
-    if guess is None:
-        wanted = quote(str(identifier)) if identifier else "known to name the assets"
+    if (
+        not (options.identifier or table.vendor.identifiers)
+        and (found := identifier_among(labels)) is not None
+    ):
+        return [columns[found]]
+    if not (named_by := identifiers.asset_columns(table, columns, options)):
         raise InputError(
-            f"no column is {wanted}. The file needs a row for each date and asset. Choose with "
-            f"{spell('identifier')} among {quote_some(labels, 20)}."
+            "no column is known to name the assets. The file needs a row for each date and asset. Choose "
+            f"with {spell('identifier')} among {quote_some(labels, 20)}."
         )
-    return guess
+    return named_by
 
 
 def _is_key(table: Table, column: int) -> bool:
@@ -130,12 +142,17 @@ def _is_key(table: Table, column: int) -> bool:
 def _columns(table: Table, columns: list[int], options: Options, notes: list[str]) -> dict[int, Any]:
     kinds = table.cells.plain(columns, options.decimal or ".").dtypes
     unsure = [
-        at for at in columns if kinds.get(at, np.dtype(object)).kind not in "fiu" or _is_group(table, at)
+        at
+        for at in columns
+        if (kinds.get(at, np.dtype(object)).kind not in "fiu" or _is_group(table, at))
+        and table.meaning(at) not in table.vendor.missing_numbers
     ]
     texts = table.cells.texts(unsure) if unsure else pd.DataFrame()
     found = {at: words for at in unsure if (words := _as_words(texts[at], _is_group(table, at))) is not None}
     if numeric := [column for column in columns if column not in found]:
         numbers = read_numbers(table, numeric, options, notes).values
+        decode_values(table, numbers, numeric, notes)
+        add_delistings(table, numbers, numeric, notes)
         found |= dict(zip(numeric, numbers.T, strict=True))
         if (coded := ((numbers == -99.99) | (numbers == -999)).sum(axis=0)).any():
             names = [table.label(column) for column, count in zip(numeric, coded, strict=True) if count]
@@ -162,15 +179,16 @@ def _as_words(texts: "pd.Series[str]", is_group: bool) -> Any:
     return pd.Categorical(names).take(codes)
 
 
-def _without_repeats(frame: pd.DataFrame, table: Table, notes: list[str]) -> pd.DataFrame:
+def _without_repeats(
+    frame: pd.DataFrame, table: Table, advise: Callable[[], str], notes: list[str]
+) -> pd.DataFrame:
     is_new = ~frame.set_axis(range(frame.shape[1]), axis=1).reset_index().duplicated().to_numpy()
     if (kept := frame.index[is_new]).has_duplicates:
         date, asset = key = kept[kept.duplicated()][0]
         first, second = table.lines[is_new][kept.isin([key])][:2]
         raise InputError(
             f"duplicate date: rows {first} and {second} are both for {quote(asset)} on {date:%Y-%m-%d}, with "
-            f"different values. Keep one row for each date and asset, or choose another column of assets "
-            f"with {spell('identifier')}."
+            f"different values. {advise()}"
         )
     notes.append(f"merged identical duplicate rows ({int((~is_new).sum())}).")
     return frame[is_new]

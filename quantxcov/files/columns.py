@@ -6,15 +6,15 @@ from collections.abc import Iterable
 
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
-from quantxcov.files.dates import split_date
-from quantxcov.files.fields import fields_by_ticker, is_price_export, pick_field
+from quantxcov.files.dates import Stamp, split_date
+from quantxcov.files.fields import fields_by_ticker, is_price_export, list_fields, pick_field
 from quantxcov.files.messages import quote, quote_some, spell
-from quantxcov.files.numerals import is_missing, is_number
+from quantxcov.files.numerals import is_error, is_missing, is_number
 from quantxcov.files.options import Options
+from quantxcov.files.vendors import matches
 from quantxcov.files.vocabulary import (
     RETURN,
     ROW_NUMBER,
-    TICKER,
     as_name,
     field_of,
     is_date_label,
@@ -31,17 +31,25 @@ def counts_rows(cells: list[str]) -> bool:
     return numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
-def data_columns(table: Table, notes: list[str]) -> list[int]:
-    """The named columns other than the dates and row numbers."""
+def data_columns(table: Table, options: Options, notes: list[str]) -> list[int]:
+    """The named columns other than dates, row numbers, failed requests and what the vendor's entry bars."""
     width = table.cells.width
     columns = [column for column in range(width) if column != table.date_column]
     numbering = [column for column in {*columns[:3], *columns[-1:]} if _is_row_number(table, column)]
     if numbering:
         notes.append(f"left out column {min(numbering) + 1}, which numbers the rows.")
     columns = [column for column in columns if column not in numbering]
-    if unnamed := [column for column in columns if not table.label(column)]:
-        _check_empty(table, unnamed)
-    if not (columns := [column for column in columns if table.label(column)]):
+    if unnamed := [at for at in columns if not table.label(at) or is_error(table.label(at))]:
+        _check_empty(table, unnamed, notes)
+    columns = sorted(set(columns) - set(unnamed))
+    for pattern, reason in table.vendor.left_out.items():
+        barred = [
+            at for at in columns if matches(pattern, label := table.label(at)) and label != options.field
+        ]
+        if barred:
+            notes.append(f"left out {quote_some([table.label(at) for at in barred])}: {reason}.")
+            columns = [column for column in columns if column not in barred]
+    if not columns:
         raise InputError("there are dates but no columns of values.")
     return columns
 
@@ -58,7 +66,7 @@ def _is_row_number(table: Table, column: int) -> bool:
     return len(sample) > 1 and counts_rows([cell.strip() for cell in table.cells.texts([column])[column]])
 
 
-def _check_empty(table: Table, unnamed: list[int]) -> None:
+def _check_empty(table: Table, unnamed: list[int], notes: list[str]) -> None:
     texts = table.cells.texts(unnamed)
     for column in unnamed:
         for line, text in zip(table.lines, texts[column], strict=True):
@@ -67,57 +75,39 @@ def _check_empty(table: Table, unnamed: list[int]) -> None:
                     f"row {line} has {quote(text.strip())} in column {column + 1}, which has no name in the "
                     "header. Name the column, or put quotes around cells that contain the separator."
                 )
+    said = {at: next(filter(is_error, [*texts[at].unique(), table.label(at)]), "") for at in unnamed}
+    if failed := [column for column in unnamed if said[column]]:
+        notes.append(
+            f"left out {len(failed)} series that the vendor could not give. Column "
+            f"{failed[0] + 1} says {quote(said[failed[0]].strip())}."
+        )
 
 
-def _has_words(table: Table, column: int) -> bool:
+def has_words(table: Table, column: int) -> bool:
     """Whether the top of the column is mostly text, not numbers with a stray word."""
     cells = [cell for row in table.cells.sample if not is_missing(cell := row.cell(column))]
+    if table.meaning(column):
+        cells = [cell for cell in cells if cell not in table.vendor.missing_words]
     return 2 * sum(not is_number(cell) for cell in cells) > len(cells)
-
-
-def _has_zero_codes(table: Table, column: int) -> bool:
-    return any(re.fullmatch(r"0+[1-9]\d*", row.cell(column)) for row in table.cells.sample)
-
-
-def ticker_column(table: Table, columns: list[int], options: Options) -> int | None:
-    """The column of tickers if the table is long, and None if it is not."""
-    if options.layout == "wide" or (table.header and table.header.fields):
-        return None
-    if len(columns) < 2:
-        if options.layout == "long":
-            raise InputError(f"{spell('layout', 'long')} needs columns of dates, tickers and values.")
-        return None
-    repeats = len(table.stamps) < len(table.codes)
-    for column in columns:
-        # ID and CODE can be tickers in a wide table, so a name alone proves nothing.
-        if simplify(table.label(column)) in TICKER:
-            cells = [row.cell(column) for row in table.cells.sample]
-            codes = all(cell.isalnum() for cell in cells)
-            certain = simplify(table.label(column)) in ("ticker", "symbol", "permno")
-            if (
-                certain
-                or _has_words(table, column)
-                or (codes and (repeats or len(set(cells)) == 1 < len(cells)))
-            ):
-                return column
-    if options.layout == "long" or len(table.codes) >= 1.5 * len(table.stamps):
-        worded = (
-            column for column in columns[:10] if _has_words(table, column) or _has_zero_codes(table, column)
-        )
-        return next(worded, columns[0] if options.layout == "long" else None)
-    return None
 
 
 def long_value_column(table: Table, columns: list[int], options: Options, notes: list[str]) -> int:
     """The one column of a long table that is spread over the tickers."""
-    numeric = [column for column in columns if not _has_words(table, column)] or columns
+    numeric = [column for column in columns if not has_words(table, column)] or columns
     if options.field is None and len(numeric) == 1:
         return numeric[0]
     named = [(table.label(column), column) for column in (columns if options.field else numeric)]
     labels = [label for label, _ in named]
-    if options.field is None and RETURN & set(map(simplify, labels)) and not is_price_export(labels):
-        raise InputError(f"the values could be {quote_some(labels, 20)}: choose one with {spell('field')}.")
-    return next(iter(pick_field({"": named}, options.field, notes).values()))
+    is_settled = is_price_export(labels) or "return" in map(table.meaning, numeric)
+    if options.field is None and RETURN & set(map(simplify, labels)) and not is_settled:
+        choices = list_fields(labels, table.vendor)
+        raise InputError(f"the values could be {choices}: choose one with {spell('field')}.")
+    column = pick_field({"": named}, options.field, notes, table.vendor)[""]
+    if options.field is None and table.meaning(column) == "return":
+        notes.append(
+            f"read the returns, {quote(table.label(column))}; {spell('field')} picks another column."
+        )
+    return column
 
 
 def wide_value_columns(
@@ -126,12 +116,11 @@ def wide_value_columns(
     """The name and position of each column to keep. `alone` is False for one file among several."""
     fields = fields_by_ticker(table, columns, stem, options)
     if fields:
-        return pick_field(fields, options.field, notes)
+        return pick_field(fields, options.field, notes, table.vendor)
     if options.field is not None:
         named = [(as_name(table.label(column)), column) for column in columns]
-        columns = list(pick_field({"": named}, options.field, notes).values())
-    _check_one_calendar(table, columns)
-    columns = _without_comments(table, columns, notes)
+        columns = list(pick_field({"": named}, options.field, notes, table.vendor).values())
+    columns = _without_comments(table, _without_dates(table, columns, notes), notes)
     if len(columns) == 1 and not (alone and table.header):
         if field_of(table.label(columns[0])) == "close" and options.field is None:
             return pick_field({stem: [(table.label(columns[0]), columns[0])]}, None, notes)
@@ -156,15 +145,36 @@ def note_lookalikes(tickers: list[str], notes: list[str]) -> None:
         notes.append(f"these look alike, but were read as different assets: {quote_some(alike)}.")
 
 
-def _check_one_calendar(table: Table, columns: list[int]) -> None:
-    """Refuse 'Date, A, Date, B', where the values of B would be put on the dates of A."""
+def _without_dates(table: Table, columns: list[int], notes: list[str]) -> list[int]:
+    """Leave out a column that spells each row's date again. Other dates may belong to some values."""
+    sample, repeats = table.cells.sample, []
     for column in columns:
-        stamp = split_date(table.cells.sample[0].cell(column)) if is_date_label(table.label(column)) else None
-        if stamp and stamp.kind in ("day", "open", "month"):
+        label, first = table.label(column), sample[0].cell(column)
+        stamp = split_date(first) if is_date_label(label) or not is_number(first) else None
+        if not stamp or stamp.kind not in ("day", "open", "month", "quarter", "serial"):
+            continue
+        if all(
+            _agree(split_date(row.cell(table.date_column)), split_date(row.cell(column))) for row in sample
+        ):
+            repeats.append(column)
+        elif stamp.kind != "serial" or simplify(label).startswith("date"):
             raise InputError(
-                f"column {column + 1}, {quote(table.label(column))}, holds dates too. Keep one column of "
-                "dates, or save each series in a file of its own and give their folder."
+                f"column {column + 1}, {quote(label)}, holds dates too. Keep the one on which the values "
+                "were known, or put each series directly to the right of its own dates."
             )
+    if repeats:
+        notes.append(f"left out {quote_some([table.label(at) for at in repeats])}: it is the date again.")
+    return [column for column in columns if column not in repeats]
+
+
+def _agree(date: Stamp | None, other: Stamp | None) -> bool:
+    """Whether `other` is the same day, or the month or quarter that holds it."""
+    if date is None or other is None or date.year % 100 != other.year % 100:
+        return False
+    months = {date.month, date.day} if date.kind == "open" else {date.month}
+    if other.kind == "quarter":
+        return other.month in {(month + 2) // 3 for month in months}
+    return other.month in months if other.kind == "month" else {*date[2:]} == {*other[2:]}
 
 
 def _without_comments(table: Table, columns: list[int], notes: list[str]) -> list[int]:
@@ -173,7 +183,7 @@ def _without_comments(table: Table, columns: list[int], notes: list[str]) -> lis
     worded = [
         column
         for column in columns
-        if not any(_has_digits(row.cell(column)) for row in sample) and _has_words(table, column)
+        if not any(_has_digits(row.cell(column)) for row in sample) and has_words(table, column)
     ]
     if not worded:
         return columns

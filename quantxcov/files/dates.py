@@ -15,6 +15,9 @@ from quantxcov.files.vocabulary import DATE_FILLER, MONTH_NUMBER, simplify
 
 # The years that every supported pandas can hold.
 _YEARS = range(1678, 2262)
+_SPREADSHEET_ORIGIN = date(1899, 12, 30)
+# After New York opens and before it closes, which is when days begin in Asia.
+_AFTERNOON = range(15 * 3600, 19 * 3600)
 _YEAR = r"(?P<y>(?:1[7-9]|2[01])\d\d)"
 _TIME = re.compile(
     r"(?:T|[ ,]+)(?P<hour>\d\d?):\d\d[\d:.]*(?: ?[ap]\.?m\.?)?"
@@ -29,7 +32,8 @@ _SPELLINGS = [
         ("day", rf"[\d-]{{10}}/{_YEAR}-(?P<m>\d\d)-(?P<d>\d\d)"),  # a pandas weekly period
         ("open", r"(?P<d>\d\d?)[-/.] ?(?P<m>\d\d?)[-/.] ?(?P<y>\d{4}|\d\d)\.?"),
         ("month", rf"{_YEAR}(?:[-/]|-?M|[年년] ?)(?P<m>\d\d?)[月월]?"),
-        ("month", rf"{_YEAR}[.:]?(?P<m>0[1-9]|1[0-2])(?:\.0)?"),
+        ("month", rf"{_YEAR}[.,:]?(?P<m>0[1-9]|1[0-2])(?:\.0)?"),
+        ("tenth", rf"{_YEAR}[.,](?P<m>1)"),  # 1871.10, once it has been a number
         ("month", rf"(?P<m>\d\d?(?=[-/])|0[1-9]|1[0-2])[-/.]{_YEAR}"),
         ("quarter", rf"{_YEAR}[-/:. ]?Q(?P<m>[1-4])"),
         ("quarter", rf"Q(?P<m>[1-4])[-/ ]?{_YEAR}"),
@@ -61,6 +65,8 @@ def _split_trimmed(text: str, date_format: str | None) -> Stamp | None:
     if date_format and (stamp := _split_by_format(text, date_format)):
         return stamp
     text = _TIME.sub("", text)
+    if re.fullmatch(r"\d{4}\.\d\d(0{6}|9{6})\d+", text):  # a year and month that a formula added up
+        text = f"{float(text):.2f}"
     for kind, pattern in _SPELLINGS:
         if match := pattern.fullmatch(text):
             parts = match.groupdict()
@@ -69,6 +75,8 @@ def _split_trimmed(text: str, date_format: str | None) -> Stamp | None:
 
 
 def _split_by_format(text: str, date_format: str) -> Stamp | None:
+    if date_format == "%s":  # strptime lacks it
+        return stamp if (stamp := split_date(text)) and stamp.kind == "epoch" else None
     try:
         moment = datetime.strptime(text, date_format)
     except (ValueError, re.error):
@@ -103,8 +111,9 @@ def parse_dates(
         return InputError(f"row {row_of(position)}: {quote(texts[position].strip())} {cause}")
 
     stamps, spelling = [], options.date_format
-    for position, text in enumerate(texts):
-        if stamp := _split_by_format(text.strip(), spelling) if spelling else split_date(text):
+    for position, text in enumerate(_with_octobers(texts)):
+        stamp = _split_by_format(text.strip(), spelling) if spelling else split_date(text)
+        if stamp and stamp.kind != "tenth":
             stamps.append(stamp)
         elif spelling:
             raise refuse(position, f"does not match {spell('date_format', spelling)}.")
@@ -137,6 +146,19 @@ def parse_dates(
             "time zone. They would then be dated a day before they were known: save the exchange's own dates."
         )
     return days
+
+
+def _with_octobers(texts: Sequence[str]) -> Sequence[str]:
+    """1871.1 is October where the other months are written with two digits, as 1871.09 and 1871.11."""
+    months = {match[1] for text in texts if (match := re.fullmatch(r"\s*\d{4}[.,](\d\d?)\s*", text))}
+    if "10" in months or {month for month in months if len(month) == 1} != {"1"} or len(months) == 1:
+        return texts
+    return [re.sub(r"^\s*(\d{4}[.,]1)\s*$", r"\g<1>0", text) for text in texts]
+
+
+def serial_day(count: int) -> date:
+    """The day that a spreadsheet means by a number."""
+    return _SPREADSHEET_ORIGIN + timedelta(count)
 
 
 def _days_pass_for_years(stamps: list[Stamp]) -> bool:
@@ -172,7 +194,7 @@ def _settle_numbers(stamps: list[Stamp], label: str, notes: list[str]) -> list[S
     if kinds == {"serial"} and all(1 <= stamp.day % 10 <= 4 and stamp.day < 22000 for stamp in stamps):
         return [Stamp("quarter", stamp.day // 10, stamp.day % 10, 0) for stamp in stamps]
     counts = {
-        "serial": (date(1899, 12, 30), 1, "a spreadsheet's day counts"),
+        "serial": (_SPREADSHEET_ORIGIN, 1, "a spreadsheet's day counts"),
         "epoch": (date(1970, 1, 1), 86400, "Unix times, in UTC"),
     }
     for kind, (origin, per_day, meaning) in counts.items():
@@ -182,6 +204,11 @@ def _settle_numbers(stamps: list[Stamp], label: str, notes: list[str]) -> list[S
             notes.append(
                 f"the numbers under {quote(label)} were read as {meaning}: {min(days)} to {max(days)}."
             )
+            if kind == "epoch" and all(stamp.day % per_day in _AFTERNOON for stamp in stamps):
+                notes.append(
+                    "the times are late in the UTC day. If they are when each bar opens, rows are dated a "
+                    "day before their close is known: save the times at which the bars close."
+                )
             return [Stamp("day", day.year, day.month, day.day) for day in days]
     return [stamp._replace(kind="number") if stamp.kind in counts else stamp for stamp in stamps]
 

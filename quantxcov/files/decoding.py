@@ -54,8 +54,6 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _check_is_text(data: bytes) -> None:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV.")
     if b"\x00" in data or _CONTROL.search(data, 0, _SAMPLE):
         raise InputError("this is binary data, not CSV, text, xlsx or Parquet. Save it as one of those.")
 

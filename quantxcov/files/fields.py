@@ -3,28 +3,34 @@
 import re
 from collections import defaultdict
 
+import numpy as np
+import pandas as pd
+
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
+from quantxcov.files.keys import tickers_of_rows
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.options import Options
-from quantxcov.files.vocabulary import as_name, field_of, simplify
+from quantxcov.files.vendors import ANYONE, Vendor, matches
+from quantxcov.files.vocabulary import FIELD, RETURN, as_name, simplify
 
+_LISTED = 20
 Fields = dict[str, list[tuple[str, int]]]
 """For each ticker, the name and position of each of its columns."""
 
 
 def fields_by_ticker(table: Table, columns: list[int], stem: str, options: Options) -> Fields | None:
     """The columns of a price export by ticker, or None for a plain wide table."""
-    labels = [table.label(column) for column in columns]
+    labels, vendor = [table.label(column) for column in columns], table.vendor
     if table.header and (names := table.header.fields):
         pairs = [(label, names.cell(column)) for label, column in zip(labels, columns, strict=True)]
     elif options.layout == "wide":
         return None
-    elif is_price_export(labels):
+    elif is_price_export(labels, vendor):
         pairs = [(stem, label) for label in labels]
-    else:
-        pairs = [pair for label in labels if (pair := _split_label(label))]
-        if len(pairs) < len(labels) or not is_price_export(sorted({name for _, name in pairs})):
+    elif not (pairs := _split_as_vendor(labels, vendor, options.field)):
+        pairs = [pair for label in labels if (pair := _split_label(label, vendor))]
+        if len(pairs) < len(labels) or not is_price_export(sorted({name for _, name in pairs}), vendor):
             return None
     fields: Fields = defaultdict(list)
     for (ticker, name), column in zip(pairs, columns, strict=True):
@@ -32,38 +38,72 @@ def fields_by_ticker(table: Table, columns: list[int], stem: str, options: Optio
     return fields
 
 
-def is_price_export(labels: list[str]) -> bool:
+def is_price_export(labels: list[str], vendor: Vendor = ANYONE) -> bool:
     """LOW and OPEN are tickers too, so it takes a close beside other fields, or a whole bar."""
-    known = [field for label in labels if (field := field_of(label))]
+    known = [field for label in labels if (field := vendor.meaning(label))]
     if {"open", "high", "low"} <= set(known) and {"close", "adjclose", "price"} & set(known):
+        return True
+    if len(labels) > 1 and any(matches(vendor.mnemonic, one) and vendor.meaning(one) for one in labels):
         return True
     return bool({"close", "adjclose"} & set(known)) and len(set(known)) > 1 and 2 * len(known) > len(labels)
 
 
-def _split_label(label: str) -> tuple[str, str] | None:
+def _split_as_vendor(labels: list[str], vendor: Vendor, wanted: str | None) -> list[tuple[str, str]]:
+    """'VOD(RI)' as ('VOD', 'RI'), if an asset has several fields or one is asked for."""
+    found = [matches(vendor.label, label) for label in labels]
+    # With no field named, a vendor sends the price.
+    pairs = [
+        (one["asset"], one["field"]) if one else (label, "Price")
+        for one, label in zip(found, labels, strict=True)
+    ]
+    has_several = len(set(pairs)) > len({asset for asset, _ in pairs})
+    is_asked = wanted is not None and simplify(wanted) not in map(simplify, labels)
+    return pairs if any(found) and (has_several or is_asked) else []
+
+
+def rows_of_one_field(
+    table: Table, named_by: list[int], others: list[int], options: Options, notes: list[str]
+) -> Table | None:
+    """Of a long table that names each row's field in a column, the rows of the field that is wanted."""
+    words = [simplify(table.label(column)) for column in others]
+    column = next((at for at, word in zip(others, words, strict=True) if word in FIELD), None)
+    if column is None or simplify(options.field or "?") in words:
+        return None
+    assets, places = tickers_of_rows(table, named_by)
+    codes, names = pd.factorize(table.cells.texts([column])[column].str.strip())
+    pairs = places * len(names) + codes
+    fields: Fields = defaultdict(list)
+    for pair in pd.unique(pairs):
+        fields[assets[pair // len(names)]].append((names[pair % len(names)], pair))
+    return table.only(np.isin(pairs, list(pick_field(fields, options.field, notes, table.vendor).values())))
+
+
+def _split_label(label: str, vendor: Vendor) -> tuple[str, str] | None:
     """'AAPL.Close', 'Close_AAPL' or "('Close', 'AAPL')" as (ticker, field)."""
     label = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1_\2", label[:80])
     cuts = [(label[: cut.start()], label[cut.end() :]) for cut in re.finditer(r"[._ ]", label)]
-    pairs = [(left, right) for left, right in cuts if field_of(right)]
-    pairs += [(right, left) for left, right in reversed(cuts) if field_of(left)]
+    pairs = [(left, right) for left, right in cuts if vendor.meaning(right)]
+    pairs += [(right, left) for left, right in reversed(cuts) if vendor.meaning(left)]
     # The longest field wins: 'Adj Close' over 'Close', and 'Close_LOW' is the close of LOW.
     return max(pairs, key=lambda pair: (not pair[1].isupper(), len(pair[1])), default=None)
 
 
-def pick_field(fields: Fields, wanted: str | None, notes: list[str]) -> dict[str, int]:
+def pick_field(
+    fields: Fields, wanted: str | None, notes: list[str], vendor: Vendor = ANYONE
+) -> dict[str, int]:
     """One column for each ticker: the field that is `wanted`, or else the best price."""
     chosen, unadjusted = {}, []
     for ticker, named in fields.items():
-        matches = _matches(named, wanted)
-        if len(matches) != 1:
+        found = _matching(named, wanted, vendor)
+        if len(found) != 1:
             owner = f" of {quote(ticker)}" if len(fields) > 1 else ""
-            problem = "duplicate columns match" if matches else "no column matches"
+            problem = "duplicate columns match" if found else "no column matches"
             raise InputError(
                 f"{problem} {quote(wanted) if wanted else 'a price'}. The columns{owner} are "
-                f"{quote_some([name for name, _ in named], 20)}: choose one with {spell('field')}."
+                f"{list_fields([name for name, _ in named], vendor)}: choose one with {spell('field')}."
             )
-        name, chosen[ticker] = matches[0]
-        if wanted is None and field_of(name) in ("close", "price"):
+        name, chosen[ticker] = found[0]
+        if wanted is None and vendor.meaning(name) in ("close", "price"):
             unadjusted.append((ticker, name))
     if unadjusted:
         some = (
@@ -78,16 +118,27 @@ def pick_field(fields: Fields, wanted: str | None, notes: list[str]) -> dict[str
     return chosen
 
 
-def _matches(named: list[tuple[str, int]], wanted: str | None) -> list[tuple[str, int]]:
+def list_fields(labels: list[str], vendor: Vendor) -> str:
+    """The choices for a message. Returns and prices come first, since a long list is cut short."""
+    likely = (*vendor.default.split(), "volume")
+    ranked = sorted(labels, key=lambda one: not (simplify(one) in RETURN or vendor.meaning(one) in likely))
+    return quote_some(labels if len(labels) <= _LISTED else ranked, _LISTED)
+
+
+def _matching(named: list[tuple[str, int]], wanted: str | None, vendor: Vendor) -> list[tuple[str, int]]:
     if wanted is None:
-        meanings, found = ["adjclose", "close", "price"], named if len(named) == 1 else []
+        # A bar is read for its price, whatever else the vendor has.
+        usual = ANYONE if is_price_export([name for name, _ in named]) else vendor
+        meanings, found = usual.default.split(), named if len(named) == 1 else []
     else:
-        meaning = field_of(wanted)
+        meaning = vendor.meaning(wanted) or ("return" if simplify(wanted) in RETURN else None)
         meanings = ["close", "price"] if meaning == "close" else [meaning] if meaning else []
         found = [pair for pair in named if pair[0] == wanted]
         found = found or [pair for pair in named if simplify(pair[0]) == simplify(wanted)]
+        if found:
+            return found
     for meaning in meanings:
-        found = found or [pair for pair in named if field_of(pair[0]) == meaning]
-    if wanted is None and len(found) > 1:  # 'Close' beside 'Last'
-        return [pair for pair in found if simplify(pair[0]) != "last"] or found
+        found = found or [pair for pair in named if vendor.meaning(pair[0]) == meaning]
+    if len(found) > 1:  # 'Close' beside 'Last', or a return with and without taxes
+        return [pair for pair in found if not re.match("last|.*net", simplify(pair[0]))] or found
     return found

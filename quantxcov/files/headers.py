@@ -1,12 +1,18 @@
 """Find the header among the rows above a table's first date."""
 
 import re
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 from quantxcov.files.dates import split_date
-from quantxcov.files.numerals import is_number
+from quantxcov.files.numerals import is_error, is_number
 from quantxcov.files.rows import Row
-from quantxcov.files.vocabulary import TICKER, field_of, is_date_label, simplify
+from quantxcov.files.vendors import ANYONE, Vendor, is_among, matches, vendor_of_header
+from quantxcov.files.vocabulary import TICKER, is_date_label, simplify
+
+_UNFINISHED = re.compile(
+    r"\d\d?:\d\d[\d:]*( ?[ap]\.?m\.?)?( [a-z]{1,4})?|today|live|now|latest|#NAME\?|#N/A( N/A)?", re.I
+)
 
 
 @dataclass
@@ -22,11 +28,18 @@ class Header:
     """Rows between the header and the first date."""
     rival: Row | None = None
     """A row just above that could as well be the header."""
+    vendor: Vendor = ANYONE
 
 
 def has_numbers(row: Row, column: int) -> bool:
     """Whether `row` has a number outside the date column."""
     return any(is_number(cell) for cell in row.others(column))
+
+
+def is_unfinished(row: Row, column: int) -> bool:
+    """Whether the row has numbers but no date yet: a live quote, or a formula that did not run."""
+    cell = row.cell(column)
+    return bool(_UNFINISHED.fullmatch(cell) or is_error(cell)) and has_numbers(row, column)
 
 
 def find_header(rows: list[Row], column: int) -> Header | None:
@@ -36,15 +49,78 @@ def find_header(rows: list[Row], column: int) -> Header | None:
     while rows and (word := _code_row(rows[-1], column)):
         codes = rows[-1] if word == "transform" else codes
         rows.pop()
-    candidates = [row for row in rows if row.others(column)][-4:]
-    if not candidates:
+    stack = [row for row in rows if row.others(column) and not is_unfinished(row, column)][-10:]
+    if not stack:
         return None
-    header = _two_levels(candidates, column) or _one_level(candidates, column)
+    vendor = vendor_of_header(cell for row in stack[-4:] for cell in row.cells)
+    header = (
+        _by_first_cell(stack, column, vendor)
+        or _over_mnemonics(stack[-4:], column, vendor)
+        or _two_levels(stack, column, vendor)
+        or _joined(_one_level(stack[-4:], column), stack, column, vendor)
+    )
     last = max(header.labels.line, header.fields.line if header.fields else 0)
     # pandas writes the name of the index on a line of its own.
-    header.unused = [row for row in rows if row.line > last and not is_date_label(row.text)]
-    header.codes = codes
-    return header
+    unused = [row for row in rows if row.line > last and not is_date_label(row.text)]
+    if vendor.name_rows:
+        unused = [row for row in unused if row not in stack or has_numbers(row, column)]
+    return replace(header, unused=unused, codes=codes, vendor=vendor)
+
+
+def _by_first_cell(stack: list[Row], column: int, vendor: Vendor) -> Header | None:
+    """Rows that each say what they hold: the names, the codes, the currencies."""
+    for word in vendor.name_rows.split():
+        for row in stack:
+            if is_among(row.cell(column), word):
+                # Padded, since a request that failed has no code.
+                cells = [row.cell(at) for at in range(max(len(other.cells) for other in stack))]
+                return Header(stack[0].line, Row(row.line, cells))
+    return None
+
+
+def _over_mnemonics(stack: list[Row], column: int, vendor: Vendor) -> Header | None:
+    """Tickers over a vendor's fields, perhaps with a row that describes the fields between."""
+    *above, fields = stack
+    names = list(filter(None, fields.cells[column + 1 :]))
+    if not _are_fields(names, vendor):
+        return None
+    above = [row for row in above if row.cell(column + 1) and _may_head_tickers(row.cell(column))]
+    spelled = [row for row in above if any(matches(vendor.security, cell) for cell in row.others(column))]
+    rows = spelled or [row for row in above if not _are_fields(row.others(column), vendor)]
+    if not vendor.name or not rows or _is_dated_title(rows[-1].others(column)):
+        return None
+    if rows[-1] is stack[-2] and not any(map(vendor.meaning, names)):
+        return None  # ratios and the like, which keep the ticker and the field in their names
+    return Header(rows[-1].line, _unmerge(rows[-1], fields, column), fields)
+
+
+def _are_fields(names: list[str], vendor: Vendor) -> bool:
+    return 2 * sum(bool(matches(vendor.mnemonic, name) or vendor.meaning(name)) for name in names) > len(
+        names
+    )
+
+
+def _may_head_tickers(corner: str) -> bool:
+    return not corner or simplify(corner) in TICKER or is_date_label(corner)
+
+
+def _joined(header: Header, stack: list[Row], column: int, vendor: Vendor) -> Header:
+    """Names that run down several rows, joined if the last rows alone do not tell the columns apart."""
+    labels = header.labels.others(column)
+    if len(set(labels)) == len(labels) and not vendor.wraps_names:
+        return header
+    rows = [row for row in stack if row.line <= header.labels.line]
+    rows = [row for at, row in enumerate(reversed(rows)) if row.line + at == rows[-1].line][::-1]
+    last = rows[-1]
+    joined = [
+        " ".join(filter(None, (row.cell(at) for row in rows))) if cell and at != column else cell
+        for at, cell in enumerate(last.cells)
+    ]
+    # A title over one of two equal names does not make them different things.
+    counts = Counter(last.others(column))
+    if any(counts[old] > 1 and new == old for new, old in zip(joined, last.cells, strict=True)):
+        return header
+    return Header(rows[0].line, Row(last.line, joined))
 
 
 def _code_row(row: Row, column: int) -> str | None:
@@ -83,7 +159,7 @@ def _is_dated_title(cells: list[str]) -> bool:
     return len(cells) == 1 and not is_number(cells[0]) and split_date(cells[0]) is not None
 
 
-def _two_levels(candidates: list[Row], column: int) -> Header | None:
+def _two_levels(candidates: list[Row], column: int, vendor: Vendor) -> Header | None:
     """A row of fields and a row of tickers, in either order, as yfinance and Bloomberg save them."""
     if len(candidates) < 2:
         return None
@@ -91,10 +167,9 @@ def _two_levels(candidates: list[Row], column: int) -> Header | None:
     for fields, tickers in ((upper, lower), (lower, upper)):
         names = fields.cells[column + 1 :]
         filled = [name for name in names if name]
-        corner = tickers.cell(column)
         if (
-            2 * sum(field_of(name) is not None for name in filled) > len(filled)
-            and (not corner or simplify(corner) in TICKER or is_date_label(corner))
+            2 * sum(vendor.meaning(name) is not None for name in filled) > len(filled)
+            and _may_head_tickers(tickers.cell(column))
             and tickers.cell(column + 1)
             and not _is_dated_title(tickers.others(column))
             and not all(is_number(cell) and not cell.isdigit() for cell in tickers.others(column))

@@ -10,88 +10,63 @@ import pandas as pd
 from quantxcov._typing import Floats, Integers
 from quantxcov.errors import InputError
 from quantxcov.files import columns as roles
+from quantxcov.files import identifiers
+from quantxcov.files.candles import name_candles
 from quantxcov.files.cells import Table
-from quantxcov.files.dates import parse_dates
+from quantxcov.files.delistings import join_delistings
+from quantxcov.files.fields import rows_of_one_field
+from quantxcov.files.keys import dates_of_rows, join_date_columns, tickers_of_rows
 from quantxcov.files.messages import quote, spell
 from quantxcov.files.options import Options
-from quantxcov.files.publishers import apply_codes, to_decimal
+from quantxcov.files.publishers import apply_codes, read_values, rows_that_count
 from quantxcov.files.sources import check_cells
-from quantxcov.files.values import read_numbers
-from quantxcov.files.vocabulary import DAY, MONTH, QUARTER, YEAR, as_name, simplify
+from quantxcov.files.vendors import matches
+
+
+def prepare(table: Table, options: Options, notes: list[str]) -> tuple[Table, list[int]]:
+    """The rows that count, each with its whole date, and the columns that hold assets or values."""
+    table = name_candles(table, options, notes)
+    table, columns = join_date_columns(table, roles.data_columns(table, options, notes))
+    return join_delistings(rows_that_count(table, notes), options, notes), columns
 
 
 def arrange(table: Table, stem: str, options: Options, notes: list[str], *, alone: bool) -> pd.DataFrame:
     """The table as dates x columns. `stem` names a lone series; `alone` is False for one file of several."""
-    columns = roles.data_columns(table, notes)
-    table, columns = join_date_columns(table, columns)
-    dates, rows = dates_of_rows(table, options, notes)
-    ticker_column = roles.ticker_column(table, columns, options)
-    if ticker_column is None:
-        chosen = roles.wide_value_columns(table, columns, stem, options, notes, alone=alone)
-        labels = list(chosen)
-        values = _in_date_order(
-            table, _values(table, list(chosen.values()), options, notes), rows, labels, notes
-        )
+    table, columns = prepare(table, options, notes)
+    if named_by := identifiers.asset_columns(table, columns, options):
+        frame = _from_long(table, named_by, [at for at in columns if at not in named_by], options, notes)
     else:
-        others = [column for column in columns if column != ticker_column]
-        column = roles.long_value_column(table, others, options, notes)
-        labels, tickers = tickers_of_rows(table, ticker_column)
-        roles.note_lookalikes(labels, notes)
-        check_cells(len(dates) * len(labels))
-        values = _spread(table, _values(table, [column], options, notes), rows, tickers, labels, notes)
-    frame = pd.DataFrame(values, index=dates, columns=labels, copy=False)
+        dates, rows = dates_of_rows(table, options, notes)
+        stem = named["asset"] if (named := matches(table.vendor.file_name, stem)) else stem
+        chosen = roles.wide_value_columns(table, columns, stem, options, notes, alone=alone)
+        values = read_values(table, list(chosen.values()), options, notes)
+        values = _in_date_order(table, values, rows, list(chosen), notes)
+        frame = pd.DataFrame(values, index=dates, columns=list(chosen), copy=False)
     return apply_codes(frame, table, options, notes)
 
 
-def _values(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:
-    numbers = read_numbers(table, columns, options, notes)
-    return to_decimal(table, numbers, [table.label(column) for column in columns], options, notes)
-
-
-def join_date_columns(table: Table, columns: list[int]) -> tuple[Table, list[int]]:
-    """Where the year has a column, and so has the quarter, or the month and perhaps the day, join them."""
-    if simplify(table.label(table.date_column)) not in YEAR:
-        return table, columns
-    quarters, months, days = (
-        [at for at in columns if simplify(table.label(at)) in words] for words in (QUARTER, MONTH, DAY)
-    )
-    if not (months or quarters):
-        return table, columns
-    parts = [table.date_column, *([months[0], *days[:1]] if months else quarters[:1])]
-    texts = table.cells.texts(parts)[parts].to_numpy()
-    joint = "-" if months else "-Q"
-    codes, stamps = pd.factorize(pd.Series([joint.join(cell.strip(" Qq") for cell in row) for row in texts]))
-    return replace(table, stamps=list(stamps), codes=codes), [at for at in columns if at not in parts]
-
-
-def dates_of_rows(table: Table, options: Options, notes: list[str]) -> tuple[pd.DatetimeIndex, Integers]:
-    """The distinct dates in order, and the position among them of each row of the table."""
-    # FRED-MD stamps the first of the month, with the month first unless a spreadsheet turned it round.
-    label = table.label(table.date_column)
-    fred = simplify(label) == "sasdate" and all(re.search("/0?1/", stamp) for stamp in table.stamps)
-    if fred and options.dayfirst is None:
-        options = replace(options, dayfirst=False)
-    days = parse_dates(
-        table.stamps,
-        label,
-        lambda code: int(table.lines[np.argmax(table.codes == code)]),
-        options,
+def _from_long(
+    table: Table, named_by: list[int], others: list[int], options: Options, notes: list[str]
+) -> pd.DataFrame:
+    if (one_field := rows_of_one_field(table, named_by, others, options, notes)) is not None:
+        table, options = one_field, replace(options, field=None)
+    dates, rows = dates_of_rows(table, options, notes)
+    column = roles.long_value_column(table, others, options, notes)
+    labels, places = tickers_of_rows(table, named_by)
+    roles.note_lookalikes(labels, notes)
+    if options.identifier is None:
+        identifiers.note_reused(table, named_by[0], others, labels, places, notes)
+    check_cells(len(dates) * len(labels))
+    values = _place(
+        table,
+        read_values(table, [column], options, notes),
+        rows * len(labels) + places,
+        len(dates) * len(labels),
+        lambda row, _: labels[places[row]],
+        lambda: identifiers.remedy_for_repeats(table, named_by, others, rows),
         notes,
     )
-    distinct, positions = np.unique([day.isoformat() for day in days], return_inverse=True)
-    return pd.DatetimeIndex(distinct.tolist(), name="date"), positions[table.codes]
-
-
-def tickers_of_rows(table: Table, column: int) -> tuple[list[str], Integers]:
-    """The tickers in order of appearance, and the position among them of each row's."""
-    codes, written = pd.factorize(table.cells.texts([column])[column])
-    names = [as_name(text) for text in written]
-    merged, labels = pd.factorize(pd.Series(names, dtype=object))
-    codes = merged[codes]
-    if "" in labels:
-        line = table.lines[np.argmax(codes == labels.get_loc(""))]
-        raise InputError(f"row {line} has no {quote(table.label(column))}. Fill it in or delete the row.")
-    return list(labels), codes
+    return pd.DataFrame(values.reshape(-1, len(labels)), index=dates, columns=labels, copy=False)
 
 
 def _in_date_order(
@@ -99,17 +74,15 @@ def _in_date_order(
 ) -> Floats:
     if np.all(np.diff(rows) > 0):
         return values
-    remedy = f"Keep one row for each date, or use {spell('layout', 'long')} if a column holds tickers."
-    return _place(table, values, rows, int(rows.max()) + 1, lambda _, column: labels[column], remedy, notes)
-
-
-def _spread(
-    table: Table, values: Floats, rows: Integers, tickers: Integers, labels: list[str], notes: list[str]
-) -> Floats:
-    slots, size = rows * len(labels) + tickers, (int(rows.max()) + 1) * len(labels)
-    remedy = "Keep one row for each date and ticker."
-    placed = _place(table, values, slots, size, lambda row, _: labels[tickers[row]], remedy, notes)
-    return placed.reshape(-1, len(labels))
+    return _place(
+        table,
+        values,
+        rows,
+        int(rows.max()) + 1,
+        lambda _, column: labels[column],
+        lambda: f"Keep one row for each date, or use {spell('layout', 'long')} if a column holds tickers.",
+        notes,
+    )
 
 
 def _place(
@@ -118,7 +91,7 @@ def _place(
     slots: Integers,
     size: int,
     label_of: Callable[[int, int], str],
-    remedy: str,
+    advise: Callable[[], str],
     notes: list[str],
 ) -> Floats:
     """Put row i of `values` in row `slots[i]` of the result. Rows that share a slot must be identical."""
@@ -133,8 +106,10 @@ def _place(
             row, column = divmod(int(np.argmax(differs)), values.shape[1])
             twin = int(np.argmax((slots == slots[row]) & ~differs[:, column]))
             stamp = table.stamps[table.codes[row]]
-            if stamp != table.stamps[table.codes[twin]] and ":" in stamp:
+            if stamp != table.stamps[table.codes[twin]] and re.search(r":|\d{9}", stamp):
                 remedy = "Times of day are not kept: resample intraday data to one row a day."
+            else:
+                remedy = advise()
             first, second = sorted(table.lines[[row, twin]])
             raise InputError(
                 f"duplicate date: rows {first} and {second} are both dated {quote(stamp)}, with different "

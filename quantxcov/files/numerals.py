@@ -10,6 +10,7 @@ import numpy as np
 from quantxcov._typing import Floats
 from quantxcov.errors import InputError
 from quantxcov.files.messages import quote, spell
+from quantxcov.files.vendors import ERROR
 
 _MISSING_WORDS = (
     *("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "NA", "N/A", "N.A.", "NaN", "-NaN", "NaT"),
@@ -63,7 +64,12 @@ class Numeral(NamedTuple):
 
 def is_missing(text: str) -> bool:
     """Whether `text` is blank or a word for a missing value."""
-    return text.strip().lower() in MISSING
+    return text.strip().lower() in MISSING or is_error(text)
+
+
+def is_error(text: str) -> bool:
+    """Whether `text` is a vendor's word that a request failed."""
+    return ERROR.fullmatch(text.strip()) is not None
 
 
 def split_number(text: str, *, suffixes: bool = False) -> Numeral | None:

@@ -12,6 +12,7 @@ class Options:
 
     table: int | str | None = None
     field: str | None = None
+    identifier: str | None = None
     layout: str | None = None
     date_format: str | None = None
     dayfirst: bool | None = None
@@ -26,6 +27,6 @@ class Options:
         check_choice("dayfirst", self.dayfirst, (True, False, None))
         check_choice("percent", self.percent, (True, False))
         check_choice("transform", self.transform, (True, False))
-        for name in ("field", "date_format", "encoding"):
+        for name in ("field", "identifier", "date_format", "encoding"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise InputError(f"{name} must be text, not {value!r}.")

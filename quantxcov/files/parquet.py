@@ -9,6 +9,7 @@ import pandas as pd
 from quantxcov.errors import InputError, MissingExtraError
 from quantxcov.files.cells import SAMPLE_ROWS, Entry, Table
 from quantxcov.files.headers import Header, find_header
+from quantxcov.files.numerals import MISSING
 from quantxcov.files.rows import Row, find_date_column
 from quantxcov.files.sources import check_bytes, check_cells
 from quantxcov.files.workbooks import cell_text
@@ -26,7 +27,7 @@ class _FrameCells:
     def texts(self, columns: Sequence[int]) -> pd.DataFrame:
         return pd.DataFrame({column: self._column_text(column) for column in columns}, dtype=object)
 
-    def plain(self, columns: Sequence[int], decimal: str) -> pd.DataFrame:
+    def plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str] = MISSING) -> pd.DataFrame:
         return self._frame[list(columns)]
 
     def _column_text(self, column: int) -> np.ndarray:
@@ -58,7 +59,7 @@ def find_parquet_table(data: bytes, date_format: str | None) -> list[Entry]:
     column = found[0]
     codes, stamps = pd.factorize(cells.texts([column])[column])
     header = find_header(above, column) or Header(0, above[-1])
-    table = Table(header, column, list(stamps), codes, np.arange(1, len(frame) + 1), cells)
+    table = Table(header, column, list(stamps), codes, np.arange(1, len(frame) + 1), cells, header.vendor)
     return [Entry("", f"{stamps[0]} to {stamps[-1]}", lambda notes: table)]
 
 

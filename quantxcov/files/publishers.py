@@ -1,4 +1,4 @@
-"""Publishers' conventions: Kenneth French's percent units and missing codes, and macro files' transforms."""
+"""What a vendor's entry says of its rows and values, applied; and macro files' transforms."""
 
 import re
 
@@ -12,21 +12,85 @@ from quantxcov.files.cells import Table
 from quantxcov.files.goyal_welch import is_goyal_welch, predictors
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.options import Options
-from quantxcov.files.values import Numbers
+from quantxcov.files.values import Numbers, read_numbers
+from quantxcov.files.vendors import is_among, matches
 from quantxcov.files.vocabulary import as_name
 
 _NOT_RETURNS = re.compile(r"number of|firm size|average size|market cap|sum of|average of|breakpoint", re.I)
 PERCENT_LABEL = re.compile(r"[(\[ ]%|^%|percent|\bpct\b", re.I)
 
 
-def to_decimal(
+def rows_that_count(table: Table, notes: list[str]) -> Table:
+    """Without the rows of other instruments that the vendor lists under the same name."""
+    words, wanted = table.vendor.kept_rows
+    for column in table.columns_among(words)[:1]:
+        kinds = table.cells.texts([column])[column].str.strip().str.upper()
+        if (kept := kinds.isin(wanted.split()).to_numpy()).any() and not kept.all():
+            others = quote_some(kinds[~kept].unique().tolist())
+            notes.append(
+                f"left out the rows that are not shares, where {quote(table.label(column))} is {others}."
+            )
+            return table.only(kept)
+    return table
+
+
+def read_values(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:
+    """The columns as the numbers that they stand for: decimal, with codes and delistings worked in."""
+    numbers = read_numbers(table, columns, options, notes)
+    if not options.percent:
+        decode_values(table, numbers.values, columns, notes)
+    values = _to_decimal(table, numbers, [table.label(column) for column in columns], options, notes)
+    add_delistings(table, values, columns, notes)
+    return values
+
+
+def decode_values(table: Table, values: Floats, columns: list[int], notes: list[str]) -> None:
+    """Change in place what the vendor writes in code, and pass on its cautions."""
+    vendor = table.vendor
+    for own, column in zip(values.T, columns, strict=True) if vendor.name else ():
+        label, meaning = table.label(column), table.meaning(column) or ""
+        coded = np.isin(own, vendor.missing_numbers.get(meaning, ()))
+        # Beside other losses beyond 100%, the returns are in percent and -55 may be one of them.
+        if coded.any() and not (meaning.endswith("return") and (own[~coded] < -1).any()):
+            own[coded] = np.nan
+            cells = counted(int(coded.sum()), "cell")
+            notes.append(f"read {vendor.name}'s codes as missing, in {cells} of {quote(label)}.")
+        if is_among(label, vendor.midpoints) and (count := int((own < 0).sum())):
+            np.abs(own, out=own)
+            notes.append(
+                f"a minus marks the midpoint of bid and ask, and was dropped in {counted(count, 'cell')} of "
+                f"{quote(label)}."
+            )
+        notes += [
+            f"{quote(label)} {text}" for words, text in vendor.cautions.items() if matches(words, label)
+        ]
+
+
+def add_delistings(table: Table, values: Floats, columns: list[int], notes: list[str]) -> None:
+    """Compound each delisting return into its row's return, in place."""
+    for own, column in zip(values.T, columns, strict=True):
+        if column not in table.delistings:
+            continue
+        endings, is_included = table.delistings[column]
+        if (endings < -1).any() or (own[~np.isnan(endings)] < -1).any():
+            raise InputError("a delisting loses more than everything. Save the returns as decimals.")
+        # A return equal to the delisting return is a copy of it, made when the files were merged.
+        due = ~np.isnan(endings) & (np.isnan(own) if is_included else own != endings)
+        own[due] = np.where(np.isnan(own), endings, own + endings + own * endings)[due].clip(min=-1)
+        if count := int(due.sum()):
+            notes.append(
+                f"compounded {counted(count, 'delisting return')} into {quote(table.label(column))}."
+            )
+
+
+def _to_decimal(
     table: Table, numbers: Numbers, labels: list[str], options: Options, notes: list[str]
 ) -> Floats:
     """The values, changed in place: percent made decimal, and French's codes for missing made NaN."""
     values = numbers.values
     coded = (values == -99.99) | (values == -999)
     if count := int(coded.sum()):
-        if table.french or options.percent:
+        if table.vendor.percent or options.percent:
             values[coded] = np.nan
             notes.append(f"read -99.99 and -999 as missing, in {counted(count, 'cell')}.")
         else:
@@ -34,11 +98,11 @@ def to_decimal(
                 f"-99.99 and -999 often mean missing, but were left as written in {counted(count, 'cell')}. "
                 f"In percent returns, {spell('percent', True)} reads them as missing; otherwise clear them."
             )
-    if options.percent or (table.french and _holds_returns(table)):
+    if options.percent or (table.vendor.percent and _holds_returns(table)):
         np.divide(values, 100, out=values, where=~numbers.signed)
         if not options.percent:
-            notes.append("Kenneth French's returns are in percent, and were divided by 100.")
-    elif table.french:
+            notes.append(f"{table.vendor.name}'s returns are in percent, and were divided by 100.")
+    elif table.vendor.percent:
         notes.append(
             f"this table is not known to hold returns, and was left as written. "
             f"{spell('percent', True)} divides it by 100."

@@ -9,17 +9,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Entry, Table
-from quantxcov.files.columns import check_distinct
 from quantxcov.files.decoding import decode
 from quantxcov.files.layouts import arrange
 from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
 from quantxcov.files.options import Options
 from quantxcov.files.parquet import find_parquet_table, parquet_as_csv
+from quantxcov.files.side_by_side import find_side_by_side
 from quantxcov.files.sources import Source, as_path, check_cells, list_sources
 from quantxcov.files.tables import find_tables
-from quantxcov.files.workbooks import read_sheets
+from quantxcov.files.workbooks import is_workbook, read_sheets
 
 
 def read_table(
@@ -27,6 +28,7 @@ def read_table(
     *,
     table: int | str | None = None,
     field: str | None = None,
+    identifier: str | None = None,
     layout: str | None = None,
     date_format: str | None = None,
     dayfirst: bool | None = None,
@@ -35,7 +37,7 @@ def read_table(
     percent: bool = False,
     transform: bool = False,
 ) -> pd.DataFrame:
-    r"""Read CSV, text, xlsx or Parquet, packed or not, or a folder or zip with a file for each ticker.
+    r"""Read CSV, text, Excel or Parquet, packed or not, or a folder or zip with a file for each ticker.
 
     Returns float64 values with text labels and a sorted, unique, naive `DatetimeIndex` named "date". Missing
     cells are NaN. A month, quarter or year is dated by its last day, and a stamp with a time by its local
@@ -45,7 +47,9 @@ def read_table(
         table: Which table or sheet: its number, from 1, or words of its title. Default: the first. In
             a folder or zip, also the name of the one file to read.
         field: Which column of a price export, long table or folder, such as "volume". Default: the adjusted
-            close, or else the close.
+            close, or else the close; of CRSP's files, the return.
+        identifier: Which column of a long table names the assets, or several with commas between. Default:
+            PERMNO, or else the first that is headed like a ticker.
         layout: "wide" (a column for each asset) or "long" (date, ticker, value). Default: as the file shows.
         date_format: A `strptime` format, for dates that are not recognised.
         dayfirst: Whether 01/02/2024 is the first of February. Default: as the other dates show.
@@ -67,6 +71,7 @@ def read_table(
     options = Options(
         table=table,
         field=field,
+        identifier=identifier,
         layout=layout,
         date_format=date_format,
         dayfirst=dayfirst,
@@ -100,7 +105,7 @@ def read_text(
     data, stem = sources[0].read(), sources[0].stem
     if data.startswith(b"PAR1"):
         return parquet_as_csv(data), stem
-    if not data.startswith(b"PK\x03\x04"):
+    if not is_workbook(data):
         return decode(data, options.encoding, notes), stem
     sheets = {name: text for name, text in read_sheets(data).items() if text.strip(b",\n")}
     if not sheets:
@@ -124,15 +129,15 @@ def _find_entries(data: bytes, options: Options, notes: list[str]) -> list[Entry
     start = ""
     if data.startswith(b"PAR1"):
         entries = find_parquet_table(data, options.date_format)
-    elif data.startswith(b"PK\x03\x04"):
+    elif is_workbook(data):
         entries = []
         for name, text in read_sheets(data).items():
-            found = find_tables(text, options.date_format)
+            found = _find_in_text(text, options)
             titles = [name if len(found) == 1 else f"{name}: {entry.title}" for entry in found]
             entries += [replace(entry, title=title) for entry, title in zip(found, titles, strict=True)]
     else:
         text = decode(data, options.encoding, notes)
-        entries = find_tables(text, options.date_format)
+        entries = _find_in_text(text, options)
         start = f" The file starts {quote(text[:400].decode(errors='ignore').strip(), 80)}."
     if not entries:
         raise InputError(
@@ -140,6 +145,12 @@ def _find_entries(data: bytes, options: Options, notes: list[str]) -> list[Entry
             f"spelled unusually, give {spell('date_format')}."
         )
     return entries
+
+
+def _find_in_text(text: bytes, options: Options) -> list[Entry]:
+    is_long = options.layout == "long" or options.identifier is not None
+    side_by_side = [] if is_long else find_side_by_side(text, options.date_format)
+    return side_by_side or find_tables(text, options.date_format)
 
 
 def read_frame(
@@ -193,14 +204,31 @@ def _read_together(sources: list[Source], options: Options, notes: list[str]) ->
         for note in own:
             files_by_note[note].append(source.name)
     notes += [f"in {quote_some(names, 3)}, {note}" for note, names in files_by_note.items()]
-    labels = [label for frame in frames for label in frame.columns]
-    check_distinct(
-        labels,
-        f"If each file is one ticker, choose its column with {spell('field')}; to read one file alone, "
-        f"name it with {spell('table')}.",
-    )
-    dates = pd.DatetimeIndex(pd.unique(np.concatenate([frame.index for frame in frames])), name="date")
+    return _joined(frames, [source.name for source in sources], notes)
+
+
+def _joined(frames: list[pd.DataFrame], names: list[str], notes: list[str]) -> pd.DataFrame:
+    """On the union of their dates. Files for different dates may share columns."""
+    given = pd.Index([label for frame in frames for label in frame.columns])
+    labels = given.unique()
+    dates = pd.DatetimeIndex(np.unique(np.concatenate([frame.index for frame in frames])), name="date")
     check_cells(len(dates) * len(labels))
-    dates = dates.sort_values()
-    values = np.hstack([frame.reindex(dates).to_numpy() for frame in frames])
+    values = np.full((len(dates), len(labels)), np.nan)
+    for name, frame in zip(names, frames, strict=True):
+        cells = np.ix_(dates.get_indexer(frame.index), labels.get_indexer(frame.columns))
+        old, new = values[cells], frame.to_numpy()
+        if (clashes := (old < new) | (old > new)).any():
+            row, column = np.argwhere(clashes)[0]
+            raise InputError(
+                f"duplicate columns: {quote(name)} and an earlier file both have "
+                f"{quote(frame.columns[column])}, and differ on {frame.index[row]:%Y-%m-%d}. If each file is "
+                f"one ticker, choose its column with {spell('field')}; to read one file alone, name it with "
+                f"{spell('table')}."
+            )
+        values[cells] = np.where(np.isnan(new), old, new)
+    if len(shared := given[given.duplicated()].unique()):
+        notes.append(
+            f"joined the dates of several files in {counted(len(shared), 'column')}, which is wrong if the "
+            f"files are of different assets, or adjusted on different days: {quote_some(list(shared), 5)}."
+        )
     return pd.DataFrame(values, index=dates, columns=labels, copy=False)

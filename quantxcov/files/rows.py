@@ -10,12 +10,14 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from quantxcov.files.dates import split_date
+from quantxcov.files.vendors import OWN_DATES, is_among
 from quantxcov.files.vocabulary import YEAR, is_date_label, simplify
 
 SEPARATORS = "\t;,|"
 _SAMPLE_LINES = 300
 _SAMPLE_BYTES = 2**20
 _LINES_IN_A_CELL = 20
+_COMPACT = re.compile(r"\d{6}|\d{8}|1\d{9}(\d{3}){0,3}(\.0+)?")
 _WORD = re.compile(r'"[^"]*"|\S+(?: \d\d?:\d\d\S*)?')
 
 
@@ -123,7 +125,7 @@ def find_date_column(rows: list[Row], date_format: str | None) -> tuple[int, int
     """The column of dates among the first rows of a table, and the number of dates in it."""
     rows = [row for row in rows if len(row.cells) > 1]
     width = max((len(row.cells) for row in rows), default=0)
-    named = {at for row in rows[:3] for at, cell in enumerate(row.cells) if is_date_label(cell)}
+    named = {at for row in rows[:10] for at, cell in enumerate(row.cells) if is_date_label(cell)}
     found = {}
     for column in {*range(min(width, 12)), *range(width)[-2:], *named}:
         cells = [row.cell(column) for row in rows]
@@ -133,12 +135,20 @@ def find_date_column(rows: list[Row], date_format: str | None) -> tuple[int, int
         first = cells[dated[0]]
         above = cells[max(dated[0] - 3, 0) : dated[0]]
         labels = [simplify(cell) for cell in above if is_date_label(cell)]
-        spelled = any(not re.fullmatch(r"[\d.]+", cells[at]) or cells[at].count(".") > 1 for at in dated)
-        # A bare number is a date only under a fitting header, or as yyyymm(dd) at the left edge.
+        spelled = any(
+            not re.fullmatch(r"[\d.]+|\d+,\d+", cells[at]) or cells[at].count(".") > 1 for at in dated
+        )
+        # A bare number is a date only under a fitting header, or at the left as yyyymm(dd) or a Unix time.
         blank = column == 0 and above[-1:] == [""]
-        compact = column < 2 and (date_format or re.fullmatch(r"\d{6}|\d{8}", first))
+        compact = column < 2 and (date_format or _COMPACT.fullmatch(first))
         if spelled or labels or blank or compact:
-            rank = (bool(set(labels) - YEAR), spelled, bool(labels), -column)
+            rank = (
+                any(is_among(label, OWN_DATES) for label in labels),
+                bool(set(labels) - YEAR),
+                spelled,
+                bool(labels),
+                -column,
+            )
             found[column] = len(dated), rank
     if not found:
         return None
@@ -149,7 +159,7 @@ def find_date_column(rows: list[Row], date_format: str | None) -> tuple[int, int
 
 def find_dialect(data: bytes, date_format: str | None) -> tuple[bytes, str, int] | None:
     """The text (with tabs put between columns that spaces part), its separator and its date column."""
-    head = _head(data)
+    head = head_of(data)
     best, most = None, 0
     for separator in SEPARATORS:
         if separator.encode() in head:
@@ -163,13 +173,14 @@ def find_dialect(data: bytes, date_format: str | None) -> tuple[bytes, str, int]
     return best
 
 
-def _head(data: bytes) -> bytes:
+def head_of(data: bytes, most: int = _SAMPLE_LINES) -> bytes:
+    """The first lines that are not blank."""
     lines, size = [], 0
     for line in io.BytesIO(data):
         if line.strip(b" \t\n,;"):
             lines.append(line[:_SAMPLE_BYTES].decode(errors="ignore").encode())
             size += len(line)
-        if len(lines) >= _SAMPLE_LINES or (size > _SAMPLE_BYTES and len(lines) >= 20):
+        if len(lines) >= most or (size > _SAMPLE_BYTES and len(lines) >= 20):
             break
     return b"".join(lines)
 

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from quantxcov.errors import InputError
 from quantxcov.files.messages import quote_some
@@ -23,7 +23,7 @@ MAX_CELLS = 400_000_000
 
 _CHUNK = 2**22
 _USUAL_RATIO = 20
-_PACKERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+_PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -104,7 +104,7 @@ def _data_files(names: list[str], notes: list[str]) -> list[str]:
     kept = [name for name in visible if _SUFFIX.search(name) and not re.search(r"(^|/)readme", name, re.I)]
     if not kept:
         raise InputError(
-            "holds no CSV, text, xlsx or Parquet files. Give a file, or the folder that has them."
+            "holds no CSV, text, Excel or Parquet files. Give a file, or the folder that has them."
         )
     if others := sorted(set(visible) - set(kept)):
         notes.append(f"left out what is not a data file: {quote_some(others)}.")
@@ -117,13 +117,15 @@ def _open_archive(path: Path) -> zipfile.ZipFile | None:
         if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
             return None
     check_bytes(path.stat().st_size)
-    archive = zipfile.ZipFile(io.BytesIO(path.read_bytes()))
-    return None if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()) else archive
+    with zipfile.ZipFile(path) as archive:
+        # zipfile never yields more than a member declares, so the declared sizes can be trusted.
+        check_bytes(sum(member.file_size for member in archive.infolist()))
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            return None
+    return zipfile.ZipFile(io.BytesIO(path.read_bytes()))
 
 
 def _members(archive: zipfile.ZipFile, notes: list[str]) -> list[Source]:
-    # zipfile never yields more than a member declares, so the declared sizes can be trusted.
-    check_bytes(sum(member.file_size for member in archive.infolist()))
     names = [member.filename for member in archive.infolist() if not member.is_dir()]
     names = names if len(names) == 1 else _data_files(names, notes)
     return [Source(PurePosixPath(name).name, partial(_read_member, archive, name)) for name in names]
@@ -131,20 +133,26 @@ def _members(archive: zipfile.ZipFile, notes: list[str]) -> list[Source]:
 
 def _read_member(archive: zipfile.ZipFile, name: str, room: int) -> bytes:
     with archive.open(name) as stream:
-        return _unpack(_read_up_to(stream, room), room)
+        return _unpack(stream, archive.getinfo(name).file_size, room)
 
 
 def _read_file(path: Path, room: int) -> bytes:
-    check_bytes(path.stat().st_size, room)
-    with path.open("rb") as stream:
-        # A pipe has no size to check beforehand.
-        data = stream.read() if path.is_file() else _read_up_to(stream, room)
-    if data.startswith(b"PK\x03\x04"):
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        if len(names := archive.namelist()) == 1:
-            check_bytes(archive.getinfo(names[0]).file_size, room)
-            return _read_member(archive, names[0], room)
-    return _unpack(data, room)
+    with path.open("rb") as file:
+        # A pipe has no size to check beforehand, and can be read only once.
+        stream: IO[bytes] = file if path.is_file() else io.BytesIO(_read_up_to(file, room))
+        size = stream.seek(0, os.SEEK_END)
+        if _start_of(stream).startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(stream) as archive:
+                if len(names := archive.namelist()) == 1:
+                    return _read_member(archive, names[0], room)
+        return _unpack(stream, size, room)
+
+
+def _start_of(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    start = stream.read(8)
+    stream.seek(0)
+    return start
 
 
 def _read_up_to(stream: Any, size: int) -> bytes:
@@ -155,23 +163,23 @@ def _read_up_to(stream: Any, size: int) -> bytes:
     return buffer.getvalue()
 
 
-def _unpack(data: bytes, room: int) -> bytes:
-    check_bytes(len(data), room)
-    opener = next((opener for magic, opener in _PACKERS.items() if data.startswith(magic)), None)
+def _unpack(packed: IO[bytes], packed_size: int, room: int) -> bytes:
+    check_bytes(packed_size, room)
+    start = _start_of(packed)
+    opener = next((opener for magic, opener in _PACKERS.items() if start.startswith(magic)), None)
     if opener is None:
-        return data
-    usual = min(room, _USUAL_RATIO * len(data))
-    packed = io.BytesIO(data)
+        return packed.read()
     with opener(packed) as stream:
-        unpacked = _read_up_to(stream, usual)
-        if len(unpacked) <= usual:
+        unpacked = _read_up_to(stream, modest := min(room, MAX_BYTES // 16))
+        if (size := len(unpacked)) <= modest:
             return unpacked
-        # These formats declare no reliable size. Count the rest before spending memory on it, and after a
-        # sixteenth of the limit judge the whole by that part, so that a refusal does not take minutes.
-        size = len(unpacked)
+        # These formats declare no reliable size, so count the rest before spending memory on it.
+        del unpacked
         check_bytes(size, room)
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
-            check_bytes(size * len(data) // packed.tell() if 16 * size > MAX_BYTES else size, room)
+            # What packs far better than data does is judged by the part so far, or refusing it takes minutes.
+            is_odd = size > _USUAL_RATIO * packed_size
+            check_bytes(size * packed_size // packed.tell() if is_odd else size, room)
         stream.seek(0)
         return _read_up_to(stream, size)

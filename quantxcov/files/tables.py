@@ -1,6 +1,5 @@
 """The tables in a text file: where each starts and ends, its title, and the rows that are not data."""
 
-import re
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -9,11 +8,13 @@ import pandas as pd
 
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Entry, Table, TextCells
-from quantxcov.files.headers import Header, find_header, has_numbers
+from quantxcov.files.dates import split_date
+from quantxcov.files.headers import Header, find_header, has_numbers, is_unfinished
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.numerals import is_missing, is_number
 from quantxcov.files.rows import Row, Run, find_dialect, scan
 from quantxcov.files.sources import check_cells
+from quantxcov.files.vendors import ANYONE, Vendor, vendor_of_prose
 from quantxcov.files.vocabulary import is_date_label
 
 
@@ -39,12 +40,8 @@ class _Text:
         return run.rows(self.data, self.separator, count)
 
     @cached_property
-    def french(self) -> bool:
-        """Whether the file carries the wording of Kenneth French's library. A mere credit is not enough."""
-        marks = (
-            r"This file was created (by CMPT_|.*using the \d{6} )|indicated by -99\.99|Copyright.*R\. French"
-        )
-        return any(re.search(marks, line) for line in self.prose)
+    def vendor(self) -> Vendor | None:
+        return vendor_of_prose(self.prose)
 
 
 def find_tables(data: bytes, date_format: str | None) -> list[Entry]:
@@ -150,9 +147,22 @@ def _load(text: _Text, block: _Block, notes: list[str]) -> Table:
     lines = np.concatenate([np.arange(run.line, run.line + len(run.codes)) for run in block.runs])
     stamps = [text.stamps[code] for code in used]
     cells = TextCells(text.data, text.separator, block.runs)
-    return Table(
-        block.header, text.column, stamps, codes, lines, cells, text.french, block.title, block.first
-    )
+    vendor = text.vendor or (block.header.vendor if block.header else ANYONE)
+    table = Table(block.header, text.column, stamps, codes, lines, cells, vendor, block.title, block.first)
+    return _without_live_quote(table, notes)
+
+
+def _without_live_quote(table: Table, notes: list[str]) -> Table:
+    """Leave out a first or last row that alone has a time of day, and repeats the date beside it."""
+    timed = [code for code, stamp in enumerate(table.stamps) if ":" in stamp]
+    if len(timed) != 1 or len(table.stamps) < 3:
+        return table
+    for edge, beside in ((0, 1), (-1, -2)):
+        stamp, other = (table.stamps[code] for code in table.codes[[edge, beside]])
+        if stamp != other and stamp == table.stamps[timed[0]] and split_date(stamp) == split_date(other):
+            notes.append(f"left out row {table.lines[edge]}, dated {quote(stamp)}, as a live quote.")
+            return table.only(table.lines != table.lines[edge])
+    return table
 
 
 def _check_undated_rows(text: _Text, block: _Block, notes: list[str]) -> None:
@@ -162,8 +172,10 @@ def _check_undated_rows(text: _Text, block: _Block, notes: list[str]) -> None:
     edges = [block.header.labels, *block.below] if block.header else block.below
     # At the edges of a table a row of numbers may be a total, or numeric tickers: judge by its first cell.
     misdated = [row for row in edges if _is_almost_a_date(row.cell(column))]
+    outer = (block.header.unused if block.header else []) + block.below
+    unfinished = [row for row in outer if is_unfinished(row, column)]
     for row in inside + misdated:
-        if has_numbers(row, column):
+        if has_numbers(row, column) and row not in unfinished:
             cause = f"{quote(row.cell(column))} is not a date" if row.cell(column) else "the date is missing"
             raise InputError(
                 f"row {row.line}: {cause}. Correct it or delete the row, or give {spell('date_format')}."
@@ -171,7 +183,7 @@ def _check_undated_rows(text: _Text, block: _Block, notes: list[str]) -> None:
     left_out = [
         row
         for row in inside + block.below
-        if not all(map(is_missing, row.cells)) and not (text.french and row.text.startswith("Copyright"))
+        if not all(map(is_missing, row.cells)) and not (text.vendor and row.text.startswith("Copyright"))
     ]
     if left_out:
         listed = quote_some([row.text for row in left_out], 3)

@@ -28,7 +28,7 @@ def read_numbers(table: Table, columns: list[int], options: Options, notes: list
     sample = (cell for row in cells.sample for cell in row.others(table.date_column))
     decimal = options.decimal or numerals.proven_decimal(sample)
     values = np.empty((len(table.lines), len(columns)), order="F")
-    plain = cells.plain(columns, decimal or ".")
+    plain = cells.plain(columns, decimal or ".", numerals.MISSING | table.vendor.missing_words)
     numeric = {column for column, dtype in plain.dtypes.items() if dtype.kind in "fiu"}
     if decimal is None and (_is_continental(table) or len(numeric) < len(columns)):
         numeric = set()  # the mark is still open, and any cell may settle it
@@ -39,6 +39,7 @@ def read_numbers(table: Table, columns: list[int], options: Options, notes: list
     signed = np.zeros(len(columns), dtype=bool)
     if spelled := [column for column in columns if column not in numeric]:
         texts = cells.texts(spelled)
+        _note_errors(table, texts, notes)
         decimal = decimal or _settle_decimal(table, texts)
         for position, column in enumerate(columns):
             if column not in numeric:
@@ -52,6 +53,16 @@ def read_numbers(table: Table, columns: list[int], options: Options, notes: list
         names = [table.label(column) for column, sign in zip(columns, signed, strict=True) if sign]
         notes.append(f"cells with a % sign were divided by 100, in {quote_some(names)}.")
     return Numbers(values, signed)
+
+
+def _note_errors(table: Table, texts: pd.DataFrame, notes: list[str]) -> None:
+    found = {at: list(filter(numerals.is_error, texts[at].unique())) for at in texts}
+    if errors := [text.strip() for column in found.values() for text in column]:
+        names = [table.label(at) for at in texts.columns.astype(int) if found[at]]
+        notes.append(
+            f"the vendor's errors were read as missing, in {quote_some(names, 5)}: "
+            f"{quote_some(list(dict.fromkeys(errors)), 3)}."
+        )
 
 
 def _place(table: Table, row: int, column: int) -> str:
@@ -81,7 +92,7 @@ def _convert(
     """One column of text as numbers, and whether it had percent signs."""
     codes, distinct = pd.factorize(texts)
     values, signed = numerals.to_numbers(
-        distinct.tolist(),
+        ["" if text.strip() in table.vendor.missing_words else text for text in distinct],
         lambda code: _place(table, int(np.argmax(codes == code)), column),
         decimal,
         percent=options.percent,

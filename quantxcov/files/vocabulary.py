@@ -28,7 +28,8 @@ DATE = (
     _words(
         "date dates datetime timestamp time period quarter week yyyymm yyyyq yyyymmdd yearmonth sasdate "
         "observation_date trade_date trading_date as_of as_of_date caldt datadate eom datum zeit fecha data "
-        "dato päivämäärä tarih дата ημερομηνία 日期 交易日期 日付 年月日 날짜 일자"
+        "dato päivämäärä tarih дата ημερομηνία 日期 交易日期 日付 年月日 날짜 일자 "
+        "mthcaldt dlycaldt traddt"
     )
     | YEAR
     | MONTH
@@ -56,6 +57,9 @@ WEIGHT = _words(
     "weight weights w wt allocation portfolio_weight target_weight current_weight weight_pct of_portfolio "
     "of_net_assets gewicht gewichtung anteil poids pondération peso waga вес доля 权重 比率 비중"
 )
+# Kept by a company through a change of ticker, and never given to another.
+PERMANENT = _words("permno gvkey permid secid stock_id asset_id security_id isin figi")
+FIELD = _words("field fields datatype")
 RETURN = _words("ret return returns daily_return total_return rendite rendement")
 # The columns of a broker's list of positions. A vague word counts only beside others that settle it.
 STATEMENT = {
@@ -122,6 +126,8 @@ _FIELDS = {
     "low": "low low_price px_low tief tagestief bas plus_bas mínimo mínima minimo laag najniższy минимум "
     "мин. 最低 最低价 最低價 安値 저가",
     "volume": "volume vol. px_volume volumen volumi wolumen объём 成交量 出来高 거래량",
+    "bid": "bid bid_price px_bid",
+    "ask": "ask ask_price px_ask",
     "dividends": "dividends dividend",
     "splits": "stock_splits splits",
     "capitalgains": "capital_gains",

@@ -5,11 +5,13 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable
 from typing import Any
 
 from quantxcov.errors import InputError, MissingExtraError
 from quantxcov.files.sources import check_bytes, check_cells
 
+_OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
@@ -22,8 +24,47 @@ def cell_text(value: object) -> str:
     return f"{text}0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text.removesuffix(".0")
 
 
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", _OLD_FORMAT))
+
+
 def read_sheets(data: bytes) -> dict[str, bytes]:
     """Each sheet's name and its cells as CSV, a line for each row."""
+    return _read_xls(data) if data.startswith(_OLD_FORMAT) else _read_xlsx(data)
+
+
+def _read_xls(data: bytes) -> dict[str, bytes]:
+    try:
+        import xlrd
+    except ImportError as error:
+        raise MissingExtraError("Reading xls needs the files extra, or: pip install xlrd") from error
+
+    def shown(cell: Any) -> str:
+        value = cell.value
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(value, book.datemode)
+            value = moment.time() if 0 <= value < 1 else moment
+        elif cell.ctype == xlrd.XL_CELL_ERROR:
+            value = xlrd.error_text_from_code[value]
+        elif cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            value = bool(value)
+        elif cell.ctype == xlrd.XL_CELL_NUMBER and value.is_integer() and abs(value) < 2**53:
+            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return _shown(int(value), style and style.format_str)
+        return _shown(value, None)
+
+    try:
+        book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
+        return {sheet.name: _as_csv(map(shown, row) for row in sheet.get_rows()) for sheet in book.sheets()}
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # xlrd passes on whatever a damaged record makes it raise
+        raise InputError(
+            f"cannot be read as an xls workbook ({error}). If it has a password, save it without one."
+        ) from error
+
+
+def _read_xlsx(data: bytes) -> dict[str, bytes]:
     try:
         import openpyxl
     except ImportError as error:
@@ -53,9 +94,15 @@ def _check_archive(archive: zipfile.ZipFile) -> None:
 
 def _sheet_as_csv(sheet: Any) -> bytes:
     sheet.reset_dimensions()  # some programs declare them wrongly, and openpyxl would cut the sheet to fit
+    return _as_csv(
+        (_shown(cell.value, type(cell.value) is int and cell.number_format) for cell in row)
+        for row in sheet.iter_rows()
+    )
+
+
+def _as_csv(cells: Iterable[Iterable[str]]) -> bytes:
     rows, width = [], 2
-    for cells in sheet.iter_rows():
-        row = [_shown(cell) for cell in cells]
+    for row in map(list, cells):
         while row and not row[-1]:
             row.pop()
         rows.append(row)
@@ -66,10 +113,9 @@ def _sheet_as_csv(sheet: Any) -> bytes:
     return text.getvalue().encode()
 
 
-def _shown(cell: Any) -> str:
-    value = cell.value
+def _shown(value: object, number_format: Any) -> str:
     if isinstance(value, str):
         return " ".join(value.splitlines())
-    if type(value) is int and set(cell.number_format) == {"0"}:
-        return str(value).zfill(len(cell.number_format))  # the ticker 0050, stored as 50
+    if number_format and set(number_format) == {"0"}:
+        return str(value).zfill(len(number_format))  # the ticker 0050, stored as 50
     return cell_text(value)

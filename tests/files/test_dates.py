@@ -131,7 +131,9 @@ def test_year_and_month_in_columns_of_their_own(read, check):
         (["13/01/2024", "01/14/2024"], "different orders"),
         (["2024-01-02", "2024-02"], "is a month, but the first date is a day"),
         (["2024-01-02 10:00", "2024-01-02 11:00"], "intraday"),
-        (["2023.09", "2023.1", "2023.11"], "'2023.1' is not a date"),
+        (["2023.1", "2024.1"], "'2023.1' is not a date"),
+        (["2023.1", "2023.2", "2023.3", "2023.4", "2024.1"], "'2023.2' is not a date"),
+        (["2023.1", "2023.10", "2023.11"], "'2023.1' is not a date"),
     ],
 )
 def test_bad_dates_are_refused(read, stamps, message):

@@ -6,6 +6,7 @@ import io
 import lzma
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -132,7 +133,7 @@ def test_an_archive_far_past_the_limit_is_refused_before_its_end(read, monkeypat
 
 def test_the_libraries_of_other_formats_load_on_first_use():
     # Blocked, not just looked for, since scipy loads charset_normalizer whenever it can.
-    blocked = dict.fromkeys(["charset_normalizer", "openpyxl", "pyarrow"])
+    blocked = dict.fromkeys(["charset_normalizer", "openpyxl", "pyarrow", "xlrd"])
     code = f"import sys; sys.modules.update({blocked}); import quantxcov.files"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
@@ -149,3 +150,24 @@ def test_a_small_long_file_cannot_spread_past_the_limit(read, monkeypatch):
     monkeypatch.setattr(sources, "MAX_CELLS", 1000)
     with pytest.raises(InputError, match="10,000 cells"):
         read("year,ticker,ret\n" + "".join(f"{year},T{year},1\n" for year in range(1900, 2000)))
+
+
+@pytest.mark.parametrize("in_a_zip", [False, True])
+def test_an_ordinary_archive_past_the_limit_is_refused_in_little_memory(read, save, monkeypatch, in_a_zip):
+    limit = 2**23
+    monkeypatch.setattr(sources, "MAX_BYTES", limit)
+    monkeypatch.setattr(sources, "_CHUNK", 2**14)
+    # Digits pack about as well as prices do.
+    digits = np.random.default_rng(0).integers(48, 58, 2**16, dtype=np.uint8).tobytes()
+    content = digits * (limit // 2**16 + 1)
+    path = save(gzip.compress(content, compresslevel=1))
+    if in_a_zip:
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr("data.csv", content)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="too large"):
+            read(path)
+        assert tracemalloc.get_traced_memory()[1] < limit / 4
+    finally:
+        tracemalloc.stop()

@@ -47,7 +47,7 @@ def test_long_tables_in_doubt_name_the_option(read, check):
     with pytest.raises(InputError, match="layout='long'"):
         read(content)
     check(read(content, layout="long"), DATES[:1], {"7": [1], "8": [2]})
-    content = "date,permno,ret,cap\n2024-01-02,10001,1,5\n2024-01-02,10002,2,6\n"
+    content = "date,gvkey,ret,cap\n2024-01-02,10001,1,5\n2024-01-02,10002,2,6\n"
     with pytest.raises(InputError, match=r"'ret', 'cap'.*field= \(--field\)"):
         read(content)
     check(read(content, field="CAP"), DATES[:1], {"10001": [5], "10002": [6]})
@@ -90,8 +90,8 @@ def test_vendors_names_for_the_adjusted_close(read, check, header):
 
 
 def test_a_long_table_with_prices_and_returns_needs_a_field(read):
-    with pytest.raises(InputError, match=r"'PRC', 'RET'.*--field"):
-        read("PERMNO,date,PRC,RET\n10001,20240102,5,0.01\n")
+    with pytest.raises(InputError, match=r"'price', 'ret'.*--field"):
+        read("ticker,date,price,ret\nA,20240102,5,0.01\n")
 
 
 def test_a_close_alone_may_be_unadjusted(read, check):

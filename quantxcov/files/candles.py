@@ -1,0 +1,64 @@
+"""An exchange's candles, with Unix times and no names, or only initials, for their columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from quantxcov.errors import InputError
+from quantxcov.files.cells import Table
+from quantxcov.files.dates import split_date
+from quantxcov.files.headers import Header
+from quantxcov.files.options import Options
+from quantxcov.files.rows import Row
+from quantxcov.files.values import read_numbers
+
+_INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
+# A usual bar's high over its low is below this. Four assets' prices are seldom so close.
+_WIDEST_BAR = 1.5
+
+
+def name_candles(table: Table, options: Options, notes: list[str]) -> Table:
+    """The table with a header that names its prices, if it holds such candles."""
+    first, width = table.date_column + 1, table.cells.width
+    stamp = split_date(table.stamps[0])
+    if options.layout or options.identifier or width < first + 4 or not stamp or stamp.kind != "epoch":
+        return table
+    labels = [table.label(column) for column in range(width)]
+    if table.header and sorted(label.lower() for label in labels[first : first + 4]) != sorted("ohlc"):
+        return table
+    if (names := _names_by_shape(table, first, options)) is None:
+        return table
+    if table.header:
+        labels = [_INITIALS.get(label.lower(), label) for label in labels]
+    else:
+        labels[first - 1 : first + len(names)] = ["time", *names]
+        notes.append(
+            f"the columns after the time were taken for a candle's {', '.join(names)}. If they are not, "
+            "add a header."
+        )
+    return replace(table, header=Header(0, Row(0, labels)))
+
+
+def _names_by_shape(table: Table, first: int, options: Options) -> list[str] | None:
+    """Exchanges order the four prices in several ways, but all put the open before the close."""
+    try:
+        values = read_numbers(
+            table, list(range(first, min(first + 6, table.cells.width))), options, []
+        ).values
+    except InputError:
+        return None
+    values = values[~np.isnan(values[:, :4]).any(axis=1)]
+    if not len(prices := values[:, :4]):
+        return None
+    highest, lowest = prices.max(axis=1), prices.min(axis=1)
+    # Real files have a few bars that are out of order.
+    highs, lows = (np.flatnonzero((edge == prices.T).mean(axis=1) > 0.95) for edge in (highest, lowest))
+    if len(highs) != 1 or len(lows) != 1 or np.median(highest) > _WIDEST_BAR * np.median(lowest):
+        return None
+    rest = iter(("open", "close"))
+    names = ["high" if at == highs[0] else "low" if at == lows[0] else next(rest) for at in range(4)]
+    for column in values.T[4:]:
+        if ((column >= lowest) & (column <= highest)).mean() < 0.95:
+            return [*names, "volume"]
+        names.append("average")
+    return names

@@ -1,0 +1,126 @@
+"""Delisting returns, which a vendor keeps in a column or a row of their own, put into the last return."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Integers, Mask
+from quantxcov._words import counted
+from quantxcov.errors import InputError
+from quantxcov.files.cells import Table
+from quantxcov.files.keys import dates_of_rows, tickers_of_rows
+from quantxcov.files.messages import quote, quote_some
+from quantxcov.files.options import Options
+from quantxcov.files.publishers import read_values
+from quantxcov.files.vendors import is_among
+
+# For each kind of return, the delisting returns that belong to it, the best first.
+_ENDINGS = {
+    "return": ("delisting return", "included delisting return"),
+    "price return": ("delisting price return", "delisting return", "included delisting return"),
+}
+MEANINGS = {*_ENDINGS["price return"], "delisting code"}
+_SHORTEST_MONTH = 20
+_FOR_CAUSE = (400, 599)
+
+
+def join_delistings(table: Table, options: Options, notes: list[str]) -> Table:
+    """The table with each delisting on a regular date, in the row of that date's return if there is one."""
+    found = {table.meaning(column): column for column in reversed(range(table.cells.width))}
+    if not (returns := [found[meaning] for meaning in _ENDINGS if meaning in found]):
+        return table
+    dates, rows = dates_of_rows(table, options, [])
+    assets, places = tickers_of_rows(table, table.columns_among(table.vendor.identifiers)[:1])
+    read = {meaning: found[meaning] for meaning in MEANINGS if meaning in found}
+    numbers = {meaning: read_values(table, [column], options, [])[:, 0] for meaning, column in read.items()}
+    if options.percent and "delisting code" in numbers:
+        numbers["delisting code"] *= 100
+    is_ending = np.zeros(len(rows), dtype=bool)
+    for values in numbers.values():
+        is_ending |= ~np.isnan(values)
+    stands_alone = is_ending & np.isnan(read_values(table, returns[:1], options, [])[:, 0])
+    moved = _on_regular_dates(dates, rows, places, stands_alone, notes)
+    slots = moved.astype(np.int64) * len(assets) + places
+    endings = {}
+    for kind, meanings in _ENDINGS.items():
+        if kind in found and (meaning := next((one for one in meanings if one in numbers), None)):
+            is_included = meaning == "included delisting return"
+            once = _once_each(table, numbers[meaning], slots, places, assets, read[meaning], is_included)
+            endings[found[kind]] = once, is_included
+    _note_unknown_losses(table, returns[0], numbers, moved, places, assets, notes)
+    code_of_date = np.empty(len(dates), dtype=table.codes.dtype)
+    code_of_date[rows] = table.codes
+    table = replace(table, codes=code_of_date[moved], delistings=endings)
+    return table.only(~(stands_alone & np.isin(slots, slots[~stands_alone])))
+
+
+def _last_rows(rows: Integers, places: Integers) -> Integers:
+    """For each asset, the position of its last date."""
+    last = np.zeros(int(places.max()) + 1, dtype=np.int64)
+    np.maximum.at(last, places, rows)
+    return last
+
+
+def _on_regular_dates(
+    dates: pd.DatetimeIndex, rows: Integers, places: Integers, stands_alone: Mask, notes: list[str]
+) -> Integers:
+    """In a monthly file, a last row dated within its month would make a period of its own."""
+    months = np.asarray(12 * dates.year + dates.month)
+    is_last = stands_alone | (rows == _last_rows(rows, places)[places])
+    regular = np.unique(rows[~is_last])
+    days = np.asarray((dates - dates[0]).days)
+    if np.diff(days[regular]).min(initial=days[-1]) < _SHORTEST_MONTH:
+        return rows
+    # A month's date is that of the assets which carry on, or failing those its latest with a return.
+    latest = np.unique(rows[~stands_alone])
+    usual = dict(zip(months[latest], latest, strict=True)) | dict(zip(months[regular], regular, strict=True))
+    moved: Integers = np.array([usual.get(month, at) for at, month in enumerate(months)])[rows]
+    if count := int((moved != rows).sum()):
+        notes.append(f"moved {counted(count, 'delisting')} to the date of the other rows of the month.")
+    return moved
+
+
+def _once_each(
+    table: Table,
+    values: Floats,
+    slots: Integers,
+    places: Integers,
+    assets: list[str],
+    column: int,
+    is_included: bool,
+) -> Floats:
+    """The delisting return on every row of its asset and date, and NaN elsewhere."""
+    given = pd.DataFrame({"slot": slots, "asset": places, "value": values}).dropna().drop_duplicates()
+    if not is_included and (again := given["asset"].duplicated()).any():
+        row = given.index[again][0]
+        raise InputError(
+            f"row {table.lines[row]}: {quote(assets[places[row]])} has {quote(table.label(column))} more "
+            "than once, but a stock is delisted once. Keep it on the row of the delisting alone."
+        )
+    last = given.sort_values("slot").drop_duplicates("asset", keep="last")
+    return last.set_index("slot")["value"].reindex(slots).to_numpy(dtype=float)
+
+
+def _note_unknown_losses(
+    table: Table,
+    column: int,
+    numbers: dict[str, Floats],
+    rows: Integers,
+    places: Integers,
+    assets: list[str],
+    notes: list[str],
+) -> None:
+    known = [places[~np.isnan(values)] for meaning, values in numbers.items() if meaning != "delisting code"]
+    if "delisting code" in numbers:
+        codes = numbers["delisting code"]
+        lost, cause = places[(codes >= _FOR_CAUSE[0]) & (codes <= _FOR_CAUSE[1])], "were delisted for cause"
+    elif not known and is_among(table.label(column), table.vendor.before_delisting):
+        lost, cause = np.flatnonzero(_last_rows(rows, places) < rows.max()), "end early"
+    else:
+        return
+    if len(lost := np.setdiff1d(lost, np.concatenate([lost[:0], *known]))):
+        notes.append(
+            f"some stocks {cause} and have no delisting return, so their last losses may be missing: "
+            f"{quote_some([assets[place] for place in lost], 5)}. Add them in a column DLRET."
+        )

@@ -1,0 +1,115 @@
+"""Which columns of a long table name its assets."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Integers
+from quantxcov.errors import InputError
+from quantxcov.files.cells import Table
+from quantxcov.files.columns import has_words
+from quantxcov.files.messages import quote, quote_some, spell
+from quantxcov.files.numerals import is_missing
+from quantxcov.files.options import Options
+from quantxcov.files.vocabulary import IDENTIFIERS, PERMANENT, TICKER, simplify
+
+
+def asset_columns(table: Table, columns: list[int], options: Options) -> list[int]:
+    """The columns that name the assets if the table is long, and none if it is not."""
+    if options.identifier is not None:
+        if options.layout == "wide":
+            raise InputError(f"{spell('identifier')} is for a long table, but the layout was given as wide.")
+        return _asked_for(table, columns, options.identifier)
+    if options.layout == "wide" or (table.header and table.header.fields):
+        return []
+    if len(columns) < 2:
+        if options.layout == "long":
+            raise InputError(f"{spell('layout', 'long')} needs columns of dates, tickers and values.")
+        return []
+    if table.vendor.identifiers:
+        own = table.columns_among(table.vendor.identifiers)[:1]
+        if own or options.layout != "long":
+            return own
+    column = _ticker_column(table, columns, options)
+    return [] if column is None else [column]
+
+
+def _asked_for(table: Table, columns: list[int], identifier: str) -> list[int]:
+    by_word = {simplify(table.label(column)): column for column in reversed(columns)}
+    names = [identifier] if simplify(identifier) in by_word else identifier.split(",")
+    for name in names:
+        if simplify(name) not in by_word:
+            raise InputError(
+                f"no column is {quote(name.strip())}. Choose with {spell('identifier')} among "
+                f"{quote_some([table.label(column) for column in _likely_first(table, columns)], 20)}."
+            )
+    chosen = list(dict.fromkeys(by_word[simplify(name)] for name in names))
+    if len(chosen) == len(columns):
+        raise InputError(f"{spell('identifier', identifier)} leaves no column of values.")
+    return chosen
+
+
+def _ticker_column(table: Table, columns: list[int], options: Options) -> int | None:
+    repeats = len(table.stamps) < len(table.codes)
+    for column in columns:
+        # ID and CODE can be tickers in a wide table, so a name alone proves nothing.
+        if simplify(table.label(column)) in TICKER:
+            cells = [row.cell(column) for row in table.cells.sample]
+            codes = all(cell.isalnum() for cell in cells)
+            certain = simplify(table.label(column)) in ("ticker", "symbol")
+            if (
+                certain
+                or has_words(table, column)
+                or (codes and (repeats or len(set(cells)) == 1 < len(cells)))
+            ):
+                return column
+    if options.layout == "long" or len(table.codes) >= 1.5 * len(table.stamps):
+        worded = (
+            column for column in columns[:10] if has_words(table, column) or _has_zero_codes(table, column)
+        )
+        return next(worded, columns[0] if options.layout == "long" else None)
+    return None
+
+
+def _has_zero_codes(table: Table, column: int) -> bool:
+    return any(re.fullmatch(r"0+[1-9]\d*", row.cell(column)) for row in table.cells.sample)
+
+
+def _could_name(table: Table, column: int) -> bool:
+    return simplify(table.label(column)) in {*TICKER, *IDENTIFIERS, *PERMANENT} or has_words(table, column)
+
+
+def _likely_first(table: Table, columns: list[int]) -> list[int]:
+    return sorted(columns, key=lambda column: not _could_name(table, column))
+
+
+def remedy_for_repeats(table: Table, named_by: list[int], others: list[int], rows: Integers) -> str:
+    """What to do when an asset has two rows for a date. It offers only columns that tell all rows apart."""
+    rivals = [column for column in others if _could_name(table, column)][:10]
+    texts = table.cells.texts([*named_by, *rivals]).assign(date=rows)
+    rivals = [column for column in rivals if (texts[column].str.strip() != "").all()]
+    for columns in [[rival] for rival in rivals] + [sorted([*named_by, rival]) for rival in rivals]:
+        if not texts.duplicated([*columns, "date"]).any():
+            names = ",".join(table.label(column) for column in columns)
+            return f"If they are different assets, use {spell('identifier', names)}."
+    return "Keep one row for each date and asset."
+
+
+def note_reused(
+    table: Table, named_by: int, others: list[int], assets: list[str], places: Integers, notes: list[str]
+) -> None:
+    """Record tickers that stand for two companies, as a permanent number beside them shows."""
+    permanent = [at for at in (named_by, *others) if simplify(table.label(at)) in PERMANENT]
+    if not permanent or permanent[0] == named_by:
+        return
+    codes, numbers = pd.factorize(table.cells.texts(permanent[:1])[permanent[0]])
+    known = ~np.array([is_missing(number) for number in numbers])[codes]
+    pairs = np.unique(places[known] * len(numbers) + codes[known])
+    if len(reused := np.flatnonzero(np.bincount(pairs // len(numbers)) > 1)):
+        label = table.label(permanent[0])
+        advice = f" {spell('identifier', label)} keeps them apart." if known.all() else ""
+        notes.append(
+            f"these have more than one {quote(label)}, so each may splice two companies: "
+            f"{quote_some([assets[place] for place in reused])}.{advice}"
+        )

@@ -1,0 +1,72 @@
+"""The date and the asset of each row of a table."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Integers
+from quantxcov.errors import InputError
+from quantxcov.files.cells import Table
+from quantxcov.files.dates import parse_dates
+from quantxcov.files.messages import quote
+from quantxcov.files.options import Options
+from quantxcov.files.vendors import is_among
+from quantxcov.files.vocabulary import DAY, MONTH, QUARTER, YEAR, as_name, simplify
+
+
+def join_date_columns(table: Table, columns: list[int]) -> tuple[Table, list[int]]:
+    """Where the year has a column, and so has the quarter, or the month and perhaps the day, join them."""
+    if simplify(table.label(table.date_column)) not in YEAR:
+        return table, columns
+    quarters, months, days = (
+        [at for at in columns if simplify(table.label(at)) in words] for words in (QUARTER, MONTH, DAY)
+    )
+    if not (months or quarters):
+        return table, columns
+    parts = [table.date_column, *([months[0], *days[:1]] if months else quarters[:1])]
+    texts = table.cells.texts(parts)[parts].to_numpy()
+    joint = "-" if months else "-Q"
+    codes, stamps = pd.factorize(pd.Series([joint.join(cell.strip(" Qq") for cell in row) for row in texts]))
+    return replace(table, stamps=list(stamps), codes=codes), [at for at in columns if at not in parts]
+
+
+def dates_of_rows(table: Table, options: Options, notes: list[str]) -> tuple[pd.DatetimeIndex, Integers]:
+    """The distinct dates in order, and the position among them of each row of the table."""
+    # FRED-MD stamps the first of the month, with the month first unless a spreadsheet turned it round.
+    label = table.label(table.date_column)
+    fred = simplify(label) == "sasdate" and all(re.search("/0?1/", stamp) for stamp in table.stamps)
+    if fred and options.dayfirst is None:
+        options = replace(options, dayfirst=False)
+    days = parse_dates(
+        table.stamps,
+        label,
+        lambda code: int(table.lines[np.argmax(table.codes == code)]),
+        options,
+        notes,
+    )
+    distinct, positions = np.unique([day.isoformat() for day in days], return_inverse=True)
+    return pd.DatetimeIndex(distinct.tolist(), name="date"), positions[table.codes]
+
+
+def tickers_of_rows(table: Table, columns: list[int]) -> tuple[list[str], Integers]:
+    """The assets in order of appearance, and the position among them of each row's.
+
+    Several columns name an asset together, with spaces between.
+    """
+    texts = table.cells.texts(columns)
+    parts: list[tuple[str, ...]] = [()]
+    codes = np.zeros(len(texts), dtype=np.int64)
+    for column in columns:
+        own, written = pd.factorize(texts[column])
+        names = [as_name(text) for text in written]
+        if is_among(table.label(column), table.vendor.identifiers):
+            names = [name.removesuffix(".0") for name in names]  # a number that has been a float
+        if "" in names:
+            line = table.lines[np.argmax(own == names.index(""))]
+            raise InputError(f"row {line} has no {quote(table.label(column))}. Fill it in or delete the row.")
+        codes, pairs = pd.factorize(codes * len(names) + own)
+        parts = [(*parts[pair // len(names)], names[pair % len(names)]) for pair in pairs]
+    merged, labels = pd.factorize(pd.Series([" ".join(part) for part in parts], dtype=object))
+    return list(labels), merged[codes]

@@ -1,0 +1,220 @@
+"""Series that stand side by side, each to the right of its own dates, made into one long table."""
+
+import csv
+import io
+import re
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from quantxcov.errors import InputError
+from quantxcov.files.cells import Entry, Table
+from quantxcov.files.columns import check_distinct
+from quantxcov.files.dates import serial_day, split_date
+from quantxcov.files.fields import is_price_export
+from quantxcov.files.headers import is_unfinished
+from quantxcov.files.messages import quote, quote_some, spell
+from quantxcov.files.numerals import is_error, is_missing, is_number
+from quantxcov.files.rows import SEPARATORS, Row, head_of, split_rows
+from quantxcov.files.sources import check_cells
+from quantxcov.files.tables import find_tables
+from quantxcov.files.vendors import Vendor, matches, vendor_of_header
+from quantxcov.files.vocabulary import TICKER, as_name, is_date_label, simplify
+
+_TOP_ROWS = 30
+_FRACTION = re.compile(r"-?\d+\.\d*[1-9]\d*|-?\d{1,4}(\.0*)?")
+
+
+class _Series(NamedTuple):
+    asset: str
+    field: str
+    dates: int
+    values: int
+
+
+def find_side_by_side(data: bytes, date_format: str | None) -> list[Entry]:
+    """The one table of decoded text, if it has several columns of dates with values beside each."""
+    head = head_of(data, _TOP_ROWS)
+    for separator in SEPARATORS:
+        if separator.encode() not in head:
+            continue
+        rows = list(islice(split_rows(data, separator), _TOP_ROWS))
+        start = next((at for at, row in enumerate(rows) if _pairs(row, date_format) > 1), None)
+        if start is None:
+            continue
+        # A series may start lower than the others, and its first date may be a formula that failed.
+        while start and (_pairs(rows[start - 1], date_format) or is_unfinished(rows[start - 1], 0)):
+            start -= 1
+        header, body = rows[:start], rows[start:]
+        vendor = vendor_of_header(cell for row in header for cell in row.cells)
+        if series := _find_series(header, body, vendor, date_format):
+            load = partial(_stack, data, separator, len(header), series, vendor, date_format)
+            return [Entry("", f"{len(series)} series", load)]
+    return []
+
+
+def _kind(cell: str, date_format: str | None) -> str | None:
+    """'day' or 'month' for what can only be a date, and 'number' for what may be a day count or yyyymmdd."""
+    if not cell or _FRACTION.fullmatch(cell) or not (stamp := split_date(cell, date_format)):
+        return None
+    if stamp.kind in ("year", "epoch"):
+        return None
+    return "number" if is_number(cell) else "day" if stamp.kind == "open" else stamp.kind
+
+
+def _pairs(row: Row, date_format: str | None) -> int:
+    """How often a date stands just left of a number."""
+    return sum(
+        _kind(cell, date_format) is not None and (is_number(right) or (bool(right) and is_missing(right)))
+        for cell, right in zip(row.cells, row.cells[1:], strict=False)
+    )
+
+
+def _holds_dates(header: list[Row], body: list[Row], column: int, date_format: str | None) -> bool:
+    cells = [row.cell(column) for row in body if not is_unfinished(row, column) and _has_values(row, column)]
+    if not cells or not _kind(cells[0], date_format):
+        return False
+    kinds = [_kind(cell, date_format) for cell in cells]
+    if kinds[0] != "number":
+        return 2 * kinds.count(None) < len(kinds)
+    if not all(kinds):
+        return False
+    labels = header[-1] if header else Row(0, [])
+    if is_date_label(labels.cell(column)):
+        return True
+    # Unnamed, it must run like a calendar, and not look like one more asset in a row of names.
+    steps = np.diff(
+        [float(re.sub(r"[.,]0*$", "", cell)) for cell in cells if re.fullmatch(r"\d+([.,]0*)?", cell)]
+    )
+    is_calendar = len(steps) > 1 and len(steps) == len(cells) - 1 and abs(np.sign(steps).sum()) == len(steps)
+    return is_calendar and not (labels.cell(column) and labels.cell(column + 1))
+
+
+def _has_values(row: Row, column: int) -> bool:
+    return not is_missing(row.cell(column)) and (
+        is_number(row.cell(column + 1)) or is_missing(row.cell(column + 1))
+    )
+
+
+def _find_series(
+    header: list[Row], body: list[Row], vendor: Vendor, date_format: str | None
+) -> list[_Series]:
+    width = max(len(row.cells) for row in header[-1:] + body)
+    labels = header[-1] if header else Row(0, [])
+    if any(simplify(label) in TICKER - {"name", "code"} for label in labels.cells):
+        return []  # a long table, with more dates than one
+    starts = [column for column in range(width - 1) if _holds_dates(header, body, column, date_format)]
+    # A request that failed leaves a heading with no dates under it.
+    headings = {labels.cell(column) for column in starts if is_date_label(labels.cell(column))}
+    starts = sorted({*starts, *(at for at, label in enumerate(labels.cells) if label in headings)})
+    if len(starts) < 2 or any(is_number(row.cell(at)) for row in body for at in range(1, starts[0])):
+        return []
+    blocks = [
+        [at for at in range(start + 1, end) if _holds_values(labels, body, at, is_first=at == start + 1)]
+        for start, end in zip(starts, [*starts[1:], width], strict=True)
+    ]
+    is_priced = [any(vendor.meaning(labels.cell(at)) for at in block) for block in blocks]
+    is_one_export = is_price_export([labels.cell(at) for at in blocks[0]], vendor) and not all(is_priced)
+    if not all(blocks) or is_one_export or _repeats(body, starts[0]):
+        return []
+    names = _names(header, body[0], starts, blocks, vendor)
+    series = []
+    for start, block, name in zip(starts, blocks, names, strict=True):
+        are_fields = len(block) == 1 or is_price_export([labels.cell(at) for at in block], vendor)
+        for column in block:
+            label = labels.cell(column)
+            if name and (
+                are_fields or [labels.cell(at[0]) for at in blocks].count(labels.cell(block[0])) > 1
+            ):
+                series.append(_Series(name, label if label and label != name else "value", start, column))
+            else:
+                series.append(_Series(label or f"column {column + 1}", "value", start, column))
+    return series
+
+
+def _repeats(body: list[Row], column: int) -> bool:
+    cells = [cell for row in body if not is_missing(cell := row.cell(column))]
+    return 3 * len(set(cells)) < 2 * len(cells)
+
+
+def _holds_values(labels: Row, body: list[Row], column: int, *, is_first: bool) -> bool:
+    cells = [cell for row in body if not is_missing(cell := row.cell(column))]
+    return any(map(is_number, cells)) or (not cells and (is_first or bool(labels.cell(column))))
+
+
+def _names(
+    header: list[Row], first: Row, starts: list[int], blocks: list[list[int]], vendor: Vendor
+) -> list[str]:
+    """The row, or the cells left of the first dates, that has a name for every block. Else blanks."""
+
+    def name_in(row: Row, columns: list[int]) -> str:
+        texts = (row.cell(at) for at in columns if at >= 0)
+        return next((text for text in texts if text and not _is_heading(text, vendor)), "")
+
+    spans = [[start, *block] for start, block in zip(starts, blocks, strict=True)]
+    taken = {column for span in spans for column in span}
+    lefts = [[start - 1] if start - 1 not in taken else [] for start in starts]
+    choices = [
+        [name_in(row, [*span, *left]) for span, left in zip(spans, lefts, strict=True)]
+        for row in reversed(header)
+    ]
+    choices.insert(0, [name_in(first, left) for left in lefts])
+    whole = [names for names in choices if all(names)]
+    spelled = [names for names in whole if all(matches(vendor.security, name) for name in names)]
+    return next(
+        iter(spelled + [names for names in whole if len(set(names)) == len(names)]), [""] * len(starts)
+    )
+
+
+def _is_heading(text: str, vendor: Vendor) -> bool:
+    is_field = vendor.meaning(text) in ("close", "adjclose", "price") or matches(vendor.mnemonic, text)
+    return bool(is_field) or is_date_label(text) or is_error(text) or simplify(text) in TICKER
+
+
+def _stack(
+    data: bytes,
+    separator: str,
+    skipped: int,
+    series: list[_Series],
+    vendor: Vendor,
+    date_format: str | None,
+    notes: list[str],
+) -> Table:
+    check_distinct(
+        [one.asset if one.field == "value" else f"{one.asset} {one.field}" for one in series],
+        "Put each series' name above it.",
+    )
+    check_cells(4 * data.count(b"\n") * len(series))
+    rows = list(islice(split_rows(data, separator), skipped, None))
+    text, lines, failed, undated = io.StringIO(), list[int](), [], set()
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+    writer.writerow(["date", "ticker", "field", "value"])
+    for one in series:
+        before = len(lines)
+        for row in rows:
+            stamp, value = row.cell(one.dates), row.cell(one.values)
+            if parts := split_date(stamp, date_format):
+                # One series' dates may have lost their format, and the others' not.
+                stamp = str(serial_day(parts.day)) if parts.kind == "serial" else stamp
+                writer.writerow([stamp, as_name(one.asset), one.field, value])
+                lines.append(row.line)
+            elif is_number(value) and not (len(lines) == before and is_unfinished(row, one.dates)):
+                cause = f"{quote(stamp)} is not a date" if stamp else "the date is missing"
+                raise InputError(
+                    f"row {row.line}, column {one.dates + 1}: {cause}. Correct it, or give "
+                    f"{spell('date_format')}."
+                )
+            elif is_number(value):
+                undated.add(row.line)
+        if len(lines) == before:
+            failed.append(one.asset)
+    notes.append("each series has its own dates, and they were put on one calendar.")
+    if failed:
+        notes.append(f"left out series that have no dates: {quote_some(list(dict.fromkeys(failed)))}.")
+    if undated:
+        notes.append(f"left out values in row {min(undated)}, whose dates are formulas that failed.")
+    table = find_tables(text.getvalue().encode(), date_format)[0].load([])
+    return replace(table, lines=np.array(lines), vendor=vendor)

@@ -1,0 +1,194 @@
+"""What each vendor does, as one entry in a table. The rest of the reader knows no vendor by name."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from string import ascii_uppercase
+
+from quantxcov.files.vocabulary import field_of, simplify
+
+_NEVER = "(?!)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vendor:
+    """Patterns match a whole cell, in any case. Words are parted by spaces, and compared simplified."""
+
+    name: str = ""
+    marks: tuple[str, ...] = (_NEVER,)
+    """Patterns that must each match a cell of the header."""
+    prose: str = _NEVER
+    """Or else wording anywhere around the tables."""
+
+    identifiers: str = ""
+    """The only columns that name the assets."""
+    dates: str = ""
+    """The column that dates a row, among others that hold dates."""
+    name_rows: str = ""
+    """The first cell of the row of a stacked header that names the columns, the best first."""
+    wraps_names: bool = False
+    """Whether each name runs down the rows of the header."""
+    security: str = _NEVER
+    mnemonic: str = _NEVER
+    """How it spells an asset and a field, which tells the rows of a stacked header apart."""
+    label: str = _NEVER
+    """A label that holds both `asset` and `field`."""
+    file_name: str = _NEVER
+    """A file's name that holds the `asset`."""
+
+    fields: Mapping[str, str] = field(default_factory=dict)
+    """Its own words for each meaning, beside those of `vocabulary.field_of`."""
+    default: str = "adjclose close price"
+    """The meanings to read when no field is asked for, the best first."""
+    kept_rows: tuple[str, str] = ("", "")
+    """The words for a column, and its values in the rows that count."""
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """The reason for leaving out the columns that match a pattern."""
+    cautions: Mapping[str, str] = field(default_factory=dict)
+    """The warning for columns that match a pattern."""
+
+    errors: str = _NEVER
+    """What stands in a cell when a request failed. It is read as missing in anyone's file."""
+    missing_words: frozenset[str] = frozenset()
+    missing_numbers: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """By meaning."""
+    midpoints: str = ""
+    """Prices whose minus sign only says that there was no trade."""
+    before_delisting: str = ""
+    """Returns that stop at the last trade."""
+    percent: bool = False
+
+    def meaning(self, label: str) -> str | None:
+        """The field that a label names, if any."""
+        return self._meanings.get(simplify(label)) or field_of(label)
+
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
+        return {simplify(word): meaning for meaning, words in self.fields.items() for word in words.split()}
+
+
+_RETURN_CODES = (-44, -55, -66, -77, -88, -99)
+
+VENDORS = (
+    Vendor(
+        name="Kenneth French",
+        # A mere credit is not enough.
+        prose=r"This file was created (by CMPT_|.*using the \d{6} )|indicated by -99\.99|"
+        r"Copyright.*R\. French",
+        percent=True,
+    ),
+    Vendor(
+        name="CRSP",
+        marks=("(l|ky)?permno",),
+        identifiers="permno lpermno kypermno",
+        dates="mthcaldt dlycaldt",
+        fields={
+            "return": "ret mthret dlyret",
+            "price return": "retx mthretx dlyretx",
+            "price": "prc mthprc dlyprc",
+            "volume": "vol mthvol dlyvol",
+            "delisting return": "dlret",
+            "delisting price return": "dlretx",
+            # The new layout's returns already hold it.
+            "included delisting return": "delret",
+            "delisting code": "dlstcd",
+        },
+        default="return adjclose close price",
+        cautions={
+            "(mth|dly|alt)?prc|dlyclose": "is not adjusted for splits, dividends or delistings, so take "
+            "returns from RET, MthRet or DlyRet."
+        },
+        missing_words=frozenset(dot + letter for letter in ascii_uppercase for dot in ("", ".")),
+        missing_numbers={
+            "return": _RETURN_CODES,
+            "price return": _RETURN_CODES,
+            "delisting return": _RETURN_CODES,
+            "delisting price return": _RETURN_CODES,
+            "price": (0,),
+            "volume": (-99,),
+        },
+        midpoints="prc altprc bidlo askhi dlprc mthprc dlyprc",
+        before_delisting="ret retx",
+    ),
+    Vendor(
+        name="NSE",
+        marks=("series|sctysrs", r"prev[._ ]*close|prvsclsgpric|ltp|vwap"),
+        identifiers="symbol tckrsymb",
+        dates="traddt",
+        file_name=r"(Quote-Equity-|[\d-]{10}-TO-[\d-]{10}-?)(?P<asset>.+?)-(EQ|BE|ALL)\b.*",
+        fields={
+            "close": "clspric",
+            "volume": "total_traded_quantity tottrdqty ttl_trd_qnty ttltradgvol",
+        },
+        # Block deals, bonds and warrants share the symbol. A share moves among these series.
+        kept_rows=("series sctysrs", "EQ BE BZ SM ST"),
+    ),
+    Vendor(
+        name="Shiller",
+        marks=("P", r"CAPE|Comp\.|Fraction"),
+        wraps_names=True,
+        left_out={
+            r"(Date +)?Fraction": "it is the date again",
+            r".*10 Year.*Returns?": "it is the return of the ten years that follow",
+        },
+        cautions={
+            r"S&P Comp\. P": "is the average of each month's closes. Its changes seem predictable when they "
+            "are not, so do not trade it. Dividends and earnings are interpolated, and known months later.",
+            "Monthly Total Bond Returns": "is earned in the month that follows, and looks ahead as a factor.",
+        },
+    ),
+    Vendor(
+        name="Datastream",
+        marks=(
+            r"Name|Code|Dates?",
+            r".+\((?-i:RI|P|PI|VO|MV|UP|MSRI|MSPI)\)(~.+)?|.+ - (TOT RETURN IND|TURNOVER BY VOLUME).*|#ERROR",
+        ),
+        name_rows="code name",
+        label=r"(?P<asset>.+)(\((?=[A-Z\d#]+\)(~|$))| - )(?P<field>[^-()]+)\)?(~.+| \(~.+\))?",
+        fields={
+            "adjclose": "RI MSRI tot_return_ind",
+            "close": "P PI MSPI price_index",
+            "volume": "VO turnover_by_volume",
+        },
+        errors=r"\$\$\"?ER.*|#ERROR",
+    ),
+    Vendor(
+        name="Bloomberg",
+        marks=(r"PX_\w+|(DAY_TO_DAY_)?TOT_RETURN_\w+|CUR_MKT_CAP",),
+        security=r"\S.* (Equity|Index|Comdty|Curncy|Govt|Corp|Pfd|Mtge|Muni)",
+        mnemonic=r"(?-i:[A-Z]+(_[A-Z\d]+)+)|px_\w+",
+        fields={
+            "adjclose": "tot_return_index_gross_dvds tot_return_index_net_dvds",
+            "price": "px_settle px_mid px_official_close",
+        },
+        errors=r"#N/A (?!N/A$).+",
+    ),
+)
+ANYONE = Vendor()
+
+
+def matches(pattern: str, cell: str) -> re.Match[str] | None:
+    return re.fullmatch(pattern, cell.strip(), re.I) if len(cell) < 200 else None
+
+
+def is_among(label: str, words: str) -> bool:
+    return simplify(label) in words.split()
+
+
+def vendor_of_header(cells: Iterable[str]) -> Vendor:
+    distinct = set(cells)
+    marked = (
+        vendor
+        for vendor in VENDORS
+        if all(any(matches(mark, cell) for cell in distinct) for mark in vendor.marks)
+    )
+    return next(marked, ANYONE)
+
+
+def vendor_of_prose(lines: list[str]) -> Vendor | None:
+    return next((one for one in VENDORS if any(re.search(one.prose, line) for line in lines)), None)
+
+
+ERROR = re.compile("|".join(vendor.errors for vendor in VENDORS), re.I)
+OWN_DATES = " ".join(vendor.dates for vendor in VENDORS)
