@@ -11,6 +11,7 @@ from quantxcov.files.fields import fields_by_ticker, is_price_export, list_field
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.numerals import is_error, is_missing, is_number
 from quantxcov.files.options import Options
+from quantxcov.files.rows import Row
 from quantxcov.files.vendors import matches
 from quantxcov.files.vocabulary import (
     RETURN,
@@ -114,7 +115,15 @@ def wide_value_columns(
     table: Table, columns: list[int], stem: str, options: Options, notes: list[str], *, alone: bool
 ) -> dict[str, int]:
     """The name and position of each column to keep. `alone` is False for one file among several."""
+    # A price export may have other dates, such as a dividend's, but not a second calendar.
+    headings = table.header.fields or table.header.labels if table.header else Row(0, [])
+    own = headings.cell(table.date_column)
+    calendars = [at for at in columns if is_date_label(own) and headings.cell(at) == own]
+    columns = sorted({*columns} - {*calendars} | {*_without_dates(table, calendars, notes)})
     fields = fields_by_ticker(table, columns, stem, options)
+    if fields and len(fields) > 1:
+        kept = set(_without_comments(table, columns, notes))
+        fields = {ticker: own for ticker, own in fields.items() if any(at in kept for _, at in own)}
     if fields:
         return pick_field(fields, options.field, notes, table.vendor)
     if options.field is not None:

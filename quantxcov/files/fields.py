@@ -93,8 +93,11 @@ def pick_field(
 ) -> dict[str, int]:
     """One column for each ticker: the field that is `wanted`, or else the best price."""
     chosen, unadjusted = {}, []
+    meanings = {vendor.meaning(name) for named in fields.values() for name, _ in named}
     for ticker, named in fields.items():
         found = _matching(named, wanted, vendor)
+        if wanted is None and len(meanings) > 1:  # a ticker's only field, among others' prices
+            found = [pair for pair in found if vendor.meaning(pair[0]) != "volume"]
         if len(found) != 1:
             owner = f" of {quote(ticker)}" if len(fields) > 1 else ""
             problem = "duplicate columns match" if found else "no column matches"

@@ -81,10 +81,13 @@ def _by_first_cell(stack: list[Row], column: int, vendor: Vendor) -> Header | No
 def _over_mnemonics(stack: list[Row], column: int, vendor: Vendor) -> Header | None:
     """Tickers over a vendor's fields, perhaps with a row that describes the fields between."""
     *above, fields = stack
-    names = list(filter(None, fields.cells[column + 1 :]))
+    names = fields.others(column)
     if not _are_fields(names, vendor):
         return None
-    above = [row for row in above if row.cell(column + 1) and _may_head_tickers(row.cell(column))]
+    # A merged cell spreads to the right, so left of the dates every column needs its own ticker.
+    filled = [at for at, cell in enumerate(fields.cells) if cell and at != column]
+    needed = [at for at in filled if at < column] or filled[:1]
+    above = [row for row in above if all(map(row.cell, needed)) and _may_head_tickers(row.cell(column))]
     spelled = [row for row in above if any(matches(vendor.security, cell) for cell in row.others(column))]
     rows = spelled or [row for row in above if not _are_fields(row.others(column), vendor)]
     if not vendor.name or not rows or _is_dated_title(rows[-1].others(column)):
@@ -110,7 +113,8 @@ def _joined(header: Header, stack: list[Row], column: int, vendor: Vendor) -> He
     if len(set(labels)) == len(labels) and not vendor.wraps_names:
         return header
     rows = [row for row in stack if row.line <= header.labels.line]
-    rows = [row for at, row in enumerate(reversed(rows)) if row.line + at == rows[-1].line][::-1]
+    if not vendor.wraps_names:
+        rows = [row for at, row in enumerate(reversed(rows)) if row.line + at == rows[-1].line][::-1]
     last = rows[-1]
     joined = [
         " ".join(filter(None, (row.cell(at) for row in rows))) if cell and at != column else cell

@@ -62,7 +62,8 @@ def tickers_of_rows(table: Table, columns: list[int]) -> tuple[list[str], Intege
         own, written = pd.factorize(texts[column])
         names = [as_name(text) for text in written]
         if is_among(table.label(column), table.vendor.identifiers):
-            names = [name.removesuffix(".0") for name in names]  # a number that has been a float
+            # A number that has been a float, or was shown with its thousands apart.
+            names = [re.sub(r"\.0$|(?<=\d)[,.\s](?=\d{3}$)", "", name) for name in names]
         if "" in names:
             line = table.lines[np.argmax(own == names.index(""))]
             raise InputError(f"row {line} has no {quote(table.label(column))}. Fill it in or delete the row.")

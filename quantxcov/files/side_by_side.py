@@ -12,7 +12,7 @@ import numpy as np
 
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Entry, Table
-from quantxcov.files.columns import check_distinct
+from quantxcov.files.columns import check_distinct, counts_rows
 from quantxcov.files.dates import serial_day, split_date
 from quantxcov.files.fields import is_price_export
 from quantxcov.files.headers import is_unfinished
@@ -110,8 +110,11 @@ def _find_series(
     # A request that failed leaves a heading with no dates under it.
     headings = {labels.cell(column) for column in starts if is_date_label(labels.cell(column))}
     starts = sorted({*starts, *(at for at, label in enumerate(labels.cells) if label in headings)})
-    if len(starts) < 2 or any(is_number(row.cell(at)) for row in body for at in range(1, starts[0])):
+    if len(starts) < 2:
         return []
+    before = [[row.cell(at) for row in body] for at in range(starts[0])]
+    if any(any(map(is_number, cells)) and not counts_rows(cells) for cells in before):
+        return []  # the values may lie to the left of their dates
     blocks = [
         [at for at in range(start + 1, end) if _holds_values(labels, body, at, is_first=at == start + 1)]
         for start, end in zip(starts, [*starts[1:], width], strict=True)

@@ -126,14 +126,14 @@ VENDORS = (
     ),
     Vendor(
         name="Shiller",
-        marks=("P", r"CAPE|Comp\.|Fraction"),
+        marks=("P|Fraction", r"CPI|Comp\.|P/E10 or"),
         wraps_names=True,
         left_out={
             r"(Date +)?Fraction": "it is the date again",
             r".*10 Year.*Returns?": "it is the return of the ten years that follow",
         },
         cautions={
-            r"S&P Comp\. P": "is the average of each month's closes. Its changes seem predictable when they "
+            r"(S&P Comp\. )?P": "is the average of each month's closes. Its changes seem predictable when they "
             "are not, so do not trade it. Dividends and earnings are interpolated, and known months later.",
             "Monthly Total Bond Returns": "is earned in the month that follows, and looks ahead as a factor.",
         },

@@ -60,7 +60,7 @@ WEIGHT = _words(
 # Kept by a company through a change of ticker, and never given to another.
 PERMANENT = _words("permno gvkey permid secid stock_id asset_id security_id isin figi")
 FIELD = _words("field fields datatype")
-RETURN = _words("ret return returns daily_return total_return rendite rendement")
+RETURN = _words("ret return returns daily_return total_return mthret dlyret rendite rendement")
 # The columns of a broker's list of positions. A vague word counts only beside others that settle it.
 STATEMENT = {
     "quantity": _words(

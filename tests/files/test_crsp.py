@@ -18,16 +18,16 @@ HEAD = "PERMNO,date,DLSTCD,DLRET,RET\n"
 @pytest.mark.parametrize(
     "order", ["date TICKER PERMNO RET", "TICKER RET date PERMNO", "PERMNO TICKER date RET"]
 )
-@pytest.mark.parametrize("number", [int, float])
+@pytest.mark.parametrize("number", [str, float, "{:,}".format])
 def test_a_reused_ticker_does_not_splice_two_companies(read, check, order, number):
     rows = {
         "date": MONTHS,
         "TICKER": ["X", "X", ""],
-        "PERMNO": [number(n) for n in (7, 8, 8)],
+        "PERMNO": [number(n) for n in (10007, 10008, 10008)],
         "RET": [4, 2, 3],
     }
     frame = read(pd.DataFrame(rows)[order.split()].to_csv(index=False))
-    check(frame, MONTHS, {"7": [4, NAN, NAN], "8": [NAN, 2, 3]})
+    check(frame, MONTHS, {"10007": [4, NAN, NAN], "10008": [NAN, 2, 3]})
 
 
 @pytest.mark.parametrize("code", ["B", "C", ".B", "-44", "-55.0", "-66.000000", "-77", "-88", "-99"])

@@ -198,3 +198,26 @@ def test_several_datatypes_give_the_return_index(read, check, head):
 def test_one_datatype_for_each_series_keeps_every_column(read):
     assert list(read(f"Code,SPX(PI),BILL(IR),CPI\n{dated('1,2,3')}")) == ["SPX(PI)", "BILL(IR)", "CPI"]
     assert list(read(f"Code,Q(RI),R(RI)\n{dated('1,2')}", field="RI")) == ["Q", "R"]
+
+
+def test_a_lone_volume_among_prices_is_refused(read):
+    with pytest.raises(
+        InputError, match="no column matches a price. The columns of 'R Index' are 'PX_VOLUME'"
+    ):
+        read(f",Q Index,R Index\nDates,PX_LAST,PX_VOLUME\n{dated('1,2')}")
+
+
+def test_remarks_beside_a_stacked_header_are_left_out(read, check):
+    content = f",Q Index,R Index,Remarks\nDates,PX_LAST,PX_LAST,note\n{dated('1,2,checked')}"
+    check(read(content), DAYS[:1], {"Q Index": [1], "R Index": [2]})
+
+
+def test_dates_to_the_right_of_their_values(read, check):
+    content = f"Q Index,R Index,\nLast Price,Last Price,\nPX_LAST,PX_LAST,Dates\n5,6,{DAYS[0]}\n"
+    check(read(content), DAYS[:1], {"Q Index": [5], "R Index": [6]})
+    for head in (
+        "Q,Date,R,Date,S,Date",
+        ",Q Index,,R Index,,S Index\nPX_LAST,Date,PX_LAST,Date,PX_LAST,Date",
+    ):
+        with pytest.raises(InputError, match="directly to the right of its own dates"):
+            read("{}\n5,{},6,{},7,{}\n".format(head, *DAYS))
