@@ -72,7 +72,7 @@ class Table:
         return self.vendor.meaning(self.label(column))
 
     def columns_among(self, words: str) -> list[int]:
-        return [column for column in range(self.cells.width) if is_among(self.label(column), words)]
+        return [column for column in range(self.cells.width) if words and is_among(self.label(column), words)]
 
     def only(self, kept: Mask) -> Self:
         """With these rows alone, and only the stamps that they use."""

@@ -116,7 +116,7 @@ def _arranged(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
 def _asset_columns(table: Table, columns: list[int], options: Options) -> list[int]:
     labels = [table.label(column) for column in columns]
     if (
-        not (options.identifier or table.vendor.identifiers)
+        not (options.identifier or table.columns_among(table.vendor.identifiers))
         and (found := identifier_among(labels)) is not None
     ):
         return [columns[found]]

@@ -9,6 +9,7 @@ from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
+from quantxcov.files.identifiers import asset_columns
 from quantxcov.files.keys import dates_of_rows, tickers_of_rows
 from quantxcov.files.messages import quote, quote_some
 from quantxcov.files.options import Options
@@ -25,13 +26,14 @@ _SHORTEST_MONTH = 20
 _FOR_CAUSE = (400, 599)
 
 
-def join_delistings(table: Table, options: Options, notes: list[str]) -> Table:
+def join_delistings(table: Table, columns: list[int], options: Options, notes: list[str]) -> Table:
     """The table with each delisting on a regular date, in the row of that date's return if there is one."""
     found = {table.meaning(column): column for column in reversed(range(table.cells.width))}
     if not (returns := [found[meaning] for meaning in _ENDINGS if meaning in found]):
         return table
     dates, rows = dates_of_rows(table, options, [])
-    assets, places = tickers_of_rows(table, table.columns_among(table.vendor.identifiers)[:1])
+    named_by = table.columns_among(table.vendor.identifiers)[:1] or asset_columns(table, columns, options)
+    assets, places = tickers_of_rows(table, named_by)
     read = {meaning: found[meaning] for meaning in MEANINGS if meaning in found}
     numbers = {meaning: read_values(table, [column], options, [])[:, 0] for meaning, column in read.items()}
     if options.percent and "delisting code" in numbers:

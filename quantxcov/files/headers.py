@@ -92,8 +92,8 @@ def _over_mnemonics(stack: list[Row], column: int, vendor: Vendor) -> Header | N
     rows = spelled or [row for row in above if not _are_fields(row.others(column), vendor)]
     if not vendor.name or not rows or _is_dated_title(rows[-1].others(column)):
         return None
-    if rows[-1] is stack[-2] and not any(map(vendor.meaning, names)):
-        return None  # ratios and the like, which keep the ticker and the field in their names
+    if rows[-1] is stack[-2] and not _has_a_bar(names, vendor):
+        return None  # ratios, bids and the like, which keep the ticker and the field in their names
     return Header(rows[-1].line, _unmerge(rows[-1], fields, column), fields)
 
 
@@ -101,6 +101,10 @@ def _are_fields(names: list[str], vendor: Vendor) -> bool:
     return 2 * sum(bool(matches(vendor.mnemonic, name) or vendor.meaning(name)) for name in names) > len(
         names
     )
+
+
+def _has_a_bar(names: list[str], vendor: Vendor) -> bool:
+    return any(vendor.meaning(name) not in (None, "bid", "ask") for name in names)
 
 
 def _may_head_tickers(corner: str) -> bool:
@@ -173,6 +177,7 @@ def _two_levels(candidates: list[Row], column: int, vendor: Vendor) -> Header | 
         filled = [name for name in names if name]
         if (
             2 * sum(vendor.meaning(name) is not None for name in filled) > len(filled)
+            and _has_a_bar(filled, vendor)
             and _may_head_tickers(tickers.cell(column))
             and tickers.cell(column + 1)
             and not _is_dated_title(tickers.others(column))

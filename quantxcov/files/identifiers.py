@@ -27,11 +27,10 @@ def asset_columns(table: Table, columns: list[int], options: Options) -> list[in
         if options.layout == "long":
             raise InputError(f"{spell('layout', 'long')} needs columns of dates, tickers and values.")
         return []
-    if table.vendor.identifiers:
-        own = table.columns_among(table.vendor.identifiers)[:1]
-        if own or options.layout != "long":
-            return own
-    column = _ticker_column(table, columns, options)
+    if own := table.columns_among(table.vendor.identifiers)[:1]:
+        return own
+    kinds_of_row = table.columns_among(table.vendor.kept_rows[0])
+    column = _ticker_column(table, [at for at in columns if at not in kinds_of_row], options)
     return [] if column is None else [column]
 
 

@@ -55,9 +55,9 @@ def tickers_of_rows(table: Table, columns: list[int]) -> tuple[list[str], Intege
 
     Several columns name an asset together, with spaces between.
     """
-    texts = table.cells.texts(columns)
+    texts = table.cells.texts(columns) if columns else pd.DataFrame()
     parts: list[tuple[str, ...]] = [()]
-    codes = np.zeros(len(texts), dtype=np.int64)
+    codes = np.zeros(len(table.codes), dtype=np.int64)
     for column in columns:
         own, written = pd.factorize(texts[column])
         names = [as_name(text) for text in written]

@@ -27,7 +27,7 @@ def prepare(table: Table, options: Options, notes: list[str]) -> tuple[Table, li
     """The rows that count, each with its whole date, and the columns that hold assets or values."""
     table = name_candles(table, options, notes)
     table, columns = join_date_columns(table, roles.data_columns(table, options, notes))
-    return join_delistings(rows_that_count(table, notes), options, notes), columns
+    return join_delistings(rows_that_count(table, notes), columns, options, notes), columns
 
 
 def arrange(table: Table, stem: str, options: Options, notes: list[str], *, alone: bool) -> pd.DataFrame:

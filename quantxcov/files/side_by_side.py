@@ -90,6 +90,8 @@ def _holds_dates(header: list[Row], body: list[Row], column: int, date_format: s
         [float(re.sub(r"[.,]0*$", "", cell)) for cell in cells if re.fullmatch(r"\d+([.,]0*)?", cell)]
     )
     is_calendar = len(steps) > 1 and len(steps) == len(cells) - 1 and abs(np.sign(steps).sum()) == len(steps)
+    if not header:
+        return is_calendar and not (column and is_number(body[0].cell(column - 1)))
     return is_calendar and not (labels.cell(column) and labels.cell(column + 1))
 
 
@@ -110,7 +112,8 @@ def _find_series(
     # A request that failed leaves a heading with no dates under it.
     headings = {labels.cell(column) for column in starts if is_date_label(labels.cell(column))}
     starts = sorted({*starts, *(at for at, label in enumerate(labels.cells) if label in headings)})
-    if len(starts) < 2:
+    # Dates under different headings, as in 'date, price, period end, earnings', are not calendars alike.
+    if len(starts) < 2 or len({_heading(labels, start) for start in starts}) > 1:
         return []
     before = [[row.cell(at) for row in body] for at in range(starts[0])]
     if any(any(map(is_number, cells)) and not counts_rows(cells) for cells in before):
@@ -136,6 +139,14 @@ def _find_series(
             else:
                 series.append(_Series(label or f"column {column + 1}", "value", start, column))
     return series
+
+
+def _heading(labels: Row, column: int) -> str:
+    """The word over a column of dates, without the series' name or a number that tells it from the others."""
+    if not is_date_label(labels.cell(column)):
+        return ""
+    word = simplify(labels.cell(column)).replace(simplify(labels.cell(column + 1)), "")
+    return word.rstrip("0123456789s") or "date"
 
 
 def _repeats(body: list[Row], column: int) -> bool:

@@ -22,7 +22,7 @@ class Vendor:
     """Or else wording anywhere around the tables."""
 
     identifiers: str = ""
-    """The only columns that name the assets."""
+    """The columns that name the assets, whatever others there are."""
     dates: str = ""
     """The column that dates a row, among others that hold dates."""
     name_rows: str = ""
@@ -80,24 +80,24 @@ VENDORS = (
     ),
     Vendor(
         name="CRSP",
-        marks=("(l|ky)?permno",),
+        marks=("(l|ky)?permno|dlretx?|mthret|dlyret",),
         identifiers="permno lpermno kypermno",
         dates="mthcaldt dlycaldt",
         fields={
-            "return": "ret mthret dlyret",
-            "price return": "retx mthretx dlyretx",
-            "price": "prc mthprc dlyprc",
+            "return": "ret mthret dlyret return returns holding_period_return",
+            "price return": "retx mthretx dlyretx returns_without_dividends",
+            "price": "prc mthprc dlyprc price_or_bid/ask_average",
             "volume": "vol mthvol dlyvol",
-            "delisting return": "dlret",
+            "delisting return": "dlret delisting_return",
             "delisting price return": "dlretx",
             # The new layout's returns already hold it.
             "included delisting return": "delret",
-            "delisting code": "dlstcd",
+            "delisting code": "dlstcd delisting_code",
         },
         default="return adjclose close price",
         cautions={
-            "(mth|dly|alt)?prc|dlyclose": "is not adjusted for splits, dividends or delistings, so take "
-            "returns from RET, MthRet or DlyRet."
+            "(mth|dly|alt)?prc|dlyclose|price or bid.*": "is not adjusted for splits, dividends or "
+            "delistings, so take returns from RET, MthRet or DlyRet."
         },
         missing_words=frozenset(dot + letter for letter in ascii_uppercase for dot in ("", ".")),
         missing_numbers={
@@ -108,12 +108,12 @@ VENDORS = (
             "price": (0,),
             "volume": (-99,),
         },
-        midpoints="prc altprc bidlo askhi dlprc mthprc dlyprc",
+        midpoints="prc altprc bidlo askhi dlprc mthprc dlyprc price_or_bid/ask_average",
         before_delisting="ret retx",
     ),
     Vendor(
         name="NSE",
-        marks=("series|sctysrs", r"prev[._ ]*close|prvsclsgpric|ltp|vwap"),
+        marks=("series|sctysrs", r"prev[._ ]*close|prvsclsgpric|ltp"),
         identifiers="symbol tckrsymb",
         dates="traddt",
         file_name=r"(Quote-Equity-|[\d-]{10}-TO-[\d-]{10}-?)(?P<asset>.+?)-(EQ|BE|ALL)\b.*",
@@ -133,25 +133,10 @@ VENDORS = (
             r".*10 Year.*Returns?": "it is the return of the ten years that follow",
         },
         cautions={
-            r"(S&P Comp\. )?P": "is the average of each month's closes. Its changes seem predictable when they "
-            "are not, so do not trade it. Dividends and earnings are interpolated, and known months later.",
+            r"(S&P Comp\. )?P": "is the average of each month's closes. Its changes seem predictable when "
+            "they are not, so do not trade it. Dividends and earnings are interpolated, and known later.",
             "Monthly Total Bond Returns": "is earned in the month that follows, and looks ahead as a factor.",
         },
-    ),
-    Vendor(
-        name="Datastream",
-        marks=(
-            r"Name|Code|Dates?",
-            r".+\((?-i:RI|P|PI|VO|MV|UP|MSRI|MSPI)\)(~.+)?|.+ - (TOT RETURN IND|TURNOVER BY VOLUME).*|#ERROR",
-        ),
-        name_rows="code name",
-        label=r"(?P<asset>.+)(\((?=[A-Z\d#]+\)(~|$))| - )(?P<field>[^-()]+)\)?(~.+| \(~.+\))?",
-        fields={
-            "adjclose": "RI MSRI tot_return_ind",
-            "close": "P PI MSPI price_index",
-            "volume": "VO turnover_by_volume",
-        },
-        errors=r"\$\$\"?ER.*|#ERROR",
     ),
     Vendor(
         name="Bloomberg",
@@ -164,6 +149,22 @@ VENDORS = (
         },
         errors=r"#N/A (?!N/A$).+",
     ),
+    Vendor(
+        name="Datastream",
+        marks=(
+            r"Name|Code|Dates?",
+            r".+\((?-i:RI|P|PI|VO|MV|UP|MSRI|MSPI)\)(~.+)?|#ERROR|(?-i:CURRENCY)|"
+            r".+ - (TOT RETURN IND|TURNOVER BY VOLUME).*",
+        ),
+        name_rows="code name",
+        label=r"(?P<asset>.+)(\((?=[A-Z\d#]+\)(~|$))| - )(?P<field>[^-()]+)\)?(~.+| \(~.+\))?",
+        fields={
+            "adjclose": "RI MSRI tot_return_ind",
+            "close": "P PI MSPI price_index",
+            "volume": "VO turnover_by_volume",
+        },
+        errors=r"\$\$\"?ER.*|#ERROR",
+    ),
 )
 ANYONE = Vendor()
 
@@ -173,7 +174,7 @@ def matches(pattern: str, cell: str) -> re.Match[str] | None:
 
 
 def is_among(label: str, words: str) -> bool:
-    return simplify(label) in words.split()
+    return simplify(label) in map(simplify, words.split())
 
 
 def vendor_of_header(cells: Iterable[str]) -> Vendor:

@@ -200,3 +200,8 @@ def test_a_ticker_of_two_companies_is_told(read, check):
     assert "splice two companies: 'X'. identifier='gvkey'" in read.notes
     check(read(content, identifier="gvkey"), MONTHS[:2], {"001": [1, NAN], "002": [NAN, 2]})
     assert read.notes == ""
+
+
+@pytest.mark.parametrize("head", ["TICKER,date,DLRET,RET", "PERMNO,Names Date,Delisting Return,Returns"])
+def test_delistings_under_other_headings(read, check, head):
+    check(read(f"{head}\n7,20210331,,C\n7,20210430,-0.5,0.5\n"), MONTHS[:2], {"7": [NAN, -0.25]})

@@ -221,3 +221,17 @@ def test_dates_to_the_right_of_their_values(read, check):
     ):
         with pytest.raises(InputError, match="directly to the right of its own dates"):
             read("{}\n5,{},6,{},7,{}\n".format(head, *DAYS))
+
+
+def test_a_figure_is_not_dated_by_the_period_that_it_is_about(read):
+    with pytest.raises(InputError, match="'Period End Date', holds dates too"):
+        read(f"Date,Q,Period End Date,EPS\n{DAYS[0]},1,2021-12-31,2\n")
+    assert read(f"Q Date,Q,R Date,R\n{DAYS[0]},1,2021-12-31,2\n").shape == (2, 2)
+
+
+def test_bids_alone_keep_their_field_in_their_names(read):
+    assert next(iter(read(f",Q Index,R Index\nDate,PX_BID,PX_BID\n{dated('1,2')}"))) == "Q Index PX_BID"
+
+
+def test_currencies_do_not_name_the_columns(read):
+    assert list(read(f"Name,QUILL,RAKE\nCURRENCY,U$,E\n{dated('1,2')}")) == ["QUILL", "RAKE"]
