@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats, Mask, Progress
-from quantxcov._words import counted, name_some, show_date
+from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.frames import match_assets
@@ -21,6 +21,7 @@ from quantxcov.forecast.history import History, first_member_row
 from quantxcov.forecast.pairs import targets_of
 from quantxcov.forecast.scaling import less_their_mean
 from quantxcov.forecast.settings import FitSettings, ForecastSettings
+from quantxcov.forecast.shortage import Shortage
 from quantxcov.forecast.source import Forecast, Forecaster, Panel, Parts, Signals, Source
 from quantxcov.forecast.steps import STEPS
 from quantxcov.forecast.walk import Walk
@@ -142,11 +143,13 @@ class GivenSource(Source):
         return []
 
     def _too_few_rows(self) -> InputError:
-        return InputError(
-            f"Too few rows: risk is measured on a window of {self.settings.window} returns before the first "
-            f"trade, and of these {counted(len(self.market.dates), 'row')} only the first {self.end:,} have "
-            "forecasts. Shorten the window, or give more data."
+        dates = self.market.dates
+        given = dates[np.flatnonzero(~np.isnan(self.values).all(axis=1))]
+        reason = (
+            f"risk is measured on a window of {self.settings.window} returns before the first trade, and the "
+            f"forecasts run from {show_span(given)}"
         )
+        return Shortage(reason, len(dates), self.first, self.settings.reach).error()
 
 
 class _GivenForecaster(Forecaster):

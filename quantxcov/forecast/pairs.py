@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Columns, Floats, Integers, Mask
-from quantxcov._words import counted
+from quantxcov._words import counted, show_date
 from quantxcov.cleaning.model import fit_model
 from quantxcov.cleaning.noise import shifted_gains
 from quantxcov.cleaning.preparation import Window, prepare
@@ -18,6 +18,7 @@ from quantxcov.forecast.history import first_member_row, members_throughout
 from quantxcov.forecast.lasting import lasting_gains
 from quantxcov.forecast.scaling import less_their_mean
 from quantxcov.forecast.settings import FitSettings
+from quantxcov.forecast.shortage import Shortage
 from quantxcov.forecast.source import Panel
 
 
@@ -80,13 +81,19 @@ class Pairs:
         return amounts
 
     def too_few_rows(self) -> InputError:
-        settings = self.settings
-        return InputError(
-            f"Too few rows: a window of {settings.window} needs {settings.window + settings.embargo} pairs "
-            f"of {self.panel.noun} and later returns, to leave one to test on, and these "
-            f"{counted(len(self.market.dates), 'row')} give {len(self.rows):,}. Shorten the window, or give "
-            "more data."
+        settings, count = self.settings, len(self.market.dates)
+        # The last rows have factors, and become pairs once their returns are in.
+        waiting = np.flatnonzero(_any_value(self.panel.values))
+        waiting = waiting[waiting >= count - settings.reach]
+        rows = np.concatenate([self.rows, waiting, count + np.arange(settings.window)])
+        first, joined = int(rows[settings.window - 1]) + settings.embargo, first_member_row(self.market)
+        reason = (
+            f"the universe has no member before {show_date(self.market.dates[joined])}"
+            if joined > first
+            else f"a window takes {counted(settings.window, 'pair')} of {self.panel.noun} and later returns, "
+            f"and the data gives {len(self.rows):,}"
         )
+        return Shortage(reason, count, max(first, joined), settings.reach).error()
 
     def window_before(self, row: int) -> slice:
         """The pairs, as positions in `x` and `y`, that a fit made at the close of `row` uses."""
