@@ -9,6 +9,7 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
+from quantxcov._foreign import described
 from quantxcov.errors import InputError
 
 
@@ -22,7 +23,7 @@ def check_number(
     name: str, value: object, minimum: float = -math.inf, maximum: float = math.inf, *, positive: bool = False
 ) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
+        raise InputError(f"{name} must be a finite number, not {described(value)}.")
     if positive and value <= 0:
         raise InputError(f"{name} must be above 0, not {value!r}.")
     if float(value) < minimum:
@@ -46,7 +47,12 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
 
 
 def check_date(name: str, value: object) -> pd.Timestamp:
-    """A naive timestamp, in local time if the value has a zone."""
+    """A naive timestamp, in local time if the value has a zone.
+
+    A period stands for its start, but as an `end` it includes all of itself.
+    """
+    if isinstance(value, pd.Period):
+        return value.end_time if name == "end" else value.start_time
     with suppress(ValueError):
         if isinstance(value, str):
             # Only ISO 8601 will do: pandas would guess which of two numbers is the month.

@@ -25,6 +25,10 @@ ROUTINE = (
     "the assets are named by {} and dated by {}. Left out the other identifiers and dates: {}.",
     "made Goyal and Welch's predictors ({}) from figures as late as they are published, and left out the "
     "other columns.",
+    # Frames.
+    "took {} of each ticker, and left out the other fields.",
+    "took {} times the volume for the value traded.",
+    "dropped {}, as asked ({}).",
     # Holdings.
     "weights with a % sign were divided by 100.",
     "left out cash: {}.",

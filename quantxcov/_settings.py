@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from quantxcov._foreign import as_pandas, is_polars
 from quantxcov._version import __version__
 
 
@@ -32,6 +33,8 @@ def plain(setting: object) -> Any:
     if isinstance(setting, Real):
         number = float(setting)
         return None if np.isnan(number) else str(number) if np.isinf(number) else number
+    if is_polars(setting):
+        return plain(as_pandas(setting))
     if isinstance(setting, pd.Series) and not isinstance(setting.index, pd.DatetimeIndex):
         setting = setting.to_dict()
     if isinstance(setting, pd.DataFrame | pd.Series):

@@ -12,7 +12,8 @@ from quantxcov.cli.series import CASH, MARKET, about, excess_returns, named, one
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frequencies import YEAR
 from quantxcov.data.returns import check_returns, to_returns
-from quantxcov.data.suspects import find_suspects
+from quantxcov.data.slips import SLIP
+from quantxcov.data.suspects import suspects_in
 from quantxcov.errors import InputError
 
 # Values that never fall below 0 are prices if, as returns, they would earn more than this in a year.
@@ -46,7 +47,9 @@ class BenchmarkOptions:
             series, table = one_column(path, self.benchmark_reading, "benchmark", MARKET, notes)
             returns, said = _total_returns(series, table, path)
         _check_dates(returns, data.returns, path)
-        said += [doubt for doubt in find_suspects(returns) if not doubt.endswith("out of the returns.")]
+        # The library speaks of a benchmark's slips itself.
+        doubts = suspects_in(returns.to_frame(), Calendar.of(returns), for_rules=False)
+        said += [doubt for doubt in doubts if not doubt.startswith(SLIP)]
         if excess := excess_returns(data.returns.columns):
             said.append(
                 f"the benchmark is a total return, but the assets {', '.join(excess)} are net of cash, so "

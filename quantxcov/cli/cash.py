@@ -15,6 +15,7 @@ from quantxcov.cli.groups import group, option
 from quantxcov.cli.series import CASH, excess_returns, one_column, recorded
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
+from quantxcov.data.cash import JUDGED, CashUnits, is_possible
 from quantxcov.data.flows import Flow, as_flow, interest_on
 from quantxcov.data.frequencies import DAY, YEAR
 from quantxcov.data.levels import as_of
@@ -25,8 +26,12 @@ from quantxcov.files.vocabulary import simplify
 # Series that FRED and Yahoo quote as annual percent. While rates are near 0, only the name can tell.
 _QUOTED = re.compile(r"[dw]?tb\d+(ms|wk|yr)?|[dw]?gs\d+(mo?)?|dff|fedfunds|effr|sofr|irx")
 _ANNUAL = re.compile(r"tbl|.*(yield|annual).*")
-# Over a year. US bills have paid 15%, while a monthly file of annual rates reads twelve times too high.
-_USUAL_MOST, _MOST, _LEAST, _MOST_VOLATILITY = 0.2, 0.5, -0.05, 0.05
+_REMEDIES = (
+    "as FRED's are, give --cash-annual --cash-percent",
+    "give --cash-annual",
+    "give --cash-per-period --cash-percent",
+    "give --cash-per-period",
+)
 # French's files come out a month or two late.
 _LONGEST_CARRY = 100 * DAY
 
@@ -81,38 +86,25 @@ class CashOptions:
             )
         notes += [f"{self.cash}: {text}" for text in said]
         recorded(data, "cash", self.cash, self.cash_reading)["cash_annual"] = self.cash_annual
+        earned.attrs[JUDGED] = True
         return data.noted(notes), earned
 
     def _check_units(self, flow: Flow, calendar: Calendar) -> list[str]:
         """Refuse what cannot be a return of cash in the stated units, and note what is unlikely to be."""
         whole, percent = flow.frame.iloc[:, 0], self.cash_reading.percent
-        name, per_year = simplify(str(whole.name)), flow.calendar.periods_per_year if len(whole) > 1 else 1
-        scale = 1 if self.cash_annual else per_year
-        # Rates may have been near 0 in either the whole file or the part that is used.
-        means = [
-            part.mean() * scale
-            for part in (whole, whole[calendar.dates[0] : calendar.dates[-1]])
-            if len(part)
-        ]
-        rate, about = max(means, key=abs), f"{self.cash}: the column {whole.name!r}"
-        is_named = self.cash_annual is None and bool(_QUOTED.fullmatch(name) or _ANNUAL.fullmatch(name))
-        if is_named or not _LEAST < rate < (_USUAL_MOST if self.cash_annual is None else _MOST):
-            mean = rate / scale * (100 if percent else 1)
-            readings = {
-                "annual rates in percent, as FRED's are, give --cash-annual --cash-percent": mean / 100,
-                "annual rates in decimals, give --cash-annual": mean,
-                "percent earned in each row, give --cash-per-period --cash-percent": mean * per_year / 100,
-                "decimals earned in each row, give --cash-per-period": mean * per_year,
-            }
-            advice = "".join(
-                f" If it holds {reading} ({annual:.2%} a year)."
-                for reading, annual in readings.items()
-                if _LEAST < annual < _MOST
-            )
+        name, about = simplify(str(whole.name)), f"{self.cash}: the column {whole.name!r}"
+        units = CashUnits.of(flow, calendar, annual=bool(self.cash_annual))
+        rate, is_stated = units.rate, self.cash_annual is not None
+        is_named = not is_stated and bool(_QUOTED.fullmatch(name) or _ANNUAL.fullmatch(name))
+        # The flags apply to the numbers as they are written.
+        advice = units._replace(mean=units.mean * (100 if percent else 1)).advice(_REMEDIES)
+        if is_named or not (is_possible(rate) if is_stated else units.is_usual):
             problem = "is named like an annual rate" if is_named else f"comes to {rate:,.0%} a year"
-            raise InputError(f"{about} {problem}.{advice or ' Give interest rates or returns, not prices.'}")
-        if (whole < 0).any() and whole.diff().std() * scale / (2 * per_year) ** 0.5 > _MOST_VOLATILITY:
+            raise InputError(f"{about} {problem}. {advice}")
+        if units.is_risky:
             raise InputError(f"{about} moves like a risky asset. Choose that of cash with --cash-columns.")
+        if units.spell and not is_stated:
+            return [f"{whole.name!r} {units.spell}. {advice}"]
         if self.cash_annual is None and not CASH.fullmatch(name):
             return [
                 f"{whole.name!r} was taken for what cash earned in each row, {rate:.2%} a year. If it holds "

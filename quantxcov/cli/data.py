@@ -108,6 +108,8 @@ class ReturnOptions:
     prices: Path | None = option("Adjusted prices, instead.", "FILE")
     tickers: str | None = option("Download adjusted prices from Yahoo, instead.", "A,B")
     simulated: bool = option("Use a seeded market whose truth is known, instead.", default=False)
+    log_returns: bool = option("The returns are log returns.", default=False)
+    drop_stray: bool = option("Drop holidays: rows on which almost all returns are zero.", default=False)
     resample: str | None = option(
         "Compound the returns first: W, M, or weekdays to fold in weekends.", "RULE"
     )
@@ -119,15 +121,27 @@ class ReturnOptions:
         """How many of the options that give returns were used."""
         return 4 - [self.returns, self.prices, self.tickers, self.simulated or None].count(None)
 
+    @property
+    def _reads_returns(self) -> bool:
+        return not (self.prices or self.tickers or self.simulated)
+
     def load_returns(self, found: pd.DataFrame | None = None) -> Data:
         """`found` are returns from another file, to use in place of any of these."""
         if self.sources + (found is not None) != 1:
             raise InputError("Give exactly one of --returns FILE, --prices FILE, --tickers and --simulated.")
         if not (self.returns or self.prices) and replace(self.reading, transform=False) != Reading():
             raise InputError("The options from --table to --percent are for --returns or --prices only.")
+        if self.log_returns and not self._reads_returns:
+            raise InputError("--log-returns is for a file of returns. Prices need no such flag.")
         with collected_notes() as notes:
             data = self._returns() if found is None else Data(found)
             returns = self.yahoo.within_dates(data.returns)
+            if self.log_returns or self.drop_stray:
+                returns = to_returns(
+                    returns,
+                    given="log returns" if self.log_returns else "returns",
+                    drop_stray=self.drop_stray,
+                )
             if data.prices is not None:
                 data = replace(data, prices=self.yahoo.within_dates(data.prices))
             if self.resample:
@@ -135,12 +149,16 @@ class ReturnOptions:
         files = {"returns": self.returns, "prices": self.prices}
         options = {name: value for name, value in asdict(self).items() if name in _RECORDED}
         del options["yahoo"]["cache"]
+        options |= {name: True for name in ("log_returns", "drop_stray") if getattr(self, name)}
         record = {
             "files": {name: file_record(path) for name, path in files.items() if path},
             "options": options,
         }
         return replace(
-            data, returns=returns, truth=None if self.resample else data.truth, record=record
+            data,
+            returns=returns,
+            truth=None if self.resample or self.drop_stray else data.truth,
+            record=record,
         ).noted(notes)
 
     def _returns(self) -> Data:

@@ -65,6 +65,10 @@ class StockData(ReturnOptions):
     characteristic_reading: _LongReading = group(_LongReading, "characteristics_", hidden=True)
     universe_reading: _UniverseReading = group(_UniverseReading, "universe_", hidden=True)
 
+    @property
+    def _reads_returns(self) -> bool:
+        return self.price_column is None and super()._reads_returns
+
     def load_stocks(self) -> Data:
         data = self._with_characteristics()
         read = partial(read_universe, **asdict(self.universe_reading))

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 _ShowNotes = Annotated[bool, typer.Option("--notes", help="Show the routine notes too, not just count them.")]
 _SPELLINGS = {
     "Divide by 100, so that 1% is 0.01": "Give --percent, or divide by 100",
+    'convert them with qx.to_returns(returns, given="log returns")': "give --returns with --log-returns",
+    'with qx.to_returns(returns, given="returns", drop_stray=True)': "with --drop-stray",
     "Drop it with .iloc[:-1]": "Cut it off with --end",
     "set calibrate=True in the Strategy": "give --calibrate",
     "with qx.resample_returns(returns, 'W'), or 'weekdays'": "with --resample W, or weekdays",

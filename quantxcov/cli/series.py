@@ -69,4 +69,8 @@ def about(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         message = str(error).replace("Divide by 100, so that 1% is 0.01", "Say so (--percent)")
+        # --log-returns is for the assets' returns alone.
+        message = re.sub(
+            r"convert them with qx\.to_returns\(.*?\)", "write exp(r) - 1 in their place", message
+        )
         raise InputError(f"{path}: {message}") from error

@@ -13,9 +13,11 @@ from quantxcov._typing import Dated
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.columns import column_groups
+from quantxcov.data.fields import on_fields
 from quantxcov.data.frames import as_dated_frame, is_intraday
 from quantxcov.data.frequencies import DAY, absent_periods
 from quantxcov.data.levels import NO_TIME, as_of
+from quantxcov.data.unindexed import indexed
 from quantxcov.data.zones import taken_as_utc, with_zone, zone_of
 from quantxcov.errors import InputError
 
@@ -57,8 +59,10 @@ def align(
         >>> qx.align(inflation, returns, delay=12).factors["cpi"].tolist()  # February's is out on 12 March
         [3.1, 3.1, 3.2, 3.2]
     """
+    factors = indexed(factors, "factors")
     dated, table = DatedReturns.of(returns), as_dated_frame(factors, "factors")
     known, notes = dated.known(table, "factors", delay, max_age)
+    notes += on_fields(table, "factors")
     return Aligned(known, dated.frame, (*dated.zone_notes(table, factors.index, delay), *dated.notes, *notes))
 
 
@@ -81,12 +85,13 @@ class DatedReturns:
 
     @classmethod
     def of(cls, returns: Dated) -> Self:
-        given = as_dated_frame(returns, "returns")
-        return cls.on_closes(returns.index, given, Calendar.of(given, zoned=has_zone(returns.index)))
+        returns, notes = indexed(returns, "returns"), list[str]()
+        given = as_dated_frame(returns, "returns", "close", notes)
+        return cls.on_closes(returns.index, given, Calendar.of(given, zoned=has_zone(returns.index)), notes)
 
     @classmethod
-    def on_closes(cls, index: pd.Index, given: pd.DataFrame, own: Calendar) -> Self:
-        notes = []
+    def on_closes(cls, index: pd.Index, given: pd.DataFrame, own: Calendar, said: list[str]) -> Self:
+        notes = list(said)
         if not own.closes.is_unique:
             first = _first_live_row(own)
             live = (1 + given.iloc[first:]).prod(min_count=1) - 1

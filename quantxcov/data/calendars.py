@@ -177,13 +177,23 @@ class Calendar:
         stamp = check_date(name, value)
         if not (self.zone and self.zone.in_utc):
             return stamp
-        given: pd.Timestamp = pd.Timestamp(value)
+        given: pd.Timestamp = stamp if isinstance(value, pd.Period) else pd.Timestamp(value)
         if given.tz is not None:
             return given.tz_convert(None)
         if stamp != stamp.normalize() or (isinstance(value, pd.Timestamp) and stamp in self.dates):
             return stamp
         midnight = stamp.tz_localize(self.zone.name, ambiguous=True, nonexistent="shift_forward")
         return midnight.tz_convert(None)
+
+    def close_of(self, name: str, value: Any) -> pd.Timestamp:
+        """`moment`, except that a period means its last close: that of the row which it labels."""
+        if not isinstance(value, pd.Period):
+            return self.moment(name, value)
+        start, end = self.moment(name, value), self.moment(name, value + 1)
+        # Periods within a day are stamped at their very end, and longer ones on their last day.
+        is_short = value.end_time - value.start_time < DAY / 2
+        closes = self.dates[(self.dates >= start) & ((self.dates <= end) if is_short else (self.dates < end))]
+        return closes[-1] if len(closes) else start
 
     def unfinished_days(self) -> tuple[bool, bool]:
         """Whether the first day's bars start late, and the last day's end early, beside their neighbours."""

@@ -10,10 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from quantxcov._foreign import described, is_polars
 from quantxcov._typing import Integers
 from quantxcov._words import name_some
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.look_ahead import causal_signals
+from quantxcov.data.unindexed import by_date_and_asset, by_date_or_asset
 from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import InputError
 from quantxcov.files.characteristics import read_characteristics
@@ -75,6 +77,8 @@ def as_tables(given: object) -> Tables:
     if isinstance(given, str | os.PathLike):
         given = read_characteristics(given)
     tables = Tables()
+    if is_polars(given):
+        given = by_date_and_asset(given, "characteristics")
     if isinstance(given, pd.Series):
         given = {_UNNAMED if given.name is None else given.name: given}
     if isinstance(given, Mapping):
@@ -85,7 +89,7 @@ def as_tables(given: object) -> Tables:
             "A function that builds characteristics goes in the strategy: Strategy(characteristics=...)."
         )
     elif not isinstance(given, pd.DataFrame):
-        raise InputError(f"characteristics cannot be {given!r:.60}. {_SHAPES}")
+        raise InputError(f"characteristics cannot be {described(given)}. {_SHAPES}")
     elif (long := _indexed(given)) is not None:
         _add_long(tables, long)
     elif given.columns.nlevels == 2:
@@ -120,6 +124,7 @@ def _part(whole: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _add_one(tables: Tables, name: Hashable, table: object) -> None:
+    table = by_date_or_asset(table, f"The characteristic {name!r}")
     if isinstance(table, Mapping):
         table = pd.Series(dict(table))
     if isinstance(table, pd.DataFrame) and table.index.nlevels == 2 and table.shape[1] == 1:

@@ -11,6 +11,7 @@ import pandas as pd
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
+from quantxcov.data.fields import Wanted
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.frequencies import DAY, weekdays_between
 from quantxcov.errors import InputError
@@ -24,9 +25,16 @@ class Flow(NamedTuple):
     name: str
 
 
-def as_flow(table: object, name: str, *, single: bool = False) -> Flow:
+def as_flow(
+    table: object,
+    name: str,
+    *,
+    single: bool = False,
+    wanted: Wanted = "close",
+    notes: list[str] | None = None,
+) -> Flow:
     """A `single` series loses its empty rows, since the value after a gap holds the whole gap."""
-    frame = as_dated_frame(table, name)
+    frame = as_dated_frame(table, name, wanted, notes)
     if single:
         if frame.shape[1] != 1:
             raise InputError(

@@ -7,8 +7,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from quantxcov._foreign import type_name
 from quantxcov._typing import Integers, Mask
 from quantxcov._words import counted, name_some, show_date
+from quantxcov.data.fields import Wanted, one_field
+from quantxcov.data.unindexed import indexed
 from quantxcov.data.zones import Zone, with_zone, zone_name
 from quantxcov.errors import DataWarning, InputError
 
@@ -16,23 +19,36 @@ _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([ T].+)?")
 _ISO_MONTH = re.compile(r"\d{4}-\d\d")
 
 
-def as_dated_frame(table: object, name: str) -> pd.DataFrame:
+def as_dated_frame(
+    table: object, name: str, wanted: Wanted | None = None, notes: list[str] | None = None
+) -> pd.DataFrame:
     """Return a DataFrame or Series as float64 columns on a sorted, unique, naive DatetimeIndex.
 
     `name` says what the table is, for messages. Periods are stamped on their last day. Time-zone-aware
     stamps keep their local calendar date, unless there are several a day: those become UTC times. The
     result is then marked with the zone. NaN is allowed. A frame that is already in shape is returned itself,
     so the result must not be modified.
+
+    Of a frame with several fields for each ticker, the one that is `wanted` is taken. What there is to say of
+    that is added to `notes`, or else warned of.
     """
+    table = indexed(table, name)
     if isinstance(table, pd.Series):
         table = table.to_frame(name if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame):
         raise InputError(
-            f"{name} has no dates: it is of type {type(table).__name__}. "
-            "Pass a pandas DataFrame or Series with dates as its index."
+            f"{name} has no dates: it is of type {type_name(table)}. "
+            "Pass a pandas DataFrame or Series with dates as its index, or a polars frame with a column of "
+            "them."
         )
     if table.empty:
         raise InputError(f"{name} is empty: it has {table.shape[0]} rows and {table.shape[1]} columns.")
+    if wanted and table.columns.is_unique:
+        table, said = one_field(table, name, wanted)
+        if notes is not None:
+            notes += said
+        for note in said if notes is None else ():
+            warnings.warn(note, DataWarning, stacklevel=3)
     if not table.columns.is_unique:
         repeated = table.columns[table.columns.duplicated()].unique()
         raise InputError(f"{name} has duplicate columns: {name_some(repeated)}. Rename or drop the copies.")
@@ -116,6 +132,8 @@ def _period_ends(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
 
 def _parse_labels(index: pd.Index, name: str) -> tuple[pd.DatetimeIndex, Zone | None]:
     """Read date objects and ISO strings. Any other spelling could be day first or month first."""
+    if index.inferred_type == "period" and len({label.freqstr for label in index}) == 1:
+        return _period_ends(pd.PeriodIndex(index)), None
     labels = [label.strip() if isinstance(label, str) else label for label in index]
     if all(isinstance(label, str) and _ISO_MONTH.fullmatch(label) for label in labels):
         months = pd.DatetimeIndex([_parse_label(f"{label}-01", name) for label in labels], name=index.name)

@@ -12,8 +12,11 @@ from quantxcov._settings import plain
 from quantxcov._typing import Dated, Floats, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.data.calendars import Calendar
+from quantxcov.data.cash import JUDGED, CashUnits, is_possible
 from quantxcov.data.flows import as_flow, interest_on, returns_on, volumes_on
 from quantxcov.data.returns import check_returns
+from quantxcov.data.slips import on_slips
+from quantxcov.data.unindexed import indexed
 from quantxcov.data.universe import membership
 from quantxcov.errors import InputError
 
@@ -72,6 +75,7 @@ class Market:
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
     _flow_notes: tuple[str, ...]
+    _cash_advice: str = ""
 
     @classmethod
     def of(
@@ -101,7 +105,8 @@ class Market:
         years = np.full(len(dates), 1 / per_year)
         if periods_per_year is None:
             years[1:] = (dates[1:] - dates[:-1]) / YEAR
-        cash, cash_notes = _cash(cash_rate, calendar, years)
+        cash_rate, benchmark = indexed(cash_rate, "cash_rate"), indexed(benchmark, "benchmark")
+        cash, cash_notes, cash_advice = _cash(cash_rate, calendar, years)
         index, index_notes = _benchmark(benchmark, calendar, values, priced, members)
         options = {"cash_rate": cash_rate, "benchmark": benchmark, "periods_per_year": periods_per_year}
         return cls(
@@ -121,21 +126,22 @@ class Market:
             settings=plain(options | {"delist_after": delist_after, "delisting_return": delisting_return}),
             notes=(*notes, *filter(None, [calendar.holes()]), *said),
             _flow_notes=(*cash_notes, *index_notes),
+            _cash_advice=cash_advice,
         )
 
     def with_volumes(self, table: Dated | None) -> Self:
         if table is None:
             return replace(self, volumes=None)
-        flow = as_flow(table, "The table of volumes")
+        said: list[str] = []
+        flow = as_flow(table, "The table of volumes", wanted="traded value", notes=said)
         needed = self.assets if self.universe is None else self.assets[np.any(self.universe, axis=0)]
         if len(absent := needed[~needed.isin(flow.frame.columns)]):
             raise InputError(f"The volumes lack these assets: {name_some(absent)}. Add a column for each.")
         frame = flow.frame.reindex(columns=self.assets)
         if (negative := (frame < 0).any()).any():
             raise InputError(f"Volumes are negative for {name_some(frame.columns[negative])}.")
-        return replace(
-            self, volumes=volumes_on(flow._replace(frame=frame), self.calendar).to_numpy(copy=True)
-        )
+        volumes = volumes_on(flow._replace(frame=frame), self.calendar).to_numpy(copy=True)
+        return replace(self, volumes=volumes, _flow_notes=tuple(dict.fromkeys([*self._flow_notes, *said])))
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -162,10 +168,10 @@ class Market:
             raise InputError(f"cash_rate has no value on {date}. Give one for every date of the run.")
         # A series of annual rates, read as returns per period, would make cash the best asset there is.
         annual = cash.sum() / max(self.years[span.earned].sum(), 1e-12)
-        if isinstance(rate, Mapping) and not -0.05 < annual < 0.5:
+        if isinstance(rate, Mapping) and not is_possible(annual):
             raise InputError(
                 f"cash_rate comes to {annual:.0%} a year. A series must hold the decimal return of cash in "
-                "each period, as French's RF does. Divide annual rates by the number of periods in a year."
+                f"each period, as French's RF does. {self._cash_advice}"
             )
         yield from self._flow_notes
         if self.settings["benchmark"] is not None and (
@@ -178,11 +184,16 @@ class Market:
             )
 
 
-def _cash(rate: float | Dated, calendar: Calendar, years: Floats) -> tuple[Floats, list[str]]:
+def _cash(rate: float | Dated, calendar: Calendar, years: Floats) -> tuple[Floats, list[str], str]:
+    """What cash earns in each row, notes, and what to do if that is too much."""
     if isinstance(rate, pd.Series | pd.DataFrame):
-        return interest_on(as_flow(rate, "cash_rate", single=True), calendar)
+        notes: list[str] = []
+        flow = as_flow(rate, "cash_rate", single=True, notes=notes)
+        (earned, said), units = interest_on(flow, calendar), CashUnits.of(flow, calendar)
+        notes += () if rate.attrs.get(JUDGED) else units.doubts("cash_rate")
+        return earned, notes + said, units.advice()
     check_number("cash_rate, an annual rate with 0.03 for 3%,", rate, -0.5, 1)
-    return np.asarray(np.expm1(np.log1p(rate) * years)), []
+    return np.asarray(np.expm1(np.log1p(rate) * years)), [], ""
 
 
 def _benchmark(
@@ -193,9 +204,11 @@ def _benchmark(
     mean = np.where(counts > 0, returns.sum(axis=1, where=counted) / np.maximum(counts, 1), np.nan)
     if benchmark is None:
         return mean, []
-    flow = as_flow(benchmark, "benchmark", single=True)
+    notes: list[str] = []
+    flow = as_flow(benchmark, "benchmark", single=True, notes=notes)
     check_returns(flow.frame, flow.calendar.frequency)
-    return returns_on(flow, calendar, mean)
+    values, said = returns_on(flow, calendar, mean)
+    return values, [*notes, *(f"benchmark: {note}" for note in on_slips(flow.frame)), *said]
 
 
 def _absences(priced: Mask, limit: int) -> tuple[Mask, Mask]:

@@ -1,28 +1,46 @@
 """Prices to returns, returns to longer periods, and the refusal of returns that are something else."""
 
 import warnings
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from quantxcov._checks import check_choice
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import as_dated_frame, dates_of, first_cell
 from quantxcov.data.frequencies import DAY, YEAR, Frequency, frequency_of, period_ends, trading_week
 from quantxcov.data.schedules import parse_rule, period_numbers
+from quantxcov.data.slips import on_slips
+from quantxcov.data.stray import stray_rows, without_stray
 from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import DataWarning, InputError
 
 # Fewer values than this say too little about a column's usual size.
 _ENOUGH = 20
+# No price moves 8,000-fold in a row, while -9, -99 and -999 often stand for a missing value.
+_LARGEST_LOG = 8.99
+_IF_LOGS = 'If they are log returns, convert them with qx.to_returns(returns, given="log returns").'
 
 
-def to_returns(prices: pd.DataFrame | pd.Series) -> pd.DataFrame:
+def to_returns(
+    prices: pd.DataFrame | pd.Series,
+    *,
+    given: Literal["prices", "log returns", "returns"] = "prices",
+    drop_stray: bool = False,
+) -> pd.DataFrame:
     """Simple, decimal returns from adjusted prices. Row t is earned up to close t; the first date has none.
 
     An asset's return is NaN up to its first price and wherever it has no price, and its first price after a
-    gap earns the whole gap. Stray rows (see `stray_rows`) are dropped with a DataWarning.
+    gap earns the whole gap. Rows on which almost no asset has a price are dropped with a DataWarning. Of a
+    frame with several fields for each ticker, as yfinance gives, the adjusted close is taken, or the close.
+
+    Args:
+        given: what the table holds. Log returns are natural and decimal, and keep their dates.
+        drop_stray: also drop holidays that were padded with the last prices: rows on which at least 90% of
+            the returns are exactly zero. What did move on one counts in the next row.
 
     Examples:
         >>> import quantxcov as qx
@@ -30,31 +48,53 @@ def to_returns(prices: pd.DataFrame | pd.Series) -> pd.DataFrame:
         >>> prices = pd.Series([100, 110, None, 99], pd.bdate_range("2024-01-01", periods=4), name="A")
         >>> qx.to_returns(prices)["A"].round(2).tolist()
         [0.1, nan, -0.1]
+        >>> logs = pd.Series([0.1, 0.0, -1.2], pd.bdate_range("2024-03-28", periods=3), name="A")
+        >>> qx.to_returns(logs, given="log returns")["A"].round(3).tolist()
+        [0.105, 0.0, -0.699]
     """
-    frame = as_dated_frame(prices, "prices")
-    _check_prices(frame)
-    stray = stray_rows(frame.notna().to_numpy())
+    check_choice("given", given, ("prices", "log returns", "returns"))
+    check_choice("drop_stray", drop_stray, (True, False))
+    notes: list[str] = []
+    frame = as_dated_frame(prices, "prices" if given == "prices" else "returns", "close", notes)
+    if given == "prices":
+        returns = _changes(frame, notes)
+    elif given == "log returns":
+        # A logarithm may fall below -1, but shows percent and prices as a simple return does.
+        check_returns(frame.clip(lower=-1))
+        if (marks := frame.abs().to_numpy() > _LARGEST_LOG).any():
+            raise InputError(
+                f"returns are too large for log returns in {first_cell(frame, marks)}. If the value marks "
+                "missing data, make it NaN."
+            )
+        returns = frame.transform(np.expm1)
+    else:
+        check_returns(returns := frame.copy())
+    if drop_stray:
+        kept = without_stray(returns)
+        if kept.empty:
+            raise InputError("No return is left without the stray rows: almost all are zero on every date.")
+        if len(dropped := returns.index.difference(kept.index)):
+            notes.append(
+                f"returns: dropped {counted(len(dropped), 'stray row')}, as asked ({name_some(dropped)})."
+            )
+        returns = kept
+    for note in (*notes, *on_slips(returns)):
+        warnings.warn(note, DataWarning, stacklevel=2)
+    return with_zone(returns, zone_of(frame))
+
+
+def _changes(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    _check_prices(prices)
+    stray = stray_rows(prices.notna().to_numpy())
     if stray.any():
-        warnings.warn(
+        notes.append(
             f"prices: dropped {counted(int(stray.sum()), 'row')} on which almost no listed asset has a price "
-            f"({name_some(frame.index[stray])}). The next row's returns cover the gap.",
-            DataWarning,
-            stacklevel=2,
+            f"({name_some(prices.index[stray])}). The next row's returns cover the gap."
         )
-        frame = frame.loc[~stray]
-    if not (frame.count() > 1).any():
+        prices = prices.loc[~stray]
+    if not (prices.count() > 1).any():
         raise InputError("prices has no asset with a price on two dates, so there is no return to compute.")
-    return with_zone((frame / frame.ffill().shift() - 1).iloc[1:], zone_of(frame))
-
-
-def stray_rows(present: Mask) -> Mask:
-    """Mark rows (dates x assets) with at most a tenth as many values as the fullest of the last ten.
-
-    No later row counts. With one asset listed a holiday cannot be told from a halt, so none is marked.
-    """
-    counts = pd.Series(present.sum(axis=1))
-    listed = counts[counts > 0].rolling(10, min_periods=1).max().reindex(counts.index).ffill().shift()
-    return np.asarray((listed > 1) & (10 * counts <= listed))
+    return (prices / prices.ffill().shift() - 1).iloc[1:]
 
 
 def check_returns(frame: pd.DataFrame, frequency: Frequency | None = None) -> None:
@@ -81,20 +121,34 @@ def check_returns(frame: pd.DataFrame, frequency: Frequency | None = None) -> No
     # Among ordinary columns, a wide one that never loses more than everything is a penny stock.
     if 2 * too_wide.sum() < np.count_nonzero(counts):
         too_wide &= lowest < -1
-    percent = too_wide | (impossible.sum(axis=0) > np.maximum(1, 0.01 * counts))
-    if levels.sum() > percent.sum():
+    # A negative price, or a mark for missing data, leaves the rest of its column as small as ever.
+    moves = ~impossible & (np.abs(values) > 0)
+    ordinary = (moves.sum(axis=0) >= 3) & ~_mostly_above(
+        np.where(moves, values, 0), max(0.1, wide / 3), moves.sum(axis=0)
+    )
+    percent = too_wide | (~ordinary & (impossible.sum(axis=0) > np.maximum(1, 0.01 * counts)))
+    # Nor do a few negative prices make the others returns.
+    prices = percent & (counts >= _ENOUGH) & ((values < 0).sum(axis=0) <= np.maximum(1, 0.02 * counts))
+    prices &= _mostly_above(values, 1, counts)
+    levels, percent = levels | prices, percent & ~prices
+    if levels.sum() > percent.sum() or (prices.any() and not percent.any()):
         _refuse_levels(frame.loc[:, levels])
     if percent.any():
         example = f", and fall below -100% in {first_cell(frame, impossible & percent)}"
+        # Only the wildest assets have log returns that often fall below -1, and never far below.
+        may_be_logs = not too_wide.any() and lowest[percent].min() > -3
         raise InputError(
             f"returns look like percent in {_columns(frame.columns[percent])}: they are too large for "
             f"decimal returns{example if impossible[:, percent].any() else ''}. "
-            "Divide by 100, so that 1% is 0.01."
+            f"Divide by 100, so that 1% is 0.01.{f' {_IF_LOGS}' * bool(may_be_logs)}"
         )
     if impossible.any():
+        in_percent = (
+            "" if ordinary[impossible.any(axis=0)].all() else " If they are in percent, divide by 100."
+        )
         raise InputError(
-            f"returns fall below -100% in {first_cell(frame, impossible)}. If they are in percent, divide by "
-            "100; if they are log returns, apply numpy.expm1; if the value marks missing data, make it NaN."
+            f"returns fall below -100% in {first_cell(frame, impossible)}. If a price was negative, or the "
+            f"value marks missing data, make each such return NaN.{in_percent} {_IF_LOGS}"
         )
 
 
@@ -113,7 +167,7 @@ def resample_returns(returns: pd.DataFrame | pd.Series, rule: int | str) -> pd.D
         >>> monthly.index.strftime("%Y-%m-%d").tolist(), monthly.round(4).tolist()
         (['2024-01-31', '2024-02-29'], [0.0233, 0.0212])
     """
-    frame = as_dated_frame(returns, "returns")
+    frame = as_dated_frame(returns, "returns", "close")
     calendar = Calendar.of(frame)
     frequency, dates, clock = calendar.frequency, calendar.closes, calendar.clock_for(rule)
     check_returns(frame, frequency)
@@ -158,12 +212,15 @@ def _check_prices(frame: pd.DataFrame) -> None:
     if signed.any():
         raise InputError(
             f"prices look like returns in {_columns(frame.columns[signed])}: many values are negative, first "
-            f"in {first_cell(frame, (values < 0) & signed)}. Pass them as returns instead."
+            f"in {first_cell(frame, (values < 0) & signed)}. Pass them as returns instead. {_IF_LOGS}"
         )
     if (values <= 0).any():
+        small = ~_mostly_above(values, 0.5, counts) & ((values <= 0).sum(axis=0) > 0.05 * counts)
         raise InputError(
             f"prices must be positive, but are not in {first_cell(frame, values <= 0)}. Correct the value, "
-            "or make it NaN if there was no price. If these are returns, pass them as returns instead."
+            "or make it NaN if there was no price."
+            + " If these are returns, pass them as returns instead."
+            * bool(small.any())
         )
     # A pegged currency also hovers about 1, but far more tightly.
     if all(counts >= 3 * _ENOUGH) and all(
@@ -204,9 +261,11 @@ def _refuse_levels(frame: pd.DataFrame) -> None:
         raise InputError(
             f"returns look like gross returns (1 + r) in {where}: they hover about 1. Subtract 1."
         )
+    ever = "seldom" if (frame < 0).any(axis=None) else "never"
     raise InputError(
-        f"returns look like prices in {where}: never negative, and typically {frame.iloc[:, 0].median():.4g} "
-        "in the first. Convert prices with qx.to_returns, or give them to the command line as --prices. "
+        f"returns look like prices in {where}: {ever} negative, and typically "
+        f"{frame.iloc[:, 0].median():.4g} in the first. "
+        "Convert prices with qx.to_returns, or give them to the command line as --prices. "
         "If this is an interest rate in percent, convert it to a decimal return per period."
     )
 

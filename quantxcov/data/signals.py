@@ -19,12 +19,15 @@ from quantxcov._checks import check_count, check_number
 from quantxcov._typing import Dated, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.data.calendars import Calendar
+from quantxcov.data.cash import CashUnits
 from quantxcov.data.columns import ColumnGroup, times_known
+from quantxcov.data.fields import on_fields
 from quantxcov.data.flows import as_flow, returns_on
 from quantxcov.data.frames import as_dated_frame, dates_of
 from quantxcov.data.frequencies import YEAR, Frequency, absent_periods, frequency_of
 from quantxcov.data.levels import as_of
 from quantxcov.data.returns import check_returns
+from quantxcov.data.unindexed import indexed
 from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import DataWarning, InputError
 from quantxcov.files.goyal_welch import is_goyal_welch, predictors
@@ -96,7 +99,7 @@ def momentum(returns: Dated, lookback: int, skip: int = 0) -> pd.DataFrame:
         raise InputError(
             f"skip={skip} leaves nothing of lookback={lookback}, which includes the skipped rows."
         )
-    full, like = _every_period(returns, name="returns")
+    full, like = _every_period(as_dated_frame(returns, "returns", "close"))
     check_returns(full)
     full = _known_on_their_rows(full)
     window = lookback - skip
@@ -223,7 +226,7 @@ def excess(returns: Dated, rate: float | Dated) -> pd.DataFrame:
         >>> qx.signals.excess(returns, 0.06 / 12)["A"].round(3).tolist()
         [0.015, -0.015]
     """
-    frame = as_dated_frame(returns, "returns")
+    frame, rate = as_dated_frame(returns, "returns", "close"), indexed(rate, "rate")
     calendar = Calendar.of(frame)
     frequency = calendar.frequency
     if isinstance(rate, pd.DataFrame | pd.Series):
@@ -237,6 +240,10 @@ def excess(returns: Dated, rate: float | Dated) -> pd.DataFrame:
             f"rate is typically {rates.median():g} a row: over 100% a year on {frequency.name} returns. "
             "Give a decimal return per row: 5% a year is about 0.05 / 252 a day, or 0.05 / 12 a month."
         )
+    if rates.notna().any():
+        units = CashUnits.of(as_flow(rates, "rate", single=True), calendar)
+        for note in () if units.is_risky else units.doubts("rate"):
+            warnings.warn(note, DataWarning, stacklevel=2)
     return _on(frame.sub(rates, axis=0), frame)
 
 
@@ -315,11 +322,12 @@ def combine(**named_frames: Dated) -> pd.DataFrame:
     return with_zone(_side_by_side(parts), zone)
 
 
-def _every_period(
-    table: Dated, frequency: Frequency | None = None, name: str = "signal"
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _every_period(table: Dated, frequency: Frequency | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table with an empty row for each absent period, and as it was, to return to."""
-    frame = as_dated_frame(table, name)
+    frame = as_dated_frame(table, "signal")
+    # A slower group of columns has been spoken of with its table.
+    for note in () if frequency else on_fields(frame, "signal"):
+        warnings.warn(note, DataWarning, stacklevel=3)
     dates = dates_of(frame)
     absent = absent_periods(dates, frequency or frequency_of(dates))
     return frame.reindex(dates.union(absent)) if len(absent) else frame, frame
@@ -371,7 +379,7 @@ def _rolling_deviation(frame: pd.DataFrame, window: int) -> pd.DataFrame:
 
 
 def _cross_section(table: Dated) -> pd.DataFrame:
-    frame = as_dated_frame(table, "signal")
+    frame = as_dated_frame(table, "signal", "close")
     if frame.shape[1] < 2:
         raise InputError(
             f"A signal across assets needs two columns, but there is only {name_some(frame.columns)}. "

@@ -8,14 +8,16 @@ from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.frequencies import DAY, Frequency
-from quantxcov.data.returns import stray_rows
+from quantxcov.data.slips import on_slips, slipped
+from quantxcov.data.stray import suspect_rows
 
 _STALE_ROWS = 5
 
 
 def find_suspects(returns: pd.DataFrame | pd.Series) -> list[str]:
-    """One line for each kind of suspect data found: holes in the dates, stray rows, stale prices, huge
-    jumps, cash-like, constant or empty columns, and missing cells. Clean data gives an empty list.
+    """One line for each kind of suspect data found: holes in the dates, stray rows, stale prices, slips
+    between pence and pounds, huge jumps, cash-like, constant or empty columns, and missing cells. Clean data
+    gives an empty list.
 
     Examples:
         >>> import quantxcov as qx
@@ -25,21 +27,22 @@ def find_suspects(returns: pd.DataFrame | pd.Series) -> list[str]:
         >>> qx.find_suspects(returns.assign(A3=0.0))
         ['Constant columns: A3.']
     """
-    frame = as_dated_frame(returns, "returns")
+    frame = as_dated_frame(returns, "returns", "close")
     return suspects_in(frame, Calendar.of(frame))
 
 
-def suspects_in(frame: pd.DataFrame, calendar: Calendar) -> list[str]:
+def suspects_in(frame: pd.DataFrame, calendar: Calendar, *, for_rules: bool = True) -> list[str]:
     values = frame.to_numpy()
     present = ~np.isnan(values)
     constant = (np.fmin.reduce(values) == np.fmax.reduce(values)) & (present.sum(axis=0) > 1)
     unchanged = (values == 0) & ~constant
     lines = (
         calendar.holes(),
-        _stray(frame, present, unchanged),
+        _stray(frame, present, unchanged, calendar.frequency),
         _stale(frame, unchanged),
+        *on_slips(frame),
         _jumps(frame, values, calendar.frequency),
-        _cash_like(frame, values, present & ~constant),
+        _cash_like(frame, values, present & ~constant) if for_rules else None,
         _named("Constant columns", frame.columns[constant]),
         _named("Empty columns", frame.columns[~present.any(axis=0)]),
         _missing(frame, present),
@@ -47,14 +50,16 @@ def suspects_in(frame: pd.DataFrame, calendar: Calendar) -> list[str]:
     return [line for line in lines if line]
 
 
-def _stray(frame: pd.DataFrame, present: Mask, unchanged: Mask) -> str | None:
-    # A holiday filled with the last prices shows as a row of zeros. Among a few assets that can be chance.
-    listed = present.sum(axis=1)
-    filled = (listed >= 5) & (unchanged.sum(axis=1) >= 0.9 * listed)
-    dates = frame.index[stray_rows(present) | filled]
+def _stray(frame: pd.DataFrame, present: Mask, unchanged: Mask, frequency: Frequency) -> str | None:
+    dates = frame.index[suspect_rows(present, unchanged)]
     if dates.empty:
         return None
-    return f"Stray rows: almost no asset traded on {counted(len(dates), 'date')} ({name_some(dates)})."
+    note = f"Stray rows: almost no asset traded on {counted(len(dates), 'date')} ({name_some(dates)})."
+    # A week or a month is no holiday, and would come back as an empty row.
+    if frequency.step > DAY:
+        return note
+    remedy = 'qx.to_returns(returns, given="returns", drop_stray=True)'
+    return f"{note} If they are holidays, drop them with {remedy}."
 
 
 def _stale(frame: pd.DataFrame, unchanged: Mask) -> str | None:
@@ -77,7 +82,7 @@ def _stale(frame: pd.DataFrame, unchanged: Mask) -> str | None:
 def _jumps(frame: pd.DataFrame, values: Floats, frequency: Frequency) -> str | None:
     # A missed two-for-one split shows as about -50%. Over a month or more that is no rarity.
     factor = 1.8 if frequency.step <= 7 * DAY else 4.0
-    rows, columns = np.nonzero((values > factor - 1) | (values < 1 / factor - 1))
+    rows, columns = np.nonzero(((values > factor - 1) | (values < 1 / factor - 1)) & ~slipped(values))
     if not len(rows):
         return None
     worst = np.argmax(np.abs(values[rows, columns]))

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_date
+from quantxcov._foreign import as_pandas, described, is_polars
 from quantxcov._typing import Mask
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import as_dated_frame, first_cell, match_assets
 from quantxcov.data.frequencies import DAY
 from quantxcov.data.levels import as_of, labels_in_doubt
+from quantxcov.data.unindexed import indexed
 from quantxcov.errors import InputError
 from quantxcov.files.universes import spell_columns
 
@@ -21,13 +23,17 @@ _SHAPES = "Give a table of dates x assets, True where an asset may be held, or s
 
 
 def as_universe_table(universe: object) -> pd.DataFrame:
+    if is_polars(universe):
+        table = pd.DataFrame(as_pandas(universe))
+        is_spells = spell_columns([str(label) for label in table.columns])
+        universe = table if is_spells else indexed(universe, "universe", absent=0, listed=1)
     if isinstance(universe, list | tuple) and all(
         isinstance(row, list | tuple) and len(row) == 3 for row in universe
     ):
         universe = pd.DataFrame(list(universe), columns=["ticker", "start", "end"], dtype=object)
     if not isinstance(universe, pd.DataFrame) or universe.empty:
         raise InputError(
-            f"universe cannot be {universe!r:.60}. {_SHAPES} qx.read_universe reads either from a file."
+            f"universe cannot be {described(universe)}. {_SHAPES} qx.read_universe reads either from a file."
         )
     return universe
 

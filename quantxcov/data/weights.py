@@ -1,5 +1,6 @@
 """Dated weights -> the close at which each row of them is traded."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,15 @@ from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.frequencies import DAY, MONTHLY, period_ends, weekdays_between
 from quantxcov.data.returns import check_returns
+from quantxcov.data.suspects import suspects_in
+from quantxcov.data.unindexed import indexed
 from quantxcov.data.zones import taken_as_utc, with_zone
 from quantxcov.errors import InputError
 
 # Weights dated inside a week or a month wait this long at most for its close.
 _LONGEST_WAIT = 5 * DAY
+# Portfolio margin allows a little less.
+_USUAL_GROSS = 7
 
 
 class Trades(NamedTuple):
@@ -26,18 +31,31 @@ class Trades(NamedTuple):
     calendar: Calendar
     rows: Integers
     notes: list[str]
+    suspects: list[str]
+
+
+def on_percent(whose: str, gross: float, date: pd.Timestamp) -> Iterator[str]:
+    """A note on weights of this gross size, if few accounts could hold them."""
+    if gross > _USUAL_GROSS:
+        yield (
+            f"{whose} add up to {gross:,.4g} times the portfolio on {show_date(date)}, long and short. "
+            "Each is taken as a fraction of its value: if they are in percent, divide them by 100."
+        )
 
 
 def on_closes(weights: pd.DataFrame, returns: Dated) -> Trades:
-    table, own, notes = as_dated_frame(returns, "returns"), Calendar.of(weights), list[str]()
+    returns, own, notes = indexed(returns, "returns"), Calendar.of(weights), list[str]()
+    table = as_dated_frame(returns, "returns", "close", notes)
     calendar = Calendar.of(table, zoned=has_zone(returns.index))
     check_returns(table, calendar.frequency)
+    # Its note on cash-like columns is about rules, and none is at work here.
+    suspects = suspects_in(table, calendar, for_rules=False)
     # Weights on the returns' own stamps mean the same by them, so those can stay as they are.
     stamped = own.dates.isin(calendar.dates)
     if not calendar.closes.equals(calendar.dates) and stamped.any():
         stamped |= (own.dates < calendar.dates[0]) | (own.dates > calendar.dates[-1])
     if not stamped.all():
-        dated = DatedReturns.on_closes(returns.index, table, calendar)
+        dated = DatedReturns.on_closes(returns.index, table, calendar, notes)
         table, calendar, notes = dated.frame, dated.calendar, list(dated.notes)
     stamps = (
         _last_closes(own, calendar, notes)
@@ -71,7 +89,7 @@ def on_closes(weights: pd.DataFrame, returns: Dated) -> Trades:
     rows = _next_open(table)[rows]
     if moved := int((inside & (closes[rows] != stamps)).sum()):
         notes.append(f"Traded {counted(moved, 'row')} of weights at the next close, as their date has none.")
-    return Trades(table, calendar, np.where(inside, rows, -1), notes)
+    return Trades(table, calendar, np.where(inside, rows, -1), notes, suspects)
 
 
 def _last_closes(own: Calendar, bars: Calendar, notes: list[str]) -> pd.DatetimeIndex:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._hac import errors_of_sums
-from quantxcov._words import counted, name_some, show_date
+from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.cleaning.assumptions import broken_assumptions
 from quantxcov.cleaning.wandering import wandering
 from quantxcov.errors import DataWarning, MethodWarning
@@ -58,10 +58,16 @@ def on_gaps(pairs: Pairs) -> Iterator[str]:
 
 
 def on_means(pairs: Pairs) -> Iterator[str]:
-    """Name the assets whose mean over cash, or under it, is too sure for static means to be safe."""
+    """Name the rows that lack cash, and assets whose mean over it is too sure for static means to be safe."""
     market, settings = pairs.market, pairs.settings
     if not settings.steps.static_means or settings.demean:
         return
+    earned = pairs.rows[:, None] + np.arange(settings.lag, settings.reach + 1)
+    if len(unknown := market.dates[np.intersect1d(earned, np.flatnonzero(np.isnan(market.cash)))]):
+        yield (
+            f"Cash is unknown on {counted(len(unknown), 'row')} ({show_span(unknown)}), and counts as 0 in "
+            "the static means. Give it for every date of the returns, or leave those rows out."
+        )
     excess = pd.DataFrame(market.returns - np.nan_to_num(market.cash)[:, None], columns=market.assets)
     sharpe, rows = excess.mean().abs() / excess.std(), excess.count()
     bound = _BEST_SHARPE / market.periods_per_year**0.5 + _CLEAR_SLOPE / rows**0.5

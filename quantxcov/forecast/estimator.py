@@ -1,5 +1,6 @@
 """`MatchedFilter`: the cleaned fit as a scikit-learn regressor and transformer."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
@@ -19,7 +20,10 @@ from quantxcov.cleaning.fit import Fit, clean
 from quantxcov.cleaning.inputs import Table, as_frame, as_pairs
 from quantxcov.cleaning.model import ModeChoice, select_modes
 from quantxcov.cleaning.settings import MINIMUM_ROWS, CleaningOptions, Method, Whiten
-from quantxcov.errors import InputError
+from quantxcov.data.fields import on_fields, one_field
+from quantxcov.data.slips import on_slips
+from quantxcov.data.unindexed import by_row
+from quantxcov.errors import DataWarning, InputError
 
 
 class _InputTypeError(InputError, TypeError):
@@ -100,7 +104,10 @@ class MatchedFilter(MultiOutputMixin, RegressorMixin, TransformerMixin, BaseEsti
             check_choice(name, bool(value) if isinstance(value, np.bool_) else value, (True, False))
         if y is None:
             raise InputError("MatchedFilter requires y to be passed, but the target y is None. Give returns.")
+        X, (y, notes) = by_row(X, "factors"), _returns(y)
         factors, returns = _table(X, "factors", MINIMUM_ROWS), _table(y, "returns", MINIMUM_ROWS)
+        for note in (*notes, *_doubts(factors, returns)):
+            warnings.warn(note, DataWarning, stacklevel=2)
         with _our_errors():
             validate_data(self, X, skip_check_array=True)
         options = {name: getattr(self, name) for name in CleaningOptions.__annotations__}
@@ -146,7 +153,8 @@ class MatchedFilter(MultiOutputMixin, RegressorMixin, TransformerMixin, BaseEsti
 
     def score(self, X: Table, y: Table, sample_weight: ArrayLike | None = None) -> float:
         """R^2 of `predict`, averaged over the assets. Rows and assets are matched by label, as in `fit`."""
-        predictions, returns = self.predict(X), _table(y, "returns")
+        X = by_row(X, "factors")
+        predictions, returns = self.predict(X), _table(_returns(y)[0], "returns")
         if isinstance(returns, pd.DataFrame) and self._assets_labelled:
             assets = self.fit_.assets
             if len(odd := assets.symmetric_difference(returns.columns, sort=False)):
@@ -177,6 +185,7 @@ class MatchedFilter(MultiOutputMixin, RegressorMixin, TransformerMixin, BaseEsti
 
     def _rows(self, X: Table) -> Floats:
         self._require_fit()
+        X = by_row(X, "factors")
         # Names come before values, since reindexing to a wrong name leaves NaN. An array's shape comes first.
         if not hasattr(X, "columns"):
             X = _table(X, "factors")
@@ -194,6 +203,20 @@ class MatchedFilter(MultiOutputMixin, RegressorMixin, TransformerMixin, BaseEsti
         """Without the last axis, that of the assets, if y was a vector."""
         values = np.array(by_asset)
         return values.take(0, axis=-1) if self._one_asset else values
+
+
+def _returns(table: Any) -> tuple[Any, list[str]]:
+    table = by_row(table, "returns")
+    return one_field(table, "returns", "close") if isinstance(table, pd.DataFrame) else (table, [])
+
+
+def _doubts(factors: object, returns: object) -> Iterator[str]:
+    if isinstance(factors, pd.DataFrame):
+        yield from on_fields(factors, "factors")
+    # A regressor may be given any target, so only dated ones of the size of returns are judged as such.
+    if isinstance(returns, pd.DataFrame | pd.Series) and isinstance(returns.index, pd.DatetimeIndex):
+        frame = pd.DataFrame(returns)
+        yield from on_slips(frame.loc[:, frame.abs().median() < 0.1], "")
 
 
 def _table(table: Any, name: str, fewest_rows: int = 1) -> "pd.DataFrame | pd.Series[float] | Floats":

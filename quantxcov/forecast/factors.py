@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov.data.alignment import DatedReturns
+from quantxcov.data.fields import on_fields
 from quantxcov.data.look_ahead import causal_signals
 from quantxcov.forecast.blend.source import BlendedSource
 from quantxcov.forecast.cleaned import CleanedSource
@@ -27,4 +28,6 @@ def factor_panel(
     assets = {asset: place for place, asset in enumerate(returns.frame.columns)} if factors is None else {}
     owners = np.array([assets.get(name, -1) for name in known.columns], dtype=np.intp)
     values = np.array(known.to_numpy(), order="C")
-    return _FactorPanel(CleanedSource, known.columns, values, owners, (*notes, *said))
+    return _FactorPanel(
+        CleanedSource, known.columns, values, owners, (*notes, *said, *on_fields(table, "factors"))
+    )

@@ -15,6 +15,7 @@ from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.market import Market, MarketOptions
 from quantxcov.data.returns import check_returns
 from quantxcov.data.suspects import suspects_in
+from quantxcov.data.unindexed import indexed
 from quantxcov.data.universe import Universe, as_universe_table
 from quantxcov.errors import InputError
 from quantxcov.forecast.characteristics.panel import characteristic_panel
@@ -58,13 +59,17 @@ class Inputs:
         kind, *others = [name for name, table in tables.items() if table is not None] or ["factors"]
         if others:
             raise InputError(f"Give {kind} or {others[0]}, not both: pass None for the {kind}.")
-        dated, given = DatedReturns.of(returns), tables[kind]
+        dated, given = DatedReturns.of(returns), indexed(tables[kind], kind)
         check_returns(dated.frame, dated.calendar.frequency)
-        table = None if given is None else as_dated_frame(given, kind)
+        table = (
+            None if given is None else as_dated_frame(given, kind, "close" if kind == "forecasts" else None)
+        )
         universe = None if (asked := options.pop("universe", None)) is None else as_universe_table(asked)
         scored = None if (asked := options.pop("characteristics", None)) is None else as_tables(asked)
         market = Market.of(dated.frame, dated.calendar, dated.notes, universe=universe, **options)
-        return cls(market, dated, kind, table, (returns if given is None else given).index, universe, scored)
+        return cls(
+            market, dated, kind, table, dated.index if given is None else given.index, universe, scored
+        )
 
     def panel(self, settings: ForecastSettings) -> Panel:
         tables = self.tables(settings)

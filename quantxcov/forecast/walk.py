@@ -236,7 +236,7 @@ class Walk(_shown.Shown):
     def _row(self, date: object) -> int:
         """The last row of forecasts on or before the date."""
         dates = self.forecasts.index
-        stamp = dates[-1] if date is None else self._data().market.calendar.moment("date", date)
+        stamp = dates[-1] if date is None else self._data().market.calendar.close_of("date", date)
         first = self._entries().singular_values.index[0]
         if not first <= stamp <= dates[-1]:
             span = f"{show_date(first)} to {show_date(dates[-1])}"

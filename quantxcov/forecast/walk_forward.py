@@ -1,6 +1,7 @@
 """`walk_forward`: the cleaned forecasts and their ledger, without trading."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal, Unpack
 
 from quantxcov._typing import Dated, Progress
@@ -111,5 +112,6 @@ def walk_forward(
     for fit in source.refits(progress):
         forecaster.add(fit)
     walk = forecaster.walk()
+    walk = replace(walk, notes=tuple(dict.fromkeys([*walk.notes, *inputs.suspects()])))
     warn_of(walk.notes)
     return walk

@@ -11,8 +11,9 @@ from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.frequencies import DAILY
 from quantxcov.data.market import Market, MarketOptions, Span
-from quantxcov.data.weights import on_closes
-from quantxcov.errors import InputError, SimulationWarning
+from quantxcov.data.unindexed import indexed
+from quantxcov.data.weights import on_closes, on_percent
+from quantxcov.errors import DataWarning, InputError, SimulationWarning
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
 from quantxcov.simulation.account import Account
 from quantxcov.simulation.book import Book
@@ -55,17 +56,20 @@ def simulate(
     """
     for name in options:
         check_choice("An option", name, list(MarketOptions.__annotations__))
-    targets = as_dated_frame(weights, "weights").dropna(how="all")
+    targets = as_dated_frame(indexed(weights, "weights", absent=0.0), "weights").dropna(how="all")
     if targets.empty:
         raise InputError("The weights are all NaN. Give 0 for an asset that is not held.")
-    table, calendar, rows, notes = on_closes(targets, returns)
+    table, calendar, rows, notes, suspects = on_closes(targets, returns)
     if len(unknown := targets.columns[~targets.columns.isin(table.columns)]):
         raise InputError(f"The weights hold assets that the returns lack: {name_some(unknown)}.")
     market = Market.of(table, calendar, cash_rate=cash_rate, **options)
     values = np.ascontiguousarray(targets.reindex(columns=table.columns, fill_value=0.0).to_numpy())
     by_row = {row: target for row, target in zip(rows.tolist(), values, strict=True) if row >= 0}
     account = Account(CostSchedule(as_costs(costs), market), Span(min(by_row), len(table) - 1))
-    notes, untraded = [*market.notes, *notes], list[str]()
+    gross = targets.abs().sum(axis=1)[rows >= 0]
+    notes += on_percent("The weights", gross.max(), gross.index[int(gross.argmax())])
+    suspects = [note for note in suspects if note not in market.notes]
+    notes, untraded = [*market.notes, *notes, *suspects], list[str]()
     waiting, latest = np.zeros(len(market.assets), dtype=bool), values[0]
     while account.value > 0:
         if (target := by_row.get(account.row)) is not None:
@@ -84,7 +88,7 @@ def simulate(
         )
     book = account.book(notes)
     for note in book.notes:
-        warnings.warn(note, SimulationWarning, stacklevel=2)
+        warnings.warn(note, DataWarning if note in suspects else SimulationWarning, stacklevel=2)
     return book
 
 

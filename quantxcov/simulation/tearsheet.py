@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from quantxcov import _shown
+from quantxcov._foreign import by_asset as values_by_asset
+from quantxcov._foreign import described
 from quantxcov._typing import Dated
 from quantxcov._words import apart, name_some
 from quantxcov.data.frames import match_assets
@@ -173,8 +175,11 @@ class TearSheet(_shown.Shown):
 
 def _labels(book: "Book", groups: Groups) -> pd.Index:
     """Each asset's group, in the book's order."""
+    groups = values_by_asset(groups, "groups")
     if not isinstance(groups, Mapping | pd.Series):
-        raise InputError(f"groups must give each asset's label, as a dict or a Series: not {groups!r:.60}.")
+        raise InputError(
+            f"groups must give each asset's label, as a dict or a Series: not {described(groups)}."
+        )
     if book._earnings is None:
         raise InputError("This result was saved without each asset's profit. Run it again to group that.")
     labels, by_asset = pd.Series(groups, dtype=object).dropna(), book._earnings.by_asset

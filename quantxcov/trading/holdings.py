@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice
+from quantxcov._foreign import by_asset, described
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some
 from quantxcov.data.frames import places_among
 from quantxcov.data.market import Market
+from quantxcov.data.weights import on_percent
 from quantxcov.errors import InputError
 from quantxcov.files.holdings import account_of, look_like_shares
 from quantxcov.files.vocabulary import CASH
@@ -52,8 +54,11 @@ class Held:
     @classmethod
     def of(cls, holdings: Holdings, market: Market, outside: Outside, rule: object) -> Self:
         check_choice("outside", outside, (None, "keep", "sell"))
+        holdings = by_asset(holdings, "holdings")
         if not isinstance(holdings, Mapping | pd.Series):
-            raise InputError("holdings must be a Series or a dict of weights by asset.")
+            raise InputError(
+                f"holdings must be a Series or a dict of weights by asset, not {described(holdings)}."
+            )
         if blank := [name for name, weight in holdings.items() if pd.isna(weight)]:
             raise InputError(
                 f"The holdings give no weight for {name_some(blank)}. Give 0 for what is not held."
@@ -64,7 +69,7 @@ class Held:
         is_cash = (places < 0) & np.array([bool(CASH.fullmatch(str(name))) for name in labels], dtype=bool)
         others, account = (places < 0) & (given != 0) & ~is_cash, account_of(holdings)
         notes = [f"Took {name_some(labels[is_cash])} in the holdings for cash."] * bool(is_cash.any())
-        notes += _check_size(given[~is_cash], rule) if not account else ()
+        notes += _check_size(given[~is_cash], rule, market.dates[-1]) if not account else ()
         if others.any() and outside is None:
             raise InputError(
                 f"The holdings name assets that the returns lack: {name_some(labels[others])}. Add their "
@@ -116,7 +121,7 @@ class Held:
                 )
 
 
-def _check_size(weights: Floats, rule: object) -> Iterator[str]:
+def _check_size(weights: Floats, rule: object, date: pd.Timestamp) -> Iterator[str]:
     gross = float(np.abs(weights).sum())
     if not gross <= _IMPLAUSIBLE_GROSS:
         raise InputError(f"The holdings add up to {gross:,.4g} times the portfolio. {_FRACTIONS}")
@@ -128,3 +133,5 @@ def _check_size(weights: Floats, rule: object) -> Iterator[str]:
         if gross > min(caps, default=getattr(rule, "max_gross", _USUAL_CAP)):
             raise InputError(f"{doubt} That is more than the rule may hold. {_FRACTIONS}")
         yield f"{doubt} They were taken as weights."
+    else:
+        yield from on_percent("The holdings", gross, date)

@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_number
+from quantxcov._foreign import by_asset, described
 from quantxcov._output import to_csv_text, write_file
 from quantxcov._shown import Shown
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some, show_date
-from quantxcov.data.frames import as_dated_frame, dates_of
+from quantxcov.data.frames import as_dated_frame, dates_of, places_among
 from quantxcov.data.frequencies import weekdays_between
+from quantxcov.data.slips import on_slips
+from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import DataWarning, InputError
 from quantxcov.portfolio.costs import PerAsset
 from quantxcov.trading.holdings import placed
@@ -80,6 +83,7 @@ def orders_for(
     target: "Target", prices: "Prices | None", value: float | None, lot: PerAsset, minimum: float
 ) -> Orders:
     check_number("minimum", minimum, 0)
+    prices, lot = by_date_or_asset(prices, "prices"), by_asset(lot, "lot")
     assets, account = target.weights.index, target._account or {}
     weights, holdings = target.weights.to_numpy(), target.holdings.to_numpy()
     trading, marks = weights != holdings, _by_asset(account.get("prices", {}), assets, "prices")
@@ -165,8 +169,13 @@ def _quotes(
     """Each asset's price, a sentence on where they came from, and what is doubtful in them."""
     assets, doubts = target.weights.index, list(_on_old_target(target))
     if isinstance(prices, pd.DataFrame):
-        table = as_dated_frame(prices, "prices")
-        source = f"the last prices in the table given, of {show_date(table.index[-1])}"
+        said: list[str] = []
+        table = as_dated_frame(prices, "prices", "traded price", said)
+        source = (
+            f"the last {'closes' if said else 'prices'} in the table given, of {show_date(table.index[-1])}"
+        )
+        traded = table.loc[:, places_among(table.columns, assets[trading]) >= 0]
+        doubts += on_slips(traded / traded.ffill().shift() - 1, ", that of the account's value")
         given = _by_asset(table.ffill().iloc[-1], assets, "prices")
         ages = pd.Series(table.notna().to_numpy()[::-1].argmax(axis=0), table.columns, dtype=float)
         rows = len(table) - 1 - np.nan_to_num(_by_asset(ages, assets, "prices")).astype(np.intp)
@@ -176,7 +185,10 @@ def _quotes(
     elif prices is None:
         source, given = "the prices in the holdings' file", marks
     else:
-        raise InputError("prices must be a Series or a dict by asset, or a table of dates x assets.")
+        raise InputError(
+            "prices must be a Series or a dict by asset, or a table of dates x assets, not "
+            f"{described(prices)}."
+        )
     # A quote for a bond, an option or a foreign listing is not what one of them is worth.
     contracts = dict.fromkeys((target._account or {}).get("contracts", ()), 1.0)
     given = np.where(np.isnan(_by_asset(contracts, assets, "contracts")), given, np.nan)

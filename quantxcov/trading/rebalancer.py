@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from quantxcov._foreign import by_asset, collected, is_polars
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.data.market import Span
 from quantxcov.data.schedules import parse_rule
+from quantxcov.data.weights import on_percent
 from quantxcov.errors import InputError
 from quantxcov.forecast.source import Forecast
 from quantxcov.portfolio.benchmark import Benchmark, Index
@@ -45,6 +47,7 @@ class Rebalancer:
         self._holding_period = float(len(past) / past.schedule(strategy.rebalance).sum() if period else count)
         # The assets that have ever met the first, the first two, ... and all conditions for eligibility.
         self._reached = np.zeros((4, len(self._market.assets)), dtype=bool)
+        self._largest: tuple[float, pd.Timestamp] | None = None
         self._asked: tuple[Benchmark, Index] | None = None
         rule = strategy.rule
         tracked = rule.benchmark if isinstance(rule, MeanVariance) else None
@@ -76,6 +79,12 @@ class Rebalancer:
         """The rule's weights, with halted assets left as they are and others that are not eligible sold."""
         decision = self._decision(forecast, row, holdings, value)
         eligible, answer = decision.eligible.copy(), self._decide(decision)
+        # Our own rules, and those that pass their answer on, know their units.
+        is_own = not type(self.strategy.rule).__module__.startswith("quantxcov.") and not isinstance(
+            answer, SplitWeights | ModeAmounts
+        )
+        if is_polars(answer) and np.ndim(answer := collected(answer)) > 1:
+            answer = by_asset(answer, "A rule's answer")
         split = answer.split if isinstance(answer, SplitWeights) else None
         if isinstance(answer, ModeAmounts):
             amounts = _numbers(answer.amounts, len(decision.amounts), "mode", decision)
@@ -87,7 +96,14 @@ class Rebalancer:
         if not np.isfinite(weights.sum()):
             names = name_some(decision.assets[~np.isfinite(weights)])
             raise InputError(f"On {show_date(decision.date)} the rule gave NaN or infinity for {names}.")
+        gross = float(np.abs(weights[eligible]).sum())
+        if is_own and (self._largest is None or gross > self._largest[0]):
+            self._largest = gross, decision.date
         return Allocation(weights, eligible, split)
+
+    def on_size(self) -> list[str]:
+        """A note if a user's rule has given weights that look like percent."""
+        return list(on_percent("The rule's weights", *self._largest)) if self._largest else []
 
     def never_eligible(self, candidates: Mask) -> Iterator[str]:
         """Name, with the reason, those of these assets that no decision so far could hold."""

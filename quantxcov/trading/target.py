@@ -18,6 +18,7 @@ from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError, OptimizationError, SimulationWarning
 from quantxcov.forecast.caveats import warn_of
 from quantxcov.forecast.inputs import InputOptions, Inputs
+from quantxcov.forecast.shortage import rows_for_a_target
 from quantxcov.forecast.source import Forecast, Forecaster, Source
 from quantxcov.portfolio.costs import Costs, CostSchedule, PerAsset, as_costs
 from quantxcov.simulation.account import run_notes
@@ -147,19 +148,22 @@ def target_weights(
         1.0
     """
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
-    source = inputs.panel(strategy).open(market := inputs.market, strategy)
+    market, wait = inputs.market, strategy.lag - (2 if next_close else 1)
     if next_close and strategy.lag < 2:
         raise InputError(
             "With lag=1 the next close's signal is not known yet. Use lag=2 to trade a row later."
         )
     row, date = len(market.dates) - 1, market.dates[-1]
-    signal_row = row - strategy.lag + (2 if next_close else 1)
+    signal_row = row - wait
+    with rows_for_a_target(wait):
+        source = inputs.panel(strategy).open(market, strategy)
     if not market.members(signal_row).any():
         raise InputError(
             f"The universe has no member on {show_date(market.dates[signal_row])}. Bring it up to date, and "
             "leave the end of a current member's spell blank."
         )
-    on_signal = source.check_signal(signal_row)
+    with rows_for_a_target(wait):
+        on_signal = source.check_signal(signal_row)
     account = Held.of({} if holdings is None else holdings, market, outside, strategy.rule)
     held = account.inside(len(market.assets))
     schedule, span = CostSchedule(as_costs(costs), market), span_of(source, start)
@@ -179,7 +183,7 @@ def target_weights(
         weights = account.with_outside(weights)
     else:
         held_because = f"The strategy does not rebalance on {show_date(date)}; set force=True to trade."
-    notes = [*forecaster.notes(), *inputs.suspects(), *on_signal, *on_terms, *on_past]
+    notes = [*forecaster.notes(), *inputs.suspects(), *on_signal, *on_terms, *on_past, *rebalancer.on_size()]
     notes += rebalancer.never_eligible(source.coverage.covered & market.members(row) & market.priced[row])
     notes = [*dict.fromkeys(notes), *account.notes, *_on_unpriced(market, held), *account.on_outside(weights)]
     warn_of(notes)

@@ -52,7 +52,7 @@ class Trader:
 
     def book(self) -> Book:
         self._visit_until(self.source.end + self.strategy.lag - 1)
-        notes = list(self.rebalancer.never_eligible(self.source.coverage.covered))
+        notes = [*self.rebalancer.never_eligible(self.source.coverage.covered), *self.rebalancer.on_size()]
         if self._failures:
             first = next(iter(self._failures.values()))
             notes.append(

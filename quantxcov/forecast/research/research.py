@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice, check_count
+from quantxcov._foreign import described
 from quantxcov._settings import plain
 from quantxcov._typing import Dated, Mask, Progress
 from quantxcov._words import counted
@@ -15,6 +16,7 @@ from quantxcov.data.characteristics import Builder, Characteristics, Tables, as_
 from quantxcov.data.cross_sections import Groups, known_groups
 from quantxcov.data.frequencies import DAY
 from quantxcov.data.market import Market
+from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.data.universe import Universe
 from quantxcov.errors import InputError
 from quantxcov.forecast.caveats import warn_of
@@ -185,9 +187,10 @@ def _rows(name: str, given: object, usual: tuple[int, ...], market: Market) -> l
 
 
 def _given_groups(groups: object) -> Tables:
+    groups = by_date_or_asset(groups, "groups")
     labels = pd.Series(dict(groups)) if isinstance(groups, Mapping) else groups
     if not isinstance(labels, pd.Series | pd.DataFrame):
-        raise InputError(f"groups must be a name, or labels by asset, not {groups!r:.60}.")
+        raise InputError(f"groups must be a name, or labels by asset, not {described(groups)}.")
     return as_tables({"group": labels.astype("category")})
 
 

@@ -1,0 +1,32 @@
+"""Prices that slip by a factor of 100, as between pence and pounds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Mask
+from quantxcov._words import counted, name_some, show_date
+
+SLIP = "Prices slip by a factor of 100"
+
+
+def slipped(returns: Floats) -> Mask:
+    """Returns that are 100 times or a hundredth of what a price could ordinarily do."""
+    return np.asarray(((returns > 49) & (returns < 199)) | ((returns > -0.995) & (returns < -0.98)))
+
+
+def on_slips(returns: pd.DataFrame, remedy: str = ", or make those returns NaN") -> Iterator[str]:
+    values = returns.to_numpy()
+    rows, columns = np.nonzero(slipped(values))
+    if len(rows):
+        cells = [
+            f"{values[row, column]:+,.0%} in {returns.columns.tolist()[column]!r} on "
+            f"{show_date(returns.index[row])}"
+            for row, column in zip(rows[:4], columns[:4], strict=True)
+        ]
+        yield (
+            f"{SLIP}, as between pence and pounds, in {counted(len(rows), 'return')}: "
+            f"{name_some(cells + [''] * (len(rows) - len(cells)), 4)}. Unless such a move is real, put the "
+            f"prices in one unit{remedy}."
+        )
