@@ -13,7 +13,7 @@ from functools import cache
 ROUTINE = (
     # Reading a file.
     "read the first of {} tables; {} picks another: {...}.",
-    "Kenneth French's returns are in percent, and were divided by 100.",
+    "{}'s returns are in percent, and were divided by 100.",
     "read -99.99 and -999 as missing, in {}.",
     "cells with a % sign were divided by 100, in {}.",
     "left out column {}, which numbers the rows.",
@@ -23,6 +23,13 @@ ROUTINE = (
     "merged identical duplicate rows ({}).",
     "merged identical duplicate rows ({}), the first of them dated {}.",
     "the assets are named by {} and dated by {}. Left out the other identifiers and dates: {}.",
+    "read the returns, {}; {} picks another column.",
+    "read {}'s codes as missing, in {}.",
+    "compounded {} into {}.",
+    "moved {} to the date of the other rows of the month.",
+    "a minus marks the midpoint of bid and ask, and was dropped in {}.",
+    "each series has its own dates, and they were put on one calendar.",
+    "left out {}: it is the date again.",
     "made Goyal and Welch's predictors ({}) from figures as late as they are published, and left out the "
     "other columns.",
     # Frames.

@@ -31,6 +31,7 @@ class Reading:
     table: str | None = option("Which table or sheet: its number, or words of its title.", "NAME")
     columns: str | None = option("Keep these columns only.", "A,B")
     field: str | None = option("Which column of a price export or a long table.", "NAME")
+    identifier: str | None = option("Which column of a long table names the assets, or several.", "NAME")
     layout: str | None = option("wide (a column for each asset) or long (date, ticker, value).", "KIND")
     date_format: str | None = option("A strptime format, for dates that are not recognised.", "FORMAT")
     dayfirst: bool | None = option("Whether 01/02/2024 is in February or January.", off="monthfirst")

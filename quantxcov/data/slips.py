@@ -13,7 +13,11 @@ SLIP = "Prices slip by a factor of 100"
 
 def slipped(returns: Floats) -> Mask:
     """Returns that are 100 times or a hundredth of what a price could ordinarily do."""
-    return np.asarray(((returns > 49) & (returns < 199)) | ((returns > -0.995) & (returns < -0.98)))
+    falls = (returns > -0.995) & (returns < -0.98)
+    if returns.ndim == 2 and falls.any():
+        # A fall after which an asset has no more returns is its delisting.
+        falls[:-1] &= np.logical_or.accumulate(~np.isnan(returns[:0:-1]))[::-1]
+    return np.asarray(falls | ((returns > 49) & (returns < 199)))
 
 
 def on_slips(returns: pd.DataFrame, remedy: str = ", or make those returns NaN") -> Iterator[str]:

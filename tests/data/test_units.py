@@ -174,3 +174,11 @@ def test_the_count_of_rows_needed_is_exact(function, timing, kind):
     needed = int(re.search(r"needs (\d+) rows", message(20))[1])
     assert f"needs {needed} rows" in message(needed - 1)
     assert "Too few" not in message(needed)
+
+
+def test_a_delisting_is_not_taken_for_a_slip():
+    returns = qx.simulated_market(periods=60, factors=2, assets=3).returns.copy()
+    returns.iloc[40, 0] = -0.99
+    assert "pence" in " ".join(qx.find_suspects(returns))
+    returns.iloc[41:, 0] = np.nan
+    assert "pence" not in " ".join(qx.find_suspects(returns))
