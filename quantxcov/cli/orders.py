@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from quantxcov._words import name_some, show_date
-from quantxcov.cli.data import Data, Reading, file_record, flags_of
+from quantxcov.cli.data import Data, Reading, count_or_text, file_record, flags_of
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.printing import collected_notes, note
 from quantxcov.data.frames import places_among
@@ -26,6 +26,10 @@ class _HoldingsReading:
     encoding: str | None = option("Their encoding.", "NAME")
     dayfirst: bool | None = option("The order of their dates, if they have any.", off="monthfirst")
     identifier: str | None = option("Their column that names the assets.", "NAME")
+    date_format: str | None = option("A strptime format, for dates that are not recognised.", "FORMAT")
+    table: str | None = option("If they are dated, which of several tables.", "NAME")
+    field: str | None = option("If they are dated, which column of a long table.", "NAME")
+    layout: str | None = option("If they are dated, wide or long.", "KIND")
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,8 @@ class AccountOptions:
             prices = data.prices if traded is None else traded
             last = prices.ffill().iloc[-1] if isinstance(prices, pd.DataFrame) else prices
             with flags_of("holdings", shared=("value", "order-prices")) as notes:
-                held = read_holdings(self.holdings, **asdict(self.reading), prices=last, value=self.value)
+                options = asdict(self.reading) | {"table": count_or_text(self.reading.table)}
+                held = read_holdings(self.holdings, **options, prices=last, value=self.value)
             for text in notes:
                 note(text)
         return held, traded

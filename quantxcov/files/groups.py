@@ -18,12 +18,14 @@ _HEADINGS = ("sector", "group", "industry")
 
 
 def read_groups(
-    path: str | os.PathLike[str], assets: Collection[object], column: str | None
+    path: str | os.PathLike[str], assets: Collection[object], column: str | None, encoding: str | None = None
 ) -> "pd.Series[str]":
     """Those of these assets. The column that names most of them is taken to name them all."""
     location, notes, names = as_path(path), list[str](), set(map(str, assets))
     with naming(location):
-        text, _ = read_text(location, Options(), notes, lambda sheet: _layout(sheet, names)[0] > 0)
+        text, _ = read_text(
+            location, Options(encoding=encoding), notes, lambda sheet: _layout(sheet, names)[0] > 0
+        )
         count, rows, named = _layout(text, names)
         if not count:
             raise InputError(f"no row names one of the assets, such as {quote(min(names))}, and its group.")

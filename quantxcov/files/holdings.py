@@ -23,12 +23,22 @@ from quantxcov.files.statements import read_quotes, read_statement
 from quantxcov.files.tables import find_tables
 from quantxcov.files.valuation import weights_of
 from quantxcov.files.vocabulary import is_date_label
-from quantxcov.files.weight_lists import PLAUSIBLE_LEVERAGE, named_columns, read_list, split_list
+from quantxcov.files.weight_lists import (
+    PLAUSIBLE_LEVERAGE,
+    check_list_options,
+    named_columns,
+    read_list,
+    split_list,
+)
 
 
 def read_holdings(
     path: str | os.PathLike[str],
     *,
+    table: int | str | None = None,
+    field: str | None = None,
+    layout: str | None = None,
+    date_format: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -45,6 +55,7 @@ def read_holdings(
     long as the weights are unchanged. The first options are those of `read_table`.
 
     Args:
+        table, field, layout: for a dated table only.
         identifier: the column that names the assets, if there are several.
         prices: traded prices by asset, for quantities that the file does not value.
         value: the account's, cash included, if the file does not give it.
@@ -56,14 +67,23 @@ def read_holdings(
         >>> qx.read_holdings("holdings.csv", value=20_000).round(2).to_dict()
         {'SPY': 0.3, 'TLT': 0.2}
     """
-    options = Options(dayfirst=dayfirst, decimal=decimal, encoding=encoding, percent=percent)
+    options = Options(
+        table=table,
+        field=field,
+        layout=layout,
+        date_format=date_format,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        percent=percent,
+    )
     if value is not None:
         check_number("value", value, positive=True)
     if not isinstance(prices, Mapping | pd.Series | None):
         raise InputError("prices must be a Series or a dict by asset, such as the last row of a table.")
     notes: list[str] = []
     weights: dict[Any, float] = {}
-    location, account = as_path(path), None
+    location, account, worth = as_path(path), None, None
     with naming(location):
         text, stem = read_text(location, options, notes, _has_holdings)
         rows, separator = split_list(text)
@@ -76,12 +96,16 @@ def read_holdings(
                 found = weights_of(statement, known, value, said, as_stated=has_weights)
                 if not has_weights or value is not None or found[0].equals(statement.positions["weight"]):
                     weights, account, notes = found[0].to_dict(), found[1], notes + said
-        if account is None:
-            if not _lists_assets_once(rows) and _is_dated(rows) and (entries := find_tables(text, None)):
-                weights = _latest(read_frame(entries, stem, options, notes), notes)
-            else:
+                    if value is not None or "weight" not in header.columns:
+                        worth = account.get("value")
+        is_dated = account is None and not _lists_assets_once(rows) and _is_dated(rows)
+        if is_dated and (entries := find_tables(text, date_format)):
+            weights = _latest(read_frame(entries, stem, options, notes), notes)
+        else:
+            check_list_options(options)
+            if account is None:
                 weights = read_list(rows, separator, options, notes)
-        _check_leverage(list(weights.values()), notes)
+        _check_leverage(list(weights.values()), worth, notes)
         if not account and b"%" not in text and look_like_shares(np.array(list(weights.values()))):
             raise InputError(
                 "the numbers are whole, like counts of shares. If they are, head them 'shares' and add "
@@ -117,10 +141,13 @@ def look_like_shares(weights: Floats) -> bool:
     )
 
 
-def _check_leverage(weights: list[float], notes: list[str]) -> None:
+def _check_leverage(weights: list[float], worth: float | None, notes: list[str]) -> None:
+    """Weights that are money over the account's `worth` cannot be in percent."""
     remedy = (
         f"They should be fractions of portfolio value; if they are percent, use {spell('percent', True)} or "
         "write them with a % sign."
+        if worth is None
+        else f"They are shares of an account worth {worth:,.2f}. If it is worth more, give {spell('value')}."
     )
     net, gross = sum(weights), sum(map(abs, weights))
     if max(map(abs, [net, *weights])) > PLAUSIBLE_LEVERAGE:

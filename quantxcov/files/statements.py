@@ -134,7 +134,8 @@ def _numbers(
             return f"row {body[at].line}: the {role} of {quote(labels[at])}"
 
         texts = [row.cell(columns[role]) for row in body]
-        table[role], is_percent = numerals.to_numbers(texts, place, decimal, percent=False)
+        # Any % sign is refused below, where no option is offered that could not help.
+        table[role], is_percent = numerals.to_numbers(texts, place, decimal, percent=True)
         if is_percent:
             raise InputError(
                 f"the column of each {role} holds percent. Head it 'weight' if that is what it is."

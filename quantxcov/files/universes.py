@@ -24,6 +24,7 @@ from quantxcov.files.vocabulary import (
     as_name,
     simplify,
 )
+from quantxcov.files.weight_lists import check_list_options
 
 _SHAPES = (
     "Give spells under the headings ticker, start and end, or dates down the first column and a column of "
@@ -35,15 +36,19 @@ _WORD_IN_A_CELL = re.compile(r'(?<=[\t;,| ])"?([^\W\d]+)"?(?=[\t;,| \r]|$)', re.
 def read_universe(
     path: str | os.PathLike[str],
     *,
+    table: int | str | None = None,
+    field: str | None = None,
+    layout: str | None = None,
     date_format: str | None = None,
     dayfirst: bool | None = None,
+    decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
     r"""Read a point-in-time universe, to give as `universe=`. The options are those of `read_table`.
 
     A list of spells, with a row for each stay of each ticker, gives the columns ticker, start and end. A
     blank end is a stay that goes on. A table of dates x assets, of 1 and 0 or TRUE and FALSE, gives a mask.
-    So does a list of each date's members, headed date and ticker.
+    So does a list of each date's members, headed date and ticker. Lists take no `table`, `field` or `layout`.
 
     Examples:
         >>> import quantxcov as qx
@@ -53,7 +58,15 @@ def read_universe(
         >>> spells.loc[spells["end"].isna(), "ticker"].tolist()  # still members
         ['B']
     """
-    options = Options(date_format=date_format, dayfirst=dayfirst, encoding=encoding)
+    options = Options(
+        table=table,
+        field=field,
+        layout=layout,
+        date_format=date_format,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+    )
     notes: list[str] = []
     location = as_path(path)
     with naming(location):
@@ -105,6 +118,7 @@ def _find_spells(text: bytes, options: Options) -> tuple[list[Row], tuple[int, i
 def _read_spells(
     rows: list[Row], columns: tuple[int, int, int], options: Options, notes: list[str]
 ) -> pd.DataFrame:
+    check_list_options(options)
     ticker, start, end = columns
     rows = [row for row in rows if row.text and not spell_columns(row.cells)]
     undated = [row for row in rows if len(row.others(-1)) == 1 and not (row.cell(start) or row.cell(end))]
@@ -149,6 +163,7 @@ def _read_lists(text: bytes, options: Options, notes: list[str]) -> pd.DataFrame
             break
     else:
         return None
+    check_list_options(options)
     lines, members = {}, dict[str, dict[str, bool]]()
     for row in rows:
         lines[row.cell(0)] = row.line

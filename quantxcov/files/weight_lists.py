@@ -18,6 +18,13 @@ _SHAPE = "Give two columns, the asset and its weight, or head the right ones 'as
 PLAUSIBLE_LEVERAGE = 10
 
 
+def check_list_options(options: Options) -> None:
+    """Refuse the options that a list would ignore."""
+    for name in ("table", "field", "layout"):
+        if getattr(options, name) is not None:
+            raise InputError(f"{spell(name)} is for a table of dates and values, and this is a list.")
+
+
 def split_list(text: bytes) -> tuple[list[Row], str]:
     """The rows, under the first separator that puts a number beside something else in most of them."""
     readings = {separator: list(split_rows(text, separator)) for separator in SEPARATORS}
