@@ -30,6 +30,7 @@ class CleanOptions:
     standardize: bool = option("Divide each column by its deviation.", default=True, off="no-standardize")
     halflife: float | None = option("Halve a row's weight every so many rows.", "N")
     whiten: str | None = option("Decorrelate the factors, the returns or both.", "SIDE")
+    shrinkage: float | None = option("How far whitening shrinks a covariance, from 0 to 1.", "X")
     eta: float | None = option("For rie and rie-white, the imaginary part of z.", "X")
     isotonic: bool = option("For those, make the values monotone.", default=True, off="no-isotonic")
     folds: int = option("For cv, the number of blocks.", "N", default=10)
@@ -45,6 +46,9 @@ def clean(
     window: Annotated[
         int | None, typer.Option(metavar="N", help="Use the latest N pairs. Default: all.")
     ] = None,
+    max_age: Annotated[
+        str | None, typer.Option(metavar="DAYS", help="Days for which a factor's last value may be used.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the spectrum, the matrix and the vectors here.")
     ] = None,
@@ -52,7 +56,7 @@ def clean(
     """Clean one window, and show its spectrum and its matrix."""
     loaded = data.load()
     inputs = Inputs.of(loaded.factors, loaded.returns)
-    panel = inputs.panel(ForecastSettings())
+    panel = inputs.panel(ForecastSettings(max_age=max_age))
     factors, returns = paired_frames(inputs.market, panel, check_count("lag", lag, 0))
     if window is not None:
         if check_count("window", window) > len(factors):
@@ -83,6 +87,7 @@ def clean(
             "settings": {
                 **asdict(cleaning),
                 "lag": lag,
+                "max_age": max_age,
                 "window": len(factors),
                 "first": first,
                 "last": last,

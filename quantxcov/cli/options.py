@@ -76,6 +76,9 @@ class StrategyOptions(ScoreOptions):
     method: str | None = option("The cleaner: loo (the default), cv, rie, rie-white or none.", "NAME")
     halflife: float | None = option("Halve a row's weight in a fit every so many rows.", "N")
     purge: int | None = option("For cv, rows left out on either side of a block.", "N")
+    whiten: str | None = option("Decorrelate the factors, the returns or both.", "SIDE")
+    shrinkage: float | None = option("How far whitening shrinks a covariance, from 0 to 1.", "X")
+    min_coverage: float | None = option("The share of a window that a column must fill. Default: 0.8.", "X")
     modes: str | None = option("Trade the top K modes, or a list such as 1,3 (mode 2 alone is 2,).", "K")
     demean: bool = option("Use returns relative to the mean of the assets: dollar neutral.", default=False)
     calibrate: bool | None = option(
@@ -99,7 +102,7 @@ class StrategyOptions(ScoreOptions):
 
     def build(self, data: Data) -> Strategy:
         base = load_strategy(self.strategy) if self.strategy else default_strategy(data.returns)
-        as_given = ("window", "lag", "horizon", "expanding", "method", "on_failure")
+        as_given = ("window", "lag", "horizon", "expanding", "method", "min_coverage", "on_failure")
         changes: dict[str, Any] = {
             name: getattr(self, name) for name in (*as_given, "calibrate", "shared_slope", "static_means")
         }
@@ -108,7 +111,7 @@ class StrategyOptions(ScoreOptions):
         for name, parse in PARSERS.items():
             if (text := getattr(self, name)) is not None:
                 changes[name] = parse(text)
-        cleaning = {"halflife": self.halflife, "purge": self.purge}
+        cleaning = {name: getattr(self, name) for name in ("halflife", "purge", "whiten", "shrinkage")}
         changes["cleaning"] = {**base.cleaning, **{k: v for k, v in cleaning.items() if v is not None}}
         if self.demean:
             changes["demean"] = True
@@ -192,6 +195,7 @@ class CostOptions:
     volumes: Path | None = option(
         "The value traded, in money; --tickers brings its own. It is read with --volumes-... options.", "FILE"
     )
+    impact: float = option("The coefficient of market impact.", "X", default=1.0)
     volume_reading: Reading = group(Reading, "volumes_", hidden=True)
 
     def build(self, data: Data) -> Costs:
@@ -202,5 +206,9 @@ class CostOptions:
             for text in notes:
                 note(text)
         return Costs(
-            spread_bps=self.spread_bps, borrow_fee=self.borrow_fee, volumes=volumes, capital=self.capital
+            spread_bps=self.spread_bps,
+            borrow_fee=self.borrow_fee,
+            volumes=volumes,
+            capital=self.capital,
+            impact=self.impact,
         )

@@ -93,8 +93,10 @@ class Index:
 
     def weights(self, row: int) -> Floats:
         if not self._weights[row].any():
-            later = self._dates[row:][np.flatnonzero(self._weights[row:].any(axis=1))]
-            remedy = f', or trade from start="{show_date(later[0])}"' if len(later) else ""
+            # A run cannot start on the last date.
+            later = self._dates[row:][np.flatnonzero(self._weights[row:-1].any(axis=1))]
+            first = show_date(later[0]) if len(later) else None
+            remedy = f', or trade from start="{first}" (--start {first})' if first else ""
             raise InputError(
                 f"On {show_date(self._dates[row])} the benchmark holds no asset that has a price. Give it "
                 f"weights that are known by then{remedy}."

@@ -102,7 +102,8 @@ class EqualRisk(Sized):
     def __call__(self, decision: Decision) -> ModeAmounts:
         if len(decision.scores) != len(decision.amounts):
             raise InputError(
-                "EqualRisk needs modes, and forecasts that you give have none. Use Matched or MeanVariance."
+                "EqualRisk needs modes, and forecasts that you give have none. Use Matched "
+                "(--rule matched) or MeanVariance."
             )
         directions = decision.directions * decision.eligible[:, None]
         risks = _past_returns(decision, directions).std(axis=0)

@@ -233,7 +233,7 @@ def reach_of(constraint: MaxParticipation) -> Box:
         if (volume := decision.costs.volume) is None:
             raise InputError(
                 "MaxParticipation needs volumes: give Costs(volumes=..., capital=...), or --volumes and "
-                "--capital. Add impact=0 to charge no impact."
+                "--capital. Add impact=0 (--impact 0) to charge no impact."
             )
         is_exempt = constraint.exempt_entry and not decision.holdings.any()
         reach = np.inf if is_exempt else constraint.limit * volume

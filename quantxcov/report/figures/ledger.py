@@ -101,6 +101,8 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
         'Profit by mode'
     """
     style.require(result, "profit_by_mode", Backtest)
+    if not result.walk._has_ledger:
+        raise InputError("Forecasts that you give have no modes to split a profit by. Draw their accuracy.")
     if result.profit_by_mode is None:
         raise InputError(
             "This backtest's profit cannot be split by mode: its rule is not linear in the modes. "
