@@ -1,0 +1,123 @@
+"""The advice on a file of holdings, and on the orders that are made from it."""
+
+import pytest
+
+import quantxcov as qx
+from tests.advice.cases import case, each, like
+from tests.advice.doors import WEIGHTS, Call, File, target
+from tests.advice.market import MARKET, PRICES
+
+holdings = Call(qx.read_holdings)
+ACCOUNT = "ticker,shares,price|A1,10,100|A2,{},50"
+QUARTERS, SHARES = {"A1": 0.25, "A2": 0.25}, "ticker,shares|A1,10|A2,20"
+PRICED = MARKET | {"returns": None, "prices": PRICES}
+QUOTES = File("ticker,price\nA1,100\nA2,50\nA3,20\nA4,10")
+
+
+def file(text):
+    return File(text.replace("|", "\n"))
+
+
+def weighs(**weights):
+    return lambda held: held.round(9).to_dict() == weights
+
+
+def both(says, text, follow, weights):
+    """In Python, and on the command line, where every flag but --value starts with --holdings."""
+    flags = {
+        name if name == "value" else f"holdings_{name}": True if value is ... else value
+        for name, value in follow.items()
+    }
+    given = MARKET | {"holdings": file(text), "order_prices": QUOTES if "value" in follow else None}
+    return [
+        *case(says, holdings, given={"path": file(text)}, follow=follow, right=weighs(**weights)),
+        *case(says, WEIGHTS, given=given, follow=flags, right=shows_held(weights["A1"])),
+    ]
+
+
+def read(says, text, follow, weights):
+    return both(says, text, follow, weights)[:1]
+
+
+def shows_held(weight):
+    return rf"A1 +\S+ +{weight:.2%}"
+
+
+def orders(value=None, **options):
+    return target.function(**MARKET, **options).orders(PRICES.iloc[-1], value)
+
+
+def spends(amount):
+    return lambda made: abs((made["value"] / amount - made["target"]).abs().max()) < 0.01
+
+
+# fmt: off
+CASES = [
+    *both("the numbers are whole", "A1,3|A2,4", {"percent": ...}, {"A1": 0.03, "A2": 0.04}),
+    *read("if they are percent, use", "A1,30.5|A2,40", {"percent": ...}, {"A1": 0.305, "A2": 0.4}),
+    *read("if they are percent, use", "A1,8.5|A2,-8", {"percent": ...}, {"A1": 0.085, "A2": -0.08}),
+    *read("left as written; ", "ticker,weight (%)|A1,0.5|A2,0.25", {"percent": ...},
+          {"A1": 0.005, "A2": 0.0025}),
+    *read("only some cells of the column", "A1,5%|A2,6", {"percent": ...}, {"A1": 0.05, "A2": 0.06}),
+    *read("may part decimals", "A1;1,000|A2;0", {"decimal": ","}, {"A1": 1, "A2": 0}),
+    *both("may be taken for the year", "date,A1|24-Feb-01,0.5|24-Feb-02,0.25", {"date_format": "%y-%b-%d"},
+          {"A1": 0.25}),
+    *both("The columns", "date,ticker,old,new|2024-02-01,A1,0.5,0.25|2024-02-01,A2,0.5,0.1", {"field": "new"},
+          {"A1": 0.25, "A2": 0.1}),
+    *both("there is no cash, so", ACCOUNT.format(20), {"value": 4000}, QUARTERS),
+    *read("short positions and no cash", ACCOUNT.format(-20), {"value": 4000}, {"A1": 0.25, "A2": -0.25}),
+    *read("Correct its cash", ACCOUNT.format(20) + "|Cash,-3000,1", {"value": 4000}, QUARTERS),
+    *read("Some may be missing", "ticker,market value|A1,1000|A2,1000|Total,4000", {"value": 4000}, QUARTERS),
+    *both("They are shares of an account", ACCOUNT.format(20) + "|Cash,-1990,1", {"value": 4000}, QUARTERS),
+    *case("quantities are not weights", holdings, given={"path": file(SHARES), "value": 4000},
+          follow={"prices": {"A1": 100, "A2": 50}}, right=weighs(**QUARTERS)),
+    *case("quantities are not weights", WEIGHTS, given=MARKET | {"holdings": file(SHARES), "value": 4000},
+          follow={"order_prices": QUOTES}, right=shows_held(0.25)),
+    *case("name assets that the returns lack", target, given=MARKET | {"holdings": {"X": 0.5}},
+          follow={"outside": "keep"}, right=lambda made: made.weights["X"] == 0.5),
+    *case("name assets that the returns lack", target, given=MARKET | {"holdings": {"X": 0.5}},
+          follow={"outside": "sell"}, right=lambda made: made.trades["X"] == -0.5),
+    *case("name assets that the returns lack", WEIGHTS, given=MARKET | {"holdings": file("X,0.5")},
+          follow={"outside": "keep"}, right="are kept: X"),
+    *case("take the whole account", target, given=MARKET | {"holdings": {"X": 1}, "outside": "keep"},
+          follow={"outside": ...}, right=lambda made: made.trades["X"] == -1),
+    *case("take the whole account", WEIGHTS, given=MARKET | {"holdings": file("X,1"), "outside": "keep"},
+          follow={"outside": ...}, right="are sold: X",
+          broken='cli/printing.py: set outside="sell" is not spelled as a flag'),
+    *case("Orders need the account's value", Call(orders), given={}, follow={"value": 1e6},
+          right=spends(1e6)),
+    *case("Orders need the account's value", WEIGHTS, given=PRICED | {"lot": 1}, follow={"value": 1e6},
+          right="4 orders: buy"),
+    *case("Orders need traded prices", WEIGHTS, given=MARKET | {"value": 1e6},
+          follow={"order_prices": QUOTES}, right="4 orders: buy"),
+    *case("There are no orders", WEIGHTS, given=MARKET | {"holdings": file(ACCOUNT.format(20))},
+          follow={"order_prices": QUOTES}, right="orders: buy"),
+    *case("the history's closes", WEIGHTS, given=PRICED | {"value": 1e6}, follow={"order_prices": PRICES / 2},
+          right=like(prices=PRICES / 2)),
+]
+# fmt: on
+
+
+@each(CASES)
+def test_advice_works(case):
+    case.check()
+
+
+def test_a_stray_percent_sign_among_amounts_is_not_blamed_on_an_option():
+    told = holdings({"path": file("ticker,shares,market value|A1,10,5%|A2,20,1000")}).messages
+    assert "holds percent" in told[0]
+    assert "percent=" not in told[0]
+
+
+@pytest.mark.parametrize(
+    ("reader", "text"),
+    [
+        (qx.read_holdings, "A1,0.5"),
+        (qx.read_holdings, ACCOUNT.format(20)),
+        (qx.read_universe, "ticker,start,end|A1,2024-02-01,"),
+        (qx.read_universe, "date,ticker|2024-02-01,A1"),
+    ],
+)
+def test_a_list_refuses_the_options_of_a_table(reader, text):
+    with pytest.raises(qx.errors.InputError, match="table=.*this is a list"):
+        reader(file(text).saved("."), table=2)

@@ -1,0 +1,173 @@
+"""The advice of strategies, rules, costs and verdicts, in Python and on the command line."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import quantxcov as qx
+from quantxcov.portfolio.constraints import Budget, MaxParticipation, MaxTrackingError, MaxTurnover
+from quantxcov.portfolio.rules import EqualRisk, EqualWeight, InverseRisk, Matched, MeanVariance
+from quantxcov.report.verdict import verdict
+from tests.advice.cases import case, each, like
+from tests.advice.doors import BACKTEST, WEIGHTS, Call, Command, File, backtest, sweep, target
+from tests.advice.market import ASSETS, DATES, EXPECTED, MARKET, RETURNS, is_active, strategy
+
+WITH_OUTLOOK = Command("weights", target)
+SHORT = MARKET | {"window": 56}
+OWN = {"forecasts": EXPECTED, "returns": RETURNS, "window": 30}
+VOLUMES = pd.DataFrame(1e6, DATES, ASSETS)
+IMPACT = {"volumes": VOLUMES, "capital": 1e6}
+PARTICIPATING = "rule=rules.MeanVariance(constraints=[MaxParticipation(0.05)])"
+FAILS = """
+def rule(decision):
+    if decision.date.day == 22:
+        raise errors.OptimizationError("No portfolio.")
+    return [0.25] * 4
+"""
+LATE_INDEX = """
+import pandas as pd
+index = pd.DataFrame(0.25, pd.to_datetime(["2000-02-01"]), ["A1", "A2", "A3", "A4"])
+rule = rules.MeanVariance(benchmark=index)
+"""
+
+
+def fails(decision):
+    if decision.date.day == 22:
+        raise qx.errors.OptimizationError("No portfolio.")
+    return [0.25] * 4
+
+
+def judged(**options):
+    """A backtest, with its verdict among its messages."""
+    result = backtest.function(**options)
+    for paragraph in verdict(result).paragraphs:
+        warnings.warn(paragraph, stacklevel=1)
+    return result
+
+
+def paced(kind, **options):
+    rule = MeanVariance(constraints=[Budget(1), kind(0.1, **options)])
+    return target.function(**MARKET, **IMPACT, rule=rule)
+
+
+def tracking(benchmark=None, measured_against=None):
+    rule = MeanVariance(
+        constraints=[MaxTrackingError(0.001)] * (measured_against is None), benchmark=benchmark
+    )
+    return backtest.function(**SHORT, rule=rule, benchmark=measured_against)
+
+
+def drawn(**options):
+    return qx.figures.profit_by_mode(backtest.function(**options))
+
+
+def rebuilt(saved, **again):
+    return qx.Strategy.from_settings(qx.Strategy().__dict__ | {"rule": {"type": "Matched"}} | saved, **again)
+
+
+def late_index(date):
+    return MeanVariance(benchmark=pd.DataFrame(0.25, [date], ASSETS))
+
+
+CODE = {"signals": np.sign, "characteristics": dict, "method": len, "rule": fails}
+
+# fmt: off
+CASES = [
+    # When to trade.
+    *case("cannot be traded: it pairs", backtest, target, given=MARKET | {"lag": 0}, follow={"lag": ...},
+          right=like(lag=None)),
+    *case("cannot be traded: it pairs", WEIGHTS, given=MARKET | {"lag": 0},
+          follow={"lag": re.compile(r"Use --lag (\d)")}, right=is_active),
+    *case("next close's signal is not known", target, WEIGHTS, given=MARKET | {"next_close": True},
+          follow={"lag": ...}, right=lambda made: "for the close after" in made.notes[-1]),
+    *case("does not rebalance on", target, given=MARKET | {"rebalance": 50, "holdings": {"A1": 0.5}},
+          follow={"force": ...}, right=like(rebalance=1)),
+    *case("does not rebalance on", WEIGHTS, given=MARKET | {"rebalance": 50, "holdings": File("A1,0.5")},
+          follow={"force": True}, right=like(rebalance=1)),
+    *case("To hold the positions instead", backtest, given=SHORT | {"rule": fails},
+          follow={"on_failure": ...}, right=lambda run: list(run.failures.index.day) == [22]),
+    *case("To hold the positions instead", sweep, given=SHORT | {"rule": fails}, follow={"on_failure": ...},
+          right=is_active),
+    *case("To hold the positions instead", BACKTEST, given=SHORT | {"strategy": strategy("rule=rule", FAILS)},
+          follow={"on_failure": ...}, right="Held the positions on 1 failed date"),
+    *case("To hold the positions instead", WITH_OUTLOOK,
+          given=SHORT | {"strategy": strategy("rule=rule", FAILS)}, follow={"on_failure": ...},
+          right="found no portfolio|too short to say",
+          broken="cli/printing.py: say_verdict does not spell options as flags"),
+    *case("or trade from start=", backtest, given=SHORT | {"rule": late_index(DATES[-2])},
+          follow={"start": ...}, right=is_active),
+    *case("or trade from start=", BACKTEST,
+          given=MARKET | {"window": 15, "rebalance": 20, "strategy": strategy("rule=rule", LATE_INDEX)},
+          follow={"start": ...}, right="Sharpe ratio"),
+    # Rules and costs.
+    *case("Raise max_gross too",
+          Call(lambda **size: target.function(**MARKET, rule=Matched(**size)), "Matched"), given={"gross": 3},
+          follow={"max_gross": re.compile(r"gross=(\d+) is")},
+          right=lambda made: np.isclose(made.weights.abs().sum(), 3)),
+    *case("EqualRisk needs modes", target, given=OWN | {"rule": EqualRisk()},
+          follow=[{"rule": Matched()}, {"rule": MeanVariance()}],
+          right=lambda made: made.weights @ EXPECTED.iloc[-1] > 0, names="Use Matched .*or MeanVariance"),
+    *case("EqualRisk needs modes", WEIGHTS, given=OWN | {"rule": "equal-risk"}, follow={"rule": ...},
+          right=like(rule=None)),
+    *case("is for --rule inverse-risk", WEIGHTS, given=MARKET | {"plan_ahead": True}, follow={"rule": ...},
+          right=like(rule="inverse-risk", plan_ahead=None)),
+    *case("is for --rule inverse-risk", WEIGHTS, given=MARKET | {"plan_ahead": True},
+          follow={"strategy": strategy("rule=rules.MeanVariance()")},
+          right=like(strategy=strategy("rule=rules.MeanVariance()"), plan_ahead=None),
+          names="a strategy with MeanVariance"),
+    *(one for kind in (MaxTurnover, MaxParticipation)
+      for one in case("Nothing is held yet", Call(paced), given={"kind": kind}, follow={"exempt_entry": ...},
+                      right=lambda made: np.isclose(made.weights.sum(), 1), names=kind.__name__)),
+    *case("need a rule with a benchmark", Call(tracking), given={}, follow={"benchmark": ...},
+          right=lambda run: np.allclose(run.weights, 0.25, atol=0.02)),
+    *case("Returns by date go to", Call(tracking), given={"benchmark": RETURNS["A1"]},
+          follow={"benchmark": None, "measured_against": RETURNS["A1"]}, right=is_active,
+          names=r"backtest\(benchmark="),
+    *case("MaxParticipation needs volumes", target,
+          given=MARKET | {"rule": MeanVariance(constraints=[MaxParticipation(0.05)])},
+          follow=IMPACT | {"impact": ...},
+          right=lambda made: np.isclose(made.trades.abs().max(), 0.05) and not made._rates[1].any()),
+    *case("MaxParticipation needs volumes", WEIGHTS,
+          given=MARKET | {"strategy": strategy(PARTICIPATING)},
+          follow=IMPACT | {"impact": ...}, right="gross leverage 0.20"),
+    *case("Market impact needs both", backtest, given=MARKET | {"capital": 1e6}, follow={"volumes": VOLUMES},
+          right=lambda run: run.book.periods["impact"].any()),
+    *case("Market impact needs both", WEIGHTS, given=MARKET | {"volumes": VOLUMES}, follow={"capital": 1e6},
+          right=like(volumes=None)),
+    *case("Give one for every date", backtest, given=MARKET | {"cash_rate": pd.Series(1e-4, DATES[50:])},
+          follow={"cash_rate": pd.Series(1e-4, DATES)},
+          right=lambda run: np.allclose(run.book.periods["cash"], 1e-4)),
+    # Strategies that are saved.
+    *(one for name, value in CODE.items()
+      for one in case("Saved settings hold no code", Call(rebuilt), given={"saved": {name: "a function"}},
+                      follow={name: value},
+                      right=lambda made, name=name, value=value: getattr(made, name) is value)),
+    *case("The Costs in", WEIGHTS,
+          given=MARKET | {"strategy": strategy("", "costs = Costs(spread_bps=5)")},
+          follow={"strategy": strategy(""), "spread_bps": 5}, right=like(),
+          names="(Take|Move) them out.*--spread-bps",
+          broken="trading/strategy_file.py: it does not say to take the Costs out, and so stays"),
+    # Verdicts and figures.
+    *case("Give a cash rate", Call(judged), given=MARKET | {"rule": EqualWeight(), "window": 20},
+          follow={"cash_rate": 0.05}, right=lambda run: run.book.periods["cash"].all(), names="a cash rate"),
+    *case("Calibration would size them", Call(judged), given=OWN | {"forecasts": EXPECTED / 10},
+          follow={"calibrate": True}, right="were the right size|too uncertain", names="Calibration"),
+    *case("cannot be split by mode", Call(drawn),
+          given=MARKET | {"rule": InverseRisk(plan_ahead=True), "spread_bps": 5},
+          follow=[{"rule": Matched()}, {"rule": InverseRisk()}, {"spread_bps": None}],
+          right=lambda axes: axes.patches, names="Matched, or InverseRisk with no costs or no plan_ahead"),
+]
+# fmt: on
+
+
+@each(CASES)
+def test_advice_works(case):
+    case.check()
+
+
+def test_own_forecasts_are_sent_to_a_figure_that_they_have():
+    """No rule would give them modes."""
+    assert "Draw their accuracy" in Call(drawn)(OWN).messages[-1]
+    assert qx.figures.accuracy(backtest(OWN).result).get_title("left")
