@@ -16,6 +16,9 @@ import pytest
 
 from tests.advice.doors import Command, figure_of, numbers_of
 
+# Broken advice may raise any error. But pytest.fail is none, so a case that provokes nothing still fails.
+_BROKEN = Exception
+
 
 @dataclass(frozen=True)
 class Case:
@@ -31,7 +34,8 @@ class Case:
         said = re.compile(".*".join(map(re.escape, self.says.split("{}"))))
         before = self.door(self.given).messages
         message = next((text for text in before if said.search(text)), None)
-        assert message, f"not provoked: {before}"
+        if message is None:
+            pytest.fail(f"not provoked: {before}")
         assert not self.door.lacks(message), message
         assert re.search(self.names or "", message), f"{self.names} is not in: {message}"
         changes = {name: self._advised(name, value, message) for name, value in self.follow.items()}
@@ -105,7 +109,9 @@ def each(cases):
             pytest.param(
                 one,
                 id=f"{one.says[:40].strip()}-{one.door.name}-{'+'.join(one.follow)}",
-                marks=[pytest.mark.xfail(strict=True, reason=one.broken)] if one.broken else [],
+                marks=[pytest.mark.xfail(strict=True, reason=one.broken, raises=_BROKEN)]
+                if one.broken
+                else [],
             )
             for one in cases
         ],

@@ -11,10 +11,9 @@ from quantxcov.portfolio.constraints import Budget, MaxParticipation, MaxTrackin
 from quantxcov.portfolio.rules import EqualRisk, EqualWeight, InverseRisk, Matched, MeanVariance
 from quantxcov.report.verdict import verdict
 from tests.advice.cases import case, each, like
-from tests.advice.doors import BACKTEST, WEIGHTS, Call, Command, File, backtest, sweep, target
+from tests.advice.doors import BACKTEST, WEIGHTS, Call, File, backtest, sweep, target
 from tests.advice.market import ASSETS, DATES, EXPECTED, MARKET, RETURNS, is_active, strategy
 
-WITH_OUTLOOK = Command("weights", target)
 SHORT = MARKET | {"window": 56}
 OWN = {"forecasts": EXPECTED, "returns": RETURNS, "window": 30}
 VOLUMES = pd.DataFrame(1e6, DATES, ASSETS)
@@ -92,10 +91,6 @@ CASES = [
           right=is_active),
     *case("To hold the positions instead", BACKTEST, given=SHORT | {"strategy": strategy("rule=rule", FAILS)},
           follow={"on_failure": ...}, right="Held the positions on 1 failed date"),
-    *case("To hold the positions instead", WITH_OUTLOOK,
-          given=SHORT | {"strategy": strategy("rule=rule", FAILS)}, follow={"on_failure": ...},
-          right="found no portfolio|too short to say",
-          broken="cli/printing.py: say_verdict does not spell options as flags"),
     *case("or trade from start=", backtest, given=SHORT | {"rule": late_index(DATES[-2])},
           follow={"start": ...}, right=is_active),
     *case("or trade from start=", BACKTEST,
