@@ -39,7 +39,7 @@ class File(NamedTuple):
             for name, content in self.content.items():
                 File(content, name).saved(path)
         elif isinstance(self.content, pd.DataFrame | pd.Series):
-            self.content.to_csv(path)
+            path.write_text(_as_csv(None, {"table": self.content}), encoding="utf-8")
         else:
             path.write_bytes(self.content.encode() if isinstance(self.content, str) else self.content)
         return path
@@ -63,6 +63,11 @@ def _once(run):
         return kept[key][0]
 
     return remembered
+
+
+@_once
+def _as_csv(_, given):
+    return given["table"].to_csv(lineterminator="\n")
 
 
 class Call:

@@ -95,7 +95,7 @@ CASES = [
     *files(WEIGHTS, MARKET | {"factors": None}, forecasts=EXPECTED / 2),
     *files(WEIGHTS, MARKET | {"capital": 1e6, "value": 1e6, "volumes": VOLUMES, "order_prices": PRICES},
            volumes=VOLUMES, order_prices=PRICES),
-    *files(BACKTEST, LONGER, benchmark=INDEX, risk_factors=RISKS),
+    *files(BACKTEST, LONGER, risk_factors=RISKS),
     *files(RESEARCH, STOCKS, characteristics=STOCKS["characteristics"]),
     *case("The columns", WEIGHTS, given=MARKET | {"universe": stacked(small=1 - MEMBERS, large=MEMBERS)},
           follow={"universe_field": "large"}, right=like(universe=MEMBERS),

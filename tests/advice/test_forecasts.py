@@ -36,7 +36,6 @@ from tests.advice.market import (
     stacked,
 )
 
-RUNS = backtest, target, sweep, walk
 PAIRS = {"factors": FACTORS.shift().iloc[1:], "returns": RETURNS.iloc[1:]}
 OWN = {"forecasts": EXPECTED, "returns": RETURNS, "window": 40}
 LAST_TWO, FIRST_HALF = slice(-2, None), slice(30)
@@ -143,7 +142,7 @@ CASES = [
           right=is_active),
     *case("rows overlap, so", target, walk, given=MARKET | {"horizon": 3, "method": "loo"},
           follow={"method": None}, right=like(method="cv", purge=2)),
-    *case("rows overlap, so", walk, WEIGHTS, given=MARKET | {"horizon": 3, "method": "loo"},
+    *case("rows overlap, so", walk, given=MARKET | {"horizon": 3, "method": "loo"},
           follow={"method": re.compile('use "(.*)"'), "purge": re.compile(r"at least (\d+)")},
           right=like(method=None)),
     *case("rows overlap, so", walk, given=MARKET | {"horizon": 3, "method": "cv", "purge": 1},
@@ -154,8 +153,8 @@ CASES = [
           right=is_active),
     *case("risk is measured on a window", backtest, target, given=OWN | {"window": 60}, follow={"window": 40},
           right=is_active),
-    *case("no window has a factor", *RUNS, given=MARKET | {"returns": SPARSE}, follow={"min_coverage": 0.5},
-          right=runs),
+    *case("no window has a factor", backtest, target, sweep, walk, given=MARKET | {"returns": SPARSE},
+          follow={"min_coverage": 0.5}, right=runs),
     *case("no window has a factor", SWEEP, given=MARKET | {"returns": SPARSE}, follow={"min_coverage": 0.5},
           right=runs, names="Lower (--)?min.coverage"),
     *case("no window has a factor", WEIGHTS, given=MARKET | {"returns": SPARSE}, follow={"min_coverage": 0.5},

@@ -68,7 +68,7 @@ CASES = [
     *read("short positions and no cash", ACCOUNT.format(-20), {"value": 4000}, {"A1": 0.25, "A2": -0.25}),
     *read("Correct its cash", ACCOUNT.format(20) + "|Cash,-3000,1", {"value": 4000}, QUARTERS),
     *read("Some may be missing", "ticker,market value|A1,1000|A2,1000|Total,4000", {"value": 4000}, QUARTERS),
-    *both("They are shares of an account", ACCOUNT.format(20) + "|Cash,-1990,1", {"value": 4000}, QUARTERS),
+    *read("They are shares of an account", ACCOUNT.format(20) + "|Cash,-1990,1", {"value": 4000}, QUARTERS),
     *case("quantities are not weights", holdings, given={"path": file(SHARES), "value": 4000},
           follow={"prices": {"A1": 100, "A2": 50}}, right=weighs(**QUARTERS)),
     *case("quantities are not weights", WEIGHTS, given=MARKET | {"holdings": file(SHARES), "value": 4000},

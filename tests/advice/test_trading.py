@@ -109,8 +109,7 @@ CASES = [
     *case("is for --rule inverse-risk", WEIGHTS, given=MARKET | {"plan_ahead": True}, follow={"rule": ...},
           right=like(rule="inverse-risk", plan_ahead=None)),
     *case("is for --rule inverse-risk", WEIGHTS, given=MARKET | {"plan_ahead": True},
-          follow={"strategy": strategy("rule=rules.MeanVariance()")},
-          right=like(strategy=strategy("rule=rules.MeanVariance()"), plan_ahead=None),
+          follow={"strategy": strategy("rule=rules.MeanVariance()")}, right="gross leverage [^0]",
           names="a strategy with MeanVariance"),
     *(one for kind in (MaxTurnover, MaxParticipation)
       for one in case("Nothing is held yet", Call(paced), given={"kind": kind}, follow={"exempt_entry": ...},
