@@ -147,6 +147,7 @@ class ReturnOptions:
                 data = replace(data, prices=self.yahoo.within_dates(data.prices))
             if self.resample:
                 returns = resample_returns(returns, count_or_text(self.resample))
+        notes = [text for text in notes if "(--transform)" not in text]  # which is for factors
         files = {"returns": self.returns, "prices": self.prices}
         options = {name: value for name, value in asdict(self).items() if name in _RECORDED}
         del options["yahoo"]["cache"]

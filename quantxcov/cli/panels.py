@@ -20,24 +20,30 @@ from quantxcov.cli.data import (
     names_in,
 )
 from quantxcov.cli.groups import group, option
-from quantxcov.data.returns import to_returns
+from quantxcov.data.returns import check_returns, to_returns
 from quantxcov.errors import InputError
 from quantxcov.files import read_characteristics, read_universe
 from quantxcov.files.vocabulary import RETURN, simplify
 
 
 @dataclass(frozen=True)
-class _UniverseReading:
+class _ListReading:
     date_format: str | None = option("A strptime format, for dates that are not recognised.", "FORMAT")
     dayfirst: bool | None = option("The order of its dates.", off="monthfirst")
     encoding: str | None = option("Its encoding.", "NAME")
+    table: str | None = option("Which table or sheet.", "NAME")
+    decimal: str | None = option("Its decimal mark.", "MARK")
 
 
 @dataclass(frozen=True)
-class _LongReading(_UniverseReading):
+class _UniverseReading(_ListReading):
+    field: str | None = option("Which column of a long table.", "NAME")
+    layout: str | None = option("wide or long.", "KIND")
+
+
+@dataclass(frozen=True)
+class _LongReading(_ListReading):
     identifier: str | None = option("The column that names the assets.", "NAME")
-    table: str | None = option("Which table or sheet.", "NAME")
-    decimal: str | None = option("Its decimal mark.", "MARK")
 
 
 @dataclass(frozen=True)
@@ -93,9 +99,10 @@ class StockData(ReturnOptions):
             self if column is None else replace(self, reading=replace(self.reading, percent=False))
         ).load_returns(returns)
         frame = frame.astype(dict.fromkeys(_columns(frame, self.group_columns), "category"))
-        dropped = _columns(frame, self.without) + ([] if column is None else [column])
-        kept = _columns(frame, self.only) or [name for name in frame if name not in dropped]
-        kept += [name for name in frame.select_dtypes("category") if name not in (*kept, *dropped)]
+        chosen = _columns(frame, self.only) or [name for name in frame if name != column]
+        chosen += [name for name in frame.select_dtypes("category") if name not in chosen]
+        without = _columns(frame, self.without)
+        kept = [name for name in chosen if name not in without]
         data.record["files"] |= first.record["files"]
         data.record["options"] |= first.record["options"] | choices | {"reading": asdict(self.reading)}
         keywords = {"characteristics": frame[kept]}
@@ -120,6 +127,13 @@ class StockData(ReturnOptions):
             raise InputError(f"The column {column!r} holds words, so it cannot give the returns.")
         table = pd.DataFrame(frame[column].unstack()).rename_axis(columns=None)
         returns = to_returns(table) if self.price_column else table / (100 if self.reading.percent else 1)
+        try:
+            check_returns(returns)
+        except InputError as error:  # any other fault is found later, with advice that suits this file too
+            if "--prices" in str(error):
+                raise InputError(
+                    f"The column {column!r} looks like prices. Give it as --price-column."
+                ) from error
         note = f"The returns are the column {column!r}, taken as earned up to each row's date."
         return column, returns, [] if named else [note]
 

@@ -52,7 +52,7 @@ def periods_per_year(stamps: pd.DatetimeIndex, frequency: Frequency | None = Non
     Irregular dates are counted over their span. Intraday dates give rows a day times days a year.
     """
     if len(stamps) < 2:
-        raise InputError("Periods per year cannot be told from fewer than two dates. Pass periods_per_year.")
+        raise InputError("Periods per year cannot be told from fewer than two dates. Give more rows.")
     frequency = frequency or frequency_of(stamps)
     if frequency.period:
         return float(round(YEAR / frequency.step))

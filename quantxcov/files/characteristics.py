@@ -75,6 +75,7 @@ def read_characteristics(
         dayfirst=dayfirst,
         decimal=decimal,
         encoding=encoding,
+        lacks=("percent",),
     )
     notes: list[str] = []
     with naming(location := as_path(path)):

@@ -114,9 +114,11 @@ def pick_field(
             if len(unadjusted) < len(fields)
             else ""
         )
+        # Asking for the close would take it for the tickers that have a better price too.
+        advice = "" if some else f"; {spell('field', unadjusted[0][1])} accepts it"
         notes.append(
             f"there is no adjusted close{some}, so {quote(unadjusted[0][1])} is the price. It may be "
-            f"unadjusted for splits and dividends; {spell('field', unadjusted[0][1])} accepts it."
+            f"unadjusted for splits and dividends{advice}."
         )
     return chosen
 

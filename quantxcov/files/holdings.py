@@ -76,6 +76,7 @@ def read_holdings(
         decimal=decimal,
         encoding=encoding,
         percent=percent,
+        lacks=("identifier",),
     )
     if value is not None:
         check_number("value", value, positive=True)

@@ -14,6 +14,8 @@ from quantxcov.files.numerals import is_missing
 from quantxcov.files.options import Options
 from quantxcov.files.vocabulary import IDENTIFIERS, PERMANENT, TICKER, simplify
 
+_FRACTION = re.compile(r"[.,]\d*[1-9]")
+
 
 def asset_columns(table: Table, columns: list[int], options: Options) -> list[int]:
     """The columns that name the assets if the table is long, and none if it is not."""
@@ -67,7 +69,10 @@ def _ticker_column(table: Table, columns: list[int], options: Options) -> int | 
         worded = (
             column for column in columns[:10] if has_words(table, column) or _has_zero_codes(table, column)
         )
-        return next(worded, columns[0] if options.layout == "long" else None)
+        whole = (
+            at for at in columns if not any(_FRACTION.search(row.cell(at)) for row in table.cells.sample)
+        )
+        return next(worded, next(whole, columns[0]) if options.layout == "long" else None)
     return None
 
 

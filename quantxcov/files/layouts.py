@@ -54,8 +54,9 @@ def _from_long(
     column = roles.long_value_column(table, others, options, notes)
     labels, places = tickers_of_rows(table, named_by)
     roles.note_lookalikes(labels, notes)
+    rivals = [] if "identifier" in options.lacks else others
     if options.identifier is None:
-        identifiers.note_reused(table, named_by[0], others, labels, places, notes)
+        identifiers.note_reused(table, named_by[0], rivals, labels, places, notes)
     check_cells(len(dates) * len(labels))
     values = _place(
         table,
@@ -63,7 +64,7 @@ def _from_long(
         rows * len(labels) + places,
         len(dates) * len(labels),
         lambda row, _: labels[places[row]],
-        lambda: identifiers.remedy_for_repeats(table, named_by, others, rows),
+        lambda: identifiers.remedy_for_repeats(table, named_by, rivals, rows),
         notes,
     )
     return pd.DataFrame(values.reshape(-1, len(labels)), index=dates, columns=labels, copy=False)

@@ -125,11 +125,17 @@ def assumed_decimal(cells: Iterable[tuple[int, str]], *, continental: bool) -> s
 
 
 def to_numbers(
-    texts: Sequence[str], place: Callable[[int], str], decimal: str, *, percent: bool, suffixes: bool = False
+    texts: Sequence[str],
+    place: Callable[[int], str],
+    decimal: str,
+    *,
+    percent: bool | None,
+    suffixes: bool = False,
 ) -> tuple[Floats, bool]:
     """A column of text as numbers or NaN, and whether percent signs have made it decimal.
 
-    `place` names the row and column of a position in `texts`. `percent` lets some cells go without the sign.
+    `place` names the row and column of a position in `texts`. `percent` lets some cells go without the sign,
+    and is None where the user has no such option.
     """
     values, signs = np.full(len(texts), np.nan), np.zeros(len(texts), dtype=bool)
     for position, text in enumerate(texts):
@@ -143,9 +149,10 @@ def to_numbers(
     if signs.any() and bare.any():
         if not percent:
             odd = int(np.argmax(bare if bare.sum() <= signs.sum() else signs))
+            option = "" if percent is None else f", or use {spell('percent', True)} if all are percent"
             raise InputError(
                 f"{place(odd)}: {quote(texts[odd])} is ambiguous, as only some cells of the column have a % "
-                f"sign. Write them one way, or use {spell('percent', True)} if all are percent."
+                f"sign. Write them one way{option}."
             )
         values[bare] /= 100
     return values, bool(signs.any())

@@ -20,6 +20,8 @@ class Options:
     encoding: str | None = None
     percent: bool = False
     transform: bool = False
+    lacks: tuple[str, ...] = ()
+    """Those that the calling reader does not offer, so that no message advises them."""
 
     def __post_init__(self) -> None:
         check_choice("layout", self.layout, ("wide", "long", None))

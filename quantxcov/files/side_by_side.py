@@ -78,13 +78,11 @@ def _holds_dates(header: list[Row], body: list[Row], column: int, date_format: s
     if not cells or not _kind(cells[0], date_format):
         return False
     kinds = [_kind(cell, date_format) for cell in cells]
-    if kinds[0] != "number":
+    labels = header[-1] if header else Row(0, [])
+    if kinds[0] != "number" or is_date_label(labels.cell(column)):
         return 2 * kinds.count(None) < len(kinds)
     if not all(kinds):
         return False
-    labels = header[-1] if header else Row(0, [])
-    if is_date_label(labels.cell(column)):
-        return True
     # Unnamed, it must run like a calendar, and not look like one more asset in a row of names.
     steps = np.diff(
         [float(re.sub(r"[.,]0*$", "", cell)) for cell in cells if re.fullmatch(r"\d+([.,]0*)?", cell)]
@@ -145,8 +143,9 @@ def _heading(labels: Row, column: int) -> str:
     """The word over a column of dates, without the series' name or a number that tells it from the others."""
     if not is_date_label(labels.cell(column)):
         return ""
-    word = simplify(labels.cell(column)).replace(simplify(labels.cell(column + 1)), "")
-    return word.rstrip("0123456789s") or "date"
+    word, name = simplify(labels.cell(column)), simplify(labels.cell(column + 1))
+    rests = [word, word.removeprefix(name), word.removesuffix(name)]
+    return min((rest for rest in rests if is_date_label(rest)), key=len).rstrip("0123456789s")
 
 
 def _repeats(body: list[Row], column: int) -> bool:

@@ -66,6 +66,7 @@ def read_universe(
         dayfirst=dayfirst,
         decimal=decimal,
         encoding=encoding,
+        lacks=("identifier", "percent"),
     )
     notes: list[str] = []
     location = as_path(path)

@@ -95,7 +95,7 @@ def _convert(
         ["" if text.strip() in table.vendor.missing_words else text for text in distinct],
         lambda code: _place(table, int(np.argmax(codes == code)), column),
         decimal,
-        percent=options.percent,
+        percent=None if "percent" in options.lacks else options.percent,
         suffixes=field_of(options.field or table.label(column)) == "volume",
     )
     return values[codes], signed

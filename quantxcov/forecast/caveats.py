@@ -126,9 +126,10 @@ def _broken_assumptions(pairs: Pairs, last_refit: int) -> Iterator[str]:
     if callable(settings.method) or settings.method == "none":
         return
     if settings.purge < horizon - 1:
+        cause = "purge" if settings.method == "cv" else "method"
         yield (
             f"Returns over {horizon} rows overlap, so {settings.method!r} will take noise for signal. "
-            f'Leave the method out, or use "cv" with a purge of at least {horizon - 1}.'
+            f'Leave the {cause} out, or use "cv" with a purge of at least {horizon - 1}.'
         )
     else:
         yield from broken_assumptions(pairs.plain_window(last_refit)[0], settings)

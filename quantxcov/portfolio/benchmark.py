@@ -11,6 +11,7 @@ from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.data.frames import match_assets
 from quantxcov.data.market import Market
+from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import InputError
 from quantxcov.portfolio.dated import DatedTable
 
@@ -25,6 +26,7 @@ _KINDS = 'weights by asset, a table of dates x assets, or "equal"'
 
 def checked(benchmark: object) -> Benchmark:
     """A copy that later edits cannot reach."""
+    benchmark = by_date_or_asset(benchmark, "The benchmark")
     if isinstance(benchmark, DatedTable):
         return benchmark
     if isinstance(benchmark, str) and benchmark == "equal":

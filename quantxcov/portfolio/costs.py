@@ -12,6 +12,7 @@ from quantxcov._checks import check_number
 from quantxcov._typing import Floats
 from quantxcov._words import name_some
 from quantxcov.data.market import Market
+from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import InputError
 
 PerAsset: TypeAlias = "float | Mapping[Hashable, float] | pd.Series[float]"
@@ -70,6 +71,8 @@ class Costs:
     impact: float = 1.0
 
     def __post_init__(self) -> None:
+        for name in ("spread_bps", "borrow_fee", "volumes"):
+            object.__setattr__(self, name, by_date_or_asset(getattr(self, name), name))
         for name, value in (("spread_bps", self.spread_bps), ("borrow_fee", self.borrow_fee)):
             if isinstance(value, Mapping | pd.Series):
                 for asset, rate in value.items():

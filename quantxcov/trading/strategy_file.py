@@ -75,7 +75,7 @@ def load_strategy(path: str | os.PathLike[str]) -> Strategy:
             f"`strategy` in {path} must be a Strategy, not {module.strategy!r:.60}. For example: {_EXAMPLE}"
         )
     if any(isinstance(value, Costs) for value in vars(module).values()):
-        message = f"The Costs in {path} are not used. Give them to the backtest: costs=, or --spread-bps."
+        message = f"The Costs in {path} are not used. Move them out, to costs= or --spread-bps."
         warnings.warn(message, SimulationWarning, stacklevel=2)
     strategy = copy.copy(module.strategy)
     if strategy.name in (None, Strategy.recommended().name):

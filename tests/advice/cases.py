@@ -16,9 +16,6 @@ import pytest
 
 from tests.advice.doors import Command, figure_of, numbers_of
 
-# Broken advice may raise any error. But pytest.fail is none, so a case that provokes nothing still fails.
-_BROKEN = Exception
-
 
 @dataclass(frozen=True)
 class Case:
@@ -28,7 +25,6 @@ class Case:
     follow: dict
     right: object
     names: str | None
-    broken: str | None
 
     def check(self):
         said = re.compile(".*".join(map(re.escape, self.says.split("{}"))))
@@ -69,7 +65,7 @@ class Case:
         return value
 
 
-def case(says, *doors, given, follow, right, names=None, broken=None):
+def case(says, *doors, given, follow, right, names=None):
     """A case for each door, and for each of the remedies if `follow` is a list of them.
 
     Args:
@@ -79,10 +75,9 @@ def case(says, *doors, given, follow, right, names=None, broken=None):
         right: `like(...)`, a test of the result, or a pattern for what is said. If a command has a twin, the
             test is of the twin's result, which the command must agree with.
         names: a pattern for the advice, where it does not spell out each option that is changed.
-        broken: why following it is known to fail.
     """
     remedies = follow if isinstance(follow, list) else [follow]
-    return [Case(says, door, given, one, right, names, broken) for door in doors for one in remedies]
+    return [Case(says, door, given, one, right, names) for door in doors for one in remedies]
 
 
 class like:
@@ -103,16 +98,5 @@ class like:
 
 def each(cases):
     """Run a test on each of the cases."""
-    return pytest.mark.parametrize(
-        "case",
-        [
-            pytest.param(
-                one,
-                id=f"{one.says[:40].strip()}-{one.door.name}-{'+'.join(one.follow)}",
-                marks=[pytest.mark.xfail(strict=True, reason=one.broken, raises=_BROKEN)]
-                if one.broken
-                else [],
-            )
-            for one in cases
-        ],
-    )
+    names = [f"{one.says[:40].strip()}-{one.door.name}-{'+'.join(one.follow)}" for one in cases]
+    return pytest.mark.parametrize("case", cases, ids=names)

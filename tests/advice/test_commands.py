@@ -42,6 +42,9 @@ WELCH = pd.DataFrame(
     {"Index": 100 + noise(60, 1)["A1"], "D12": 3 + noise(60, 1, 1)["A1"] / 9, "cay": FACTORS["F1"]}
 ).set_axis(MONTHS)
 FRED = File(PRICES[1:].set_axis(MONTHS).to_csv().replace("\n", "\nTransform:,5,5,5,5\n", 1))
+CRASH, PADDED = RETURNS.copy(), RETURNS.assign(A5=RETURNS["A1"] / 2 + noise(60, 1)["A1"] / 99)
+WILD = RETURNS.assign(A1=np.expm1(0.2 * noise(60, 1)["A1"]))
+CRASH.iloc[9, 0], WILD.iloc[[9, 19], 0], PADDED.iloc[45] = -0.7, -0.7, 0
 SECTORS = "ticker,{}\n" + "".join(f"{asset},{{}}\n" for asset in ASSETS)
 
 
@@ -98,8 +101,7 @@ CASES = [
     *files(BACKTEST, LONGER, risk_factors=RISKS),
     *files(RESEARCH, STOCKS, characteristics=STOCKS["characteristics"]),
     *case("The columns", WEIGHTS, given=MARKET | {"universe": stacked(small=1 - MEMBERS, large=MEMBERS)},
-          follow={"universe_field": "large"}, right=like(universe=MEMBERS),
-          broken="cli/panels.py: there is no --universe-field"),
+          follow={"universe_field": "large"}, right=like(universe=MEMBERS)),
     *case("and was read as", BACKTEST,
           given=MARKET | {"groups": File(SECTORS.format("sector", *"ЯяЯя").encode("cp1251"))},
           follow={"groups_encoding": "cp1251"}, right="Sharpe ratio"),
@@ -109,9 +111,6 @@ CASES = [
           names="--groups-column"),
     *case("the series are in levels", CLEAN, given={"returns": MONTHLY, "factors": FRED},
           follow={"factors_transform": True}, right=like(factors=np.log(PRICES[1:]).diff().set_axis(MONTHS))),
-    *case("the series are in levels", CLEAN, given={"prices": FRED}, follow={"transform": True},
-          right="The cleaned matrix",
-          broken="cli/data.py: the note on --prices advises --transform, which is for factors"),
     *case("For Goyal and Welch's ratios", CLEAN,
           given={"returns": MONTHLY, "factors": WELCH, "factors_columns": "dp"},
           follow={"factors_transform": True}, right="4 assets by 1 factor"),
@@ -127,18 +126,25 @@ CASES = [
           follow={"benchmark_percent": True}, right=like(benchmark=INDEX)),
     *case("returns look like percent", BACKTEST, given=LONGER | {"risk_factors": FACTORS},
           follow={"risk_factors_percent": True}, right=like(risk_factors=RISKS)),
-    *case("returns look like percent", WEIGHTS,
+    *case("The signals take the factors", WEIGHTS,
           given=MARKET | {"strategy": strategy("signals=lambda table: signals.momentum(table, 2)")},
-          follow={"factors_percent": True}, right=like(factors=FACTORS / 100),
-          broken="cli/printing.py: --percent is advised for factors, but divides the returns"),
+          follow={"factors_percent": True}, right=like(factors=FACTORS / 100)),
     *case("returns look like prices", CLEAN, given=BARE | {"returns": PRICES},
           follow={"returns": None, "prices": PRICES}, right=like(returns=RETURNS)),
-    *case("returns look like prices", RESEARCH,
+    *case("Give it as --price-column", RESEARCH,
           given={"characteristics": LONG[["score", "level"]], "return_column": "level"},
-          follow={"return_column": None, "price_column": "level"}, right="Research on 1 characteristic",
-          broken="cli/panels.py: prices in --return-column are sent to --prices, not --price-column"),
+          follow={"return_column": None, "price_column": "level"}, right="Research on 1 characteristic"),
     *case("the last period is incomplete", CLEAN, given={"returns": RETURNS[:-2], "resample": "W"},
           follow={"end": "2000-03-17"}, right=like(returns=RETURNS[:-5])),
+    *case("make each such return NaN", CLEAN, given=BARE | {"returns": np.log1p(CRASH)},
+          follow={"log_returns": True}, right=like(returns=CRASH)),
+    *case("Pass them as returns instead", CLEAN, given={"factors": FACTORS, "prices": np.log1p(RETURNS)},
+          follow={"prices": None, "returns": np.log1p(RETURNS), "log_returns": True},
+          right=like(prices=None, returns=RETURNS)),
+    *case("If they are log returns", CLEAN, given=BARE | {"returns": np.log1p(WILD)},
+          follow={"log_returns": True}, right=like(returns=WILD)),
+    *case("If they are holidays", WEIGHTS, given=MARKET | {"returns": PADDED},
+          follow={"drop_stray": True}, right=like(returns=PADDED.drop(DATES[45]))),
     # Which file is which.
     *case("Give exactly one of", CLEAN, given={"factors": FACTORS},
           follow=[{"returns": RETURNS}, {"prices": PRICES}], right=like(returns=RETURNS)),
@@ -187,7 +193,7 @@ CASES = [
     *cash("was taken for what cash earned", rates(0.0002), {"cash_annual": True}, earns("0.02")),
     *cash("is published in percent", rates(0.1, "DFF"), {"cash_percent": True}, earns("0.09"),
           cash_annual=True),
-    *cash("moves like a risky asset", pd.DataFrame({"M": INDEX - INDEX.mean(), "RF": CASH}),
+    *cash("Choose that of cash", pd.DataFrame({"M": INDEX - INDEX.mean(), "RF": CASH}),
           {"cash_columns": "RF"}, earns("5.04"), cash_columns="M"),
     *cash("is one column. Choose among", pd.DataFrame({"M": INDEX, "bills": CASH}), {"cash_columns": "bills"},
           earns("5.04")),
@@ -229,11 +235,7 @@ def test_advice_works(case):
         (qx.read_table, ["", "factors-", "forecasts-", "cash-", "benchmark-", "volumes-", "order-prices-"]),
         (qx.read_holdings, ["holdings-"]),
         (qx.read_characteristics, ["characteristics-"]),
-        pytest.param(
-            qx.read_universe,
-            ["universe-"],
-            marks=pytest.mark.xfail(strict=True, reason="cli/panels.py: four flags are missing"),
-        ),
+        (qx.read_universe, ["universe-"]),
     ],
 )
 def test_each_option_of_a_reader_is_a_flag_of_its_file(read, prefixes):
@@ -247,3 +249,7 @@ def test_risk_factors_that_are_prices_are_not_sent_to_the_flag_for_the_assets():
     told = BACKTEST(LONGER | {"risk_factors": PRICES}).messages[-1]
     assert "look like prices" in told
     assert "--prices" not in told
+
+
+def test_prices_are_not_sent_to_a_flag_that_is_for_factors():
+    assert "--transform" not in " ".join(CLEAN({"prices": FRED}).messages)

@@ -37,7 +37,11 @@ NO_ADVICE = [
     "volatility_halflife, unless",
     "each say where the cells run",
     "leaves nothing to test",
+    "--log-returns is for a file",
+    "is for a long table, but",
+    "leaves no column of values",
     # They only tell of an option, or show some code.
+    "yfinance adjusts it unless",
     "(in money, for --volumes)",
     "--resample leaves the forecasts",
     "neutral_to takes all of them out",
@@ -48,6 +52,7 @@ NO_ADVICE = [
     # Patterns that find advice, in order to reword it.
     "Divide by 100, so that",
     "[^.]* --prices",
+    "Divide the factors by 100",
 ]
 
 

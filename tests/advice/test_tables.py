@@ -3,6 +3,7 @@
 import re
 
 import pandas as pd
+import pytest
 
 import quantxcov as qx
 from tests.advice.cases import case, each
@@ -54,6 +55,7 @@ LONG = "date,ticker,{}|2024-02-01,A,5,1|2024-02-01,B,6,0|2024-02-02,A,7,1|2024-0
 BARS = "date,open,close|2024-02-01,5,{}|2024-02-02,6,{}"
 SPREADS = {"A.csv": "date,bid,ask\n2024-02-01,1,3\n2024-02-02,1,3"}
 SPREADS |= {"B.csv": "date,bid,ask\n2024-02-01,0,2\n2024-02-02,0,2"}
+UNPADDED = "Date,A,Date,B" + "".join(f"|{day},1,{day},0" for day in (20240130, 20240131, 20240201, 2024022))
 FRENCH = "This file was created by CMPT_ME_RETS||Sum of things|,A|20240201,1.5|20240202,2.5"
 FRED = "sasdate,A|Transform:,2|1/1/2024,1|2/1/2024,3|3/1/2024,6"
 CYRILLIC = "date,Ая,B\n2024-02-01,1,0\n2024-02-02,1,0"
@@ -80,20 +82,18 @@ CASES = [
           {"date_format": "d%jy%Y"}, lambda spells: spells.iloc[0].tolist() == ["A", *pd.to_datetime(DAYS)],
           universe),
     # Tables and columns.
-    *read("picks another", TWO_TABLES, {"table": re.compile(r"; (\d)\. ")}, ONES, *ANY_WIDE, names="table="),
-    *read("picks another", TWO_TABLES, {"table": re.compile(r"2\. '(.*?)'")}, ONES, names="table="),
-    *read("picks another", TWO_PANELS, {"table": 2}, holds(A=[1, 1]), panel),
+    *read("read the first of", TWO_TABLES, {"table": re.compile(r"; (\d)\. ")}, ONES, *ANY_WIDE,
+          names="table="),
+    *read("read the first of", TWO_TABLES, {"table": re.compile(r"2\. '(.*?)'")}, ONES, names="table="),
+    *read("read the first of", TWO_PANELS, {"table": 2}, holds(A=[1, 1]), panel),
     *case("Give the number or title of one", table, given=file(TWO_TABLES) | {"table": "Third"},
           follow=[{"table": re.compile(r"; (\d)\. ")}, {"table": re.compile(r"2\. '(.*?)'")}], right=ONES),
     *read("the values could be", LONG.format("size,ret"), {"field": re.compile(r", '(\w+)':")}, ONES,
           *ANY_WIDE, names="field="),
     *read("The columns", LONG.format("size,held"), {"field": re.compile(r", '(\w+)':")}, ONES, *ANY_WIDE,
           names="field="),
-    *read("there is no adjusted close", BARS.format(1, 2), {"field": ...}, holds(data=[1, 2])),
-    *read("there is no adjusted close", BARS.format(1, 0.5), {"field": ...}, holds(data=[1, 0.5]), holdings),
-    *read("there is no adjusted close", "date,A.Close,A.Adj Close,B.Close|2024-02-01,9,1,2|2024-02-02,9,1,2",
-          {"field": ...}, holds(A=[1, 1], B=[2, 2]),
-          broken="files/fields.py: field='Close' also drops the adjusted closes of the other tickers"),
+    *read("accepts it", BARS.format(1, 2), {"field": ...}, holds(data=[1, 2])),
+    *read("accepts it", BARS.format(1, 0.5), {"field": ...}, holds(data=[1, 0.5]), holdings),
     *read("If each file is one ticker", SPREADS, {"field": "bid"}, ONES),
     *read("If each file is one ticker", SPREADS, {"table": "B.csv"}, holds(bid=[0, 0], ask=[2, 2])),
     *read("If one holds tickers", "date,who,x|2024-02-01,A,1|2024-02-02,A,1", {"layout": ...},
@@ -101,12 +101,22 @@ CASES = [
     *read("if a column holds tickers", "date,firm,x|2024-02-01,7,1|2024-02-01,8,0", {"layout": ...},
           holds(DAYS[:1], **{"7": [1], "8": [0]}), *ANY_WIDE),
     *read("if a column holds tickers", "date,x,firm|2024-02-01,0.5,7|2024-02-01,0.25,8", {"layout": ...},
-          holds(DAYS[:1], **{"7": [0.5], "8": [0.25]}),
-          broken="files/columns.py: layout='long' takes a first column of decimals for the tickers"),
+          holds(DAYS[:1], **{"7": [0.5], "8": [0.25]})),
     *read("The file needs a row for each date and asset", "date,firm,x|2024-02-01,7,1|2024-02-02,7,2",
           {"identifier": re.compile("among '(.*?)'")}, holds(**{"7": [1, 2]}), panel, names="identifier="),
-    *read("choose another column of assets", "date,permno,ticker,x|2024-02-01,7,A,1|2024-02-01,7,B,2",
-          {"identifier": "ticker"}, holds(DAYS[:1], A=[1], B=[2]), panel),
+    *read("If they are different assets", "date,permno,ticker,x|2024-02-01,7,A,1|2024-02-01,7,B,2",
+          {"identifier": ...}, holds(DAYS[:1], A=[1], B=[2]), panel),
+    *read("If they are different assets", "land,name,date,x|A,m,2024-02-01,1|B,m,2024-02-01,2",
+          {"identifier": ...}, holds(DAYS[:1], A=[1], B=[2])),
+    *case("keeps them apart", table, given=file("date,tic,isin,x|2024-02-01,T,A,1|2024-02-02,T,B,2"),
+          follow={"identifier": ...}, right=holds(A=[1, None], B=[None, 2])),
+    *case("no column is {}. Choose", table, panel,
+          given=file("date,x,firm|2024-02-01,1,A|2024-02-02,2,A") | {"identifier": "land"},
+          follow={"identifier": re.compile("among '(.*?)'")}, right=holds(A=[1, 2]), names="identifier="),
+    *read("read the returns", "permno,date,ret,cap|7,2024-02-01,0,5|7,2024-02-02,0,6", {"field": "cap"},
+          holds(**{"7": [5, 6]})),
+    *read("column {}: {}. Correct it, or", UNPADDED, {"date_format": "%Y%m%d"},
+          holds(["2024-01-30", "2024-01-31", *DAYS], A=[1] * 4, B=[0] * 4)),
     # Numbers.
     *read("may part decimals or thousands", "date;A;B|2024-02-01;1,000;0|2024-02-02;1,000;0",
           {"decimal": ","}, ONES, *ANY_WIDE),
@@ -117,11 +127,8 @@ CASES = [
     *case("as the decimal mark. Write", *ANY_WIDE,
           given=file("date;A;B|2024-02-01;1,0;0|2024-02-02;1,0;0") | {"decimal": "."},
           follow={"decimal": ...}, right=ONES),
-    *read("only some cells of the column", "date,A|2024-02-01,5%|2024-02-02,6", {"percent": ...},
+    *read("if all are percent", "date,A|2024-02-01,5%|2024-02-02,6", {"percent": ...},
           holds(A=[0.05, 0.06]), table, holdings),
-    *read("only some cells of the column", "date,ticker,x|2024-02-01,A,5%|2024-02-02,A,6", {"percent": ...},
-          holds(A=[0.05, 0.06]), panel,
-          broken="files/characteristics.py: read_characteristics takes no percent"),
     *read("In percent returns", "date,A|2024-02-01,-99.99|2024-02-02,6", {"percent": ...},
           holds(A=[None, 0.06]), table),
     *read("may be in percent, but", "date,pct|2024-02-01,5|2024-02-02,0.5", {"percent": ...},
@@ -147,3 +154,16 @@ CASES = [
 @each(CASES)
 def test_advice_works(case):
     case.check()
+
+
+@pytest.mark.parametrize(
+    ("door", "content", "option"),
+    [
+        (table, "date,A.Close,A.Adj Close,B.Close|2024-02-01,9,1,2", "field="),
+        (panel, "date,ticker,x|2024-02-01,A,5%|2024-02-02,A,6", "percent="),
+        (universe, "land,name,date,x|A,m,2024-02-01,1|B,m,2024-02-01,0", "identifier="),
+    ],
+)
+def test_an_option_that_would_not_help_is_not_advised(door, content, option):
+    assert option not in "".join(messages := door(file(content)).messages)
+    assert messages

@@ -141,8 +141,7 @@ CASES = [
     *case("The Costs in", WEIGHTS,
           given=MARKET | {"strategy": strategy("", "costs = Costs(spread_bps=5)")},
           follow={"strategy": strategy(""), "spread_bps": 5}, right=like(),
-          names="(Take|Move) them out.*--spread-bps",
-          broken="trading/strategy_file.py: it does not say to take the Costs out, and so stays"),
+          names="(Take|Move) them out.*--spread-bps"),
     # Verdicts and figures.
     *case("Give a cash rate", Call(judged), given=MARKET | {"rule": EqualWeight(), "window": 20},
           follow={"cash_rate": 0.05}, right=lambda run: run.book.periods["cash"].all(), names="a cash rate"),

@@ -12,6 +12,7 @@ from quantxcov._checks import check_choice, check_number
 from quantxcov._typing import Floats
 from quantxcov._words import name_some
 from quantxcov.data.cross_sections import coded
+from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import InputError
 from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known, check_unique
 from quantxcov.portfolio.costs import per_asset
@@ -220,6 +221,7 @@ def _as_dict(values: "Mapping[Hashable, Any] | pd.Series[Any]", name: str) -> di
 
 
 def _stored_groups(given: object) -> dict[Hashable, Hashable] | _DatedGroups:
+    given = by_date_or_asset(given, "groups")
     if isinstance(given, _DatedGroups):
         return given
     if isinstance(given, pd.DataFrame):
@@ -241,7 +243,7 @@ def _store_limits(bounds: Bounds | GroupBounds) -> None:
     if bounds.lower is None and bounds.upper is None:
         raise InputError(f"{type(bounds).__name__} needs lower, upper or both.")
     for name, value, none in (("lower", bounds.lower, -np.inf), ("upper", bounds.upper, np.inf)):
-        if isinstance(value, pd.DataFrame):
+        if isinstance(value := by_date_or_asset(value, name), pd.DataFrame):
             finite = value.replace(none, np.sign(none) * _NO_LIMIT)
             object.__setattr__(bounds, name, DatedTable.of(finite, name))
         elif isinstance(value, Mapping | pd.Series):

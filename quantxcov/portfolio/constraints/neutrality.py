@@ -16,6 +16,7 @@ from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.flows import Flow, as_flow, returns_on
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.returns import check_returns
+from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import DataWarning, InputError, OptimizationError
 from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known, check_unique
 from quantxcov.portfolio.dated import DatedTable
@@ -88,7 +89,7 @@ class FactorNeutral(Constraint):
     exposures: "Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame"
 
     def __post_init__(self) -> None:
-        table = self.exposures
+        table = by_date_or_asset(self.exposures, "exposures")
         if isinstance(table, Mapping):
             table = pd.Series(dict(table))
         if isinstance(table, pd.Series):
