@@ -70,6 +70,10 @@ class FakeYahoo(requests.adapters.BaseAdapter):
             status, body = self._chart(unquote(url.path.rpartition("/")[2]), parse_qs(url.query))
         elif url.path.endswith("/quote"):
             status, body = 200, {"quoteResponse": {"result": [], "error": None}}
+        elif "/quoteSummary/" in url.path:
+            status, body = 404, {"quoteSummary": {"result": None, "error": NOT_FOUND}}
+        elif "/timeseries/" in url.path:
+            status, body = 200, {"timeseries": {"result": [{}], "error": None}}
         else:
             status, body = 200, "crumb"
         response = requests.Response()
@@ -112,9 +116,16 @@ def _within(chart, query):
 
 @pytest.fixture
 def yahoo(monkeypatch, tmp_path):
+    import curl_cffi.requests
     import yfinance
 
     fake, ticker = FakeYahoo(), yfinance.Ticker
+
+    def to_the_fake(session, method, url, params=None, **_):
+        return fake.session.request(method, url, params=params)
+
+    # So that no session that yfinance makes for itself can reach the real service.
+    monkeypatch.setattr(curl_cffi.requests.Session, "request", to_the_fake)
     monkeypatch.setattr(yfinance, "Ticker", lambda name, session=None: ticker(name, session or fake.session))
     # yfinance would otherwise keep time zones and cookies in the user's own cache folder.
     forgetful = SimpleNamespace(lookup=lambda key: None, store=lambda key, value: None)
