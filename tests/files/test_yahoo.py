@@ -99,6 +99,64 @@ def test_a_day_still_being_traded_is_left_out_until_its_close(yahoo, get, set_cl
     assert get("A", end="2021-03-05").prices["A"].tolist() == [1, 2, 3, 4, 5]
 
 
+def test_a_price_is_not_taken_for_the_close_until_half_an_hour_after_the_bell(yahoo, get, set_clock):
+    yahoo.add("A", pd.Series([1, 2, 3, 4, 4.9], WEEK))
+    set_clock("2021-03-05 16:01")
+    assert get("A").prices["A"].tolist() == [1, 2, 3, 4]
+    set_clock("2021-03-05 16:29")
+    assert len(get("A").prices) == 4
+    assert yahoo.asked == ["A"]
+    assert len(get("A", refresh=True).prices) == 4
+    yahoo.add("A", pd.Series([1, 2, 3, 4, 5], WEEK))
+    set_clock("2021-03-05 16:31")
+    assert get("A").prices["A"].tolist() == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("from_the_release", [False, True])
+@pytest.mark.parametrize(
+    ("first_reply", "asked", "asked_again", "end"),
+    [
+        ([1, 2, 3], "2021-03-04 17:00", "2021-03-04 18:00", None),
+        ([1, 2, 3, np.nan], "2021-03-04 17:00", "2021-03-04 18:00", "2021-03-04"),
+        ([1, 2, 3], "2021-03-05 10:00", "2021-03-05 11:00", None),
+        ([1, 2], "2021-03-07 10:00", "2022-01-01", "2021-03-03"),
+        ([1, 2, np.nan, 4], "2021-03-04 17:00", "2022-01-01", "2021-03-04"),
+    ],
+)
+def test_a_bar_that_comes_late_is_fetched(
+    yahoo, get, cache, set_clock, first_reply, asked, asked_again, end, from_the_release
+):
+    yahoo.add("A", pd.Series(first_reply, WEEK[: len(first_reply)]))
+    set_clock(asked)
+    get("A")
+    if from_the_release:
+        stored = json.loads((path := cache / "ticker-A.json").read_text())
+        del stored["fetched"]
+        path.write_text(json.dumps(stored))
+    truth = yahoo.add("A", pd.Series([1, 2, 3, 4], WEEK[:4]))
+    set_clock(asked_again)
+    with pytest.warns(DataWarning, match="may lack"):
+        get("A", end=end, offline=True)
+    assert get("A", end=end).prices["A"].tolist() == truth[:end].tolist()
+
+
+@pytest.mark.parametrize(("days", "requests"), [("B", 1), ("D", 2)])
+def test_a_weekends_bar_is_awaited_only_where_weekends_are_traded(yahoo, get, set_clock, days, requests):
+    yahoo.add("A", pd.Series(1.0, pd.date_range("2021-02-01", "2021-03-05", freq=days)))
+    for time in ("2021-03-07 09:00", "2021-03-07 12:00"):
+        set_clock(time)
+        get("A")
+    assert len(yahoo.asked) == requests
+
+
+def test_a_holiday_is_not_asked_for_at_once_again_or_for_ever(yahoo, get, set_clock):
+    yahoo.add("A", pd.Series(1.0, WEEK[:4]))
+    for time, requests in [("03-05 17:00", 1), ("03-05 17:05", 1), ("03-20", 2), ("06-01", 2)]:
+        set_clock(f"2021-{time}")
+        get("A", end="2021-03-05")
+        assert len(yahoo.asked) == requests
+
+
 @pytest.mark.parametrize(
     ("fault", "message"),
     [

@@ -12,22 +12,41 @@ from quantxcov._output import write_file
 _VERSION = 1
 # Yahoo's quotes are delayed, so a day's last price is not final at the bell.
 SETTLING = pd.Timedelta(minutes=30)
+# A bar can come later still, as a fund's does. One that is absent for this long was a holiday or a halt.
+_LATEST = pd.Timedelta(days=10)
+# The wait before asking again for a late bar, so that a download cut short by a rate limit can be finished.
+_PAUSE = pd.Timedelta(minutes=10)
 
 
 @dataclass(frozen=True)
 class History:
     """Columns "price" and "volume" on the exchange's dates, all from one reply and so on one adjustment.
 
-    `next_close` is the first close that the reply could not hold, in the exchange's time.
+    `next_close` is the first close that the reply could not hold, in the exchange's time. `fetched` is when
+    the reply came, which older files do not say.
     """
 
     bars: pd.DataFrame
     currency: str
     next_close: pd.Timestamp
+    fetched: pd.Timestamp | None = None
 
     def covers(self, end: pd.Timestamp | None) -> bool:
         """Whether a new reply could add no row up to `end`, which None leaves open."""
-        return now() < self.next_close + SETTLING or (end is not None and end.date() < self.next_close.date())
+        unfinished, last = pd.Timestamp(self.next_close.date()), self.bars.index[-1]
+        awaited = self._absent(pd.date_range(unfinished - _LATEST, unfinished, inclusive="left"))
+        if end is not None and end < min([unfinished, *awaited]):
+            return True
+        if now() >= self.next_close + SETTLING:
+            return False
+        is_late = last >= unfinished - _LATEST and (awaited > last).any()
+        return not is_late or (self.fetched is not None and now() < self.fetched + _PAUSE)
+
+    def _absent(self, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Those without a bar, of the days on which there may have been trading."""
+        dates = pd.DatetimeIndex(self.bars.index)
+        may_trade = (days.day_of_week < 5) | days.day_of_week.isin(dates[-30:].day_of_week)
+        return days[may_trade & (days > dates[0]) & ~days.isin(dates)]
 
 
 def now() -> pd.Timestamp:
@@ -42,7 +61,8 @@ def load(folder: Path, symbol: str) -> History | None:
             return None
         dates = pd.to_datetime(stored["dates"], format="%Y-%m-%d")
         bars = pd.DataFrame({name: stored[name] for name in ("price", "volume")}, index=dates, dtype=float)
-        history = History(bars, str(stored["currency"]), pd.Timestamp(stored["next_close"]))
+        fetched = pd.Timestamp(stored["fetched"]).tz_convert("UTC") if stored.get("fetched") else None
+        history = History(bars, str(stored["currency"]), pd.Timestamp(stored["next_close"]), fetched)
     except (OSError, ValueError, KeyError, TypeError):
         return None
     sound = len(dates) and dates.is_unique and dates.is_monotonic_increasing and history.next_close.tzinfo
@@ -56,6 +76,7 @@ def save(folder: Path, symbol: str, history: History) -> None:
         "symbol": symbol,
         "currency": history.currency,
         "next_close": history.next_close.isoformat(),
+        "fetched": history.fetched and history.fetched.isoformat(),
         "dates": pd.DatetimeIndex(history.bars.index).strftime("%Y-%m-%d").tolist(),
         "price": history.bars["price"].tolist(),
         "volume": history.bars["volume"].tolist(),

@@ -69,7 +69,7 @@ def _request(symbol: str, session: object) -> History:
     bars = bars.loc[bars.index < pd.Timestamp(next_close.date())]
     if bars.empty:
         raise DownloadError("Yahoo knows it, but has no closing price for it. Leave it out.")
-    return History(bars, str(details.get("currency") or ""), next_close)
+    return History(bars, str(details.get("currency") or ""), next_close, history.now())
 
 
 def _next_close(details: Any) -> pd.Timestamp:
