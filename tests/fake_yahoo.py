@@ -131,6 +131,8 @@ def yahoo(monkeypatch, tmp_path):
     forgetful = SimpleNamespace(lookup=lambda key: None, store=lambda key, value: None)
     for getter in ("get_tz_cache", "get_cookie_cache"):
         monkeypatch.setattr(yfinance.cache, getter, lambda: forgetful)
+    # It looks further for only the first two unknown tickers of a process.
+    monkeypatch.setattr(yfinance.base, "_tz_info_fetch_ctr", 0, raising=False)
     monkeypatch.setattr(service, "sleep", fake.waits.append)
     for variable in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from http import HTTPStatus
 from time import sleep
 from typing import Any
 
@@ -36,11 +37,7 @@ def fetch(symbol: str, session: object) -> History:
                 ) from error
             sleep(wait)
         except exceptions.YFTickerMissingError as error:
-            reason = getattr(error, "yahoo_reason", None)
-            raise DownloadError(
-                f"Yahoo {f'says {reason!r}' if reason else 'has no prices under this name'}. It is unknown "
-                "or delisted: check the spelling and the exchange's suffix, as in BRK-B or BP.L."
-            ) from error
+            raise _unknown(getattr(error, "yahoo_reason", None)) from error
         # A reply that is not JSON raises an error that is also an OSError, so this comes first.
         except (exceptions.YFException, ValueError, LookupError, TypeError, AttributeError) as error:
             raise DownloadError(
@@ -48,10 +45,20 @@ def fetch(symbol: str, session: object) -> History:
                 "or have changed: try later, or upgrade yfinance."
             ) from error
         except OSError as error:
+            # Some versions of yfinance look further for an unknown ticker, and pass on Yahoo's refusal.
+            if getattr(getattr(error, "response", None), "status_code", None) == HTTPStatus.NOT_FOUND:
+                raise _unknown(None) from error
             # The error's own text is left out, because its address carries the session's token.
             raise OutageError(
                 f"Yahoo could not be reached ({type(error).__name__}). Check the connection and any proxy."
             ) from error
+
+
+def _unknown(reason: str | None) -> DownloadError:
+    return DownloadError(
+        f"Yahoo {f'says {reason!r}' if reason else 'has no prices under this name'}. It is unknown "
+        "or delisted: check the spelling and the exchange's suffix, as in BRK-B or BP.L."
+    )
 
 
 def _request(symbol: str, session: object) -> History:
