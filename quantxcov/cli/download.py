@@ -18,11 +18,16 @@ def download(
 ) -> None:
     """Download adjusted closes and volumes from Yahoo Finance."""
     quotes = yahoo.download(" ".join(tickers))
-    prices, traded = quotes.prices, quotes.prices * quotes.volumes
-    tables = {"prices.csv": prices, "volumes.csv": quotes.volumes, "traded_value.csv": traded}
+    prices = quotes.prices
+    tables = {
+        "prices.csv": prices,
+        "volumes.csv": quotes.volumes,
+        "traded_value.csv": quotes.traded_value,
+        "order_prices.csv": quotes.order_prices,
+    }
     write_files(out, {name: to_csv_text(table) for name, table in tables.items()})
     say(
         f"Saved {counted(prices.shape[1], 'ticker')}, from {show_date(prices.index[0])} to "
-        f"{show_date(prices.index[-1])}, to {out}: prices.csv, volumes.csv (in shares) and traded_value.csv "
-        "(in money, for --volumes)."
+        f"{show_date(prices.index[-1])}, to {out}: prices.csv (as quoted), volumes.csv (in shares), and in "
+        "money traded_value.csv (for --volumes) and order_prices.csv (for --order-prices)."
     )

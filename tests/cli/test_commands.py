@@ -52,6 +52,13 @@ def test_download_writes_files_that_backtest_reads(cli, yahoo):
     assert "NOPE" in cli("download NOPE --out data", fails=True).stderr
 
 
+def test_download_writes_money_in_pounds_and_prices_in_pence(cli, yahoo):
+    pence = yahoo.add("BP.L", currency="GBp")
+    assert "in pence" in cli("download BP.L --out data").stderr
+    for name, expected in {"prices": pence, "order_prices": pence / 100, "traded_value": pence * 1e4}.items():
+        np.testing.assert_allclose(qx.read_table(f"data/{name}.csv")["BP.L"], expected)
+
+
 def test_version_and_help(cli):
     assert qx.__version__ in cli("--version").stdout
     assert all(name in cli("--help").stdout for name in ("demo", "backtest", "clean", "weights", "sweep"))

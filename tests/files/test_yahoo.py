@@ -63,8 +63,38 @@ def test_both_ends_are_included(yahoo, get, dates, first, last):
 def test_each_exchange_keeps_its_own_dates_and_currency(yahoo, get):
     yahoo.add("A", pd.Series(1.0, WEEK))
     yahoo.add("B.AX", pd.Series(2.0, WEEK), zone="Australia/Sydney", currency="AUD")
-    with pytest.warns(DataWarning, match="A in USD, B.AX in AUD"):
+    with pytest.warns(DataWarning, match="A in USD, B.AX in AUD. Market impact and orders are wrong"):
         assert list(get("A B.AX").prices.dropna().index) == list(WEEK)
+
+
+@pytest.mark.parametrize(
+    ("unit", "currency", "price"),
+    [
+        ("GBp", "GBP", 2.5),
+        ("GBX", "GBP", 2.5),
+        ("ZAc", "ZAR", 2.5),
+        ("ILA", "ILS", 2.5),
+        ("USX", "USD", 2.5),
+        ("KWF", "KWD", 0.25),
+    ],
+)
+def test_pence_and_the_like_become_whole_money(yahoo, get, unit, currency, price):
+    for name, code in (("SMALL", unit), ("WHOLE", currency)):
+        yahoo.add(name, pd.Series(250.0, WEEK), [1000] * 5, currency=code)
+    for offline in (False, True):
+        with pytest.warns(DataWarning, match=rf"of small \({unit}\) are in pence") as caught:
+            quotes = get("WHOLE small", offline=offline)
+        assert not any("several currencies" in str(one.message) for one in caught)
+        assert quotes.prices.iloc[-1].tolist() == [250, 250]
+        assert quotes.order_prices.iloc[-1].tolist() == [250, price]
+        assert quotes.traded_value.iloc[-1].tolist() == [250_000, 1000 * price]
+
+
+@pytest.mark.parametrize("unit", ["BWp", None])
+def test_a_unit_that_may_be_a_fraction_is_named(yahoo, get, unit):
+    yahoo.add("A.XX", currency=unit)
+    with pytest.warns(DataWarning, match="no known currency for A.XX"):
+        get("A.XX")
 
 
 def test_the_cache_gives_the_same_frames_without_a_request(yahoo, get):

@@ -4,7 +4,7 @@ import datetime as dt
 import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from quantxcov._checks import check_date
 from quantxcov._typing import Progress
 from quantxcov._words import name_some, show_date, show_span
 from quantxcov.errors import DataWarning, DownloadError, InputError, OutputError
+from quantxcov.files.yahoo.currencies import currency_of, is_doubtful, units_in_one
 from quantxcov.files.yahoo.history import History, load, save
 from quantxcov.files.yahoo.service import OutageError, fetch
 
@@ -27,11 +28,24 @@ _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 class Quotes:
     """Dates x tickers, in the order asked, with NaN where a ticker has no close on its exchange's date.
 
-    `prices` are closes adjusted for splits and dividends, in each ticker's currency. `volumes` are shares.
+    `prices` are closes adjusted for splits and dividends, as Yahoo quotes them: `units` has its code for
+    each ticker, such as USD, or GBp for pence. `volumes` are shares. No currency is turned into another.
     """
 
     prices: pd.DataFrame
     volumes: pd.DataFrame
+    units: Mapping[str, str] | None = None
+
+    @property
+    def order_prices(self) -> pd.DataFrame:
+        """The prices in whole units of each currency, such as pounds, as an account's value is."""
+        units = self.units or {}
+        return self.prices / [units_in_one(units.get(name, "")) for name in self.prices.columns]
+
+    @property
+    def traded_value(self) -> pd.DataFrame:
+        """The value traded, in whole units of each currency: what `Costs` takes as volumes."""
+        return self.order_prices * self.volumes
 
 
 def download(
@@ -101,8 +115,12 @@ def download(
             lines.append("To use what the cache holds, however old, go offline.")
         raise DownloadError("\n".join(lines)) from outage
 
-    _warn_of_doubts(histories, last, offline)
-    return Quotes(*(_table(histories, field, first, last) for field in ("price", "volume")))
+    units = {name: history.currency for name, history in histories.items()}
+    _warn_if_old(histories, last, offline)
+    for note in _notes_on(units):
+        warnings.warn(note, DataWarning, stacklevel=2)
+    prices, volumes = (_table(histories, field, first, last) for field in ("price", "volume"))
+    return Quotes(prices, volumes, units)
 
 
 def _ticker_names(tickers: str | Iterable[str]) -> list[str]:
@@ -150,17 +168,33 @@ def _check_span(history: History, first: pd.Timestamp | None, last: pd.Timestamp
         )
 
 
-def _warn_of_doubts(histories: dict[str, History], last: pd.Timestamp | None, offline: bool) -> None:
+def _warn_if_old(histories: dict[str, History], last: pd.Timestamp | None, offline: bool) -> None:
     old = [
         f"{name} (to {show_date(h.bars.index[-1])})" for name, h in histories.items() if not h.covers(last)
     ]
     if offline and old:
         message = f"The cache may lack the latest prices of {name_some(old)}. Go online to update it."
         warnings.warn(message, DataWarning, stacklevel=3)
-    examples = {h.currency: f"{name} in {h.currency}" for name, h in histories.items() if h.currency}
+
+
+def _notes_on(units: Mapping[str, str]) -> Iterator[str]:
+    if small := [f"{name} ({unit})" for name, unit in units.items() if units_in_one(unit) > 1]:
+        yield (
+            f"Yahoo's prices of {name_some(small)} are in pence, cents or the like. The traded value and the "
+            "order prices are in whole units of the currency."
+        )
+    if unknown := [f"{name} ({unit or 'none'})" for name, unit in units.items() if is_doubtful(name, unit)]:
+        yield (
+            f"Yahoo gives no known currency for {name_some(unknown)}. If the prices are in pence, cents or "
+            "the like, the traded value and the order prices are too large: check them."
+        )
+    examples = {currency_of(unit): f"{name} in {currency_of(unit)}" for name, unit in units.items() if unit}
     if len(examples) > 1:
-        message = f"Prices are in several currencies, and are not converted: {name_some(examples.values())}."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        yield (
+            f"Prices are in several currencies, and are not converted: {name_some(examples.values())}. "
+            "Market impact and orders are wrong unless you give the traded value and the order prices in "
+            "the account's currency."
+        )
 
 
 def _table(

@@ -1,0 +1,24 @@
+"""The units in which Yahoo quotes prices."""
+
+# Pence, cents, agorot and fils: the currency, and how many of them make one of it.
+_FRACTIONS = {
+    **dict.fromkeys(("GBp", "GBX", "GBx"), ("GBP", 100)),
+    **dict.fromkeys(("ZAc", "ZAC", "ZAX"), ("ZAR", 100)),
+    **dict.fromkeys(("ILA", "ILa", "ILs"), ("ILS", 100)),
+    **dict.fromkeys(("USX", "USc", "USd"), ("USD", 100)),
+    **dict.fromkeys(("EUX", "EUc", "EUr"), ("EUR", 100)),
+    **dict.fromkeys(("KWF", "KWf", "KWd"), ("KWD", 1000)),
+}
+
+
+def currency_of(unit: str) -> str:
+    return _FRACTIONS.get(unit, (unit, 1))[0]
+
+
+def units_in_one(unit: str) -> int:
+    return _FRACTIONS.get(unit, (unit, 1))[1]
+
+
+def is_doubtful(ticker: str, unit: str) -> bool:
+    """A small letter marks a fraction, and a listing abroad that names no unit may be quoted in one."""
+    return unit not in _FRACTIONS and not unit.isupper() and bool(unit or "." in ticker)
