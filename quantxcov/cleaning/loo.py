@@ -9,6 +9,9 @@ from quantxcov.cleaning.modes import Complexes, Modes, non_increasing
 BANDWIDTH = 1.5
 # Past this many modes, the fast path evaluates L at modes this many bandwidths apart, and interpolates.
 _MANY_MODES, _NODE_SPACING = 32, 0.2
+# The shortcuts fail where the variances of the modes' scores span the first factor, or the second if most
+# dates are also quieter than `_QUIET` of the mean; and where one date has this share of all the products.
+_WIDEST_SPAN, _WIDE_SPAN, _QUIET, _ONE_DATE = 1e5, 100, 0.1, 0.95
 
 
 def leave_one_out(modes: Modes, *, centred: bool = False, fast: bool = False) -> Floats:
@@ -32,6 +35,25 @@ def leave_one_out(modes: Modes, *, centred: bool = False, fast: bool = False) ->
     # Smoothing once more shows how much one pass takes, and that is added back: Tukey's twicing.
     ratios = 2 * smoothed - at_all_modes(smoothed) @ kernel / h
     return _monotone_and_positive(s * at_all_modes(ratios), s)
+
+
+def shortcuts_fail(modes: Modes) -> bool:
+    """Whether single precision or interpolation would be used, and would lose the weak modes.
+
+    That happens when a few dates or directions carry the window: after a change of scale, an outlier, or in
+    levels that trend. A forecast divides by each mode's variance, so it magnifies what is lost.
+    """
+    if modes.factor_scores.dtype == np.float64 and len(modes.singular_values) <= _MANY_MODES:
+        return False
+    for scores, norms in ((modes.factor_scores, modes.factor_norms), (modes.asset_scores, modes.asset_norms)):
+        variances = np.vecdot(scores.T, scores.T)
+        most, least = variances.max(), variances.min()
+        if most > _WIDEST_SPAN * least:
+            return True
+        if most > _WIDE_SPAN * least and 2 * np.count_nonzero(norms < _QUIET * norms.mean()) > len(norms):
+            return True
+    products = modes.factor_norms * modes.asset_norms
+    return bool(products.max() > _ONE_DATE * products.sum())
 
 
 def left_out_function(modes: Modes, z: Complexes, divisor: float) -> Complexes:

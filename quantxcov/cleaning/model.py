@@ -1,7 +1,7 @@
 """One cleaned fit, as arrays: the form that rolling windows work with."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import TypeAlias
@@ -12,8 +12,8 @@ import pandas as pd
 from quantxcov._checks import check_count
 from quantxcov._typing import Floats, Mask
 from quantxcov.cleaning.cv import cross_validate
-from quantxcov.cleaning.loo import leave_one_out
-from quantxcov.cleaning.modes import Modes, decompose
+from quantxcov.cleaning.loo import leave_one_out, shortcuts_fail
+from quantxcov.cleaning.modes import Modes, Side, decompose
 from quantxcov.cleaning.preparation import Scaling, Window, reciprocal
 from quantxcov.cleaning.rie import algorithm_1, algorithm_2
 from quantxcov.cleaning.settings import Settings
@@ -67,7 +67,7 @@ class Model:
 
 
 def fit_model(window: Window, settings: Settings, *, fast: bool = False) -> Model:
-    """`fast` takes shortcuts that keep the cleaned values within 0.5% of s_1, and rounding for few modes."""
+    """`fast` takes shortcuts, unless the window is one on which they lose their accuracy."""
     u, s, v = decompose(window.matrix, fast=fast)
     live = np.count_nonzero(s)
     cleaned, score_variances = np.zeros(len(s)), np.zeros(len(s))
@@ -75,6 +75,9 @@ def fit_model(window: Window, settings: Settings, *, fast: bool = False) -> Mode
         modes = Modes(
             s[:live].copy(), u[:, :live], v[:, :live], window.weights, window.factors, window.returns
         )
+        if fast and settings.method == "loo" and shortcuts_fail(modes):
+            plain = replace(window, factors=Side(modes.factors), returns=Side(modes.returns))
+            return fit_model(plain, settings)
         scores = modes.factor_scores
         score_variances[:live] = np.vecdot(scores.T, scores.T) / len(scores)
         cleaned[:live] = _cleaned_values(modes, settings, fast)

@@ -1,6 +1,7 @@
 """The shortcuts of a walk against the plain float64 formulas."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,46 @@ def test_the_fast_path_stays_near_the_plain_formula(trouble, factors, assets):
         x, y = (x + 1e4) * np.logspace(-30, 30, factors), y * np.logspace(-8, 0, assets)
     tolerances = {} if factors < 30 else {"values": 0.005, "ratios": 0.002}
     assert_close(x, y, 400, 10, **tolerances)
+
+
+def rescaled(table, rows, factor, columns=slice(None)):
+    table = table.copy()
+    table.iloc[rows, columns] *= factor
+    return table
+
+
+LATER = slice(140, None)
+LOPSIDED = {
+    "factors shrink": lambda x, y: (rescaled(x, LATER, 1e-4), y),
+    "factors shrink a little": lambda x, y: (rescaled(x, LATER, 0.03), rescaled(y, LATER, 0.03)),
+    "half of them shrink": lambda x, y: (rescaled(x, LATER, 1e-5, slice(None, None, 2)), y),
+    "factors grow": lambda x, y: (rescaled(x, LATER, 1e4), y),
+    "returns shrink": lambda x, y: (x, rescaled(y, LATER, 1e-4)),
+    "levels trend": lambda x, y: (np.exp((0.2 + 0.02 * x).cumsum()), y),
+    "a wild date": lambda x, y: (rescaled(x, 140, 100), rescaled(y / 10, 141, 100)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
+@pytest.mark.parametrize("trouble", LOPSIDED)
+@pytest.mark.parametrize(("factors", "assets"), [(64, 56), (12, 300)])
+def test_a_window_that_a_few_dates_or_directions_carry_keeps_its_accuracy(trouble, factors, assets):
+    x, y = LOPSIDED[trouble](*qx.simulated_market(275, factors, assets)[:2])
+    fast, plain = (qx.walk_forward(x, y, 130, 9, exact=exact) for exact in (False, True))
+    misses = (fast.cleaned_singular_values - plain.cleaned_singular_values).abs().max(axis=1)
+    assert (misses <= 0.005 * plain.singular_values[1]).all()
+    assert np.linalg.norm(fast.forecasts - plain.forecasts) <= 0.02 * np.linalg.norm(plain.forecasts)
+
+
+def test_fat_tails_a_market_mode_and_random_walks_keep_the_shortcuts(monkeypatch):
+    x, y = qx.simulated_market(300, 60, 70, factor_correlation=0.8)[:2]
+    sizes = np.random.default_rng(0).standard_t(5, (300, 1))
+    monkeypatch.setattr(
+        "quantxcov.cleaning.modes._by_svd", lambda matrix: pytest.fail("it went the slow way")
+    )
+    for factors, returns in ((x, y), (x * sizes, y * sizes), (x.cumsum(), y)):
+        with warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
+            qx.walk_forward(factors, returns, 200, 20)
 
 
 def test_sums_do_not_drift_over_25000_dates():
