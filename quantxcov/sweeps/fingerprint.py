@@ -1,48 +1,56 @@
-"""A hash of a value that changes whenever its behaviour could, and is the same in every process."""
+"""A hash of a value that changes whenever its behaviour could, and is the same in every process.
 
-import dis
+A user's code and data are read. A library's code is known by its name, and only if `purity` lists it.
+"""
+
+import builtins
+import datetime as dt
 import hashlib
 import sys
-import sysconfig
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
-from pathlib import PurePath
-from types import CodeType, FunctionType, MappingProxyType, MemberDescriptorType, MethodType, ModuleType
+from types import (
+    BuiltinMethodType,
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MemberDescriptorType,
+    MethodType,
+    ModuleType,
+)
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from quantxcov.trading.snapshot import instructions
+from quantxcov.sweeps.bytecode import uses_of
+from quantxcov.sweeps.purity import (
+    CLOCK_WORDS,
+    has_pure_parts,
+    is_library,
+    is_pure,
+    is_pure_attribute,
+    is_pure_module,
+)
 
-# Code in these, and in Python's own library, is known by its name and their versions. Any other is read.
-LIBRARIES = {
-    "quantxcov": None,
-    "numpy": "numpy",
-    "pandas": "pandas",
-    "scipy": "scipy",
-    "cvxpy": "cvxpy",
-    "sklearn": "scikit-learn",
-    "statsmodels": "statsmodels",
-}
-# Code that uses these names, or one like read_csv, may depend on what no hash of it can see.
-_OUTSIDE = {"open", "eval", "exec", "globals", "__import__", "import_module", "modules", "environ", "getenv"}
-_OUTSIDE |= {"load", "loadtxt", "genfromtxt", "fromfile", "memmap", "urlopen", "download", "connect", "input"}
-_OUTSIDE |= {"now", "today"}
-# Entries of a class or a module that say where it was defined, or that Python derives from the others.
+# Entries of a class that say where it was defined, or that Python derives from the others.
 _INCIDENTAL = {"__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__"}
-_INCIDENTAL |= {"__dataclass_fields__", "__dataclass_params__", "_abc_impl", "__warningregistry__"}
-_INCIDENTAL |= {"__annotations__", "__annotate_func__", "__annotations_cache__", "__builtins__", "__cached__"}
-_INCIDENTAL |= {"__name__", "__file__", "__loader__", "__package__", "__path__", "__spec__"}
-_ATOMS = (type(None), type(...), bool, int, float, complex, str, bytes)
+_INCIDENTAL |= {"__dataclass_fields__", "__dataclass_params__", "_abc_impl", "__hash__"}
+_INCIDENTAL |= {"__annotations__", "__annotate_func__", "__annotations_cache__"}
+_ATOMS = (type(None), type(...), type(NotImplemented), bool, int, float, complex, str, bytes)
 _HEAP_TYPE = 1 << 9
-_UFUNC_HOMES = ("numpy", "scipy.special")
+# Modules with objects that do not know their own names, such as `norm`, `r_` and the ufuncs.
+_CATALOGUES = ("numpy", "pandas", "scipy.special", "scipy.stats")
+_ZONES = ("datetime", "zoneinfo", "pytz", "dateutil")
+_ABSENT = object()
 
 
 def fingerprint(value: object) -> str | None:
-    """None if any part of the value cannot be read, so that it is never taken for another."""
+    """None if any part cannot be read or may not be pure, so that it is never taken for another value."""
     try:
-        return _Reader().digest(value).hex()
+        with warnings.catch_warnings(action="ignore"):  # a module may warn of a name that is only looked at
+            return _Reader().whole(value).hex()
     except Exception:
         return None
 
@@ -52,9 +60,26 @@ class _Reader:
         # Each value is kept, so that its id is not given to another.
         self._seen: dict[int, tuple[object, bytes]] = {}
         self._depth = 0
+        self._modules: list[ModuleType] = []
+        self._attributes: set[str] = set()
+
+    def whole(self, value: object) -> bytes:
+        """A module can be passed around, so any attribute that any of the code names may be taken from it."""
+        digests, done = [self.digest(value)], set[tuple[int, str]]()
+        while pairs := {(at, name) for at in range(len(self._modules)) for name in self._attributes} - done:
+            for at, name in sorted(pairs):
+                member = _ABSENT if hasattr(ModuleType, name) else getattr(self._modules[at], name, _ABSENT)
+                if member is not _ABSENT:
+                    digests.append(self.digest((self.digest(self._modules[at]), name, member)))
+            done |= pairs
+        if not all(map(is_pure_attribute, self._attributes)):
+            raise LookupError("an attribute reaches outside the function")
+        return self.digest(digests)
 
     def digest(self, value: Any) -> bytes:
         if type(value) in _ATOMS:
+            if type(value) is str and value in CLOCK_WORDS:
+                raise LookupError(f"{value} may be parsed as a date")
             return hashlib.sha256(repr(value).encode()).digest()
         if id(value) not in self._seen:
             # Until it is done, a value that refers to itself finds this.
@@ -77,44 +102,96 @@ class _Reader:
             return ["set", *sorted(map(self.digest, value))]
         if kind in (np.ndarray, pd.DataFrame, pd.Series) or isinstance(value, pd.Index):
             return [kind.__name__, *_data_parts(value)]
-        if isinstance(value, PurePath):
-            raise LookupError("a file can change")
+        if isinstance(value, dt.tzinfo) and kind.__module__.partition(".")[0] in _ZONES:
+            return ["zone", repr(value)]
+        if isinstance(value, ModuleType):
+            return self._module_parts(value)
         if name := _library_name(value):
-            _stay_inside(name.rpartition(".")[2])
+            if not is_pure(value):
+                raise LookupError(f"{name} may reach outside")
             return [name]
-        return _code_parts(value)
+        if isinstance(value, FunctionType):
+            closure = [cell.cell_contents for cell in value.__closure__ or ()]
+            own = value.__name__, value.__defaults__, value.__kwdefaults__, closure
+            return ["function", *own, *self._function_parts(value)]
+        if isinstance(value, BuiltinMethodType):
+            self._attributes.add(value.__name__)
+            return ["method", value.__name__, value.__self__]
+        return _code_parts(value) or self._object_parts(value)
+
+    def _module_parts(self, module: ModuleType) -> list[Any]:
+        """Its members are read last, when all the names in use are known."""
+        if is_library(module) and not has_pure_parts(module.__name__):
+            raise LookupError(f"{module.__name__} reaches outside")
+        self._modules.append(module)
+        return ["module", module.__name__ if is_library(module) else len(self._modules)]
+
+    def _function_parts(self, function: FunctionType) -> Iterator[object]:
+        space, code = function.__globals__, function.__code__
+        home = sys.modules.get(space.get("__name__", ""))
+        if home is not None and vars(home) is space and is_library(home) and code.co_filename != "<string>":
+            # A wrapper or a closure that a library made: only what it holds is the user's.
+            if not is_pure_module(home.__name__):
+                raise LookupError(f"{function.__name__} may reach outside")
+            yield home.__name__, code.co_qualname, code.co_firstlineno
+            return
+        uses = uses_of(function)
+        self._attributes |= uses.attributes
+        yield code, vars(function), uses.imports
+        for name in uses.variables:
+            if (value := space.get(name, vars(builtins).get(name, _ABSENT))) is not _ABSENT:
+                yield f"global {name}", value
+
+    def _object_parts(self, value: Any) -> list[Any]:
+        """Any other object is what pickle would rebuild it from."""
+        kind, recipe = type(value), value.__reduce_ex__(4)
+        if isinstance(
+            recipe, str
+        ):  # a name only, which says nothing unless it wraps a function, as caches do
+            return [kind, value.__wrapped__]
+        maker, *parts = (list(part) if isinstance(part, Iterator) else part for part in recipe)
+        if maker is getattr:  # a method of a compiled class
+            self._attributes.add(parts[0][1])
+            return ["method", *parts]
+        if kind is np.random.Generator:
+            return [kind, value.bit_generator.state]
+        if _library_name(kind):
+            return ["object", kind, _library_name(maker) or maker, parts]
+        # A user's class may leave out of its pickle what it still reads.
+        return ["object", kind, _library_name(maker) or maker, parts, object.__getstate__(value)]
 
 
 def _data_parts(data: Any) -> list[Any]:
+    if isinstance(data, np.ndarray):
+        if data.dtype.hasobject:
+            return [data.shape, data.tolist()]
+        return [data.shape, str(data.dtype), hashlib.sha256(data.tobytes()).digest()]
+    # A table also carries its `attrs`, and whatever a user has set on it.
+    carried = getattr(data, "attrs", None), {key: item for key, item in vars(data).items() if key[0] != "_"}
     if isinstance(data, pd.DataFrame):
-        return [
-            data.index,
-            data.columns,
-            *((str(column.dtype), column.to_numpy()) for _, column in data.items()),
-        ]
+        return [carried, data.index, data.columns, *(_values(column) for _, column in data.items())]
     if isinstance(data, pd.Series):
-        return [data.index, data.name, data.to_frame()]
-    if isinstance(data, pd.Index):
-        return [list(data.names), str(data.dtype), data.to_numpy()]
-    if data.dtype.hasobject:
-        return [data.shape, data.tolist()]
-    return [data.shape, str(data.dtype), hashlib.sha256(data.tobytes()).digest()]
+        return [carried, data.index, data.name, _values(data)]
+    return [carried, list(data.names), getattr(data, "freqstr", None), _values(data)]
 
 
-def _code_parts(value: Any) -> list[Any]:
-    if isinstance(value, FunctionType):
-        closure = [cell.cell_contents for cell in value.__closure__ or ()]
-        defaults = value.__defaults__, value.__kwdefaults__
-        return ["function", value.__code__, defaults, closure, vars(value), *_globals_used(value)]
+def _values(column: Any) -> list[Any]:
+    kind = column.dtype
+    order = [kind.categories, kind.ordered] if isinstance(kind, pd.CategoricalDtype) else []
+    return [str(kind), column.to_numpy(), *order]
+
+
+def _code_parts(value: Any) -> list[Any] | None:
     if isinstance(value, CodeType):
         counts = value.co_argcount, value.co_posonlyargcount, value.co_kwonlyargcount, value.co_flags
         names = value.co_names, value.co_varnames, value.co_freevars
-        return ["code", value.co_code, value.co_exceptiontable, value.co_consts, counts, names]
-    if isinstance(value, type | ModuleType):
-        if isinstance(value, type) and not value.__flags__ & _HEAP_TYPE:
+        # As text, since a variable may be called "today".
+        return ["code", value.co_code, value.co_exceptiontable, value.co_consts, counts, repr(names)]
+    if isinstance(value, type):
+        if not value.__flags__ & _HEAP_TYPE:
             raise LookupError("compiled code cannot be read")
         entries = [(name, entry) for name, entry in vars(value).items() if name not in _INCIDENTAL]
-        return ["namespace", type(value), getattr(value, "__bases__", ()), *entries]
+        return ["class", value.__name__, type(value), value.__bases__, *entries]
     if isinstance(value, MethodType):
         return ["method", value.__func__, value.__self__]
     if isinstance(value, property):
@@ -125,62 +202,21 @@ def _code_parts(value: Any) -> list[Any]:
         return [type(value), value.__func__]
     if isinstance(value, MemberDescriptorType):
         return ["slot", value.__name__]
-    # Any other object is what pickle would rebuild it from.
-    recipe = value.__reduce_ex__(4)
-    if isinstance(recipe, str):  # a name only, which says nothing unless it wraps a function, as caches do
-        return [type(value), value.__wrapped__]
-    parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
-    # A user's class may leave out of its pickle what it still reads.
-    return [
-        "object",
-        type(value),
-        parts,
-        None if _library_name(type(value)) else getattr(value, "__dict__", 0),
-    ]
-
-
-def _globals_used(function: FunctionType) -> Iterator[object]:
-    home = sys.modules.get(function.__globals__.get("__name__", ""))
-    if home is not None and vars(home) is function.__globals__ and _is_library(home):
-        yield home
-        return
-    for step in instructions(function.__code__):
-        name = step.argval
-        if step.opcode not in dis.hasname:
-            continue
-        _stay_inside(name)
-        if step.opname == "IMPORT_NAME" and name.partition(".")[0] not in (*LIBRARIES, "math"):
-            raise LookupError(f"{name} is not known until the function runs")
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
-            yield name, function.__globals__[name]
-
-
-def _stay_inside(name: str) -> None:
-    if name in _OUTSIDE or name.startswith("read_"):
-        raise LookupError(f"{name} reaches outside the function")
+    return None
 
 
 def _library_name(value: Any) -> str | None:
-    """The full name of a library's module, class or function."""
-    if isinstance(value, ModuleType):
-        return f"module {value.__name__}" if _is_library(value) else None
-    if isinstance(value, np.ufunc):
-        known = any(getattr(sys.modules.get(home), value.__name__, None) is value for home in _UFUNC_HOMES)
-        return f"ufunc {value.__name__}" if known else None
+    """The full name of a library's class, function or ready-made object."""
     home, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
-    if not (isinstance(home, str) and isinstance(name, str) and _is_library(sys.modules.get(home))):
-        return None
-    found: object = sys.modules[home]
-    for step in name.split("."):
-        found = getattr(found, step, None)
-    is_compiled_type = isinstance(value, type) and not value.__flags__ & _HEAP_TYPE
-    return f"global {home}.{name}" if found is value or is_compiled_type else None
-
-
-def _is_library(module: ModuleType | None) -> bool:
-    if module is None:
-        return False
-    package, file = module.__name__.partition(".")[0], getattr(module, "__file__", None)
-    if package in sys.stdlib_module_names:  # unless it is a user's file of the same name
-        return file is None or file.startswith((sysconfig.get_path("stdlib"), sys.base_exec_prefix))
-    return package in LIBRARIES
+    if isinstance(home, str) and isinstance(name, str) and is_library(sys.modules.get(home)):
+        found: object = sys.modules[home]
+        for step in name.split("."):
+            found = getattr(found, step, None)
+        if found is value or (isinstance(value, type) and not value.__flags__ & _HEAP_TYPE):
+            return f"{home}.{name}"
+    if type(value).__module__.partition(".")[0] in ("numpy", "pandas", "scipy"):
+        for home in _CATALOGUES:
+            members = vars(sys.modules[home]) if home in sys.modules else {}
+            if names := [name for name, member in members.items() if member is value]:
+                return f"{home}.{names[0]}"
+    return None

@@ -34,8 +34,9 @@ class Runner:
             unknown := [trial.cell for trial in trials if trial.cell not in self._store.keys]
         ):
             self.notes.append(
-                f"{name_cells(unknown)}: not kept for resuming, since a function reads files, imports as it "
-                "runs, or holds something that cannot be checked for changes."
+                f"{name_cells(unknown)}: not kept for resuming, since a function uses something that "
+                "cannot be checked for changes, such as a file, a clock or an unfamiliar library. Work such "
+                "values out before the sweep."
             )
 
     def complete(self, workers: Workers | None) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from quantxcov import _version
 from quantxcov._output import write_files
 from quantxcov.sweeps.execution import Outcome, Outcomes
-from quantxcov.sweeps.fingerprint import LIBRARIES, fingerprint
+from quantxcov.sweeps.fingerprint import fingerprint
 from quantxcov.sweeps.layout import SharedInputs, Trial
+from quantxcov.sweeps.purity import LIBRARIES
 from quantxcov.trading.standing import Standing
 
 FORMAT = 2

@@ -1,5 +1,4 @@
 import json
-import threading
 from dataclasses import replace
 
 import pandas as pd
@@ -8,9 +7,10 @@ import pytest
 import quantxcov as qx
 from quantxcov import _version
 from quantxcov.errors import OutputError
+from quantxcov.forecast.settings import PANEL_SETTINGS
 from quantxcov.sweeps import runner, sweep
 from quantxcov.sweeps.fingerprint import fingerprint
-from quantxcov.trading.strategy_file import load_strategy
+from quantxcov.trading.strategy_file import load_strategy, shipped
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 
@@ -176,14 +176,148 @@ def test_a_fingerprint_follows_all_that_a_function_can_reach(tmp_path):
         assert fingerprint(loaded(tmp_path, old, new)) not in (None, original), old
 
 
+IMPORTS = """
+import argparse, collections, configparser, dataclasses, datetime, enum, functools, glob, itertools, math
+import operator, os, pathlib, random, shelve, sqlite3, subprocess, sys, threading, time, typing, warnings
+import cvxpy as cp, numpy as np, pandas as pd, scipy, scipy.io, quantxcov as qx
+from scipy import linalg, optimize, stats
+from scipy.stats import norm
+from sklearn.covariance import LedoitWolf
+"""
+
+
+def rule_of(line):
+    """From "what the script does first | the rule's body"."""
+    before, _, body = line.rpartition(" | ")
+    exec(f"{IMPORTS}{before}\ndef rule(d): {body}", space := {"__name__": "mine"})
+    return space["rule"]
+
+
 @pytest.mark.parametrize(
-    "body",
-    ["open('a')", "pd.read_csv('a')", "globals()['LIMIT']", "import mine", "return LOCK", "return READ"],
+    "line",
+    [
+        "open('a')",
+        "pd.read_csv('a')",
+        "pd.ExcelFile('a').parse()",
+        "pd.HDFStore('a')['b']",
+        "np.fromregex('a', 'b', float)",
+        "np.lib.format.open_memmap('a')",
+        "scipy.io.loadmat('a')",
+        "from scipy.io import mmread; mmread('a')",
+        "import numpy as other; other.loadtxt('a')",
+        "other = np; other.fromfile('a')",
+        "getattr(pd, 'read_' + d.kind)('a')",
+        "getattr(np, 'loadtxt')('a')",
+        "operator.methodcaller('loadtxt', 'a')(np)",
+        "qx.read_table('a')",
+        "qx.load_strategy('a')",
+        "qx.download('A')",
+        "import mine",
+        "from . import math",
+        "globals()['LIMIT']",
+        "rule.__globals__['LIMIT']",
+        "sys.argv[1]",
+        "argparse.ArgumentParser().parse_args()",
+        "os.path.getmtime('a')",
+        "glob.glob('*')",
+        "pathlib.Path('a').exists()",
+        "shelve.DbfilenameShelf('a')",
+        "sqlite3.Connection('a')",
+        "subprocess.check_output('a')",
+        "pd.options.display.precision",
+        "pd.get_option('a')",
+        "time.time()",
+        "datetime.datetime.utcnow()",
+        "d.date.today()",
+        "pd.Timestamp('now')",
+        "np.datetime64('today')",
+        "random.random()",
+        "np.random.normal()",
+        "np.random.default_rng().normal()",
+        "np.random.default_rng(None).normal()",
+        "norm.rvs()",
+        "optimize.differential_evolution(d.f, d.bounds)",
+        "d.history.sample(5)",
+        "d.history.query('a > @LIMIT')",
+        "hash(d.assets[0])",
+        "X = threading.Lock() | X",
+        "X = pd.read_csv | X",
+        "X = functools.partial(np.loadtxt, 'a') | X()",
+        "X = configparser.ConfigParser() | X.read('a')",
+        "X = os.environ | X['A']",
+        "X = os.environ.get | X('A')",
+        "X = datetime.datetime.utcnow | X()",
+        "X = pd.Series([1]).sample | X()",
+        "X = np.random.rand | X()",
+        "X = np.frompyfunc(os.getenv, 1, 1) | X('A')",
+        "X = np.vectorize(os.path.getsize) | X('a')",
+        "X = pathlib.Path('a') | X",
+        "X = {'library': np} | X['library'].loadtxt('a')",
+        "X = functools.cache(lambda: time.time()) | X()",
+    ],
 )
-def test_what_cannot_be_read_has_no_fingerprint(body):
-    space = {"LOCK": threading.Lock(), "READ": pd.read_csv}
-    exec(f"def f(): {body}", space)
-    assert fingerprint(space["f"]) is None
+def test_what_may_reach_outside_has_no_fingerprint(line):
+    assert fingerprint(rule_of(line)) is None
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "np.where(d.eligible, np.clip(d.expected_returns, -np.inf, 7), np.nan) / np.abs(d.amounts).sum()",
+        "np.linalg.solve(np.cov(d.x) + np.eye(7), np.nan_to_num(np.r_[np.zeros(2), np.nanmean(d.x)]))",
+        "np.argsort(np.array(d.x, np.float64))[:7], np.quantile, np.unique, np.diag, np.outer, np.einsum",
+        "pd.Series(d.x, d.assets).rank().rolling(7).mean().fillna(0), pd.concat, pd.isna, pd.qcut, pd.NaT",
+        "today = d.date; today > pd.Timestamp('2007') - pd.Timedelta(days=1) + pd.offsets.BDay()",
+        "sorted(zip(range(7), map(math.sqrt, d.x))), print(len(d.x)), warnings.warn('a'), ValueError",
+        "norm.cdf(stats.rankdata(d.x) / 7), linalg.eigh, optimize.minimize, scipy.special.expit, LedoitWolf",
+        "w = cp.Variable(7); cp.Problem(cp.Maximize(cp.sum(w)), [cp.norm1(w) <= 1]).solve(cp.CLARABEL)",
+        "import numpy as other; from scipy.special import softmax; softmax(other.ones(7))",
+        "7 * qx.rules.MeanVariance(risk=qx.risk.Factor(2), constraints=[qx.constraints.MaxGross(1)])(d)",
+        "getattr(d, 'last', 7), collections.deque, itertools.product, functools.reduce(operator.mul, d.x)",
+        "np.random.default_rng(7).normal()",
+        "X = np.random.default_rng(7) | X.normal()",
+        "X = float(len(sys.argv) + 7) | X",
+        "X = argparse.Namespace(size=7) | X.size",
+        "X = collections.namedtuple('X', 'size')(7) | X.size",
+        "X = enum.IntEnum('X', {'LONG': 7}) | X.LONG",
+        "X = dataclasses.make_dataclass('X', ['size'], frozen=True, slots=True)(7) | X.size",
+        "class X(qx.rules.Rule):\n def __init__(s): super().__init__(); s.on = np.True_, np.ones(7) | X()",
+        "X = {'size': 7}.get | X('size')",
+        "X = datetime.date(2007, 1, 1), np.float32(1), slice(1), range(2) | X",
+        "X = pd.Timestamp('2007', tz='Asia/Tokyo'), pd.Period('2001'), pd.offsets.MonthEnd() | X",
+        "X = pd.Series(1.0, pd.date_range('2007', periods=2, tz='Asia/Tokyo')) | X",
+        "X = pd.DataFrame(); X.attrs['size'] = 7 | X.attrs['size']",
+        "X = pd.Series([1]); X.attrs['size'] = 7 | X.attrs['size']",
+        "X = pd.DataFrame(); X.tilt = 7 | X.tilt",
+        "X = pd.Series(pd.Categorical([1], [1, 7])) | X.cat.categories",
+        "X = pd.date_range('2001', periods=1, freq='7D') | X.shift(1)",
+    ],
+)
+def test_a_pure_rule_has_a_fingerprint_that_follows_its_values(line):
+    first, again, other = (fingerprint(rule_of(text)) for text in (line, line, line.replace("7", "8")))
+    assert first == again
+    assert None not in (first, other)
+    assert first != other
+
+
+def test_a_rule_that_reads_the_command_line_is_run_again(tmp_path, monkeypatch):
+    strategy, sizes = replace(BASE, rule=rule_of("return d.eligible * float(sys.argv[0])")), []
+    for size in ("0.1", "0.2"):
+        monkeypatch.setattr("sys.argv", [size])
+        sizes.append(run(tmp_path, strategy=strategy).table["volatility"].iloc[0])
+    assert sizes[1] == pytest.approx(2 * sizes[0])
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_a_shipped_strategy_has_a_fingerprint(name):
+    strategy = load_strategy(shipped()[name])
+    assert fingerprint(replace(strategy, **PANEL_SETTINGS)) is not None
+
+
+def test_data_in_a_time_zone_and_with_volumes_is_reused(tmp_path):
+    x, y = (table.tz_localize("Asia/Tokyo") for table in (X, Y))
+    changes = {"factors": x, "returns": y, "costs": qx.Costs(volumes=1e9 + 0 * y, capital=1e6)}
+    assert [run(tmp_path, **changes).reused for _ in range(2)] == [0, 2]
 
 
 def test_our_own_rules_have_fingerprints():
