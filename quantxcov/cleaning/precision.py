@@ -42,23 +42,15 @@ def ledoit_wolf_share(scores: Floats, *, floor: bool = False) -> float:
     With `floor` it is at least q^2 / (1 + q^2), for q assets to a date. The formula minimises the error of
     the matrix, where a market mode dominates. The inverse needs more once q nears 1.
     """
-    share = _share_by_dates(scores) if scores.shape[1] > len(scores) else _share_by_assets(scores)
-    aspect = scores.shape[1] / len(scores)
+    share, aspect = _share(scores), scores.shape[1] / len(scores)
     return max(share, aspect**2 / (1 + aspect**2)) if floor else share
 
 
-def _share_by_assets(scores: Floats) -> float:
-    from sklearn import config_context
-    from sklearn.covariance import ledoit_wolf_shrinkage
-
-    with config_context(assume_finite=True, skip_parameter_validation=True):
-        return float(np.clip(ledoit_wolf_shrinkage(scores, assume_centered=True), 0, 1))
-
-
-def _share_by_dates(scores: Floats) -> float:
-    """The same from the products of dates. scikit-learn forms those of assets, in quadratic time."""
-    (dates, assets), gram = scores.shape, scores @ scores.T
+def _share(scores: Floats) -> float:
+    """From the smaller Gram matrix. scikit-learn's forms that of the assets, in quadratic time."""
+    dates, assets = scores.shape
+    gram = scores @ scores.T if assets > dates else scores.T @ scores
     norm = np.vdot(gram, gram) / dates**2
     distance = norm - (np.trace(gram) / dates) ** 2 / assets
-    error = (np.square(gram.diagonal()).mean() - norm) / dates
-    return float(np.clip(error / distance, 0, 1)) if distance > 0 else 0.0
+    error = (np.square(np.vecdot(scores, scores)).mean() - norm) / dates
+    return float(np.clip(error / distance, 0, 1)) if distance > 0 and assets > 1 else 0.0
