@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +17,12 @@ with suppress(ImportError, AttributeError):
     from hypothesis.internal.conjecture import providers
 
     providers._get_local_constants = lambda none=providers._local_constants: none
+
+
+def pytest_collection_finish():
+    # Full collections would spend a twelfth of the run on walking the libraries that are loaded.
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 200)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,3 +1,7 @@
+import subprocess
+from functools import cache
+from types import SimpleNamespace
+
 import numpy as np
 
 from backtests import speed
@@ -6,6 +10,10 @@ from backtests import speed
 def test_the_quick_benchmark_measures_every_part(tmp_path, monkeypatch):
     for library in ("OMP", "OPENBLAS", "MKL"):  # the benchmark sets these; have them put back
         monkeypatch.setenv(f"{library}_NUM_THREADS", "1")
+    # Each start of Python takes seconds, and a second one only times it better.
+    once = cache(lambda *command, **options: subprocess.run(command, **options))
+    starts = SimpleNamespace(run=lambda command, **options: once(*command, **options))
+    monkeypatch.setattr(speed, "subprocess", starts)
     table = speed.main(["--quick", "--out", str(tmp_path)])
     assert len(table) == 8
     np.testing.assert_allclose(table.ratio, table.ours / table.against)

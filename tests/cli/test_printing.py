@@ -17,8 +17,10 @@ import pytest
         ("weights", "target.csv", True),
     ],
 )
-def test_results_are_saved_when_nobody_reads_the_output(cli, command, saved, with_stderr):
+def test_results_are_saved_when_nobody_reads_the_output(cli, monkeypatch, command, saved, with_stderr):
     line = f"{command} --returns returns.csv --factors factors.csv --window 100 --out"
+    # Only the table of this run is looked at, and drawing takes seconds.
+    monkeypatch.setattr("quantxcov.report.html.render", lambda result, sheet: "")
     cli(line, "read")
     reading, writing = os.pipe()
     os.close(reading)  # as `| head` does once it has its lines
