@@ -19,6 +19,11 @@ with suppress(ImportError, AttributeError):
     providers._get_local_constants = lambda none=providers._local_constants: none
 
 
+def pytest_collection_modifyitems(items):
+    # The longest test would come near the end, and leave the other worker idle.
+    items.sort(key=lambda item: item.path.name != "test_random_calendars.py")
+
+
 def pytest_collection_finish():
     # Full collections would spend a twelfth of the run on walking the libraries that are loaded.
     gc.freeze()

@@ -31,3 +31,5 @@ def download(
         f"{show_date(prices.index[-1])}, to {out}: prices.csv (as quoted), volumes.csv (in shares), and in "
         "money traded_value.csv (for --volumes) and order_prices.csv (for --order-prices)."
     )
+    if not prices.equals(quotes.order_prices):
+        say("Some of prices.csv is in pence, cents or the like. For orders, give order_prices.csv too.")

@@ -42,7 +42,7 @@ def test_weights_gives_the_backtests_last_row_and_the_trades(cli):
 
 def test_download_writes_files_that_backtest_reads(cli, yahoo):
     prices = pd.DataFrame({name: yahoo.add(name) for name in ("ZZ", "AA")})
-    cli("download ZZ AA --start 2021 --out data")
+    assert "pence" not in cli("download ZZ AA --start 2021 --out data").stdout
     np.testing.assert_allclose(qx.read_table("data/prices.csv"), prices.loc["2021":])
     line = "backtest --prices data/prices.csv --volumes data/traded_value.csv --capital 1e7 --window 300"
     assert (
@@ -54,7 +54,7 @@ def test_download_writes_files_that_backtest_reads(cli, yahoo):
 
 def test_download_writes_money_in_pounds_and_prices_in_pence(cli, yahoo):
     pence = yahoo.add("BP.L", currency="GBp")
-    assert "in pence" in cli("download BP.L --out data").stderr
+    assert "in pence" in cli("download BP.L --out data").stdout
     for name, expected in {"prices": pence, "order_prices": pence / 100, "traded_value": pence * 1e4}.items():
         np.testing.assert_allclose(qx.read_table(f"data/{name}.csv")["BP.L"], expected)
 

@@ -74,8 +74,12 @@ def differences(stored, fresh):
 
 
 @pytest.fixture(scope="module")
-def client():
+def client(tmp_path_factory):
+    path = tmp_path_factory.mktemp("kernel") / "fewer_collections.ipynb"
+    cell = nbformat.v4.new_code_cell("import gc; gc.set_threshold(*gc.get_threshold()[:2], 200)")
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell]), path)
     with refresh.kernel() as client:
+        refresh.run(path, client)
         yield client
 
 
