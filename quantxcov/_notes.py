@@ -36,6 +36,9 @@ ROUTINE = (
     "took {} of each ticker, and left out the other fields.",
     "took {} times the volume for the value traded.",
     "dropped {}, as asked ({}).",
+    # Yahoo.
+    "Yahoo's prices of {} are in pence, cents or the like. The traded value and the order prices are in "
+    "whole units of the currency.",
     # Holdings.
     "weights with a % sign were divided by 100.",
     "left out cash: {}.",

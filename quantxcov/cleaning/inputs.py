@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from quantxcov._foreign import as_pandas, is_polars
 from quantxcov._words import name_some
 from quantxcov.cleaning.settings import MINIMUM_ROWS
 from quantxcov.errors import DataWarning, InputError
@@ -16,6 +17,10 @@ Table: TypeAlias = "pd.DataFrame | pd.Series[float] | ArrayLike"
 
 def as_frame(table: Table, name: str) -> pd.DataFrame:
     """A float frame with unique columns and no infinity. One dimension is one column."""
+    if is_polars(table):
+        frame = pd.DataFrame(as_pandas(table))
+        dates = frame.select_dtypes(["datetime", "datetimetz"]).columns
+        table = frame.set_index(dates[0]) if len(dates) else frame
     try:
         frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)  # type: ignore[arg-type]
     except (TypeError, ValueError) as error:

@@ -169,9 +169,7 @@ class ReturnOptions:
             return Data(market.returns, market.factors, truth=market)
         if self.tickers is not None:
             quotes = self.yahoo.download(self.tickers)
-            return Data(
-                to_returns(quotes.prices), volumes=quotes.prices * quotes.volumes, prices=quotes.prices
-            )
+            return Data(to_returns(quotes.prices), volumes=quotes.traded_value, prices=quotes.order_prices)
         path = self.returns or self.prices
         assert path is not None
         table = replace(self.reading, transform=False).read(path)

@@ -67,7 +67,7 @@ class TearSheet(_shown.Shown):
         by_year = periods.groupby(level=0)
         excess = (periods["net"] - periods["cash"]).groupby(level=0)
         # A benchmark with a gap has no return for that year.
-        growth = (1 + periods[["net", "benchmark"]]).groupby(level=0).agg(pd.Series.prod, skipna=False)
+        growth = (1 + periods[["net", "benchmark"]]).groupby(level=0).agg(lambda one: one.prod(skipna=False))
         return pd.DataFrame(
             {
                 "return": growth["net"] - 1,

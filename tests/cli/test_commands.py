@@ -59,6 +59,15 @@ def test_download_writes_money_in_pounds_and_prices_in_pence(cli, yahoo):
         np.testing.assert_allclose(qx.read_table(f"data/{name}.csv")["BP.L"], expected)
 
 
+@pytest.mark.parametrize("line", ["backtest --capital 1e8", "weights --value 1e6"])
+def test_tickers_in_pence_cost_and_order_the_same_as_in_pounds(cli, yahoo, line):
+    pounds, printed = {name: yahoo.add(name, currency="GBP") for name in ("A.L", "B.L")}, []
+    for unit, scale in (("GBP", 1), ("GBp", 100)):
+        yahoo.add("B.L", scale * pounds["B.L"], currency=unit)
+        printed.append(cli(f"{line} --tickers A.L,B.L --start 2022 --window 100 --refresh").stdout)
+    assert printed[0] == printed[1]
+
+
 def test_version_and_help(cli):
     assert qx.__version__ in cli("--version").stdout
     assert all(name in cli("--help").stdout for name in ("demo", "backtest", "clean", "weights", "sweep"))

@@ -207,3 +207,25 @@ def test_a_period_is_a_date():
         )
     assert check_date("end", months[0]).day == 31
     same(qx.signals.demean(returns.set_axis(months.astype(object))), qx.signals.demean(returns))
+
+
+def test_one_fit_takes_no_polars_date_for_an_asset():
+    factors = RETURNS.shift().fillna(0)
+    same(qx.clean(wide(factors), wide(RETURNS)).matrix, qx.clean(factors, RETURNS).matrix)
+
+
+def test_rules_and_costs_take_polars_tables():
+    def run(by_asset, by_date):
+        rule = qx.rules.MeanVariance(
+            benchmark=by_asset([0.5, 0.3, 0.2]),
+            constraints=[
+                qx.constraints.Bounds(upper=by_asset([0.1, 0.6, 0.6])),
+                qx.constraints.FactorNeutral(by_asset([1.0, -1.0, 0.5])),
+            ],
+        )
+        costs = qx.Costs(spread_bps=by_asset([1.0, 5.0, 9.0]), volumes=by_date(1e4 * CLOSE), capital=1e6)
+        return qx.backtest(None, RETURNS[:45], qx.Strategy(window=40, rule=rule), costs=costs).returns
+
+    expected = run(lambda values: pd.Series(values, TICKERS), pd.DataFrame)
+    assert expected.abs().sum() > 0
+    assert_series_equal(run(lambda values: pl.DataFrame({"ticker": TICKERS, "x": values}), wide), expected)
