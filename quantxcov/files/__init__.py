@@ -11,6 +11,7 @@ A file passes through these modules, in order:
         columns, identifiers, fields     which columns hold assets, and which values
         keys, dates; values, numerals    cells -> assets, dates and numbers
         publishers, goyal_welch          units, codes and transforms
+    folders                              several files' frames -> one
 
 `vendors` is the table of what each vendor does, and `vocabulary` has the words that anyone may use.
 `reader`, `characteristics`, `holdings` and `universes` drive them; `weight_lists` reads holdings that have no

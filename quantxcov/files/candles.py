@@ -11,6 +11,7 @@ from quantxcov.files.headers import Header
 from quantxcov.files.options import Options
 from quantxcov.files.rows import Row
 from quantxcov.files.values import read_numbers
+from quantxcov.files.vendors import EXCHANGE
 
 _INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 # A usual bar's high over its low is below this. Four assets' prices are seldom so close.
@@ -36,7 +37,7 @@ def name_candles(table: Table, options: Options, notes: list[str]) -> Table:
             f"the columns after the time were taken for a candle's {', '.join(names)}. If they are not, "
             "add a header."
         )
-    return replace(table, header=Header(0, Row(0, labels)))
+    return replace(table, header=Header(0, Row(0, labels)), vendor=EXCHANGE)
 
 
 def _names_by_shape(table: Table, first: int, options: Options) -> list[str] | None:

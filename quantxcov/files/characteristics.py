@@ -24,6 +24,7 @@ from quantxcov.files.publishers import add_delistings, decode_values
 from quantxcov.files.reader import read_cells
 from quantxcov.files.sources import as_path
 from quantxcov.files.values import read_numbers
+from quantxcov.files.vendors import matches
 from quantxcov.files.vocabulary import (
     FALSE,
     GROUP,
@@ -109,6 +110,11 @@ def _arranged(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     frame = pd.DataFrame({as_name(table.label(at)): values[at] for at in columns}, index, copy=False)
     if not index.has_duplicates:
         return frame
+    if events := [name for name in frame.columns if matches(table.vendor.events, name)]:
+        notes.append(
+            f"left out the columns of events, of which a date may have several: {quote_some(events)}."
+        )
+        frame = frame.drop(columns=events)
     return _without_repeats(
         frame, table, partial(identifiers.remedy_for_repeats, table, named_by, others, rows), notes
     )
@@ -117,7 +123,7 @@ def _arranged(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
 def _asset_columns(table: Table, columns: list[int], options: Options) -> list[int]:
     labels = [table.label(column) for column in columns]
     if (
-        not (options.identifier or table.columns_among(table.vendor.identifiers))
+        not (options.identifier or identifiers.vendors_own(table))
         and (found := identifier_among(labels)) is not None
     ):
         return [columns[found]]

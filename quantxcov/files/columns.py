@@ -7,7 +7,13 @@ from collections.abc import Iterable
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
 from quantxcov.files.dates import Stamp, split_date
-from quantxcov.files.fields import fields_by_ticker, is_price_export, list_fields, pick_field
+from quantxcov.files.fields import (
+    fields_by_ticker,
+    is_price_export,
+    list_fields,
+    pick_field,
+    without_empty_adjusted,
+)
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.numerals import is_error, is_missing, is_number
 from quantxcov.files.options import Options
@@ -125,6 +131,7 @@ def wide_value_columns(
         kept = set(_without_comments(table, columns, notes))
         fields = {ticker: own for ticker, own in fields.items() if any(at in kept for _, at in own)}
     if fields:
+        fields = fields if options.field else without_empty_adjusted(table, fields)
         return pick_field(fields, options.field, notes, table.vendor)
     if options.field is not None:
         named = [(as_name(table.label(column)), column) for column in columns]

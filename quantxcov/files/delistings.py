@@ -9,7 +9,7 @@ from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
-from quantxcov.files.identifiers import asset_columns
+from quantxcov.files.identifiers import asset_columns, vendors_own
 from quantxcov.files.keys import dates_of_rows, tickers_of_rows
 from quantxcov.files.messages import quote, quote_some
 from quantxcov.files.options import Options
@@ -32,7 +32,7 @@ def join_delistings(table: Table, columns: list[int], options: Options, notes: l
     if not (returns := [found[meaning] for meaning in _ENDINGS if meaning in found]):
         return table
     dates, rows = dates_of_rows(table, options, [])
-    named_by = table.columns_among(table.vendor.identifiers)[:1] or asset_columns(table, columns, options)
+    named_by = vendors_own(table) or asset_columns(table, columns, options)
     assets, places = tickers_of_rows(table, named_by)
     read = {meaning: found[meaning] for meaning in MEANINGS if meaning in found}
     numbers = {meaning: read_values(table, [column], options, [])[:, 0] for meaning, column in read.items()}
@@ -94,6 +94,8 @@ def _once_each(
 ) -> Floats:
     """The delisting return on every row of its asset and date, and NaN elsewhere."""
     given = pd.DataFrame({"slot": slots, "asset": places, "value": values}).dropna().drop_duplicates()
+    # Gaps may have been filled with zeros.
+    given = given[(given["value"] != 0) | ~given["asset"].duplicated(keep=False)]
     if not is_included and (again := given["asset"].duplicated()).any():
         row = given.index[again][0]
         raise InputError(

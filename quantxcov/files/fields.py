@@ -10,11 +10,13 @@ from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
 from quantxcov.files.keys import tickers_of_rows
 from quantxcov.files.messages import quote, quote_some, spell
+from quantxcov.files.numerals import is_missing
 from quantxcov.files.options import Options
 from quantxcov.files.vendors import ANYONE, Vendor, matches
 from quantxcov.files.vocabulary import FIELD, RETURN, as_name, simplify
 
 _LISTED = 20
+_PRICES = ("adjclose", "close", "price")
 Fields = dict[str, list[tuple[str, int]]]
 """For each ticker, the name and position of each of its columns."""
 
@@ -43,7 +45,9 @@ def is_price_export(labels: list[str], vendor: Vendor = ANYONE) -> bool:
     known = [field for label in labels if (field := vendor.meaning(label))]
     if {"open", "high", "low"} <= set(known) and {"close", "adjclose", "price"} & set(known):
         return True
-    if len(labels) > 1 and any(matches(vendor.mnemonic, one) and vendor.meaning(one) for one in labels):
+    spelled = [label for label in labels if matches(vendor.mnemonic, label)]
+    is_traded = {"close", "adjclose", "price", "volume"} & set(map(vendor.meaning, spelled))
+    if is_traded and len({*spelled, *filter(vendor.meaning, labels)}) > 1:
         return True
     return bool({"close", "adjclose"} & set(known)) and len(set(known)) > 1 and 2 * len(known) > len(labels)
 
@@ -59,6 +63,23 @@ def _split_as_vendor(labels: list[str], vendor: Vendor, wanted: str | None) -> l
     has_several = len(set(pairs)) > len({asset for asset, _ in pairs})
     is_asked = wanted is not None and simplify(wanted) not in map(simplify, labels)
     return pairs if any(found) and (has_several or is_asked) else []
+
+
+def without_empty_adjusted(table: Table, fields: Fields) -> Fields:
+    """An adjusted close with no value at all gives way to the close."""
+    unseen = [
+        column
+        for named in fields.values()
+        for name, column in named
+        if len(named) > 1
+        and table.vendor.meaning(name) == "adjclose"
+        and all(is_missing(row.cell(column)) for row in table.cells.sample)
+    ]
+    texts = table.cells.texts(unseen) if unseen else pd.DataFrame()
+    empty = {column for column in unseen if all(map(is_missing, texts[column].unique()))}
+    return {
+        ticker: [pair for pair in named if pair[1] not in empty] or named for ticker, named in fields.items()
+    }
 
 
 def rows_of_one_field(
@@ -93,11 +114,21 @@ def pick_field(
 ) -> dict[str, int]:
     """One column for each ticker: the field that is `wanted`, or else the best price."""
     chosen, unadjusted = {}, []
-    meanings = {vendor.meaning(name) for named in fields.values() for name, _ in named}
+    matching = {ticker: _matching(named, wanted, vendor) for ticker, named in fields.items()}
+    if wanted is None and any(
+        vendor.meaning(name) in _PRICES for own in matching.values() for name, _ in own
+    ):
+        # Among others' prices, a ticker's only field may be what is left of a request that failed.
+        has_several = any(len(named) > 1 for named in fields.values())
+        for ticker, found in matching.items():
+            meaning = vendor.meaning(found[0][0]) if found else None
+            if meaning in ("volume", "size") or (has_several and meaning not in _PRICES):
+                matching[ticker] = []
+    if any(matching.values()) and (lacking := [ticker for ticker, found in matching.items() if not found]):
+        notes.append(f"left out what has no {quote(wanted) if wanted else 'price'}: {quote_some(lacking)}.")
+        fields = {ticker: named for ticker, named in fields.items() if matching[ticker]}
     for ticker, named in fields.items():
-        found = _matching(named, wanted, vendor)
-        if wanted is None and len(meanings) > 1:  # a ticker's only field, among others' prices
-            found = [pair for pair in found if vendor.meaning(pair[0]) != "volume"]
+        found = matching[ticker]
         if len(found) != 1:
             owner = f" of {quote(ticker)}" if len(fields) > 1 else ""
             problem = "duplicate columns match" if found else "no column matches"

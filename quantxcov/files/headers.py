@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 from quantxcov.files.dates import split_date
 from quantxcov.files.numerals import is_error, is_number
@@ -87,7 +88,11 @@ def _over_mnemonics(stack: list[Row], column: int, vendor: Vendor) -> Header | N
     # A merged cell spreads to the right, so left of the dates every column needs its own ticker.
     filled = [at for at, cell in enumerate(fields.cells) if cell and at != column]
     needed = [at for at in filled if at < column] or filled[:1]
-    above = [row for row in above if all(map(row.cell, needed)) and _may_head_tickers(row.cell(column))]
+    # Rows such as 'Period, D' and 'Currency, USD' end the header.
+    above = [
+        *takewhile(lambda row: simplify(row.cell(column)) in {"", "date", "dates", *TICKER}, above[::-1])
+    ]
+    above = [row for row in reversed(above) if all(map(row.cell, needed))]
     spelled = [row for row in above if any(matches(vendor.security, cell) for cell in row.others(column))]
     rows = spelled or [row for row in above if not _are_fields(row.others(column), vendor)]
     if not vendor.name or not rows or _is_dated_title(rows[-1].others(column)):

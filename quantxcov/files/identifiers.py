@@ -9,6 +9,7 @@ from quantxcov._typing import Integers
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
 from quantxcov.files.columns import has_words
+from quantxcov.files.dates import split_date
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.numerals import is_missing
 from quantxcov.files.options import Options
@@ -29,11 +30,17 @@ def asset_columns(table: Table, columns: list[int], options: Options) -> list[in
         if options.layout == "long":
             raise InputError(f"{spell('layout', 'long')} needs columns of dates, tickers and values.")
         return []
-    if own := table.columns_among(table.vendor.identifiers)[:1]:
+    if own := vendors_own(table):
         return own
     kinds_of_row = table.columns_among(table.vendor.kept_rows[0])
     column = _ticker_column(table, [at for at in columns if at not in kinds_of_row], options)
     return [] if column is None else [column]
+
+
+def vendors_own(table: Table) -> list[int]:
+    """The column of the vendor's identifier, unless some rows lack it, as they may after a merge."""
+    own = table.columns_among(table.vendor.identifiers)[:1]
+    return [column for column in own if all(map(str.strip, table.cells.texts(own)[column].unique()))]
 
 
 def _asked_for(table: Table, columns: list[int], identifier: str) -> list[int]:
@@ -58,7 +65,7 @@ def _ticker_column(table: Table, columns: list[int], options: Options) -> int | 
         if simplify(table.label(column)) in TICKER:
             cells = [row.cell(column) for row in table.cells.sample]
             codes = all(cell.isalnum() for cell in cells)
-            certain = simplify(table.label(column)) in ("ticker", "symbol")
+            certain = simplify(table.label(column)) in ("ticker", "symbol", "permno")
             if (
                 certain
                 or has_words(table, column)
@@ -81,7 +88,9 @@ def _has_zero_codes(table: Table, column: int) -> bool:
 
 
 def _could_name(table: Table, column: int) -> bool:
-    return simplify(table.label(column)) in {*TICKER, *IDENTIFIERS, *PERMANENT} or has_words(table, column)
+    if simplify(table.label(column)) in {*TICKER, *IDENTIFIERS, *PERMANENT}:
+        return True
+    return has_words(table, column) and not any(split_date(row.cell(column)) for row in table.cells.sample)
 
 
 def _likely_first(table: Table, columns: list[int]) -> list[int]:
@@ -93,7 +102,9 @@ def remedy_for_repeats(table: Table, named_by: list[int], others: list[int], row
     rivals = [column for column in others if _could_name(table, column)][:10]
     texts = table.cells.texts([*named_by, *rivals]).assign(date=rows)
     rivals = [column for column in rivals if (texts[column].str.strip() != "").all()]
-    for columns in [[rival] for rival in rivals] + [sorted([*named_by, rival]) for rival in rivals]:
+    # Alone, a column must not join what is apart now, as an exchange would join its stocks.
+    finer = [at for at in rivals if len(texts[[at, *named_by]].drop_duplicates()) == texts[at].nunique()]
+    for columns in [[rival] for rival in finer] + [sorted([*named_by, rival]) for rival in rivals]:
         if not texts.duplicated([*columns, "date"]).any():
             names = ",".join(table.label(column) for column in columns)
             return f"If they are different assets, use {spell('identifier', names)}."

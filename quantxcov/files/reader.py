@@ -6,19 +6,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Entry, Table
 from quantxcov.files.decoding import decode
+from quantxcov.files.folders import join_files
 from quantxcov.files.layouts import arrange
 from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
 from quantxcov.files.options import Options
 from quantxcov.files.parquet import find_parquet_table, parquet_as_csv
 from quantxcov.files.side_by_side import find_side_by_side
-from quantxcov.files.sources import Source, as_path, check_cells, list_sources
+from quantxcov.files.sources import Source, as_path, list_sources
 from quantxcov.files.tables import find_tables
 from quantxcov.files.workbooks import is_workbook, read_sheets
 
@@ -204,31 +203,4 @@ def _read_together(sources: list[Source], options: Options, notes: list[str]) ->
         for note in own:
             files_by_note[note].append(source.name)
     notes += [f"in {quote_some(names, 3)}, {note}" for note, names in files_by_note.items()]
-    return _joined(frames, [source.name for source in sources], notes)
-
-
-def _joined(frames: list[pd.DataFrame], names: list[str], notes: list[str]) -> pd.DataFrame:
-    """On the union of their dates. Files for different dates may share columns."""
-    given = pd.Index([label for frame in frames for label in frame.columns])
-    labels = given.unique()
-    dates = pd.DatetimeIndex(np.unique(np.concatenate([frame.index for frame in frames])), name="date")
-    check_cells(len(dates) * len(labels))
-    values = np.full((len(dates), len(labels)), np.nan)
-    for name, frame in zip(names, frames, strict=True):
-        cells = np.ix_(dates.get_indexer(frame.index), labels.get_indexer(frame.columns))
-        old, new = values[cells], frame.to_numpy()
-        if (clashes := (old < new) | (old > new)).any():
-            row, column = np.argwhere(clashes)[0]
-            raise InputError(
-                f"duplicate columns: {quote(name)} and an earlier file both have "
-                f"{quote(frame.columns[column])}, and differ on {frame.index[row]:%Y-%m-%d}. If each file is "
-                f"one ticker, choose its column with {spell('field')}; to read one file alone, name it with "
-                f"{spell('table')}."
-            )
-        values[cells] = np.where(np.isnan(new), old, new)
-    if len(shared := given[given.duplicated()].unique()):
-        notes.append(
-            f"joined the dates of several files in {counted(len(shared), 'column')}, which is wrong if the "
-            f"files are of different assets, or adjusted on different days: {quote_some(list(shared), 5)}."
-        )
-    return pd.DataFrame(values, index=dates, columns=labels, copy=False)
+    return join_files(frames, [source.name for source in sources], notes)

@@ -1,5 +1,6 @@
 """The tables in a text file: where each starts and ends, its title, and the rows that are not data."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -153,15 +154,20 @@ def _load(text: _Text, block: _Block, notes: list[str]) -> Table:
 
 
 def _without_live_quote(table: Table, notes: list[str]) -> Table:
-    """Leave out a first or last row that alone has a time of day, and repeats the date beside it."""
-    timed = [code for code, stamp in enumerate(table.stamps) if ":" in stamp]
+    """A first or last row that alone has a time of day is left out if it repeats the date beside it."""
+    timed = [stamp for stamp in table.stamps if ":" in stamp and not re.search(r"\D00:00", stamp)]
     if len(timed) != 1 or len(table.stamps) < 3:
         return table
     for edge, beside in ((0, 1), (-1, -2)):
         stamp, other = (table.stamps[code] for code in table.codes[[edge, beside]])
-        if stamp != other and stamp == table.stamps[timed[0]] and split_date(stamp) == split_date(other):
+        if stamp != timed[0] or stamp == other:
+            continue
+        if split_date(stamp) == split_date(other):
             notes.append(f"left out row {table.lines[edge]}, dated {quote(stamp)}, as a live quote.")
             return table.only(table.lines != table.lines[edge])
+        notes.append(
+            f"only row {table.lines[edge]} has a time, {quote(stamp)}. If it is a live quote, delete it."
+        )
     return table
 
 

@@ -16,8 +16,8 @@ class Vendor:
     """Patterns match a whole cell, in any case. Words are parted by spaces, and compared simplified."""
 
     name: str = ""
-    marks: tuple[str, ...] = (_NEVER,)
-    """Patterns that must each match a cell of the header."""
+    marks: tuple[str, ...] = ()
+    """Any of these shows in its header. Each of the patterns that " & " parts must match some cell."""
     prose: str = _NEVER
     """Or else wording anywhere around the tables."""
 
@@ -57,6 +57,8 @@ class Vendor:
     """Prices whose minus sign only says that there was no trade."""
     before_delisting: str = ""
     """Returns that stop at the last trade."""
+    events: str = _NEVER
+    """Columns about an event, such as a dividend. A row is repeated for each event of its date."""
     percent: bool = False
 
     def meaning(self, label: str) -> str | None:
@@ -69,6 +71,10 @@ class Vendor:
 
 
 _RETURN_CODES = (-44, -55, -66, -77, -88, -99)
+# Candles with no header are known by their shape.
+EXCHANGE = Vendor(
+    marks=("open[_ ]?time & close",), file_name=r"(?P<asset>[A-Z\d]+)-1(d|w|mo)-\d{4}-\d\d(-\d\d)?"
+)
 
 VENDORS = (
     Vendor(
@@ -82,7 +88,7 @@ VENDORS = (
         name="CRSP",
         marks=("(l|ky)?permno|dlretx?|mthret|dlyret",),
         identifiers="permno lpermno kypermno",
-        dates="mthcaldt dlycaldt",
+        dates="mthcaldt dlycaldt public_date",
         fields={
             "return": "ret mthret dlyret return returns holding_period_return",
             "price return": "retx mthretx dlyretx returns_without_dividends",
@@ -110,10 +116,11 @@ VENDORS = (
         },
         midpoints="prc altprc bidlo askhi dlprc mthprc dlyprc price_or_bid/ask_average",
         before_delisting="ret retx",
+        events=r"dis(?!p)\w+|divamt|fac(pr|shr)|dclrdt|rcrddt|paydt|acperm|accomp",
     ),
     Vendor(
         name="NSE",
-        marks=("series|sctysrs", r"prev[._ ]*close|prvsclsgpric|ltp"),
+        marks=(r"series|sctysrs & prev[._ ]*close|prvsclsgpric|ltp",),
         identifiers="symbol tckrsymb",
         dates="traddt",
         file_name=r"(Quote-Equity-|[\d-]{10}-TO-[\d-]{10}-?)(?P<asset>.+?)-(EQ|BE|ALL)\b.*",
@@ -122,15 +129,15 @@ VENDORS = (
             "volume": "total_traded_quantity tottrdqty ttl_trd_qnty ttltradgvol",
         },
         # Block deals, bonds and warrants share the symbol. A share moves among these series.
-        kept_rows=("series sctysrs", "EQ BE BZ SM ST"),
+        kept_rows=("series sctysrs", "EQ BE BZ SM ST SZ RR IV"),
     ),
     Vendor(
         name="Shiller",
-        marks=("P|Fraction", r"CPI|Comp\.|P/E10 or"),
+        marks=(r"P & Comp\.", "P & D & CPI", "Fraction & CAPE"),
         wraps_names=True,
         left_out={
             r"(Date +)?Fraction": "it is the date again",
-            r".*10 Year.*Returns?": "it is the return of the ten years that follow",
+            r".*10 Year.*Annualized.*": "it is the return of the ten years that follow",
         },
         cautions={
             r"(S&P Comp\. )?P": "is the average of each month's closes. Its changes seem predictable when "
@@ -146,15 +153,19 @@ VENDORS = (
         fields={
             "adjclose": "tot_return_index_gross_dvds tot_return_index_net_dvds",
             "price": "px_settle px_mid px_official_close",
+            "close": "px_close",
+            "size": "cur_mkt_cap",
         },
         errors=r"#N/A (?!N/A$).+",
     ),
     Vendor(
         name="Datastream",
         marks=(
-            r"Name|Code|Dates?",
-            r".+\((?-i:RI|P|PI|VO|MV|UP|MSRI|MSPI)\)(~.+)?|#ERROR|(?-i:CURRENCY)|"
+            r"Name|Code & .+\((?-i:RI|P|PI|VO|MV|UP|MSRI|MSPI)\)(~.+)?|#ERROR|(?-i:CURRENCY)",
             r".+ - (TOT RETURN IND|TURNOVER BY VOLUME).*",
+            # With its first cell renamed, it takes two datatypes: ln(P) alone is none.
+            r"(?-i:.+\(P\)) & (?-i:.+\((RI|VO|MV)\))",
+            r"(?-i:.+\(RI\)) & (?-i:.+\((VO|MV)\))",
         ),
         name_rows="code name",
         label=r"(?P<asset>.+)(\((?=[A-Z\d#]+\)(~|$))| - )(?P<field>[^-()]+)\)?(~.+| \(~.+\))?",
@@ -162,9 +173,11 @@ VENDORS = (
             "adjclose": "RI MSRI tot_return_ind",
             "close": "P PI MSPI price_index",
             "volume": "VO turnover_by_volume",
+            "size": "MV market_value",
         },
         errors=r"\$\$\"?ER.*|#ERROR",
     ),
+    EXCHANGE,
 )
 ANYONE = Vendor()
 
@@ -182,7 +195,8 @@ def vendor_of_header(cells: Iterable[str]) -> Vendor:
     marked = (
         vendor
         for vendor in VENDORS
-        if all(any(matches(mark, cell) for cell in distinct) for mark in vendor.marks)
+        for mark in vendor.marks
+        if all(any(matches(part, cell) for cell in distinct) for part in mark.split(" & "))
     )
     return next(marked, ANYONE)
 

@@ -67,7 +67,8 @@ class TearSheet(_shown.Shown):
         by_year = periods.groupby(level=0)
         excess = (periods["net"] - periods["cash"]).groupby(level=0)
         # A benchmark with a gap has no return for that year.
-        growth = (1 + periods[["net", "benchmark"]]).groupby(level=0).agg(lambda one: one.prod(skipna=False))
+        gross = 1 + periods[["net", "benchmark"]]
+        growth = gross.groupby(level=0).prod().mask(gross.isna().groupby(level=0).any())
         return pd.DataFrame(
             {
                 "return": growth["net"] - 1,

@@ -42,7 +42,7 @@ NO_ADVICE = [
     "leaves no column of values",
     # They only tell of an option, or show some code.
     "yfinance adjusts it unless",
-    "(in money, for --volumes)",
+    "(for --volumes)",
     "--resample leaves the forecasts",
     "neutral_to takes all of them out",
     "No characteristic is left",

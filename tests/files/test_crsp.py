@@ -205,3 +205,23 @@ def test_a_ticker_of_two_companies_is_told(read, check):
 @pytest.mark.parametrize("head", ["TICKER,date,DLRET,RET", "PERMNO,Names Date,Delisting Return,Returns"])
 def test_delistings_under_other_headings(read, check, head):
     check(read(f"{head}\n7,20210331,,C\n7,20210430,-0.5,0.5\n"), MONTHS[:2], {"7": [NAN, -0.25]})
+
+
+def test_ratios_are_dated_when_they_were_public(read, check):
+    content = "permno,adate,qdate,public_date,roe\n1,2019-12-31,2020-12-31,2021-03-31,0.5\n"
+    check(read(content), MONTHS[:1], {"1": [0.5]})
+
+
+def test_the_advice_never_joins_different_stocks(read):
+    with pytest.raises(InputError, match="identifier='ticker,exchange'"):
+        read("date,ticker,exchange,x\n20210331,Q,ASX,1\n20210331,Q,LSE,2\n20210430,R,ASX,3\n")
+
+
+def test_a_merged_file_with_gaps_in_permno_goes_by_ticker(read, check):
+    content = "date,ticker,permno,ret,dlret\n20210331,Q,1,0.5,0\n20210331,R,,0.25,0\n20210430,Q,1,0.5,0\n"
+    check(read(content), MONTHS[:2], {"Q": [0.5, 0.5], "R": [0.25, NAN]})
+
+
+def test_two_dividends_in_a_month_make_one_row_of_characteristics(read):
+    content = "PERMNO,date,DISTCD,DIVAMT,SHROUT,RET\n1,20210331,1232,0.1,9,0.5\n1,20210331,1272,0.2,9,0.5\n"
+    assert read(content, qx.read_characteristics).to_dict("list") == {"SHROUT": [9], "RET": [0.5]}

@@ -117,3 +117,16 @@ def test_a_time_among_the_dates_is_still_refused(read):
 @pytest.mark.parametrize("again", ["31 Mar 2022", "2022Mar", "2022Q1", "03/31/2022"])
 def test_the_date_spelled_again_is_left_out(read, check, again):
     check(read(f"DATE,TIME PERIOD,Q\n2022-03-31,{again},1.5\n"), ["2022-03-31"], {"Q": [1.5]})
+
+
+def test_a_quote_on_a_day_of_its_own_is_kept_and_questioned(read, check):
+    rows = "date,Q\n2022-03-14 00:00:00,0\n2022-03-15 00:00:00,1\n2022-03-16 14:32:00,2\n"
+    check(read(rows), DAYS, {"Q": [0, 1, 2]})
+    assert "only row 4 has a time" in read.notes
+
+
+@pytest.mark.parametrize("head", ["", "open_time,open,high,low,close,volume\n"])
+def test_an_exchanges_archives_are_joined_by_pair(read, save, check, head):
+    for day, line in zip(DAYS, candles("ohlcv").splitlines(), strict=True):
+        folder = save(head + line, f"f/QQUSDT-1d-{day}.csv").parent
+    check(read(folder), DAYS, {"QQUSDT": BARS["c"]})

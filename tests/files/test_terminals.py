@@ -1,5 +1,7 @@
 """Bloomberg's and Datastream's sheets. Every value is invented."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -200,11 +202,39 @@ def test_one_datatype_for_each_series_keeps_every_column(read):
     assert list(read(f"Code,Q(RI),R(RI)\n{dated('1,2')}", field="RI")) == ["Q", "R"]
 
 
-def test_a_lone_volume_among_prices_is_refused(read):
-    with pytest.raises(
-        InputError, match="no column matches a price. The columns of 'R Index' are 'PX_VOLUME'"
-    ):
-        read(f",Q Index,R Index\nDates,PX_LAST,PX_VOLUME\n{dated('1,2')}")
+@pytest.mark.parametrize(
+    ("head", "asset"),
+    [
+        (",Q Index,Q Index,R Index\nDates,PX_LAST,PE_RATIO,PE_RATIO", "Q Index"),
+        (",Q Index,S Index,R Index\nDates,PX_LAST,CUR_MKT_CAP,PX_VOLUME", "Q Index"),
+        ("Code,Q(RI),Q(MV),R(MV)", "Q"),
+        ("Date,Q(RI),Q(MV),R(MV)", "Q"),
+    ],
+)
+def test_a_security_without_a_price_is_left_out_and_named(read, check, head, asset):
+    check(read(f"{head}\n{dated('1,2,3')}"), DAYS[:1], {asset: [1]})
+    assert re.search("left out what has no price: .*'R", read.notes)
+
+
+def test_an_empty_return_index_gives_way_to_the_price(read, check):
+    check(read(f"Code,Q(RI),Q(P),R(RI),R(P)\n{dated('1,2,NA,4')}"), DAYS[:1], {"Q": [1], "R": [4]})
+    assert "no adjusted close for 'R'" in read.notes
+
+
+@pytest.mark.parametrize(
+    "labels",
+    ["Jobs(RI),Jobs(MA),Jobs(VA)", "ln(P),ln(GDP),ln(CPI)", "px_last,signal,carry", "P,CPI,10 year return"],
+)
+def test_ordinary_names_are_no_vendors(read, labels):
+    assert list(read(f"date,{labels}\n{dated('1,2,3')}")) == labels.split(",")
+    assert read.notes == ""
+
+
+def test_a_folder_of_exports_with_their_settings_on_top(read, save, check):
+    for name, price in (("Q", 1), ("R", 2)):
+        top = f"Security,{name} Index\nPeriod,D\nCurrency,USD\n\nDate,PX_LAST\n"
+        folder = save(top + dated(price), f"f/{name}.csv").parent
+    check(read(folder), DAYS[:1], {"Q": [1], "R": [2]})
 
 
 def test_remarks_beside_a_stacked_header_are_left_out(read, check):
