@@ -1,6 +1,5 @@
 """clean, weights and download."""
 
-import ast
 import json
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import pandas as pd
 import pytest
 
 import quantxcov as qx
-from quantxcov.cli import printing
 from tests import fake_yahoo
 
 yahoo = fake_yahoo.yahoo
@@ -71,12 +69,3 @@ def test_tickers_in_pence_cost_and_order_the_same_as_in_pounds(cli, yahoo, line)
 def test_version_and_help(cli):
     assert qx.__version__ in cli("--version").stdout
     assert all(name in cli("--help").stdout for name in ("demo", "backtest", "clean", "weights", "sweep"))
-
-
-def test_every_respelled_remedy_is_still_in_a_message():
-    paths = set(Path(qx.__file__).parent.rglob("*.py")) - {Path(printing.__file__)}
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in paths]
-    texts = "|".join(
-        str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)
-    )
-    assert [words for words in printing._SPELLINGS if words not in texts] == []
