@@ -94,8 +94,9 @@ def dates_of(frame: "pd.DataFrame | pd.Series[float]") -> pd.DatetimeIndex:
 
 def is_intraday(dates: pd.Index) -> bool:
     """Whether several rows a day are the rule. One repeated day in daily data does not count."""
-    stamps = pd.DatetimeIndex(dates).unique().tz_localize(None)
-    repeats = len(stamps) - stamps.normalize().nunique()
+    stamps = pd.DatetimeIndex(dates).unique().tz_localize(None).to_numpy()
+    days = stamps.astype("datetime64[D]")
+    repeats = len(stamps) - len(np.unique(days[~np.isnat(days)]))
     return repeats > 0.25 * len(stamps)
 
 

@@ -65,8 +65,9 @@ def _stray(frame: pd.DataFrame, present: Mask, unchanged: Mask, frequency: Frequ
 def _stale(frame: pd.DataFrame, unchanged: Mask) -> str | None:
     run = np.zeros(frame.shape[1], dtype=np.intp)
     longest, ends = run.copy(), run.copy()
-    for row, zeros in enumerate(unchanged):
-        run = (run + 1) * zeros
+    rows = np.flatnonzero(unchanged.any(axis=1))
+    for row, follows in zip(rows, np.diff(rows, prepend=-1) == 1, strict=True):
+        run = (follows * run + 1) * unchanged[row]
         ends[run > longest] = row
         longest = np.maximum(longest, run)
     worst = int(np.argmax(longest))

@@ -1,6 +1,5 @@
 """Each case runs in a folder of its own, and without the work that could not change its outcome."""
 
-import gc
 import warnings
 
 import pytest
@@ -35,7 +34,4 @@ def quickly():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("quantxcov.cli.data.read_table", read_once)
         patch.setattr("rich.live.Live.start", lambda *_, **__: None)
-        # statsmodels collects garbage in every research, which is quick only with the heap set aside.
-        gc.freeze()
         yield
-        gc.unfreeze()

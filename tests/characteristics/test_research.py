@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy.stats import spearmanr
+from statsmodels.stats.multitest import multipletests
 
 import quantxcov as qx
 from quantxcov.errors import InputError
-from quantxcov.forecast.research.inference import surviving_shares
+from quantxcov.forecast.research.inference import allowing_for, surviving_shares
 
 QUICK = {"horizons": [1], "delays": [0]}
 
@@ -192,3 +193,12 @@ def test_a_page_can_be_written_with_only_a_leak_or_a_few_dates(stocks, tmp_path)
 def test_bad_options_are_refused(options, words, stocks):
     with pytest.raises(InputError, match=words):
         qx.research(*stocks(30), **options)
+
+
+@pytest.mark.parametrize("tried", [6, 9])
+def test_holms_p_values_are_statsmodels(tried):
+    values = np.array([0.04, 0.001, np.nan, 0.3, 0.011, 0.011, 0.9])
+    known = ~np.isnan(values)
+    expected = multipletests([*values[known], *[1] * (tried - 6)], method="holm")[1][:6]
+    np.testing.assert_allclose(allowing_for(values, tried)[known], expected)
+    assert np.isnan(allowing_for(values, tried)[2])

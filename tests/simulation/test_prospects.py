@@ -16,7 +16,7 @@ def record(seed, *ratios, years=20):
     """Weekly returns whose true Sharpe ratio takes each of these values in turn."""
     means = np.repeat(ratios, years * WEEKS // len(ratios)) / WEEKS**0.5
     noise = np.random.default_rng(seed).standard_normal(len(means))
-    return pd.Series(0.01 * (means + noise), pd.date_range("2000-01-07", periods=len(means), freq="W-FRI"))
+    return pd.Series(0.01 * (means + noise), pd.date_range("2000-01-07", periods=len(means), freq="7D"))
 
 
 def prospect(returns, cost=0.0):

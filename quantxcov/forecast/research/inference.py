@@ -50,12 +50,9 @@ def p_value(pair: Paired) -> float:
 
 def allowing_for(p_values: Floats, tried: int) -> Floats:
     """Holm's p-values, as if there were `tried` in all and the others showed nothing. NaN stays NaN."""
-    from statsmodels.stats.multitest import multipletests
-
-    known, adjusted = ~np.isnan(p_values), p_values.copy()
-    if known.any():
-        padded = np.pad(p_values[known], (0, tried - int(known.sum())), constant_values=1.0)
-        adjusted[known] = multipletests(padded, method="holm")[1][: known.sum()]
+    # statsmodels' multipletests collects garbage on each call, which takes longer than a small research.
+    order, adjusted = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))], p_values.copy()
+    adjusted[order] = np.maximum.accumulate(p_values[order] * (tried - np.arange(len(order)))).clip(max=1)
     return adjusted
 
 
