@@ -10,13 +10,13 @@ import pandas as pd
 from quantxcov._words import name_some
 from quantxcov.errors import InputError
 from quantxcov.files.fields import is_price_export
-from quantxcov.files.vocabulary import field_of, identifier_among
+from quantxcov.files.vocabulary import PRICES, field_of, identifier_among
 
 Wanted: TypeAlias = Literal["close", "traded price", "traded value"]
 # For each column, its ticker and the name of its field.
 _Pairs: TypeAlias = list[tuple[Hashable, str]]
 
-_ADJUSTED, _TRADED = ("adjclose", "close", "price"), ("close", "price", "adjclose")
+_TRADED = ("close", "price", "adjclose")
 
 
 def are_fields(labels: Sequence[str]) -> bool:
@@ -40,10 +40,10 @@ def one_field(frame: pd.DataFrame, name: str, wanted: Wanted) -> tuple[pd.DataFr
     if (pairs := _pairs(frame)) is None:
         return frame, []
     tickers = list(dict.fromkeys(ticker for ticker, _ in pairs))
-    places = _best(frame, pairs, _ADJUSTED if wanted == "close" else _TRADED, name, "close")
+    places = _best(frame, pairs, PRICES if wanted == "close" else _TRADED, name, "close")
     labels = pd.Index(tickers)
     if tickers == [None]:
-        labels = frame.columns[_best(frame, pairs, _ADJUSTED, name, "close")]
+        labels = frame.columns[_best(frame, pairs, PRICES, name, "close")]
     chosen = frame.iloc[:, places].set_axis(labels, axis=1)
     used = name_some(list(dict.fromkeys(repr(pairs[place][1]) for place in places)))
     if wanted == "traded value":

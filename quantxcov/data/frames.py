@@ -45,10 +45,11 @@ def as_dated_frame(
         raise InputError(f"{name} is empty: it has {table.shape[0]} rows and {table.shape[1]} columns.")
     if wanted and table.columns.is_unique:
         table, said = one_field(table, name, wanted)
-        if notes is not None:
+        if notes is None:
+            for note in said:
+                warnings.warn(note, DataWarning, stacklevel=3)
+        else:
             notes += said
-        for note in said if notes is None else ():
-            warnings.warn(note, DataWarning, stacklevel=3)
     if not table.columns.is_unique:
         repeated = table.columns[table.columns.duplicated()].unique()
         raise InputError(f"{name} has duplicate columns: {name_some(repeated)}. Rename or drop the copies.")

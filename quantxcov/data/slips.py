@@ -14,7 +14,7 @@ SLIP = "Prices slip by a factor of 100"
 def slipped(returns: Floats) -> Mask:
     """Returns that are 100 times or a hundredth of what a price could ordinarily do."""
     falls = (returns > -0.995) & (returns < -0.98)
-    if returns.ndim == 2 and falls.any():
+    if falls.any():
         # A fall after which an asset has no more returns is its delisting.
         falls[:-1] &= np.logical_or.accumulate(~np.isnan(returns[:0:-1]))[::-1]
     return np.asarray(falls | ((returns > 49) & (returns < 199)))

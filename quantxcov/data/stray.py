@@ -7,6 +7,8 @@ from quantxcov._typing import Floats, Mask
 
 # Among fewer assets than this, a row of zeros can be chance.
 _MANY = 5
+# The share of returns that are zero in a padded row.
+_PADDED = 0.9
 _NEARBY = 125
 
 
@@ -23,7 +25,7 @@ def stray_rows(present: Mask) -> Mask:
 def suspect_rows(present: Mask, unchanged: Mask) -> Mask:
     """Stray rows, and rows of zeros that are too wide, or among a few assets too many, for chance."""
     listed, zeros = present.sum(axis=1), unchanged.sum(axis=1)
-    padded = (listed >= _MANY) & (zeros >= 0.9 * listed)
+    padded = (listed >= _MANY) & (zeros >= _PADDED * listed)
     few = (listed > 1) & (listed < _MANY)
     if (zero := few & (zeros == listed)).sum() >= 3:
         # Zeros come in eras, such as those of wide ticks, so chance goes by the rows nearby.
@@ -39,7 +41,7 @@ def without_stray(returns: pd.DataFrame) -> pd.DataFrame:
     values: Floats = returns.to_numpy(copy=True)
     present = ~np.isnan(values)
     listed = present.sum(axis=1)
-    stray = stray_rows(present) | ((listed > 0) & ((values == 0).sum(axis=1) >= 0.9 * listed))
+    stray = stray_rows(present) | ((listed > 0) & ((values == 0).sum(axis=1) >= _PADDED * listed))
     for row in np.flatnonzero(stray[:-1]):
         moved = present[row] & (values[row] != 0)
         values[row + 1, moved] = (1 + values[row, moved]) * (1 + np.nan_to_num(values[row + 1, moved])) - 1

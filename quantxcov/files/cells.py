@@ -41,7 +41,7 @@ class Cells(Protocol):
         """The first few rows."""
 
     def texts(self, columns: Sequence[int]) -> pd.DataFrame:
-        """The cells as written."""
+        """The cells as written. The frame may be handed out again, so it must not be changed."""
 
     def plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str] = MISSING) -> pd.DataFrame:
         """The cells parsed quickly. Only the columns that come out numeric can be trusted."""
@@ -121,6 +121,7 @@ class TextCells:
         check_cells(self.width * self._count)
         wanted = max(5, min(SAMPLE_ROWS, _SAMPLE_CELLS // self.width))
         self.sample = list(islice((row for run in runs for row in run.rows(data, separator, wanted)), wanted))
+        self._lone: pd.DataFrame | None = None
         self._data, self._start = data, runs[0].start
         if len(runs) > 1:
             self._data, self._start = b"".join(self._padded(data, run) for run in runs), 0
@@ -130,7 +131,12 @@ class TextCells:
         return lines.replace(b"\n", self.separator.encode() * (self.width - run.width) + b"\n")
 
     def texts(self, columns: Sequence[int]) -> pd.DataFrame:
-        return self._read(self._data, columns, dtype=object, na_filter=False)
+        # Several steps in a row ask for the column of assets, and each reading parses the whole file.
+        if self._lone is not None and self._lone.columns.equals(pd.Index(columns)):
+            return self._lone
+        frame = self._read(self._data, columns, dtype=object, na_filter=False)
+        self._lone = frame if len(columns) == 1 else self._lone
+        return frame
 
     def plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str] = MISSING) -> pd.DataFrame:
         if decimal == self.separator:

@@ -35,9 +35,13 @@ def join_delistings(table: Table, columns: list[int], options: Options, notes: l
     named_by = vendors_own(table) or asset_columns(table, columns, options)
     assets, places = tickers_of_rows(table, named_by)
     read = {meaning: found[meaning] for meaning in MEANINGS if meaning in found}
-    numbers = {meaning: read_values(table, [column], options, [])[:, 0] for meaning, column in read.items()}
-    if options.percent and "delisting code" in numbers:
-        numbers["delisting code"] *= 100
+    as_written = replace(options, percent=False)
+    numbers = {
+        meaning: read_values(table, [column], as_written if meaning == "delisting code" else options, [])[
+            :, 0
+        ]
+        for meaning, column in read.items()
+    }
     is_ending = np.zeros(len(rows), dtype=bool)
     for values in numbers.values():
         is_ending |= ~np.isnan(values)

@@ -13,10 +13,9 @@ from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.numerals import is_missing
 from quantxcov.files.options import Options
 from quantxcov.files.vendors import ANYONE, Vendor, matches
-from quantxcov.files.vocabulary import FIELD, RETURN, as_name, simplify
+from quantxcov.files.vocabulary import FIELD, PRICES, RETURN, as_name, simplify
 
 _LISTED = 20
-_PRICES = ("adjclose", "close", "price")
 Fields = dict[str, list[tuple[str, int]]]
 """For each ticker, the name and position of each of its columns."""
 
@@ -43,10 +42,10 @@ def fields_by_ticker(table: Table, columns: list[int], stem: str, options: Optio
 def is_price_export(labels: list[str], vendor: Vendor = ANYONE) -> bool:
     """LOW and OPEN are tickers too, so it takes a close beside other fields, or a whole bar."""
     known = [field for label in labels if (field := vendor.meaning(label))]
-    if {"open", "high", "low"} <= set(known) and {"close", "adjclose", "price"} & set(known):
+    if {"open", "high", "low"} <= set(known) and set(PRICES) & set(known):
         return True
     spelled = [label for label in labels if matches(vendor.mnemonic, label)]
-    is_traded = {"close", "adjclose", "price", "volume"} & set(map(vendor.meaning, spelled))
+    is_traded = {*PRICES, "volume"} & set(map(vendor.meaning, spelled))
     if is_traded and len({*spelled, *filter(vendor.meaning, labels)}) > 1:
         return True
     return bool({"close", "adjclose"} & set(known)) and len(set(known)) > 1 and 2 * len(known) > len(labels)
@@ -115,14 +114,12 @@ def pick_field(
     """One column for each ticker: the field that is `wanted`, or else the best price."""
     chosen, unadjusted = {}, []
     matching = {ticker: _matching(named, wanted, vendor) for ticker, named in fields.items()}
-    if wanted is None and any(
-        vendor.meaning(name) in _PRICES for own in matching.values() for name, _ in own
-    ):
+    if wanted is None and any(vendor.meaning(name) in PRICES for own in matching.values() for name, _ in own):
         # Among others' prices, a ticker's only field may be what is left of a request that failed.
         has_several = any(len(named) > 1 for named in fields.values())
         for ticker, found in matching.items():
             meaning = vendor.meaning(found[0][0]) if found else None
-            if meaning in ("volume", "size") or (has_several and meaning not in _PRICES):
+            if meaning in ("volume", "size") or (has_several and meaning not in PRICES):
                 matching[ticker] = []
     if any(matching.values()) and (lacking := [ticker for ticker, found in matching.items() if not found]):
         notes.append(f"left out what has no {quote(wanted) if wanted else 'price'}: {quote_some(lacking)}.")

@@ -22,10 +22,10 @@ from quantxcov.files.rows import SEPARATORS, Row, head_of, split_rows
 from quantxcov.files.sources import check_cells
 from quantxcov.files.tables import find_tables
 from quantxcov.files.vendors import Vendor, matches, vendor_of_header
-from quantxcov.files.vocabulary import TICKER, as_name, is_date_label, simplify
+from quantxcov.files.vocabulary import PRICES, TICKER, as_name, is_date_label, simplify
 
 _TOP_ROWS = 30
-_FRACTION = re.compile(r"-?\d+\.\d*[1-9]\d*|-?\d{1,4}(\.0*)?")
+_PLAIN_VALUE = re.compile(r"-?\d+\.\d*[1-9]\d*|-?\d{1,4}(\.0*)?")
 
 
 class _Series(NamedTuple):
@@ -56,32 +56,31 @@ def find_side_by_side(data: bytes, date_format: str | None) -> list[Entry]:
     return []
 
 
-def _kind(cell: str, date_format: str | None) -> str | None:
-    """'day' or 'month' for what can only be a date, and 'number' for what may be a day count or yyyymmdd."""
-    if not cell or _FRACTION.fullmatch(cell) or not (stamp := split_date(cell, date_format)):
-        return None
-    if stamp.kind in ("year", "epoch"):
-        return None
-    return "number" if is_number(cell) else "day" if stamp.kind == "open" else stamp.kind
+def _may_be_date(cell: str, date_format: str | None) -> bool:
+    """Day counts and yyyymmdd may be. Years and Unix times are too like values."""
+    if not cell or _PLAIN_VALUE.fullmatch(cell) or not (stamp := split_date(cell, date_format)):
+        return False
+    return stamp.kind not in ("year", "epoch")
 
 
 def _pairs(row: Row, date_format: str | None) -> int:
     """How often a date stands just left of a number."""
     return sum(
-        _kind(cell, date_format) is not None and (is_number(right) or (bool(right) and is_missing(right)))
+        _may_be_date(cell, date_format) and (is_number(right) or (bool(right) and is_missing(right)))
         for cell, right in zip(row.cells, row.cells[1:], strict=False)
     )
 
 
 def _holds_dates(header: list[Row], body: list[Row], column: int, date_format: str | None) -> bool:
-    cells = [row.cell(column) for row in body if not is_unfinished(row, column) and _has_values(row, column)]
-    if not cells or not _kind(cells[0], date_format):
+    filled = (row.cell(column) for row in body if not is_unfinished(row, column) and _has_values(row, column))
+    if not _may_be_date(first := next(filled, ""), date_format):
         return False
-    kinds = [_kind(cell, date_format) for cell in cells]
+    cells = [first, *filled]
+    dates = sum(_may_be_date(cell, date_format) for cell in cells)
     labels = header[-1] if header else Row(0, [])
-    if kinds[0] != "number" or is_date_label(labels.cell(column)):
-        return 2 * kinds.count(None) < len(kinds)
-    if not all(kinds):
+    if not is_number(first) or is_date_label(labels.cell(column)):
+        return 2 * dates > len(cells)
+    if dates < len(cells):
         return False
     # Unnamed, it must run like a calendar, and not look like one more asset in a row of names.
     steps = np.diff(
@@ -183,7 +182,7 @@ def _names(
 
 
 def _is_heading(text: str, vendor: Vendor) -> bool:
-    is_field = vendor.meaning(text) in ("close", "adjclose", "price") or matches(vendor.mnemonic, text)
+    is_field = vendor.meaning(text) in PRICES or matches(vendor.mnemonic, text)
     return bool(is_field) or is_date_label(text) or is_error(text) or simplify(text) in TICKER
 
 

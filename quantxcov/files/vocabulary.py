@@ -132,6 +132,8 @@ _FIELDS = {
     "splits": "stock_splits splits",
     "capitalgains": "capital_gains",
 }
+PRICES = ("adjclose", "close", "price")
+"""The fields that can serve as the price, the best first."""
 _FIELD_OF = {word: field for field, words in _FIELDS.items() for word in _words(words)}
 
 

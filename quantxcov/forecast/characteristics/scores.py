@@ -17,7 +17,7 @@ from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.characteristics import Tables
 from quantxcov.data.cross_sections import TITLE, known_groups, known_numbers
 from quantxcov.errors import InputError
-from quantxcov.files.vocabulary import field_of
+from quantxcov.files.vocabulary import PRICES, field_of
 from quantxcov.forecast.characteristics.leaks import LeakFinder
 from quantxcov.forecast.scaling import less_their_mean
 from quantxcov.forecast.settings import ForecastSettings
@@ -184,7 +184,7 @@ def _on_values(names: pd.Index, values: NDArray[np.float32], live: Mask, scored:
             f"These characteristics never differ across assets, and take no part: {name_some(idle)}. "
             + _WHY_IDLE
         )
-    if prices := [name for name in names if field_of(name) in ("adjclose", "close", "price")]:
+    if prices := [name for name in names if field_of(name) in PRICES]:
         yield (
             f"These characteristics look like prices: {name_some(prices)}. An adjusted price is low where "
             "splits were still to come, so it knows the future. Leave them out, unless they are unadjusted."
