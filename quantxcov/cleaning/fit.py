@@ -115,7 +115,7 @@ class Fit:
                 f"The true matrix must hold a number for each of the {len(self.assets)} assets (rows) and "
                 f"{len(self.factors)} factors (columns), labelled like fit.matrix or not at all."
             )
-        images = truth.to_numpy() @ model.factor_scaling.readers(model.factor_vectors)
+        images = truth.to_numpy() @ model.factor_readers
         values = np.where(model.singular_values > 0, (model.directions * images).sum(axis=0), 0.0)
         return pd.Series(values, mode_index(len(values)), name="oracle_value")
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from numbers import Integral
 from typing import TypeAlias
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_count
+from quantxcov._threads import lazy
 from quantxcov._typing import Floats, Mask
 from quantxcov.cleaning.cv import cross_validate
 from quantxcov.cleaning.loo import leave_one_out, shortcuts_fail
@@ -34,12 +34,22 @@ class Model:
     factor_scaling: Scaling
     asset_scaling: Scaling
 
-    @cached_property
+    @lazy
     def directions(self) -> Floats:
         """What each mode holds per unit of signal, assets x modes: u_k / sigma_y."""
         return self.asset_scaling.readers(self.asset_vectors)
 
-    @cached_property
+    @lazy
+    def loadings(self) -> Floats:
+        """The returns that a score of 1 on each u_k stands for, assets x modes."""
+        return self.asset_scaling.loadings(self.asset_vectors)
+
+    @lazy
+    def factor_readers(self) -> Floats:
+        """What reads each mode's score from raw factors less their means, factors x modes."""
+        return self.factor_scaling.readers(self.factor_vectors)
+
+    @lazy
     def slopes(self) -> Floats:
         """c_k / a_k: the expected score of the returns on u_k, per unit of the factors' score on v_k."""
         return self.cleaned_values * reciprocal(self.score_variances)
@@ -48,7 +58,7 @@ class Model:
     def uncleaned_root(self) -> Floats:
         """A root of the covariance of the uncleaned forecasts in sample, assets x modes."""
         spreads = self.singular_values * reciprocal(np.sqrt(self.score_variances))
-        return self.asset_scaling.loadings(self.asset_vectors) * spreads
+        return self.loadings * spreads
 
     @property
     def cleaned_ratio(self) -> float:
@@ -59,31 +69,52 @@ class Model:
         """v_k . x~ for raw rows of factors, rows x modes. A missing factor counts as its mean."""
         centred = factors - self.factor_scaling.mean
         centred[np.isnan(centred)] = 0.0
-        return centred @ self.factor_scaling.readers(self.factor_vectors)
+        return centred @ self.factor_readers
 
     def in_return_units(self, asset_scores: Floats) -> Floats:
         """The returns, less their mean, that have these scores on the u_k: rows x assets."""
-        return asset_scores @ self.asset_scaling.loadings(self.asset_vectors).T
+        return asset_scores @ self.loadings.T
 
 
 def fit_model(window: Window, settings: Settings, *, fast: bool = False) -> Model:
     """`fast` takes shortcuts, unless the window is one on which they lose their accuracy."""
+    if (arrays := _fit(window, settings, fast)) is None:
+        plain = replace(window, factors=Side(window.factors.values()), returns=Side(window.returns.values()))
+        return fit_model(plain, settings)
+    return Model(*arrays, window.factor_scaling, window.asset_scaling)
+
+
+def fit_stack(stack: Window, settings: Settings) -> list[Model]:
+    """The fast fit of each window of a stack, which has no more than `Workload.stacked`."""
+    windows = range(len(stack.matrix))
+    if len(windows) == 1 or (arrays := _fit(stack, settings, True)) is None:
+        return [fit_model(stack[at], settings, fast=True) for at in windows]
+    return [
+        Model(s, cleaned, u, v, variances, stack.factor_scaling[at], stack.asset_scaling[at])
+        for at, s, cleaned, u, v, variances in zip(windows, *arrays, strict=True)
+    ]
+
+
+def _fit(
+    window: Window, settings: Settings, fast: bool
+) -> tuple[Floats, Floats, Floats, Floats, Floats] | None:
+    """A model's arrays. None if the shortcuts fail, or if the windows of a stack differ in rank."""
     u, s, v = decompose(window.matrix, fast=fast)
-    live = np.count_nonzero(s)
-    cleaned, score_variances = np.zeros(len(s)), np.zeros(len(s))
+    live = np.count_nonzero(s) * s.shape[-1] // s.size
+    if s[..., live:].any():
+        return None
+    cleaned, score_variances = np.zeros((2, *s.shape))
     if live:
-        modes = Modes(
-            s[:live].copy(), u[:, :live], v[:, :live], window.weights, window.factors, window.returns
-        )
+        vectors = u[..., :live], v[..., :live]
+        modes = Modes(s[..., :live].copy(), *vectors, window.weights, window.factors, window.returns)
         if fast and settings.method == "loo" and shortcuts_fail(modes):
-            plain = replace(window, factors=Side(modes.factors), returns=Side(modes.returns))
-            return fit_model(plain, settings)
-        scores = modes.factor_scores
-        score_variances[:live] = np.vecdot(scores.T, scores.T) / len(scores)
-        cleaned[:live] = _cleaned_values(modes, settings, fast)
+            return None
+        scores = modes.factor_scores.mT
+        score_variances[..., :live] = np.vecdot(scores, scores) / scores.shape[-1]
+        cleaned[..., :live] = _cleaned_values(modes, settings, fast)
         if settings.whiten and settings.method != "none" and not callable(settings.method):
             cleaned *= window.inflation
-    return Model(s, cleaned, u, v, score_variances, window.factor_scaling, window.asset_scaling)
+    return s, cleaned, u, v, score_variances
 
 
 def _cleaned_values(modes: Modes, settings: Settings, fast: bool) -> Floats:

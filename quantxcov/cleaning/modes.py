@@ -1,11 +1,12 @@
 """The singular modes of a prepared window: what a cleaner is given."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from quantxcov._threads import lazy
 from quantxcov._typing import Floats
 
 Complexes = NDArray[np.complex128]
@@ -17,10 +18,13 @@ _FAINT_MODE = 1e-5
 
 
 class Side:
-    """The factors or the returns of a window, T x n, ready for C = y'x / T."""
+    """The factors or the returns of a window, T x n, ready for C = y'x / T; or of a stack of windows."""
 
     def __init__(self, values: Floats) -> None:
         self._values = values
+
+    def __getitem__(self, window: int) -> "Side":
+        return Side(self._values[window])
 
     def values(self) -> Floats:
         return self._values
@@ -29,8 +33,19 @@ class Side:
         return self._values @ vectors
 
     def squared_norms(self) -> Floats:
-        norms: Floats = np.einsum("ti,ti->t", self._values, self._values)
-        return norms
+        return np.asarray(np.vecdot(self._values, self._values))
+
+
+class RoundedSide(Side):
+    """A standardised side whose scores are in single precision."""
+
+    def __getitem__(self, window: int) -> Side:
+        return RoundedSide(self._values[window])
+
+    def project(self, vectors: Floats) -> Floats:
+        # Made mode by mode in memory, which is how the cleaner reads them.
+        scores: Any = vectors.mT.astype(np.float32) @ self._values.mT.astype(np.float32)
+        return np.asarray(scores.mT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,32 +76,32 @@ class Modes:
     _factors: Side
     _returns: Side
 
-    @cached_property
+    @lazy
     def factors(self) -> Floats:
         """T x factors: centred, scaled and whitened as asked, each row times the root of its weight."""
         return self._factors.values()
 
-    @cached_property
+    @lazy
     def returns(self) -> Floats:
         """T x assets, prepared like `factors`, so that C = returns' factors / T."""
         return self._returns.values()
 
-    @cached_property
+    @lazy
     def factor_scores(self) -> Floats:
         """v_k . x_t, T x K."""
         return self._factors.project(self.factor_vectors)
 
-    @cached_property
+    @lazy
     def asset_scores(self) -> Floats:
         """u_k . y_t, T x K."""
         return self._returns.project(self.asset_vectors)
 
-    @cached_property
+    @lazy
     def factor_norms(self) -> Floats:
         """|x_t|^2, shape (T,)."""
         return self._factors.squared_norms()
 
-    @cached_property
+    @lazy
     def asset_norms(self) -> Floats:
         """|y_t|^2, shape (T,)."""
         return self._returns.squared_norms()
@@ -98,37 +113,37 @@ class Modes:
 
 
 def decompose(matrix: Floats, *, fast: bool = False) -> tuple[Floats, Floats, Floats]:
-    """The thin SVD as u, s, v. Null modes get s = 0, and the largest entry of each v_k is positive.
+    """The thin SVD as u, s, v, of a matrix or a stack. Null modes get s = 0, and each v_k peaks above 0.
 
     `fast` goes by the smaller Gram matrix when that is accurate. A null mode may then have a zero vector.
     """
-    u, s, v = (_by_gram_matrix(matrix) if fast else None) or _by_svd(matrix)
-    signs = np.sign(v[np.abs(v).argmax(axis=0), np.arange(len(s))])
+    u, s, v = _by_gram_matrix(matrix) if fast else _by_svd(matrix)
+    signs = np.sign(np.take_along_axis(v, np.abs(v).argmax(axis=-2, keepdims=True), axis=-2))
     return u * signs, s, v * signs
 
 
 def _by_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     u, s, v_transposed = np.linalg.svd(matrix, full_matrices=False)
-    s[s <= NULL_MODE * s[0]] = 0.0
-    return u, s, v_transposed.T
+    s[s <= NULL_MODE * s[..., :1]] = 0.0
+    return u, s, v_transposed.mT
 
 
-def _by_gram_matrix(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
-    is_tall = matrix.shape[0] >= matrix.shape[1]
-    tall = matrix if is_tall else matrix.T
-    short = np.linalg.eigh(tall.T @ tall)[1][:, ::-1].copy()
+def _by_gram_matrix(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    is_tall = matrix.shape[-2] >= matrix.shape[-1]
+    tall = matrix if is_tall else matrix.mT
+    short = np.linalg.eigh(tall.mT @ tall)[1][..., ::-1].copy()
     long = tall @ short
     # Unlike the root of an eigenvalue, this norm is accurate enough to tell a null mode from a faint one.
-    s = np.sqrt(np.vecdot(long.T, long.T))
-    if s[-1] > _FAINT_MODE * s[0]:
-        long /= s
-    else:
-        s[s <= NULL_MODE * s[0]] = 0.0
-        live = np.count_nonzero(s)
-        if live != np.count_nonzero(s[:live] > _FAINT_MODE * s[0]):
-            return None
-        long /= np.where(s > 0, s, np.inf)
-    return (long, s, short) if is_tall else (short, s, long)
+    s = np.sqrt(np.einsum("...ik,...ik->...k", long, long))
+    u, v = (long, short) if is_tall else (short, long)
+    if (clear := s > _FAINT_MODE * s[..., :1]).all():
+        long /= s[..., None, :]
+        return u, s, v
+    s[s <= NULL_MODE * s[..., :1]] = 0.0
+    long /= np.where(s > 0, s, np.inf)[..., None, :]
+    if (faint := (np.logical_and.accumulate(clear, axis=-1) != (s > 0)).any(axis=-1)).any():
+        u[faint], s[faint], v[faint] = _by_svd(matrix[faint])
+    return u, s, v
 
 
 def non_increasing(values: Floats) -> Floats:

@@ -8,19 +8,22 @@ present, a link must stand out from circular shifts too.
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from quantxcov._checks import check_count, check_number
+from quantxcov._threads import in_order
 from quantxcov._typing import Floats, Integers
 from quantxcov.cleaning.assumptions import is_autocorrelated
-from quantxcov.cleaning.model import Model, fit_model, mode_index
-from quantxcov.cleaning.modes import Side
+from quantxcov.cleaning.model import Model, fit_stack, mode_index
+from quantxcov.cleaning.modes import RoundedSide, Side
 from quantxcov.cleaning.preparation import Window, reciprocal
 from quantxcov.cleaning.settings import Settings
 from quantxcov.cleaning.surrogates import Pairings, unlinked_offsets
+from quantxcov.cleaning.workload import Workload
 from quantxcov.errors import InputError, MethodWarning
 
 # The floor needs a whole fit for each shift. It is a mean over about this many modes in all.
@@ -119,20 +122,25 @@ def _unweighted(window: Window) -> tuple[Floats, Floats, Floats]:
 
 def _gains(window: Window, settings: Settings, offsets: Integers) -> Floats:
     x, y, roots = _unweighted(window)
-    weights, y = roots[:, 0] ** 2, y * roots
-    gains = np.empty((len(offsets), 2))
-    for row, offset in enumerate(offsets):
-        shifted = np.roll(x, -offset, axis=0)
-        if settings.center:
-            shifted -= weights @ shifted / len(x)
-        shifted *= roots
-        unlinked = replace(
-            window, factors=Side(shifted), returns=Side(y), weights=weights, matrix=y.T @ shifted / len(x)
-        )
-        with warnings.catch_warnings(action="ignore", category=MethodWarning):  # the real fit has warned
-            model = fit_model(unlinked, settings, fast=True)
-        gains[row] = np.stack([model.singular_values, model.cleaned_values]) @ model.singular_values
-    return gains * Pairings.shifted(len(x), offsets).quietness(x, y * roots)[1:, None]
+    weights, y, twice = roots[:, 0] ** 2, y * roots, np.concatenate([x, x])
+    work = Workload.of(len(x), x.shape[1], y.shape[1], settings)
+    side, shifts = RoundedSide if work.rounded else Side, sliding_window_view(twice, x.shape)[:, 0]
+
+    def gains(some: Integers) -> list[Floats]:
+        shifted = shifts[some]
+        if settings.halflife is not None:
+            if settings.center:
+                shifted -= (weights @ shifted / len(x))[:, None]
+            shifted *= roots
+        sides = side(shifted), side(np.broadcast_to(y, (len(some), *y.shape)))
+        scalings = window.factor_scaling, window.asset_scaling
+        models = fit_stack(Window(*sides, *scalings, weights, y.T @ shifted / len(x)), settings)
+        return [np.array([one.singular_values, one.cleaned_values]) @ one.singular_values for one in models]
+
+    stacks = (offsets[at : at + work.stacked] for at in range(0, len(offsets), work.stacked))
+    with warnings.catch_warnings(action="ignore", category=MethodWarning):  # the real fit has warned
+        found = [one for some in in_order(gains, stacks, threaded=work.threaded) for one in some]
+    return np.reshape(found, (-1, 2)) * Pairings.shifted(len(x), offsets).quietness(x, y * roots)[1:, None]
 
 
 def _statistics(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from quantxcov._threads import lazy
 from quantxcov._typing import Floats
 from quantxcov.cleaning.modes import Side
 from quantxcov.cleaning.settings import Settings
@@ -28,7 +29,11 @@ class Scaling:
     colourer: Floats | None = None
     inflation: float = 1.0
 
-    @property
+    def __getitem__(self, window: int) -> "Scaling":
+        """That of one window of a stack. The windows of a stack may share theirs."""
+        return self if self.mean.ndim == 1 else Scaling(self.mean[window], self.scale[window])
+
+    @lazy
     def inverse_scale(self) -> Floats:
         return reciprocal(self.scale)
 
@@ -45,7 +50,10 @@ class Scaling:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Both sides of a prepared window, and its cross-covariance C, assets x factors."""
+    """Both sides of a prepared window, and its cross-covariance C, assets x factors.
+
+    In a stack, windows of one shape and the same weights lie along a first axis.
+    """
 
     factors: Side
     returns: Side
@@ -53,6 +61,10 @@ class Window:
     asset_scaling: Scaling
     weights: Floats
     matrix: Floats
+
+    def __getitem__(self, at: int) -> "Window":
+        scalings = self.factor_scaling[at], self.asset_scaling[at]
+        return Window(self.factors[at], self.returns[at], *scalings, self.weights, self.matrix[at])
 
     @property
     def inflation(self) -> float:

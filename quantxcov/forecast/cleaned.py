@@ -157,7 +157,7 @@ class CleanedForecaster(Forecaster):
         covered[:, refit.assets] &= model.asset_scaling.scale > 0
         directions, loadings, typical = np.zeros((3, forecasts.shape[1], len(s)))
         directions[refit.assets], typical[refit.assets] = model.directions, model.uncleaned_root / horizon
-        loadings[refit.assets] = model.asset_scaling.loadings(model.asset_vectors) / horizon
+        loadings[refit.assets] = model.loadings / horizon
         amounts = refit.scores * (model.cleaned_values * chosen / matched_gross(model, directions))
         scores = refit.scores * reciprocal(np.sqrt(model.score_variances))
         ratios, ratio = model.cleaned_values * reciprocal(s) * chosen, traded_ratio(model, chosen)
@@ -228,7 +228,7 @@ class FactorSignals:
 
     @cached_property
     def _readers(self) -> list[Floats]:
-        return [model.factor_scaling.readers(model.factor_vectors) for model in self._models]
+        return [model.factor_readers for model in self._models]
 
 
 def _signals(factors: FactorSignals, row: int, slopes: Floats, loadings: Floats) -> list[Signals]:

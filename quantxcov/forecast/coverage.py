@@ -22,7 +22,10 @@ _REMEDY = (
 
 def has_enough(missing: Mask, settings: FitSettings) -> Mask:
     """The columns that fill enough of a window, and have not ended."""
-    enough = len(missing) - missing.sum(axis=0) >= max(settings.min_coverage * settings.window, 2)
+    gaps = np.add.reduce(
+        missing.view(np.uint8), dtype=np.min_scalar_type(len(missing))
+    )  # narrow sums are quick
+    enough = len(missing) - gaps >= max(settings.min_coverage * settings.window, 2)
     return np.asarray(enough & ~missing[-ENDED_AFTER:].all(axis=0))
 
 

@@ -11,6 +11,7 @@ from quantxcov._words import counted, show_date
 from quantxcov.cleaning.model import fit_model
 from quantxcov.cleaning.noise import shifted_gains
 from quantxcov.cleaning.preparation import Window, prepare
+from quantxcov.cleaning.workload import Workload
 from quantxcov.data.market import Market
 from quantxcov.errors import InputError
 from quantxcov.forecast.coverage import has_enough
@@ -31,12 +32,14 @@ def paired_frames(market: Market, panel: Panel, lag: int) -> tuple[pd.DataFrame,
 
 
 class FitColumns(NamedTuple):
-    """The factors and assets that a window has enough of, and whether they have every cell."""
+    """The factors and assets that a window has enough of. `key` is the same for the same choice."""
 
     factors: Columns
     assets: Columns
-    complete: bool
     key: bytes
+
+
+_ALL_COLUMNS = FitColumns(slice(None), slice(None), b"")
 
 
 class Pairs:
@@ -114,16 +117,20 @@ class Pairs:
         rows, members, owners = self.window_before(row), self.members(row), self.panel.owners
         missing_x, missing_y, gaps_before = self._gaps
         if gaps_before[rows.start] == gaps_before[rows.stop] and members.all():
-            return FitColumns(slice(None), slice(None), True, b"")
-        x, y = missing_x[rows], missing_y[rows]
-        factors = has_enough(x, self.settings) & ((owners < 0) | members[owners])
-        assets = has_enough(y, self.settings) & members
+            return _ALL_COLUMNS
+        factors = has_enough(missing_x[rows], self.settings) & ((owners < 0) | members[owners])
+        assets = has_enough(missing_y[rows], self.settings) & members
         if not (factors.any() and assets.any()):
             return None
-        complete = not ((x.any(axis=0) & factors).any() or (y.any(axis=0) & assets).any())
+        if factors.all() and assets.all():
+            return _ALL_COLUMNS
         return FitColumns(
-            np.flatnonzero(factors), np.flatnonzero(assets), complete, factors.tobytes() + assets.tobytes()
+            np.flatnonzero(factors), np.flatnonzero(assets), factors.tobytes() + assets.tobytes()
         )
+
+    def workload(self, columns: FitColumns = _ALL_COLUMNS) -> Workload:
+        factors, assets = len(self.x[0, columns.factors]), len(self.y[0, columns.assets])
+        return Workload.of(self.settings.window, factors, assets, self.settings.cleaning)
 
     def plain_window(self, row: int, on: int | None = None) -> tuple[Window, FitColumns]:
         """The window of the refit on `row`, by the plain formulas, in the inputs' units on the row `on`."""

@@ -1,18 +1,19 @@
-"""The fits of a walk, one at a time. Each is used and let go, so memory does not grow with their number."""
+"""The fits of a walk, in order. Each is used and let go, so memory does not grow with their number."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 
+from quantxcov._threads import in_order
 from quantxcov._typing import Columns, Floats, Progress
-from quantxcov.cleaning.model import Model, fit_model
+from quantxcov.cleaning.model import Model, fit_model, fit_stack
 from quantxcov.cleaning.preparation import Window
 from quantxcov.forecast.pairs import FitColumns, Pairs
-from quantxcov.forecast.rolling import RunningWindows
-
-# From this many multiplications in a window's cross-covariance, scores are kept in single precision.
-_LARGE = 4e5
+from quantxcov.forecast.rolling import running_stacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,36 +39,41 @@ class Refit:
 
 def refits(pairs: Pairs, starts: list[int], progress: Progress | None = None) -> Iterator[Refit | None]:
     """The fit of each of these rows, or None where no factor or no asset has enough history."""
-    settings, stops = pairs.settings.cleaning, [*starts[1:], pairs.end]
-    for number, prepared in enumerate(_windows(pairs, starts)):
-        if prepared is None:
-            yield None
-        else:
-            (window, columns), rows = prepared, slice(starts[number], stops[number])
-            model = fit_model(window, settings, fast=not pairs.settings.exact)
-            variance = 1.0 if settings.standardize else float(np.mean(window.returns.values() ** 2)) or 1.0
-            scores = model.scores(pairs.panel.values[rows, columns.factors])
-            later = pairs.targets[rows, columns.assets]
-            outcomes = np.where(np.isnan(later), 0.0, later) @ model.directions
-            yield Refit(rows, columns.factors, columns.assets, model, variance, scores, outcomes)
-        if progress is not None:
-            progress(number + 1, len(starts))
+    stops, chosen = [*starts[1:], pairs.end], [pairs.columns(row) for row in starts]
+    with closing(_fits(pairs, [(row, one) for row, one in zip(starts, chosen, strict=True) if one])) as fits:
+        for number, (start, stop, columns) in enumerate(zip(starts, stops, chosen, strict=True), start=1):
+            yield columns and _refit(pairs, slice(start, stop), columns, *next(fits))
+            if progress is not None:
+                progress(number, len(starts))
 
 
-def _windows(pairs: Pairs, starts: list[int]) -> Iterator[tuple[Window, FitColumns] | None]:
-    """Each window, prepared in the quickest way, or None if it has too few values."""
-    cleaning, running, key = pairs.settings.cleaning, None, b""
-    standard = cleaning.center and cleaning.standardize and not (cleaning.halflife or cleaning.whiten)
-    can_roll, windows = standard and not pairs.settings.exact, [pairs.window_before(row) for row in starts]
-    for number, row in enumerate(starts):
-        columns = pairs.columns(row)
-        if columns is None or not (can_roll and columns.complete):
-            running = None
-            yield columns and pairs.plain_window(row)
-            continue
-        if running is None or running.is_over or columns.key != key:
-            sides, key = ((pairs.x, columns.factors), (pairs.y, columns.assets)), columns.key
-            n, p = (len(side[0, kept]) for side, kept in sides)
-            large = cleaning.method == "loo" and pairs.settings.window * n * p > _LARGE
-            running = RunningWindows(sides, windows[number:], single_precision=large)
-        yield running.next_window(), columns
+def _refit(pairs: Pairs, rows: slice, columns: FitColumns, model: Model, variance: float) -> Refit:
+    scores = model.scores(pairs.panel.values[rows, columns.factors])
+    later = pairs.targets[rows, columns.assets]
+    outcomes = np.where(np.isnan(later), 0.0, later) @ model.directions
+    return Refit(rows, columns.factors, columns.assets, model, variance, scores, outcomes)
+
+
+def _fits(pairs: Pairs, wanted: list[tuple[int, FitColumns]]) -> Generator[tuple[Model, float], None, None]:
+    """The model of each of these rows, made in the quickest way, and its `Refit.asset_variance`."""
+    cleaning, exact, threaded = pairs.settings.cleaning, pairs.settings.exact, pairs.workload().threaded
+
+    def plain(row: int) -> tuple[Model, float]:
+        window = pairs.plain_window(row)[0]
+        variance = 1.0 if cleaning.standardize else float(np.mean(window.returns.values() ** 2)) or 1.0
+        return fit_model(window, cleaning, fast=not exact), variance
+
+    if exact or cleaning.halflife or cleaning.whiten or not (cleaning.center and cleaning.standardize):
+        yield from in_order(plain, [row for row, _ in wanted], threaded=threaded)
+    else:
+        for models in in_order(
+            partial(fit_stack, settings=cleaning), _stacks(pairs, wanted), threaded=threaded
+        ):
+            yield from ((model, 1.0) for model in models)
+
+
+def _stacks(pairs: Pairs, wanted: list[tuple[int, FitColumns]]) -> Iterator[Window]:
+    for _, group in groupby(wanted, lambda refit: refit[1].key):
+        rows, (columns, *_) = zip(*group, strict=True)
+        sides = (pairs.x, columns.factors), (pairs.y, columns.assets)
+        yield from running_stacks(sides, [pairs.window_before(row) for row in rows], pairs.workload(columns))
