@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import chain, islice
@@ -16,7 +16,9 @@ _MOST_THREADS = 4
 _borrowing = threading.Lock()
 
 
-def in_order(job: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool) -> Iterator[Result]:
+def in_order(
+    job: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool
+) -> Generator[Result, None, None]:
     """`map`, working a few items ahead if `threaded`. A job must not warn, or run a user's code.
 
     BLAS has one thread meanwhile. A process that allows it only one gets no others, nor does a nested call.

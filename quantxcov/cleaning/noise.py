@@ -69,9 +69,16 @@ class NoiseVerdict:
 
 
 def judge_noise(
-    window: Window, settings: Settings, model: Model, shifts: int, level: float, seed: int
+    window: Window,
+    settings: Settings,
+    model: Model,
+    shifts: int,
+    level: float,
+    seed: int,
+    *,
+    with_floor: bool = True,
 ) -> NoiseVerdict:
-    """`Fit.noise` documents the arguments."""
+    """`Fit.noise` documents the arguments. The floor takes many fits, and is 0 if it is not wanted."""
     check_number("level", level, maximum=0.5, positive=True)
     if 1 / (check_count("shifts", shifts) + 1) > level:
         raise InputError(
@@ -92,9 +99,8 @@ def judge_noise(
         p_values[: len(adjusted)] = adjusted
         p_values[0] = max(test[0].min() for test in tests)
         noise_levels = np.pad(critical[1:], (0, len(s) + 1 - len(critical)), "edge")
-        predicted, forecast = _gains(
-            window, settings, offsets[:shifts][: max(_FLOOR_MODES // len(s), 10)]
-        ).sum(axis=0)
+        sampled = offsets[:shifts][: max(_FLOOR_MODES // len(s), 10) * with_floor]
+        predicted, forecast = _gains(window, settings, sampled).sum(axis=0)
         floor = float(forecast / predicted) if predicted else 0.0
     columns = {"singular_value": s, "noise_level": noise_levels, "p_value": p_values[1:]}
     modes = pd.DataFrame(columns | {"stands_out": p_values[1:] <= level}, mode_index(len(s)))

@@ -78,6 +78,12 @@ def reciprocal(values: Floats) -> Floats:
     return inverse
 
 
+def without_gaps(values: Floats) -> Floats:
+    """With 0 for each missing cell. If there is none, it is the same array."""
+    missing = np.isnan(values)
+    return np.where(missing, 0.0, values) if missing.any() else values
+
+
 def prepare(factors: Floats, returns: Floats, settings: Settings) -> Window:
     """Prepare paired rows, oldest first. A missing cell (NaN) counts as its column's mean."""
     weights = row_weights(len(factors), settings.halflife)
@@ -94,6 +100,16 @@ def row_weights(rows: int, halflife: float | None) -> Floats:
 
 
 def _prepare_side(raw: Floats, weights: Floats, settings: Settings, whiten: bool) -> tuple[Floats, Scaling]:
+    if settings.center or settings.standardize or np.isnan(raw).any():
+        values, scaling = _standardised(raw, weights, settings)
+    else:
+        values, scaling = raw.copy(), Scaling(np.zeros(raw.shape[1]), np.ones(raw.shape[1]))
+    if settings.halflife is not None:
+        values *= np.sqrt(weights)[:, None]
+    return _whitened(values, scaling, weights, settings.shrinkage) if whiten else (values, scaling)
+
+
+def _standardised(raw: Floats, weights: Floats, settings: Settings) -> tuple[Floats, Scaling]:
     missing = np.isnan(raw)
     has_gaps = bool(missing.any())
     per_weight = reciprocal(weights @ ~missing) if has_gaps else 1.0 / len(raw)
@@ -114,11 +130,7 @@ def _prepare_side(raw: Floats, weights: Floats, settings: Settings, whiten: bool
         values += mean
         mean = np.zeros_like(mean)
     values *= reciprocal(scale)
-    if settings.halflife is not None:
-        values *= np.sqrt(weights)[:, None]
-    if not whiten:
-        return values, Scaling(mean, scale)
-    return _whitened(values, Scaling(mean, scale), weights, settings.shrinkage)
+    return values, Scaling(mean, scale)
 
 
 def _whitened(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov.cleaning.fit import Fit
+from quantxcov.cleaning.noise import judge_noise
 from quantxcov.forecast.pairs import Pairs
 
 _LEVEL = 0.05
@@ -43,8 +44,11 @@ class LatestFit:
 
 
 def latest_fit(fit: Fit, pairs: Pairs) -> LatestFit:
-    verdict = fit.noise(shifts=_effort(pairs)[1]).modes.drop(columns="singular_value")
-    return LatestFit(fit.spectrum.join(verdict), fit.asset_vectors, fit.factor_vectors)
+    verdict = judge_noise(
+        fit._window, fit._settings, fit._model, _effort(pairs)[1], _LEVEL, 0, with_floor=False
+    )
+    spectrum = fit.spectrum.join(verdict.modes.drop(columns="singular_value"))
+    return LatestFit(spectrum, fit.asset_vectors, fit.factor_vectors)
 
 
 def pooled_noise(pairs: Pairs, refits: Sequence[int]) -> WalkNoise:

@@ -105,8 +105,11 @@ class Pairs:
 
     def memories(self, row: int) -> list[slice]:
         """The pairs of each memory of the refit on this row, the window's own first."""
-        own, others = self.window_before(row), self.settings.steps.lengths(self.settings.window)[1:]
-        return [own, *(slice(max(own.stop - rows, 0), own.stop) for rows in others)]
+        return [self.memory(row, rows) for rows in self.settings.steps.lengths(self.settings.window)]
+
+    def memory(self, row: int, length: int) -> slice:
+        own = self.window_before(row)
+        return own if length == self.settings.window else slice(max(own.stop - length, 0), own.stop)
 
     def later(self, returns: Floats) -> Floats:
         """Other returns on the market's rows, over the same periods as the targets."""

@@ -1,10 +1,10 @@
 """The seam between forecasting and trading. A kind of forecast is a `Source` and its `Forecaster`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -78,7 +78,7 @@ class Forecast(NamedTuple):
     cleaned_ratios: Floats
     cleaned_ratio: float
     history: History
-    parts: Parts
+    parts: Parts | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +149,14 @@ class Source(ABC):
     @abstractmethod
     def check_signal(self, row: int) -> list[str]:
         """Raise an InputError if this row has no forecast to trade, or else give notes on it."""
+
+    @property
+    def fitted_by(self) -> FitSettings:
+        """Sources of one kind and one panel can `share_fits` if these are equal."""
+        return self.settings
+
+    def share_fits(self, others: Sequence[Self]) -> None:  # noqa: B027
+        """Make each fit once for all, who must then go through their refits in step."""
 
     def baseline(self) -> tuple[str, dict[str, Any]] | None:
         """A plainer forecast to compare with: its name, and the settings that change."""

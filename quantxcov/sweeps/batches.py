@@ -44,14 +44,15 @@ class _Group:
     """
 
     def __init__(self, shared: SharedInputs, trials: Sequence[Trial]) -> None:
-        self._fitting = _fitting_seconds(shared, trials[0])
+        self._fitting = max(_fitting_seconds(shared, one) for one in {t.source: t for t in trials}.values())
         # Dealt in this order, each rule is spread evenly over the batches.
         self.trials = sorted(
             ((_trading_seconds(shared, trial), trial) for trial in trials),
             key=lambda pair: (-pair[0], id(pair[1].strategy.rule)),
         )
-        # A trader holds its forecasts and its holdings.
-        per_batch = max(MEMORY // (20 * shared.market.returns.size), 1)
+        # A trader holds its forecasts and its holdings, and may have a source with scaled data of its own.
+        each = 20 if len({trial.source for trial in trials}) == 1 else 120
+        per_batch = max(MEMORY // (each * shared.market.returns.size), 1)
         trading = sum(seconds for seconds, _ in self.trials)
         for_time = int(trading / max(_LONG, self._fitting / _REFITTING))
         self.deal(min(max(math.ceil(len(trials) / per_batch), for_time), len(trials)))

@@ -67,9 +67,16 @@ def _attempt(shared: SharedInputs, batch: Batch) -> Outcomes:
     outcomes: Outcomes = {}
     try:
         _run_together(shared, batch, outcomes)
-    except _FAILURES as error:  # of the fits, which all of the batch needs
+    except _FAILURES as error:  # of a fit, which only some of the sources may need
+        if len(sources := _by_source(batch)) > 1:
+            return {cell: one for trials in sources for cell, one in _attempt(shared, trials).items()}
         return {trial.cell: outcomes.get(trial.cell, explain(error)) for trial in batch}
     return outcomes
+
+
+def _by_source(batch: Batch) -> list[Batch]:
+    numbers = dict.fromkeys(trial.source for trial in batch)
+    return [[trial for trial in batch if trial.source == number] for number in numbers]
 
 
 def pack(batch: Batch) -> tuple[Parcel, Batch]:
@@ -95,18 +102,24 @@ def run_parcel(shared: SharedInputs, parcel: Parcel) -> Outcomes:
 
 
 def _run_together(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> None:
-    source = shared.panels[batch[0].panel].open(shared.market, batch[0].strategy)
+    sources = {
+        trial.source: shared.panels[trial.panel].open(shared.market, trial.strategy)
+        for trial, *_ in _by_source(batch)
+    }
+    first, *others = sources.values()
+    first.share_fits(others)
     costs, traders = cache(lambda place: CostSchedule(shared.costs[place], shared.market)), {}
     for trial in batch:
         try:
             strategy = replace(trial.strategy, rule=private_copy(trial.strategy.rule))
-            traders[trial.cell] = Trader(source, strategy, costs(trial.costs), shared.span)
+            traders[trial.cell] = Trader(sources[trial.source], strategy, costs(trial.costs), shared.span)
         except _FAILURES as error:
             outcomes[trial.cell] = explain(error)
-    for refit in source.refits():
+    for refits in zip(*(source.refits() for source in sources.values()), strict=True):
+        latest = dict(zip(sources.values(), refits, strict=True))
         for cell in list(traders):
             try:
-                traders[cell].add(refit)
+                traders[cell].add(latest[traders[cell].source])
             except _FAILURES as error:
                 outcomes[cell] = explain(error)
                 del traders[cell]

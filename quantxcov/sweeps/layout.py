@@ -11,7 +11,7 @@ from quantxcov._words import show_date
 from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError
 from quantxcov.forecast.inputs import Inputs
-from quantxcov.forecast.settings import PANEL_SETTINGS, fit_settings
+from quantxcov.forecast.settings import PANEL_SETTINGS, FitSettings, fit_settings
 from quantxcov.forecast.source import Panel
 from quantxcov.portfolio.costs import Costs
 from quantxcov.sweeps.grid import Cell, explain
@@ -39,7 +39,8 @@ class Trial(NamedTuple):
 
     Attributes:
         panel, costs: positions in the shared lists.
-        fits: trials with the same number make the same fits.
+        source: trials with the same number read the same refits.
+        fits: those with the same number can share the fits behind them.
         first, last: the rows that it could cover on its own.
     """
 
@@ -47,6 +48,7 @@ class Trial(NamedTuple):
     strategy: Strategy
     panel: int
     costs: int
+    source: int
     fits: int
     first: int
     last: int
@@ -104,27 +106,29 @@ class _Planner:
         self.panels: list[Panel] = []
         self.costs: list[Costs] = []
         self._panels: dict[Hashable, int] = {}
-        self._fits: dict[Hashable, tuple[int, int, int]] = {}
+        self._sources: dict[Hashable, tuple[int, int, int, int]] = {}
+        self._fits: dict[Hashable, int] = {}
 
     def trial(self, number: int, cell: Cell) -> Trial:
         strategy, panel = cell.strategy, self._panel(cell.strategy)
         settings = fit_settings(strategy, self._inputs.market.calendar.frequency)
-        key: Hashable = panel, settings
-        if not _hashable(settings):  # a user's cleaner may not be
-            key = (
-                panel,
-                id(strategy.method),
-                replace(settings, cleaning=replace(settings.cleaning, method="none")),
-            )
+        key = panel, _comparable(settings)
         self.panels[panel].source.check(self._inputs.market, self.panels[panel], strategy)
-        if key not in self._fits:
+        if key not in self._sources:
             source = self.panels[panel].open(self._inputs.market, strategy)
             source.require_test_dates()
-            self._fits[key] = len(self._fits), *span_of(source, self._start)
+            fits = self._fits.setdefault(
+                (panel, type(source), _comparable(source.fitted_by)), len(self._fits)
+            )
+            self._sources[key] = len(self._sources), fits, *span_of(source, self._start)
         if cell.costs not in self.costs:
             self.costs.append(cell.costs)
         return Trial(
-            number, replace(strategy, **PANEL_SETTINGS), panel, self.costs.index(cell.costs), *self._fits[key]
+            number,
+            replace(strategy, **PANEL_SETTINGS),
+            panel,
+            self.costs.index(cell.costs),
+            *self._sources[key],
         )
 
     def _panel(self, strategy: Strategy) -> int:
@@ -134,6 +138,12 @@ class _Planner:
             self.panels.append(self._inputs.panel(strategy))
             self._panels[key] = len(self.panels) - 1
         return self._panels[key]
+
+
+def _comparable(settings: FitSettings) -> Hashable:
+    if _hashable(settings):  # a user's cleaner may not be
+        return settings
+    return id(settings.cleaning.method), replace(settings, cleaning=replace(settings.cleaning, method="none"))
 
 
 def _hashable(value: object) -> bool:

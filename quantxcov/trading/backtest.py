@@ -11,12 +11,14 @@ from quantxcov._typing import Dated, Progress
 from quantxcov.data.market import Span
 from quantxcov.errors import SimulationWarning
 from quantxcov.forecast.caveats import warn_of
+from quantxcov.forecast.cleaned import CleanedSource
 from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.forecast.settings import SCORE_SETTINGS
 from quantxcov.forecast.source import Panel
 from quantxcov.forecast.steps import STEPS
+from quantxcov.forecast.uncleaned import UncleanedRecord
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
-from quantxcov.portfolio.linear import EqualWeight
+from quantxcov.portfolio.linear import EqualWeight, Matched
 from quantxcov.simulation.book import Book
 from quantxcov.trading.groups import groups_in
 from quantxcov.trading.result import Backtest
@@ -69,12 +71,17 @@ def backtest(
     source.require_test_dates()
     before = snapshot_of(strategy.rule)
     trader = Trader(source, strategy, CostSchedule(as_costs(costs), inputs.market), span_of(source, start))
+    uncleaned = None
+    if type(strategy.rule) is Matched and type(source) is CleanedSource:
+        uncleaned = UncleanedRecord(source, strategy)
     for refit in source.refits(progress):
         trader.add(refit)
+        if uncleaned:
+            uncleaned.add(refit)
 
     suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
     suspects += [LASTING_STATE] if before.keep_changed() else []
-    result = finish_backtest(trader, inputs.record(), suspects, before)
+    result = finish_backtest(trader, inputs.record(), suspects, before, uncleaned)
     result = replace(result, _groups=partial(groups_in, inputs.characteristics, strategy.rule))
     warn_of([*result.walk.notes, *suspects])
     for note in result.book.notes:
@@ -83,7 +90,11 @@ def backtest(
 
 
 def finish_backtest(
-    trader: Trader, inputs: Mapping[str, Any], suspects: list[str], before: Snapshot
+    trader: Trader,
+    inputs: Mapping[str, Any],
+    suspects: list[str],
+    before: Snapshot,
+    uncleaned: UncleanedRecord | None = None,
 ) -> Backtest:
     """The result of a trader that has been given every refit. `before` is its rule's state at the start."""
     source, strategy, market, span = trader.source, trader.strategy, trader.source.market, trader.span
@@ -103,7 +114,16 @@ def finish_backtest(
         settings=settings,
         inputs=inputs,
         notes=(*walk.notes, *suspects, *book.notes),
-        _baselines=partial(_baselines, source.panel, strategy, source.baseline(), trader.costs, span, before),
+        _baselines=partial(
+            _baselines,
+            source.panel,
+            strategy,
+            source.baseline(),
+            trader.costs,
+            span,
+            before,
+            uncleaned=uncleaned,
+        ),
     )
 
 
@@ -129,12 +149,13 @@ def _baselines(
     span: Span,
     before: Snapshot,
     progress: Progress | None,
+    uncleaned: UncleanedRecord | None = None,
 ) -> dict[str, Book]:
     strategy = replace(strategy, **plainer[1] if plainer else {})
     strategies = {plainer[0]: strategy} if plainer else {}
     strategies["equal weight"] = replace(strategy, rule=EqualWeight())
     with state_restored(strategy.rule):
-        traders = _traded(panel, list(strategies.values()), costs, span, before, progress)
+        traders = _traded(panel, list(strategies.values()), costs, span, before, progress, uncleaned)
         return {name: trader.book() for name, trader in zip(strategies, traders, strict=True)}
 
 
@@ -145,12 +166,18 @@ def _traded(
     span: Span,
     before: Snapshot,
     progress: Progress | None,
+    recorded: UncleanedRecord | None = None,
 ) -> list[Trader]:
     """These strategies, which share their fits, from their rule's first state to the end of the span."""
     source = panel.open(costs.market, strategies[0])
     before.restore()
     traders = [Trader(source, replace(one, on_failure="hold"), costs, span) for one in strategies]
-    for refit in source.refits(progress):
-        for trader in traders:
-            trader.add(refit)
+    if recorded:
+        for forecast in recorded.forecasts(source, progress):
+            for trader in traders:
+                trader.trade(forecast)
+    else:
+        for refit in source.refits(progress):
+            for trader in traders:
+                trader.add(refit)
     return traders

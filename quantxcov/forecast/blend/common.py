@@ -9,7 +9,7 @@ import numpy as np
 
 from quantxcov._typing import Floats
 from quantxcov.cleaning.precision import Precision, ledoit_wolf_share
-from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.cleaning.preparation import reciprocal, without_gaps
 
 
 class Metric:
@@ -22,8 +22,8 @@ class Metric:
     def __init__(self, returns: Floats, neutral_to: Floats | None) -> None:
         """`returns` may have gaps. `neutral_to` is a move that counts for nothing, in their units."""
         self.deviations = root_mean_squares(returns)
-        scores = np.nan_to_num(returns)
-        scores *= reciprocal(root_mean_squares(scores))
+        scores = without_gaps(returns)
+        scores = scores * reciprocal(root_mean_squares(scores))
         share = ledoit_wolf_share(scores, floor=True)
         loadings = scores.T * np.sqrt((1 - share) / len(scores))
         self._precision = Precision(loadings, np.full(len(loadings), share))
@@ -39,24 +39,20 @@ class Common(NamedTuple):
     means: Floats
     slopes: Floats
 
+    def explained(self, signals: Floats) -> Floats:
+        """Rows x assets, from signals of rows x families x assets."""
+        return np.asarray(np.einsum("f,tfa->ta", self.slopes, signals) + self.means)
 
-def fit_common(
-    returns: Floats, signals: Floats, metric: Metric, lengths: list[int], *, means: bool, horizon: int
-) -> list[Common]:
-    """On the last rows of standardised returns, rows x assets, and signals, rows x families x assets."""
-    if not (means or signals.size):
-        return [Common(np.zeros(returns.shape[1]), np.empty(0))] * len(lengths)
-    squares = np.vecdot(metric(returns), returns)
+
+def fit_common(returns: Floats, signals: Floats, metric: Metric, *, means: bool, horizon: int) -> Common:
+    """On standardised returns, rows x assets, and signals, rows x families x assets."""
+    mean, rows = returns.mean(axis=0) * means, len(returns)
+    if (size := float(metric(mean) @ mean)) > 0:
+        # James and Stein: take away the share of the size that noise alone would give.
+        mean *= max(1 - horizon * np.vdot(metric(returns), returns) / rows**2 / size, 0.0)
     weighted = metric(signals.reshape(-1, signals.shape[2])).reshape(signals.shape)
-    grams, products = weighted @ signals.mT, np.vecdot(weighted, returns[:, None])
-    fits = []
-    for rows in lengths:
-        mean = returns[-rows:].mean(axis=0) * means
-        if (size := float(metric(mean) @ mean)) > 0:
-            # James and Stein: take away the share of the size that noise alone would give.
-            mean *= max(1 - horizon * squares[-rows:].mean() / rows / size, 0.0)
-        fits.append(Common(mean, _slopes(grams[-rows:], products[-rows:] - weighted[-rows:] @ mean, horizon)))
-    return fits
+    products = np.vecdot(weighted, (returns - mean)[:, None])
+    return Common(mean, _slopes(weighted @ signals.mT, products, horizon))
 
 
 def _slopes(grams: Floats, products: Floats, horizon: int) -> Floats:
@@ -77,5 +73,6 @@ def _slopes(grams: Floats, products: Floats, horizon: int) -> Floats:
 
 def root_mean_squares(values: Floats) -> Floats:
     """Down the first axis, over the cells that have a value. 0 where none has."""
-    counts = np.maximum((~np.isnan(values)).sum(axis=0), 1)
-    return np.asarray(np.sqrt(np.nansum(np.square(values), axis=0) / counts))
+    filled = without_gaps(values)
+    counts = len(values) if filled is values else np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    return np.asarray(np.sqrt(np.einsum("t...,t...->...", filled, filled) / counts))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quantxcov._typing import Floats, Integers
-from quantxcov.cleaning.preparation import Scaling, Window, prepare, reciprocal
+from quantxcov.cleaning.preparation import Scaling, Window, prepare, reciprocal, without_gaps
 from quantxcov.data.market import Market
 from quantxcov.forecast.blend.common import Common, Metric, fit_common, root_mean_squares
 from quantxcov.forecast.families import families_of
@@ -16,8 +16,8 @@ from quantxcov.forecast.settings import FitSettings
 from quantxcov.forecast.source import Panel
 
 
-class Prepared(NamedTuple):
-    """One refit's data. For each memory, `commons` is fitted first, and `windows` holds what it leaves.
+class Yardstick(NamedTuple):
+    """What all the memories of a refit take from the window's own.
 
     Attributes:
         per_signal: families x assets, what standardises each own signal.
@@ -27,8 +27,6 @@ class Prepared(NamedTuple):
     assets: Integers
     metric: Metric
     per_signal: Floats
-    commons: list[Common]
-    windows: list[Window]
 
 
 class BlendPairs(Pairs):
@@ -74,38 +72,37 @@ class BlendPairs(Pairs):
         if (columns := super().columns(row)) is None:
             return None
         rows, assets = self.rows[self.window_before(row)], np.arange(len(self.market.assets))[columns.assets]
-        returns = self.market.returns[rows[0] + 1 : row + 1][:, assets]
+        returns = _among(self.market.returns[rows[0] + 1 : row + 1], assets)
         moves = np.fmax.reduce(returns) > np.fmin.reduce(returns)
-        moves &= np.nan_to_num(self.y[self.window_before(row)][:, assets]).any(axis=0)
+        moves &= without_gaps(_among(self.y[self.window_before(row)], assets)).any(axis=0)
         assets = assets[moves & (self.units(row)[assets] > 0)]
         factors = np.arange(len(self.panel.names))[columns.factors]
         return columns._replace(factors=factors, assets=assets) if len(assets) else None
 
-    def prepared(self, row: int, columns: FitColumns, *, every_memory: bool = True) -> Prepared:
-        settings, memories = self.settings, self.memories(row) if every_memory else [self.window_before(row)]
-        factors, assets = np.asarray(columns.factors), np.asarray(columns.assets)
-        lengths = [memory.stop - memory.start for memory in memories]
-        longest = memories[lengths.index(max(lengths))]
-        x, y = self.x[longest][:, factors], self.y[longest][:, assets]
-        metric = Metric(y[-lengths[0] :], 1 / self.units(row)[assets] if settings.demean else None)
-        signals = self.signals[self.rows[longest]][:, :, assets]
-        per_signal = reciprocal(root_mean_squares(signals[-lengths[0] :]))
-        signals = np.nan_to_num(signals, copy=False) * per_signal
-        commons = fit_common(
-            np.nan_to_num(y) * reciprocal(metric.deviations),
-            signals * ~np.isnan(y)[:, None],
+    def yardstick(self, row: int, columns: FitColumns) -> Yardstick:
+        own, factors, assets = (
+            self.window_before(row),
+            np.asarray(columns.factors),
+            np.asarray(columns.assets),
+        )
+        neutral_to = 1 / self.units(row)[assets] if self.settings.demean else None
+        per_signal = reciprocal(root_mean_squares(_among(self.signals[self.rows[own]], assets)))
+        return Yardstick(factors, assets, Metric(_among(self.y[own], assets), neutral_to), per_signal)
+
+    def prepared(self, memory: slice, yardstick: Yardstick) -> tuple[Common, Window]:
+        """What is common in these pairs, and the window of what that leaves."""
+        settings, (factors, assets, metric, per_signal) = self.settings, yardstick
+        x, y = _among(self.x[memory], factors), _among(self.y[memory], assets)
+        signals = without_gaps(_among(self.signals[self.rows[memory]], assets)) * per_signal
+        filled = without_gaps(y)
+        common = fit_common(
+            filled * reciprocal(metric.deviations),
+            signals if filled is y else signals * ~np.isnan(y)[:, None],
             metric,
-            lengths,
             means=settings.steps.static_means,
             horizon=settings.horizon,
         )
-        windows = [
-            self._window(
-                x[-rows:], y[-rows:] - (fit.means + fit.slopes @ signals[-rows:]) * metric.deviations
-            )
-            for rows, fit in zip(lengths, commons, strict=True)
-        ]
-        return Prepared(factors, assets, metric, per_signal, commons, windows)
+        return common, self._window(x, y - common.explained(signals) * metric.deviations)
 
     def _window(self, x: Floats, y: Floats) -> Window:
         cleaning = self.settings.cleaning
@@ -113,7 +110,7 @@ class BlendPairs(Pairs):
             return prepare(x, y, cleaning)
         # By size about 0. A slow factor varies little about its mean in a window, and would swamp the rest.
         x_scale, y_scale = root_mean_squares(x), root_mean_squares(y)
-        sides = (np.nan_to_num(side) * reciprocal(scale) for side, scale in ((x, x_scale), (y, y_scale)))
+        sides = (without_gaps(side) * reciprocal(scale) for side, scale in ((x, x_scale), (y, y_scale)))
         window = prepare(next(sides), next(sides), replace(cleaning, standardize=False))
         return replace(
             window,
@@ -124,7 +121,7 @@ class BlendPairs(Pairs):
     def plain_window(self, row: int, on: int | None = None) -> tuple[Window, FitColumns]:
         columns = self.columns(row)
         assert columns is not None
-        window = self.prepared(row, columns, every_memory=False).windows[0]
+        window = self.prepared(self.window_before(row), self.yardstick(row, columns))[1]
         if on is None:
             return window, columns
         past, halflife = self.panel.values[: on + 1, columns.factors], self.settings.steps.volatility_halflife
@@ -133,6 +130,10 @@ class BlendPairs(Pairs):
             factor_scaling=for_raw_factors(window.factor_scaling, past, halflife, self._centres_on_past),
             asset_scaling=_from_raw(window.asset_scaling, 0.0, self.units(on)[columns.assets]),
         ), columns
+
+
+def _among(values: Floats, columns: Integers) -> Floats:
+    return values if len(columns) == values.shape[-1] else values.take(columns, axis=-1)
 
 
 def for_raw_factors(scaling: Scaling, past: Floats, halflife: float | None, centre: bool) -> Scaling:

@@ -1,4 +1,4 @@
-"""The fits of a blend, one refit at a time: for each memory, what is common and then the modes."""
+"""The refits of a blend, one at a time: its memories' fits, steadied, and their scores on the rows ahead."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quantxcov._typing import Floats, Progress
-from quantxcov.cleaning.model import Model, fit_model
-from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.cleaning.model import Model
+from quantxcov.cleaning.preparation import reciprocal, without_gaps
 from quantxcov.forecast.blend.common import Common, Metric
-from quantxcov.forecast.blend.pairs import BlendPairs, Prepared
+from quantxcov.forecast.blend.fits import MemoryFits
+from quantxcov.forecast.blend.pairs import BlendPairs, Yardstick
 from quantxcov.forecast.refits import Refit
 
 
@@ -46,30 +47,31 @@ class Steadier:
 
 
 def blend_refits(
-    pairs: BlendPairs, starts: list[int], mode_count: int, progress: Progress | None = None
+    pairs: BlendPairs, starts: list[int], fits: MemoryFits, mode_count: int, progress: Progress | None = None
 ) -> Iterator[BlendRefit | None]:
-    """The fits of each of these rows, or None where no factor or no asset has enough history."""
+    """The refit of each of these rows, or None where no factor or no asset has enough history."""
     settings, steady = pairs.settings, pairs.settings.steps.steady
     lengths = settings.steps.lengths(settings.window)
     steadiers = [Steadier(mode_count, steady * settings.window) for _ in lengths] if steady else None
     for number, (start, stop) in enumerate(zip(starts, [*starts[1:], pairs.end], strict=True), start=1):
-        if (columns := pairs.columns(start)) is None:
+        if (fitted := fits.on(start)) is None:
             yield None
         else:
-            prepared = pairs.prepared(start, columns)
-            models = [fit_model(one, settings.cleaning, fast=not settings.exact) for one in prepared.windows]
+            commons, models = map(list, zip(*(fitted.memories[rows] for rows in lengths), strict=True))
             if steadiers:
                 models = [steadier(start, model) for steadier, model in zip(steadiers, models, strict=True)]
-            yield _refit(pairs, slice(start, stop), prepared, models)
+            yield _refit(pairs, slice(start, stop), fitted.yardstick, commons, models)
         if progress is not None:
             progress(number, len(starts))
 
 
-def _refit(pairs: BlendPairs, rows: slice, prepared: Prepared, models: list[Model]) -> BlendRefit:
-    factors, assets, metric, per_signal, commons, _ = prepared
+def _refit(
+    pairs: BlendPairs, rows: slice, yardstick: Yardstick, commons: list[Common], models: list[Model]
+) -> BlendRefit:
+    factors, assets, metric, per_signal = yardstick
     scores = [model.scores(pairs.factors[rows, factors]) for model in models]
-    signals = np.nan_to_num(pairs.signals[rows][:, :, assets]) * per_signal
-    left = pairs.outcomes[rows, assets] - (commons[0].means + commons[0].slopes @ signals) * metric.deviations
-    outcomes = np.nan_to_num(left) @ models[0].directions
+    signals = without_gaps(pairs.signals[rows][:, :, assets]) * per_signal
+    left = pairs.outcomes[rows, assets] - commons[0].explained(signals) * metric.deviations
+    outcomes = without_gaps(left) @ models[0].directions
     own = rows, factors, assets, models[0], 1.0, scores[0], outcomes
     return BlendRefit(*own, metric, models, commons, scores, signals, per_signal)

@@ -1,15 +1,18 @@
 """Forecasts that blend the cleaned modes of several memories with shared slopes and static means."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats, Progress
-from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.cleaning.preparation import reciprocal, without_gaps
 from quantxcov.data.market import Span
+from quantxcov.forecast.blend.fits import MemoryFits
 from quantxcov.forecast.blend.layout import Layout
 from quantxcov.forecast.blend.pairs import BlendPairs
 from quantxcov.forecast.blend.record import Blend, PartRecord, taming
@@ -23,7 +26,7 @@ from quantxcov.forecast.cleaned import (
 )
 from quantxcov.forecast.refits import Refit
 from quantxcov.forecast.scaling import LARGEST_MOVE, less_their_mean
-from quantxcov.forecast.settings import ForecastSettings
+from quantxcov.forecast.settings import FitSettings, ForecastSettings
 from quantxcov.forecast.source import Forecast, Forecaster, Parts, Signals, samples_among
 from quantxcov.forecast.walk import Walk
 
@@ -34,12 +37,24 @@ class BlendedSource(CleanedSource):
     """Each memory has these parts: its modes, a slope for each family of factors, and its means."""
 
     pairs: BlendPairs
+    _shared: MemoryFits | None = None
 
     def _make_pairs(self) -> BlendPairs:
         return BlendPairs(self.market, self.panel, self.settings, self.forecast_past.volatility)
 
     def _fits(self, starts: list[int], progress: Progress | None) -> Iterator[Refit | None]:
-        return blend_refits(self.pairs, starts, self.mode_count, progress)
+        with closing(self._shared or MemoryFits(self.pairs, starts, self.lengths)) as fits:
+            yield from blend_refits(self.pairs, starts, fits, self.mode_count, progress)
+
+    @property
+    def fitted_by(self) -> FitSettings:
+        return replace(self.settings, steps=replace(self.settings.steps, steady=1.0, memories=(1.0,)))
+
+    def share_fits(self, others: Sequence[Self]) -> None:
+        lengths = {rows for source in (self, *others) for rows in source.lengths}
+        fits = MemoryFits(self.pairs, self.refit_rows(), lengths)
+        for source in (self, *others):
+            source._shared = fits
 
     def forecaster(self, settings: ForecastSettings) -> Forecaster:
         return _BlendedForecaster(self, settings)
@@ -92,7 +107,7 @@ class _BlendedForecaster(CleanedForecaster):
     def _score(self, refit: BlendRefit, by_group: Floats, multipliers: Floats) -> None:
         """Enter the standardised forecasts, rows x groups x assets, with the returns that followed."""
         outcomes = self._source.pairs.outcomes[refit.rows, refit.assets] * reciprocal(refit.metric.deviations)
-        present, outcomes = ~np.isnan(outcomes)[:, None], np.nan_to_num(outcomes)[:, None]
+        present, outcomes = ~np.isnan(outcomes)[:, None], without_gaps(outcomes)[:, None]
         by_group = by_group * present
         held = refit.metric(by_group.reshape(-1, by_group.shape[2])).reshape(by_group.shape)
         grams = held @ by_group.mT
