@@ -169,7 +169,7 @@ class CleanedForecaster(Forecaster):
                 row=row,
                 expected_returns=expected[at],
                 covered=covered[at],
-                directions=directions,
+                directions=lambda: directions,
                 amounts=amounts[at],
                 scores=scores[at],
                 projections=refit.scores[at],

@@ -192,7 +192,7 @@ class _GivenForecaster(Forecaster):
                 row=row,
                 expected_returns=expected[at],
                 covered=covered[at],
-                directions=held[at, :, None],
+                directions=held[at, :, None].copy,
                 amounts=amounts,
                 scores=nothing,
                 projections=nothing,

@@ -65,20 +65,21 @@ class Forecast(NamedTuple):
     Attributes:
         expected_returns: per period, NaN for an asset that has none.
         covered: the assets that have a forecast, and enough history to be held.
+        directions: gives them, if a rule asks.
         cleaned_ratio: the share of the in-sample gain that should survive; NaN if there was no fit.
     """
 
     row: int
     expected_returns: Floats
     covered: Mask
-    directions: Floats
+    directions: Callable[[], Floats]
     amounts: Floats
     scores: Floats
     projections: Floats
     cleaned_ratios: Floats
     cleaned_ratio: float
     history: History
-    parts: Parts | None
+    parts: Parts
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,9 @@ from quantxcov.cleaning.model import select_modes
 from quantxcov.forecast.cleaned import CleanedSource, matched_gross
 from quantxcov.forecast.refits import Refit
 from quantxcov.forecast.settings import ForecastSettings
-from quantxcov.forecast.source import Forecast, Source
+from quantxcov.forecast.source import Forecast, Parts, Source
+
+_NO_PARTS = Parts(np.zeros_like, np.empty(0), None, list)
 
 
 class UncleanedRecord:
@@ -40,6 +42,8 @@ class UncleanedRecord:
             history = source.history(start)
             for row, held in enumerate(portfolios[:, :, None], start):
                 among = covered & source.market.members(row)
-                yield Forecast(row, unknown, among, held, one, none, none, none, np.nan, history, None)
+                yield Forecast(
+                    row, unknown, among, held.copy, one, none, none, none, np.nan, history, _NO_PARTS
+                )
             if progress is not None:
                 progress(number, len(self._refits))

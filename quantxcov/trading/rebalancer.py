@@ -1,5 +1,6 @@
 """Put each date's question to a strategy's rule, and check its answer. Live targets use it too."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -16,11 +17,12 @@ from quantxcov.data.weights import on_percent
 from quantxcov.errors import InputError
 from quantxcov.forecast.source import Forecast
 from quantxcov.portfolio.benchmark import Benchmark, Index
-from quantxcov.portfolio.costs import CostRates, CostSchedule
+from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.portfolio.decision import Decision, ModeAmounts, Rule, SplitWeights
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.optimised import MeanVariance
 from quantxcov.portfolio.planning.planner import Planner
+from quantxcov.trading.live_decision import LiveDecision
 from quantxcov.trading.strategy import Strategy
 
 
@@ -47,9 +49,11 @@ class Rebalancer:
         self._holding_period = float(len(past) / past.schedule(strategy.rebalance).sum() if period else count)
         # The assets that have ever met the first, the first two, ... and all conditions for eligibility.
         self._reached = np.zeros((4, len(self._market.assets)), dtype=bool)
+        self._reached_all = False
         self._largest: tuple[float, pd.Timestamp] | None = None
         self._asked: tuple[Benchmark, Index] | None = None
         rule = strategy.rule
+        self._is_users = not type(rule).__module__.startswith("quantxcov.")
         tracked = rule.benchmark if isinstance(rule, MeanVariance) else None
         self.index = None if tracked is None else self._index_of(tracked)
         self._planner: Planner | None = None
@@ -77,12 +81,10 @@ class Rebalancer:
 
     def allocate(self, forecast: Forecast, row: int, holdings: Floats, value: float) -> Allocation:
         """The rule's weights, with halted assets left as they are and others that are not eligible sold."""
-        decision = self._decision(forecast, row, holdings, value)
-        eligible, answer = decision.eligible.copy(), self._decide(decision)
+        decision, eligible = self._decision(forecast, row, holdings, value)
+        answer = self._decide(decision)
         # Our own rules, and those that pass their answer on, know their units.
-        is_own = not type(self.strategy.rule).__module__.startswith("quantxcov.") and not isinstance(
-            answer, SplitWeights | ModeAmounts
-        )
+        may_be_percent = self._is_users and not isinstance(answer, (SplitWeights, ModeAmounts))
         if is_polars(answer) and np.ndim(answer := collected(answer)) > 1:
             answer = by_asset(answer, "A rule's answer")
         split = answer.split if isinstance(answer, SplitWeights) else None
@@ -93,12 +95,13 @@ class Rebalancer:
             answer = _by_label(pd.Series(answer), decision)
         wanted = _numbers(answer, len(holdings), "asset", decision)
         weights = np.where(eligible, wanted, holdings * self._market.halted[row]) + 0.0  # no negative zeros
-        if not np.isfinite(weights.sum()):
+        if not math.isfinite(weights.sum()):
             names = name_some(decision.assets[~np.isfinite(weights)])
             raise InputError(f"On {show_date(decision.date)} the rule gave NaN or infinity for {names}.")
-        gross = float(np.abs(weights[eligible]).sum())
-        if is_own and (self._largest is None or gross > self._largest[0]):
-            self._largest = gross, decision.date
+        if may_be_percent:
+            gross = float(np.abs(weights[eligible]).sum())
+            if self._largest is None or gross > self._largest[0]:
+                self._largest = gross, decision.date
         return Allocation(weights, eligible, split)
 
     def on_size(self) -> list[str]:
@@ -120,38 +123,39 @@ class Rebalancer:
                 yield f"Never held, since none of them {reason} on any date that is traded: {names}."
             left = left & reached
 
-    def _decision(self, forecast: Forecast, row: int, holdings: Floats, value: float) -> Decision:
+    def _decision(
+        self, forecast: Forecast, row: int, holdings: Floats, value: float
+    ) -> tuple[Decision, Mask]:
+        """With the eligible assets again, since a rule could change its own."""
         market = self._market
         rates = self.costs.rates(row, value, 1 / self._periods_per_year)
-        unknown_impact = np.isnan(rates.impact)
         benchmark = None if self.index is None else self.index.weights(row)
         # With no view on one of a benchmark's members, the neutral thing is to hold it.
-        covered = forecast.covered | (benchmark is not None and benchmark != 0)
-        met = np.logical_and.accumulate([market.members(row), market.priced[row], covered, ~unknown_impact])
+        covered = forecast.covered if benchmark is None else forecast.covered | (benchmark != 0)
+        members = market.members(row)
+        priced = members & market.priced[row]
+        eligible = forecastable = priced & covered
+        if rates.volume is not None:
+            eligible = forecastable & ~np.isnan(rates.impact)
+        if not self._reached_all:
+            self._reached |= members, priced, forecastable, eligible
+            self._reached_all = bool(self._reached[-1].all())
         plan = self._planner and self._planner.follow(forecast)
-        self._reached |= met
-        eligible, directions = met[-1], forecast.directions
-        if forecast.history.relative is not None and eligible.any():
-            directions = directions - eligible @ directions / eligible.sum()
-        return Decision(
-            date=market.dates[row],
+        decision = LiveDecision.of(
+            _forecast=forecast,
+            _rates=rates,
+            _dates=market.dates,
+            _row=row,
+            _eligible=eligible,
             assets=market.assets,
             holdings=holdings.copy(),
-            eligible=eligible,
+            eligible=eligible.copy(),
             halted=market.halted[row].copy(),
-            expected_returns=np.where(np.isnan(forecast.expected_returns), 0.0, forecast.expected_returns),
-            directions=directions,
             amounts=forecast.amounts,
             scores=forecast.scores,
             projections=forecast.projections,
             cleaned_ratios=forecast.cleaned_ratios,
             history=forecast.history.returns,
-            costs=CostRates(
-                rates.spread.copy(),
-                np.where(unknown_impact, 0.0, rates.impact),
-                rates.borrow,
-                None if rates.volume is None else np.nan_to_num(rates.volume),
-            ),
             horizon=self.strategy.horizon,
             holding_period=self._holding_period,
             periods_per_year=self._periods_per_year,
@@ -162,6 +166,7 @@ class Rebalancer:
             _plan=lambda: plan or self._start_planner().follow(forecast),
             _weights_of=lambda asked: self._index_of(asked).weights(row),
         )
+        return decision, eligible
 
 
 def _gains(directions: Floats, amounts: Floats, returns: Floats) -> Floats:

@@ -34,7 +34,7 @@ class Layout:
         )
         for memory, (model, common) in enumerate(zip(refit.models, refit.commons, strict=True)):
             at = memory, slice(len(model.slopes))
-            loadings[:, *at] = model.asset_scaling.loadings(model.asset_vectors)
+            loadings[:, *at] = model.loadings
             readers[:, *at], scores[:, *at] = model.directions, refit.memory_scores[memory]
             slopes[at], cleaned[at] = model.slopes, model.cleaned_values
             per_spread[at] = reciprocal(np.sqrt(model.score_variances))
@@ -65,11 +65,12 @@ class Layout:
             padded[:, memory, : own.shape[1]] = own
         return np.asarray(padded.reshape(len(padded), -1) * slopes @ self._loadings.T)
 
-    def readers(self, at: int) -> Floats:
-        """What the matched filter holds of each part on one row, assets x parts."""
-        readers = self._readers.copy()
+    def directions(self, at: int, units: Floats, assets: int) -> Floats:
+        """What the matched filter holds of each part on one row: all assets x parts."""
+        readers, directions = self._readers.copy(), np.zeros((assets, self._readers.shape[1]))
         readers[:, self.shared] = (self._signals(at) * self._per_variance).T[:, None]
-        return readers
+        directions[self._refit.assets] = readers / units[:, None]
+        return directions
 
     def gains(self, at: int, slopes: Floats, units: Floats, portfolio: Floats) -> Floats:
         """What each part expects a portfolio of all assets to earn, on one row."""

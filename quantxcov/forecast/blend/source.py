@@ -135,16 +135,16 @@ class _BlendedForecaster(CleanedForecaster):
         )
         typical, ratios = np.zeros((assets, len(model.slopes))), layout.ratios * self._traded
         typical[refit.assets] = model.uncleaned_root * usual[:, None] / horizon
+        per_period, expected, covered = slopes / horizon, forecasts / horizon, ~np.isnan(forecasts)
         ratio, ratios.flags.writeable = traded_ratio(model, self._chosen), False
         factors = FactorSignals(source, source.pairs.factors, rows.start, refit.factors, refit.models)
         for at, row in enumerate(range(rows.start, rows.stop)):
-            directions, unit = np.zeros((assets, len(slopes))), units[at, refit.assets]
-            directions[refit.assets] = layout.readers(at) / unit[:, None]
+            unit = units[at, refit.assets]
             yield Forecast(
                 row=row,
-                expected_returns=forecasts[at] / horizon,
-                covered=~np.isnan(forecasts[at]),
-                directions=directions,
+                expected_returns=expected[at],
+                covered=covered[at],
+                directions=partial(layout.directions, at, unit, assets),
                 amounts=amounts[at],
                 scores=scores[at],
                 projections=layout.scores[at],
@@ -152,10 +152,10 @@ class _BlendedForecaster(CleanedForecaster):
                 cleaned_ratio=ratio,
                 history=history,
                 parts=Parts(
-                    partial(layout.gains, at, slopes / horizon, unit),
+                    partial(layout.gains, at, per_period, unit),
                     typical,
                     source.volatility(row),
-                    partial(self._signals, refit, layout, factors, row, slopes / horizon),
+                    partial(self._signals, refit, layout, factors, row, per_period),
                 ),
             )
 

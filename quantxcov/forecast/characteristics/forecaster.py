@@ -91,7 +91,7 @@ class CharacteristicForecaster(CleanedForecaster):
                 row=row,
                 expected_returns=expected,
                 covered=covered,
-                directions=portfolios.weights(row, today).T @ layout.loadings,
+                directions=(portfolios.weights(row, today).T @ layout.loadings).copy,
                 amounts=amounts[at] / gross,
                 scores=layout.scores[at] * layout.per_spread,
                 projections=layout.scores[at],
