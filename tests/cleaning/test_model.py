@@ -4,20 +4,12 @@ import numpy as np
 import pytest
 
 from quantxcov.cleaning.model import fit_model
-from quantxcov.cleaning.modes import Side
+from quantxcov.cleaning.modes import RoundedSide
 from quantxcov.cleaning.preparation import prepare
 from quantxcov.cleaning.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 KINDS = ["plain", "market", "fat tails", "null modes", "near duplicates", "bad scales", "few rows"]
-
-
-class SinglePrecision(Side):
-    def project(self, vectors):
-        return self.values().astype(np.float32) @ vectors.astype(np.float32)
-
-    def squared_norms(self):
-        return super().squared_norms().astype(np.float32)
 
 
 def hard_window(linked, rng, kind, factors, assets, method="loo"):
@@ -56,7 +48,7 @@ def test_fast_path_agrees_to_rounding_for_few_modes(linked, rng, kind, method, s
 @pytest.mark.parametrize("shape", [(50, 200), (150, 120)])
 def test_fast_path_keeps_its_promise_for_many_modes_in_single_precision(linked, rng, kind, shape):
     window, settings = hard_window(linked, rng, kind, *shape)
-    sides = {name: SinglePrecision(getattr(window, name).values()) for name in ("factors", "returns")}
+    sides = {name: RoundedSide(getattr(window, name).values()) for name in ("factors", "returns")}
     plain, fast = fit_model(window, settings), fit_model(replace(window, **sides), settings, fast=True)
     assert np.abs(fast.cleaned_values - plain.cleaned_values).max() < 0.005 * plain.singular_values[0]
     assert fast.cleaned_ratio == pytest.approx(plain.cleaned_ratio, abs=0.002)

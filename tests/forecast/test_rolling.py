@@ -6,6 +6,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import quantxcov as qx
 
@@ -110,3 +112,39 @@ def test_memory_does_not_grow_with_the_number_of_windows():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] - peaks[0] < 0.1 * 180 * 160 * 300 * 8
+
+
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(
+    seed=st.integers(0, 999),
+    shares=st.tuples(*[st.sampled_from([0, 0.003, 0.1])] * 2),
+    refit=st.sampled_from([1, 7, 70]),
+    options=st.sampled_from(
+        [{}, {"expanding": True}, {"demean": True}, {"method": "cv"}, {"method": "none"}]
+    ),
+)
+def test_windows_with_gaps_equal_the_plain_ones(seed, shares, refit, options):
+    rng, (x, y) = np.random.default_rng(seed), qx.simulated_market(150, 5, 4, seed=seed)[:2]
+    x, y = (side.mask(rng.random(side.shape) < share) for side, share in zip((x + 3, y), shares, strict=True))
+    x.iloc[: rng.integers(90), 0], y.iloc[rng.integers(60, 200) :, 1] = np.nan, np.nan
+    assert_close(x, y, 60, refit, **options)
+    fast, plain = (qx.walk_forward(x, y, 60, refit, exact=exact, **options) for exact in (False, True))
+    pd.testing.assert_frame_equal(fast.forecasts, plain.forecasts, rtol=1e-6, atol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
+@pytest.mark.parametrize("steps", [{}, {"memories": (0.5, 1), "static_means": True}])
+def test_single_precision_loses_little_with_gaps_or_in_a_blend_and_reads_no_later_row(steps):
+    rng, tables = np.random.default_rng(0), qx.simulated_market(560, 30, 32)[:2]
+    x, y = (side.mask(rng.random(side.shape) < 0.01) for side in tables)
+    assert_close(x, y, 500, 10, values=1e-5, ratios=1e-4, **steps)
+    whole, early = (qx.walk_forward(x[:rows], y[:rows], 500, 10, **steps) for rows in (560, 525))
+    pd.testing.assert_frame_equal(whole.forecasts[:25], early.forecasts, rtol=1e-10, atol=1e-15)
+
+
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
+def test_a_stack_whose_windows_differ_in_rank_or_need_the_plain_way():
+    x, y = qx.simulated_market(560, 30, 30)[:2]
+    x.iloc[:520, 0], x.iloc[:535, 2] = x.iloc[:520, 1], x.iloc[:535, 3] + 1e-7 * x.iloc[:535, 2]
+    assert_close(x, y, 500, 4, values=1e-5, ratios=1e-3)

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -152,6 +153,33 @@ def test_shared_fits_and_signals_are_made_once_unless_memory_forbids(monkeypatch
     monkeypatch.setattr(batches, "MEMORY", 4 * 20 * Y.size)
     pd.testing.assert_frame_equal(run(grid, strategy=strategy).table, shared.table, check_exact=True)
     assert calls.count("fit") == 2 * alone.count("fit")
+
+
+def test_blends_share_the_fits_of_their_memories_and_equal_their_own_backtests():
+    rows = []
+
+    def cleaner(modes):
+        rows.append(len(modes.weights))
+        return modes.singular_values / 2
+
+    gapped = Y.mask(np.arange(160)[:, None] // 30 == np.array([2, 2, 2, 2, 9]))
+    strategy = qx.Strategy.recommended(window=60, refit=20, method=cleaner)
+    qx.backtest(X, gapped, replace(strategy, memories=(0.5, 1, 2)))
+    once, grid = sorted(rows), {"steady": [None, 1, 3], "memories": [(1,), (0.5, 1), (1, 2)]}
+    rows.clear()
+    result = sweep(X, gapped, grid, strategy=strategy)
+    assert sorted(rows) == once
+    for cell, (steady, memories) in enumerate(product(*grid.values()), start=1):
+        assert_cell_is(
+            result, cell, qx.backtest(X, gapped, replace(strategy, steady=steady, memories=memories))
+        )
+
+
+def test_a_memory_that_cannot_be_fitted_fails_only_its_own_cells():
+    strategy = replace(BASE, method="cv", cleaning={"purge": 8}, steady=1)
+    errors = run({"memories": [(1,), (0.2, 1)]}, strategy=strategy).table["error"]
+    assert errors[1] == ""
+    assert "A purge of 8 rows" in errors[2]
 
 
 def test_cells_do_not_share_a_rules_memory():

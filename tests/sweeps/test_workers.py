@@ -130,6 +130,11 @@ class TestCluster:
         result = assert_serial(GRID, from_a_file, scheduler=client.scheduler.address)
         assert (result.table["error"] == "").sum() == 6
 
+    def test_blends_that_share_their_fits(self, client):
+        grid = {"steady": [None, 2], "memories": [(1,), (0.5, 1)], "spread_bps": [0, 5]}
+        result = assert_serial(grid, qx.Strategy.recommended(window=60, refit=20), client=client)
+        assert (result.table["error"] == "").all()
+
     def test_each_worker_gets_the_data_once_and_lets_it_go(self, client, tmp_path):
         class Counted(str):
             def __setstate__(self, state):

@@ -1,3 +1,4 @@
+import copy
 import pickle
 from dataclasses import replace
 
@@ -93,6 +94,54 @@ def test_start_leaves_earlier_dates_out_of_everything():
     assert late.walk.realized_gains.index.equals(late.returns.index)
     with pytest.raises(qx.QuantxcovError, match="nothing to test"):
         qx.backtest(X, Y, BASE, start="2030-01-01")
+
+
+@quiet
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"demean": True, "modes": [1, 3]},
+        {"lag": 2, "rebalance": 3},
+        {"horizon": 2},
+        {"rule": qx.rules.Matched(volatility=0.1), "cleaning": {"whiten": "factors"}},
+    ],
+)
+def test_the_matched_filters_baselines_need_no_fit(changes, monkeypatch):
+    returns, strategy = dirty_returns(), replace(BASE, **changes)
+    members = pd.DataFrame(True, Y.index, Y.columns)
+    members.iloc[170:233, 3] = False
+    result, uncleaned, equal = (
+        qx.backtest(X, returns, replace(strategy, **other), COSTS, universe=members, start=Y.index[130])
+        for other in ({}, {"method": "none"}, {"rule": qx.rules.EqualWeight()})
+    )
+    monkeypatch.setattr("quantxcov.cleaning.model.decompose", lambda *_, **__: pytest.fail("it fitted again"))
+    for name, alone in (("uncleaned", uncleaned), ("equal weight", equal)):
+        pd.testing.assert_frame_equal(
+            result.baselines[name].holdings, alone.book.holdings, rtol=1e-9, atol=1e-13
+        )
+        assert result.baselines[name].notes == alone.book.notes
+
+
+@quiet
+def test_a_decision_that_a_rule_keeps_stays_as_it_was_and_can_be_copied():
+    kept, read = [], []
+
+    def keeps(decision):
+        kept.append(decision)
+        return 0 * decision.holdings
+
+    def reads(decision):
+        read.append([np.copy(decision.expected_returns), np.copy(decision.directions), decision.date])
+        decision.eligible[:] = False
+        return 0 * decision.holdings
+
+    run(rule=keeps, demean=True, costs=COSTS), run(rule=reads, demean=True, costs=COSTS)
+    for make in (copy.copy, copy.deepcopy, replace, lambda one: pickle.loads(pickle.dumps(one))):
+        decision = make(kept[7])
+        assert isinstance(decision, qx.rules.Decision)
+        np.testing.assert_equal([decision.expected_returns, decision.directions, decision.date], read[7])
+        assert decision.costs.spread.tolist() == [5e-4] * 6
 
 
 def test_the_baselines_are_the_backtests_that_they_name():
