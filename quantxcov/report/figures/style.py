@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Series differ in dashes or markers too.
 BLUE, ORANGE, GREEN, SKY, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#56B4E9", "#CC79A7", "#7A7A7A"
+GRID_ALPHA, GRID_WIDTH = 0.2, 0.6
 
 # A noisy series of more points than this would be a blur, so it is averaged in steps.
 MOST_STEPS = 240
@@ -44,7 +45,7 @@ def canvas(ax: "Axes | None", grid: Any = "y") -> "Axes":
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY)
-    ax.grid(axis=grid, color=GREY, alpha=0.2, linewidth=0.6)
+    ax.grid(axis=grid, color=GREY, alpha=GRID_ALPHA, linewidth=GRID_WIDTH)
     ax.set_axisbelow(True)
     return ax
 
