@@ -1,5 +1,6 @@
 """Forecast a mean that drifts, and may be 0, from noisy readings of it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from quantxcov._typing import Floats, Integers
 
 # The years in which the mean may forget its past by a factor of e: from a fad to a fixture.
 _LIVES = np.array([3.0, 10.0, 30.0, 100.0, 10_000.0])
+_HALVINGS = 50
 
 
 class Mixture(NamedTuple):
@@ -23,19 +25,24 @@ class Mixture(NamedTuple):
 
     def below(self, value: float) -> float:
         """The probability of this value or less."""
-        from scipy.special import ndtr
-
         gaps, spreads = value - self.means, np.sqrt(self.variances.clip(min=0))
         scores = np.divide(gaps, spreads, out=np.where(gaps < 0, -np.inf, np.inf), where=spreads > 0)
-        return float(self.weights @ ndtr(scores))
+        return float(self.weights @ normal_below(scores))
 
     def quantile(self, level: float) -> float:
-        from scipy.optimize import brentq
-
+        """By halving, which takes less time than importing a solver."""
         reach = 9 * np.sqrt(self.variances)
-        return float(
-            brentq(lambda x: self.below(x) - level, min(self.means - reach), max(self.means + reach))
-        )
+        low, high = float(min(self.means - reach)), float(max(self.means + reach))
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.below(middle) < level else (low, middle)
+        return (low + high) / 2
+
+
+def normal_below(scores: Floats) -> Floats:
+    """The normal distribution function, without the slow import of scipy.special."""
+    tails = map(math.erfc, (-scores / math.sqrt(2)).ravel().tolist())
+    return np.fromiter(tails, np.float64).reshape(scores.shape) / 2
 
 
 def mean_ahead(readings: Floats, noise: Floats, spans: Floats, sizes: Floats, years: float) -> Mixture:

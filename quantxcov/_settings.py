@@ -68,6 +68,15 @@ def summary_json(kind: str, version: int, content: Mapping[str, object]) -> str:
 def table_record(table: "pd.DataFrame | pd.Series[Any]") -> dict[str, Any]:
     """A table's shape, and a SHA-256 of its labels and values."""
     frame = table.to_frame() if isinstance(table, pd.Series) else table
-    digest = hashlib.sha256(repr([list(map(str, axis)) for axis in frame.axes]).encode())
+    digest = hashlib.sha256(repr([_texts(axis) for axis in frame.axes]).encode())
     digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
     return {"rows": frame.shape[0], "columns": frame.shape[1], "sha256": digest.hexdigest()}
+
+
+def _texts(labels: pd.Index) -> list[str]:
+    """The `str` of each. NumPy spells whole seconds with no zone as pandas does, and many times faster."""
+    if isinstance(labels, pd.DatetimeIndex) and labels.tz is None:
+        seconds = labels.to_numpy().astype("datetime64[s]")
+        if (seconds == labels.to_numpy()).all():
+            return [text.replace("T", " ") for text in np.datetime_as_string(seconds).tolist()]
+    return list(map(str, labels))

@@ -1,6 +1,7 @@
 """The report: one HTML file that needs no network and runs no script."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -30,6 +31,7 @@ class _Bar(NamedTuple):
     error: tuple[float, float] | None
 
 
+@cache
 def template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader("quantxcov.report"),
@@ -37,6 +39,7 @@ def template(name: str) -> Template:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # it takes longer to fold the constants than to work them out
     )
     environment.filters |= {"printable": printable, "date": show_date, "counted": counted}
     return environment.get_template(name, globals={"version": __version__})

@@ -44,7 +44,7 @@ def pictures_of(result: Backtest, top: int) -> dict[str, Picture | list[Picture]
         wanted |= {"spectrum": {}, "spectrum_history": {}}
         stands_out, traded = walk.latest.spectrum["stands_out"], walk._entries().chosen(walk._traded)
         modes = [mode for mode in result.gains.index[traded] if stands_out.get(mode, False)][:_LOADINGS]
-    rolling = book.tearsheet().rolling.dropna(axis=1, how="all").columns
+    rolling = book._rolling.dropna(axis=1, how="all").columns
     return {
         **{
             name: draw(partial(getattr(figures, name), result, **options)) for name, options in wanted.items()

@@ -6,6 +6,7 @@ and measuring an artist for each tick and label would take longer than all the r
 
 import io
 from collections.abc import Iterator
+from functools import lru_cache
 from html import escape
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from numpy.typing import ArrayLike
 
 from quantxcov._typing import Floats
 from quantxcov.report.figures.style import GREY, GRID_ALPHA, GRID_WIDTH
@@ -70,19 +72,23 @@ def _box(left: float) -> tuple[float, float, float, float]:
 
 
 def _ticks(axis: Axis) -> _Ticks:
-    def in_view(values: Floats) -> tuple[Floats, list[int]]:
+    def in_view(values: ArrayLike) -> tuple[Floats, list[int]]:
         start, end, *scaled = axis.get_transform().transform(np.append(axis.get_view_interval(), values))
         places = (np.array(scaled) - start) / (end - start)
         shown = np.flatnonzero(np.abs(places - 0.5) <= 0.5 + 1e-10)
         return places[shown], shown.tolist()
 
-    values, formatter, (first,) = axis.get_majorticklocs(), axis.get_major_formatter(), axis.get_major_ticks(1)
+    values, formatter, (first,) = (
+        axis.get_majorticklocs(),
+        axis.get_major_formatter(),
+        axis.get_major_ticks(1),
+    )
     (places, shown), labels = in_view(values), formatter.format_ticks(values)
     return _Ticks(
         places,
         [labels[place] for place in shown],
         formatter.get_offset(),
-        in_view(axis.get_minorticklocs())[0],
+        in_view(axis.get_minor_locator()())[0],
         first.label1.get_fontproperties().get_size_in_points(),
         first.tick1line.get_markersize(),
         first.gridline.get_visible(),
@@ -98,7 +104,8 @@ def _foot(ticks: _Ticks, name: str, left: float) -> Iterator[str]:
     top = _BOTTOM + ticks.length + _PAD
     for x, label in zip(major, ticks.labels, strict=True):
         for row, line in enumerate(label.split("\n")):
-            yield _text(line, x, top + (0.76 + 1.15 * row) * ticks.font_size, "middle", ticks.font_size)
+            middle = min(x, _WIDTH - 1 - _width(line, ticks.font_size) / 2) if x > _RIGHT - 20 else x
+            yield _text(line, middle, top + (0.76 + 1.15 * row) * ticks.font_size, "middle", ticks.font_size)
     below = top + ticks.font_size + _PAD + 0.8 * _FONT_SIZE
     yield _text(name, (left + _RIGHT) / 2, below, "middle")
     yield _text(ticks.offset, _RIGHT, below, "end")
@@ -127,6 +134,7 @@ def _text(text: str, x: float, y: float, anchor: str, size: float = _FONT_SIZE) 
     return f'<text {place} font-size="{size:g}">{escape(text)}</text>' if text else ""
 
 
+@lru_cache(maxsize=256)
 def _width(text: str, size: float) -> float:
     """The browser draws scripts that matplotlib has no font for, and a wide character is a square."""
     narrow = "".join(character for character in text if not is_wide(character))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats
+from quantxcov._typing import Floats, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError
@@ -21,6 +21,7 @@ class Account:
         row: the close at which the account stands.
         weights: its positions there.
         earned: what each asset returned on that row, with 0 for one that had no price.
+        delisted: the assets that were closed out on it, or None if there were none.
     """
 
     def __init__(self, costs: CostSchedule, span: Span) -> None:
@@ -29,11 +30,14 @@ class Account:
         self.notes = run_notes(costs, span)
         self.weights = self.earned = self._nothing = np.zeros(len(market.assets))
         self.last_return = 0.0
+        self.delisted: Mask | None = None
         count = span.last - span.start + 1
         self._holdings = np.zeros((count, len(market.assets)))
         self._record = np.zeros((count, 6))
         self._rebalanced = np.zeros(count, dtype=bool)
-        self._complete = np.asarray(market.priced.all(axis=1))
+        self._complete, self._delists = market.priced.all(axis=1), market.delisted.any(axis=1)
+        rates = costs.rates(span.start, 1.0, 1.0)
+        self._is_free = market.volumes is None and not (rates.spread.any() or rates.borrow.any())
         self._trade = self._nothing
         self._closed_out: list[str] = []
 
@@ -49,17 +53,18 @@ class Account:
 
     def advance(self) -> None:
         market, weights, row = self.market, self.weights, self.row + 1
-        spread, impact, borrow = self._costs()
+        spread, impact, borrow = (0.0, 0.0, 0.0) if self._is_free else self._costs()
         self.earned = earned = market.returns[row] if self._complete[row] else market.earned(row)
         cost = spread + impact + borrow
-        gross = weights @ earned + (1.0 - weights.sum() - cost) * market.cash[row]
+        gross = float(weights.dot(earned) + (1.0 - weights.sum() - cost) * market.cash[row])
         net = max(gross - cost, -1.0)
         self._holdings[self.row - self.span.start] = weights
         self._record[row - self.span.start] = net, gross, spread, impact, borrow, self._trade.sum()
         self.row, self.value, self._trade = row, self.value * (1.0 + net), self._nothing
         self.last_return = net
         self.weights = weights * (1.0 + earned) / (1.0 + net) if net > -1 else self._nothing
-        if not self._complete[row] and (ended := market.delisted[row] & (self.weights != 0)).any():
+        self.delisted = market.delisted[row] if self._delists[row] else None
+        if self.delisted is not None and (ended := self.delisted & (self.weights != 0)).any():
             self._closed_out += [f"{name} on {show_date(market.dates[row])}" for name in market.assets[ended]]
             self.weights = np.where(ended, 0.0, self.weights)
 
@@ -76,7 +81,7 @@ class Account:
                     f"Market impact is unknown for {names} on {show_date(market.dates[self.row])}: there is "
                     "no volume, or no return, up to that date. Add earlier rows, or trade from a later date."
                 )
-        return float(rates.spread @ trade), impact, float(rates.borrow @ np.maximum(-self.weights, 0.0))
+        return float(rates.spread.dot(trade)), impact, float(rates.borrow.dot(np.maximum(-self.weights, 0.0)))
 
     def book(self, notes: list[str]) -> Book:
         market, count = self.market, self.row - self.span.start + 1
@@ -84,7 +89,7 @@ class Account:
         dates, earned = market.dates[self.span.start : self.row + 1], slice(self.span.start + 1, self.row + 1)
         holdings = self._holdings[:count]
         benchmark, on_benchmark = _comparable(market, holdings[:-1], earned)
-        notes = [*notes, *on_benchmark]
+        notes = [*self.notes, *notes, *on_benchmark]
         columns = ["net", "gross", "spread", "impact", "borrow", "turnover"]
         periods = pd.DataFrame(self._record[1:count], dates[1:], columns).assign(
             gross_exposure=np.abs(holdings[:-1]).sum(axis=1),
@@ -94,23 +99,19 @@ class Account:
             years=market.years[earned],
         )
         if self._closed_out:
-            notes = [
-                *notes,
+            notes.append(
                 f"Closed out {counted(len(self._closed_out), 'position')} after {market.delist_after} "
                 f"rows without a price, at the last price {market.delisting_return:+.0%}: "
-                f"{name_some(self._closed_out)}.",
-            ]
+                f"{name_some(self._closed_out)}."
+            )
         if self.value <= 0:
-            notes = [
-                *notes,
-                f"Ruin on {show_date(dates[-1])}: the portfolio lost everything, so the run ends.",
-            ]
+            notes.append(f"Ruin on {show_date(dates[-1])}: the portfolio lost everything, so the run ends.")
         return Book(
             periods,
             pd.DataFrame(holdings, dates, market.assets, copy=False),
             dates[self._rebalanced[:count]],
             market.periods_per_year,
-            (*self.notes, *notes),
+            tuple(notes),
             Earnings.of(holdings[:-1], market.earned(earned), market.calendar.days[earned], market.assets),
         )
 

@@ -10,7 +10,7 @@ from quantxcov._typing import Dated
 from quantxcov.data.frames import dates_of
 from quantxcov.simulation.earnings import Earnings
 from quantxcov.simulation.statistics import statistics_of
-from quantxcov.simulation.tearsheet import Groups, TearSheet
+from quantxcov.simulation.tearsheet import Groups, TearSheet, rolling_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +75,10 @@ class Book(_shown.Shown):
             groups: a label for each asset, such as its sector, to sum the profit by.
         """
         return TearSheet._of(self, risk_factors, groups)
+
+    @cached_property
+    def _rolling(self) -> pd.DataFrame:
+        return rolling_of(self.periods, self.periods_per_year)
 
     @property
     def _days(self) -> pd.DatetimeIndex:

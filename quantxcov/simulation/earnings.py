@@ -23,10 +23,9 @@ class Earnings(NamedTuple):
     @classmethod
     def of(cls, held: Floats, earned: Floats, days: pd.DatetimeIndex, assets: pd.Index) -> Self:
         """From the weights at the start of each period, and the assets' returns in it."""
-        late, profit, is_long = np.append(0.0, np.vecdot(held[:-1], earned[1:])), held * earned, held > 0
-        sides = {"long": is_long, "short": ~is_long}
-        by_period, by_asset = (
-            pd.DataFrame({side: profit.sum(axis=axis, where=cells) for side, cells in sides.items()}, index)
-            for axis, index in ((1, days), (0, assets))
-        )
-        return cls(by_period.assign(late=late), by_asset)
+        by_period, by_asset, positions = {}, {}, np.empty_like(held)
+        for side, bound in (("long", np.maximum), ("short", np.minimum)):
+            bound(held, 0.0, out=positions)
+            by_period[side], by_asset[side] = (np.einsum(f"ta,ta->{by}", positions, earned) for by in "ta")
+        by_period["late"] = np.append(0.0, np.vecdot(held[:-1], earned[1:]))
+        return cls(pd.DataFrame(by_period, days), pd.DataFrame(by_asset, assets))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from quantxcov._drift import normal_below
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._typing import Floats
 from quantxcov._words import show_date
@@ -17,6 +18,7 @@ _FADED, _LASTING = np.array([0, 0, 0, -0.5, 0.25, 0.4]), np.array([1, 1, 1, 1, 1
 _BY_RETURNS, _BY_WITNESS, _AGAINST_WITNESS = 2.5, 2.0, 25.0
 _YEARS_BEFORE_FADING = 2
 SHORTEST_RECORD = _YEARS_BEFORE_FADING + YEARS_AHEAD
+_FAR = -35.0
 
 
 class Fade(NamedTuple):
@@ -27,17 +29,26 @@ class Fade(NamedTuple):
     since: float
 
 
+class Witness(NamedTuple):
+    """What a steadier test of an edge says: when it faded, if it did, and the odds that returns must give."""
+
+    dates: list[pd.Timestamp]
+    bar: float = _BY_RETURNS
+
+
+def witness_of(gains: "pd.Series[float]", periods_per_year: float) -> Witness:
+    odds, row = _odds_of_fading(gains, periods_per_year)
+    if odds >= _BY_WITNESS:
+        return Witness([gains.index[row - 1]])
+    lasts = gains.mean() * len(gains) ** 0.5 > 2 * gains.std()
+    return Witness([], _AGAINST_WITNESS if lasts else _BY_RETURNS)
+
+
 def fade_of(
-    excess: "pd.Series[float]", witness: "pd.Series[float] | None", periods_per_year: float, outlook: float
+    excess: "pd.Series[float]", witness: Witness | None, periods_per_year: float, outlook: float
 ) -> Fade | None:
-    """`witness` holds the gains of a steadier test of the same edge, and `outlook` is the ratio to expect."""
-    excess, bar, dates = excess.dropna(), _BY_RETURNS, []
-    if witness is not None:
-        witness = witness[witness.index.isin(excess.index)]
-        odds, row = _odds_of_fading(witness, periods_per_year)
-        dates += list(witness.index[row - 1 : row]) if odds >= _BY_WITNESS else []
-        if not dates and witness.mean() * len(witness) ** 0.5 > 2 * witness.std():
-            bar = _AGAINST_WITNESS
+    """`outlook` is the ratio to expect."""
+    excess, (dates, bar) = excess.dropna(), witness or Witness([])
     odds, row = _odds_of_fading(excess, periods_per_year)
     for date in [excess.index[row - 1], *dates] if odds >= bar else dates:
         is_early = excess.index <= date
@@ -50,8 +61,6 @@ def fade_of(
 
 def _odds_of_fading(returns: "pd.Series[float]", periods_per_year: float) -> tuple[float, int]:
     """Of an edge that fell away, against one that lasted or none at all. Also the likeliest row for it."""
-    from scipy.special import log_ndtr
-
     if len(returns) < FEWEST_PERIODS:
         return 0.0, 0
     quarters = quarters_of(returns.to_numpy() * per_risk(returns, periods_per_year), periods_per_year)
@@ -65,9 +74,18 @@ def _odds_of_fading(returns: "pd.Series[float]", periods_per_year: float) -> tup
         early, earned, shares = years[splits, None, None], gains[splits, None, None], left[:, None]
         precision = (early + shares**2 * (years[-1] - early)) / quarters.noise + SIZES**-2
         z = (earned + shares * (gains[-1] - earned)) / quarters.noise / np.sqrt(precision)
-        odds = z**2 / 2 - np.log(SIZES * np.sqrt(precision) * z.size) + positive * (np.log(2) + log_ndtr(z))
+        odds = (_log_odds_if_positive(z) if positive else z**2 / 2) - np.log(
+            SIZES * np.sqrt(precision) * z.size
+        )
         return np.asarray(np.logaddexp.reduce(odds.reshape(len(splits), -1), axis=1))
 
     faded, others = log_odds(_FADED, positive=True), np.append(log_odds(_LASTING, positive=False), 0.0)
     ratio = np.exp(min(np.logaddexp.reduce(faded) - np.logaddexp.reduce(others), 100.0))
     return float(ratio), int(quarters.starts[splits[faded.argmax()] + 1])
+
+
+def _log_odds_if_positive(z: Floats) -> Floats:
+    """z^2 / 2 + log(2 Phi(z)). Far below 0, where Phi underflows, its asymptotic series takes over."""
+    near, far = np.maximum(z, _FAR), np.minimum(z, _FAR)
+    series = np.log(np.polyval([105, -15, 3, -1, 1], far**-2) / (-far * np.sqrt(np.pi / 2)))
+    return np.where(z > _FAR, near**2 / 2 + np.log(2 * normal_below(near)), series)

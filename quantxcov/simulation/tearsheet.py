@@ -18,7 +18,7 @@ from quantxcov.data.frames import match_assets
 from quantxcov.data.market import YEAR
 from quantxcov.errors import InputError
 from quantxcov.simulation.exposures import factor_regression
-from quantxcov.simulation.prospects import above_rounding, annual_sharpe, recent_rows
+from quantxcov.simulation.prospects import above_rounding, recent_rows
 from quantxcov.simulation.statistics import FLAT
 
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ class TearSheet(_shown.Shown):
         periods, per_year = book.periods.set_axis(years), book.periods_per_year
         by_year = periods.groupby(level=0)
         excess = (periods["net"] - periods["cash"]).groupby(level=0)
+        risk, sizes = excess.std(), by_year.size()
         # A benchmark with a gap has no return for that year.
         gross = 1 + periods[["net", "benchmark"]]
         growth = gross.groupby(level=0).prod().mask(gross.isna().groupby(level=0).any())
@@ -74,8 +75,10 @@ class TearSheet(_shown.Shown):
                 "return": growth["net"] - 1,
                 "benchmark": growth["benchmark"] - 1,
                 "volatility": by_year["net"].std() * per_year**0.5,
-                "sharpe": excess.apply(annual_sharpe, per_year).where(by_year.size() >= per_year / 2),
-                "periods": by_year.size(),
+                "sharpe": (excess.mean() / risk * per_year**0.5).where(
+                    (risk > FLAT) & (sizes >= per_year / 2)
+                ),
+                "periods": sizes,
             }
         )
 
@@ -89,15 +92,7 @@ class TearSheet(_shown.Shown):
     @cached_property
     def rolling(self) -> pd.DataFrame:
         """`sharpe`, `volatility` and `beta` to the benchmark, over the last year, or 36 rows if more."""
-        periods, per_year = self._book.periods, self._book.periods_per_year
-        rows, excess = recent_rows(per_year), periods["net"] - periods["cash"]
-        sharpe = excess.rolling(rows).mean() / above_rounding(excess.rolling(rows).std(), excess)
-        market = periods["benchmark"] - periods["cash"]
-        variance = market.rolling(rows, rows // 2).var()
-        beta = excess.rolling(rows, rows // 2).cov(market) / variance.where(variance > FLAT**2)
-        volatility = periods["net"].rolling(rows).std()
-        table = pd.DataFrame({"sharpe": sharpe, "volatility": volatility}) * per_year**0.5
-        return pd.DataFrame(table.assign(beta=beta)[rows - 1 :])
+        return self._book._rolling.copy()
 
     @cached_property
     def drawdowns(self) -> pd.DataFrame:
@@ -172,6 +167,17 @@ class TearSheet(_shown.Shown):
     def notes(self) -> tuple[str, ...]:
         """What the alpha was measured on."""
         return tuple(filter(None, [self._alpha_scope]))
+
+
+def rolling_of(periods: pd.DataFrame, per_year: float) -> pd.DataFrame:
+    rows, excess = recent_rows(per_year), periods["net"] - periods["cash"]
+    sharpe = excess.rolling(rows).mean() / above_rounding(excess.rolling(rows).std(), excess)
+    market = periods["benchmark"] - periods["cash"]
+    variance = market.rolling(rows, rows // 2).var()
+    beta = excess.rolling(rows, rows // 2).cov(market) / variance.where(variance > FLAT**2)
+    volatility = periods["net"].rolling(rows).std()
+    table = pd.DataFrame({"sharpe": sharpe, "volatility": volatility}) * per_year**0.5
+    return pd.DataFrame(table.assign(beta=beta)[rows - 1 :])
 
 
 def _labels(book: "Book", groups: Groups) -> pd.Index:

@@ -40,13 +40,14 @@ class ProfitKeeper:
             self._drift, self._is_linear = self._allocation.eligible.astype(np.float64), True
 
     def earn(self, weights: Floats, account: Account) -> None:
-        self._total += float(weights @ account.earned)
+        self._total += float(weights.dot(account.earned))
         if (allocation := self._allocation) is not None and allocation.split is not None:
             earned = allocation.split(self._drift * account.earned)
             self._by_part[: len(earned)] += earned
             if account.value > 0:
-                growth = (1 + account.earned) / (1 + account.last_return)
-                self._drift *= growth * ~account.market.delisted[account.row]
+                self._drift *= (1.0 + account.earned) / (1.0 + account.last_return)
+                if account.delisted is not None:
+                    self._drift[account.delisted] = 0.0
 
     def profits(self) -> Profits:
         if not self._is_linear:

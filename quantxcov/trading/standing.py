@@ -13,7 +13,7 @@ from quantxcov.forecast.accuracy import TOO_GOOD
 from quantxcov.forecast.characteristics.leaks import leaks_among
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.fading import SHORTEST_RECORD, Fade, fade_of
+from quantxcov.simulation.fading import SHORTEST_RECORD, Fade, fade_of, witness_of
 from quantxcov.simulation.prospects import (
     YEARS_AHEAD,
     Prospect,
@@ -185,11 +185,14 @@ def _fade(
     per_year = book.periods_per_year
     if book.ruined or len(excess) < SHORTEST_RECORD * per_year:
         return None, False
-    fade = fade_of(excess, walk._lasting_gains, per_year, ahead.ratio)
+    witness = None
+    if (gains := walk._lasting_gains) is not None:
+        witness = witness_of(gains[gains.index.isin(excess.dropna().index)], per_year)
+    fade = fade_of(excess, witness, per_year, ahead.ratio)
     if fade or not costs.any():
         return fade, False
     gross = excess + costs
-    return fade_of(gross, walk._lasting_gains, per_year, prospect_of(gross, 0 * costs, per_year).ratio), True
+    return fade_of(gross, witness, per_year, prospect_of(gross, 0 * costs, per_year).ratio), True
 
 
 def _risk(excess: "pd.Series[float]", recent: int) -> float:

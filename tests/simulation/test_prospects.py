@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 from quantxcov._drift import _LIVES, mean_ahead
-from quantxcov.simulation.fading import fade_of
+from quantxcov.simulation.fading import _log_odds_if_positive, fade_of, witness_of
 from quantxcov.simulation.prospects import annual_sharpe, prospect_of
 
 WEEKS = 52
@@ -24,7 +24,9 @@ def prospect(returns, cost=0.0):
 
 
 def faded(returns, witness=None):
-    return fade_of(returns, witness, WEEKS, prospect(returns).ratio)
+    return fade_of(
+        returns, None if witness is None else witness_of(witness, WEEKS), WEEKS, prospect(returns).ratio
+    )
 
 
 def test_the_filters_equal_gaussian_processes_solved_outright():
@@ -46,6 +48,12 @@ def test_the_filters_equal_gaussian_processes_solved_outright():
     assert wider.weights @ stats.norm.cdf(wider.quantile(0.1), means, wider.variances**0.5) == pytest.approx(
         0.1
     )
+
+
+def test_the_odds_of_a_positive_ratio_equal_scipys_in_both_tails():
+    z = np.linspace(-300, 60, 721)
+    plain = z**2 / 2 + np.log(2) + special.log_ndtr(z)
+    np.testing.assert_allclose(_log_odds_if_positive(z), plain, atol=1e-10)
 
 
 @pytest.mark.parametrize(

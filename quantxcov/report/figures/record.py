@@ -39,7 +39,7 @@ def years(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
     style.zero_line(ax)
     style.percent_axis(ax)
     ticks = table.index[:: len(table) // 7 + 1].tolist()
-    ax.set_xticks(ticks, list(map(str, ticks)))
+    style.foot_labels(ax, ticks, list(map(str, ticks)))
     return style.finish(ax, "Returns by year", ylabel="Net return")
 
 
@@ -56,7 +56,7 @@ def rolling(result: Book | Backtest, statistic: str = "sharpe", *, ax: "Axes | N
     style.require(result, "rolling", Book, Backtest)
     check_choice("statistic", statistic, list(_ROLLING))
     book = book_of(result)
-    values, rows = book.tearsheet().rolling[statistic], recent_rows(book.periods_per_year)
+    values, rows = book._rolling[statistic], recent_rows(book.periods_per_year)
     if values.empty:
         raise InputError(f"A rolling figure needs {rows:,} periods, and this run has {len(book.periods):,}.")
     ax = style.canvas(ax)

@@ -114,13 +114,21 @@ def name_axis(ax: "Axes", places: Sequence[int], names: Sequence[object]) -> Non
     ax.locator_params(axis="x", nbins=5)
 
 
+def foot_labels(ax: "Axes", places: Sequence[float], labels: Sequence[str]) -> None:
+    """As `set_xticks`, which is slow to make an artist of each tick that the report would not use."""
+    from matplotlib.ticker import FixedFormatter, FixedLocator
+
+    ax.xaxis.set_major_locator(FixedLocator(places))
+    ax.xaxis.set_major_formatter(FixedFormatter(labels))
+
+
 def mode_axis(ax: "Axes", modes: Sequence[int], pools: Sequence[str]) -> list[float]:
     """Give places to these modes, and then to named sums of modes, apart enough for their longer names."""
     last = max(modes, default=0)
     gap = max(1.0, last / 5.5)
     places = [last + gap * (1 + position) for position in range(len(pools))]
     ticks = [mode for mode in modes if (mode - 1) % math.ceil(last / 10) == 0]
-    ax.set_xticks([*ticks, *places], [*map(str, ticks), *pools])
+    foot_labels(ax, [*ticks, *places], [*map(str, ticks), *pools])
     margin = max(0.7, 2.5 - len(modes) / 2)
     ax.set_xlim(1 - margin, max([last, *places]) + max(margin, 0.6 * gap * bool(pools)))
     return [*modes, *places]
