@@ -104,7 +104,8 @@ def to_csv_text(frame: pd.DataFrame) -> str:
         if dtype.kind in "OU":
             safe.isetitem(position, _escape_values(pd.Index(frame.iloc[:, position])).to_numpy())
     safe.index, safe.columns = _escape_axis(frame.index), _escape_axis(frame.columns)
-    if isinstance(safe.index, pd.DatetimeIndex) and safe.size and (safe.dtypes == "float64").all():
+    is_dated = isinstance(safe.index, pd.DatetimeIndex) and not safe.index.hasnans
+    if is_dated and safe.size and (safe.dtypes == "float64").all():
         # Dated numbers need no quotes, and Python spells them as pandas does in under half the time.
         dates = safe.iloc[:, :0].to_csv(header=False).splitlines()
         rows = (",".join(map(repr, row.tolist())).replace("nan", "") for row in safe.to_numpy())

@@ -5,7 +5,7 @@ import math
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import CHANCE, amount, distance, number
+from quantxcov.report.text import CHANCE, against_zero, amount, distance, number
 
 
 def _coefficient(walk: Walk, periods: int | None) -> str:
@@ -45,16 +45,8 @@ def findings(walk: Walk) -> list[str]:
     coefficient, error = figures[["information_coefficient", "information_coefficient_error"]]
     if 0 < figures["information_coefficient_dates"] < FEWEST_PERIODS * walk.settings["horizon"]:
         return ["There are too few dates to tell the forecasts from chance."]
-    if error > 0 and abs(coefficient) <= CHANCE * error:
-        found.append(
-            f"The information coefficient cannot be told from zero ({distance(coefficient / error)})."
-        )
-    elif error > 0:
-        side = "above" if coefficient > 0 else "below"
-        found.append(
-            f"The information coefficient is {side} zero by more than chance "
-            f"({distance(coefficient / error)})."
-        )
+    if error > 0:
+        found.append(against_zero("The information coefficient", coefficient / error))
     if walk.settings["calibrate"]:
         found.append(_calibration(walk))
     slope, error = figures[["forecast_slope", "forecast_slope_error"]]

@@ -1,13 +1,11 @@
 """What the parts of a blend earned, in words and in tables."""
 
-import math
-
 import pandas as pd
 
 from quantxcov._words import counted, name_some
 from quantxcov.forecast.blend.source import SHARED, STATIC
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import CHANCE, MISSING, amount, fine, percent, share
+from quantxcov.report.text import CHANCE, MISSING, amount, doubt, fine, percent, share
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
 
@@ -28,14 +26,13 @@ def whole_forecast(walk: Walk) -> list[str]:
     promised, ratio, error = parts[["forecast", "ratio", "std_error"]].to_numpy()[-1]
     if not promised > 0:
         return [f"{scope} The whole forecast promised no gain."]
-    doubt = f"standard error {share(error)}" if math.isfinite(error) else "too few dates for a standard error"
     outcome = f"delivered {share(ratio)} of" if ratio >= 0 else f"lost {share(-ratio)} of"
     odds = ""
     if error > 0:
         odds = ", which is " + (
             "more than chance" if abs(ratio) > CHANCE * error else "within chance of zero"
         )
-    return [f"{scope} The whole forecast {outcome} the gain that it promised ({doubt}){odds}."]
+    return [f"{scope} The whole forecast {outcome} the gain that it promised ({doubt(error)}){odds}."]
 
 
 def findings(result: Backtest) -> list[str]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted, name_some
-from quantxcov.report.text import CHANCE, amount, distance, share
+from quantxcov.report.text import CHANCE, against_zero, amount, distance, doubt, share
 from quantxcov.trading.result import Backtest
 
 
@@ -29,21 +29,21 @@ def headline(total: "pd.Series[float]") -> str:
         outcome = f"more than all of it {'survived' if expected < 0 else 'did'}: {share(realized)}"
     else:
         outcome = f"{share(realized)} {'of it survived' if expected < 0 else 'did'}"
-    doubt = f"standard error {share(error)}" if math.isfinite(error) else "too few dates for a standard error"
-    return f"{hope}, and {outcome} ({doubt})."
+    return f"{hope}, and {outcome} ({doubt(error)})."
 
 
 def findings(result: Backtest) -> list[str]:
     """It runs the walk's test against noise."""
     walk, total, paragraphs = result.walk, result.total, []
     if total["predicted"] > 0:
-        dates = len(result.walk.realized_gains)
+        dates = len(walk.realized_gains)
         paragraphs.append(_amounts(total, dates))
         if dates >= FEWEST_PERIODS * result.settings["horizon"] and total["std_error"] > 0:
-            paragraphs += [_gap(total), _against_zero(total, walk.parts is not None)]
+            gain = "The realized gain" + " in the ledger" * (walk.parts is not None)
+            paragraphs += [_gap(total), against_zero(gain, total["realized_ratio"] / total["std_error"])]
         else:
             paragraphs.append("There are too few dates to tell either the gap or the gain from chance.")
-    every_mode = result.walk.total
+    every_mode = walk.total
     is_subset = not math.isclose(total["predicted"], every_mode["predicted"])
     if is_subset:
         paragraphs.append(_subset(result, every_mode))
@@ -80,14 +80,6 @@ def _gap(total: "pd.Series[float]") -> str:
         f"The gap between expected and realized is more than chance ({size}): "
         f"{who} expected too {'little' if errors > 0 else 'much'}."
     )
-
-
-def _against_zero(total: "pd.Series[float]", is_blend: bool) -> str:
-    errors = total["realized_ratio"] / total["std_error"]
-    size, gain = distance(errors), "The realized gain" + " in the ledger" * is_blend
-    if abs(errors) <= CHANCE:
-        return f"{gain} cannot be told from zero ({size})."
-    return f"{gain} is {'above' if errors > 0 else 'below'} zero by more than chance ({size})."
 
 
 def _subset(result: Backtest, every_mode: "pd.Series[float]") -> str:

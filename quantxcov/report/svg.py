@@ -25,7 +25,9 @@ from quantxcov.report.text import is_wide
 # In points: small enough to read when a phone shows a figure whole. A wide screen shows two abreast.
 _WIDTH, _HEIGHT = 375, 245
 _LEAST_LEFT, _RIGHT, _TOP, _BOTTOM = 54, _WIDTH - 14, 30, _HEIGHT - 36
-_FONT_SIZE, _TICK, _MINOR_TICK, _PAD = 10, 3.5, 2, 3.5
+# Beside a wider margin than this, a legend may run off the edge.
+_WIDE_LEFT = 75
+_FONT_SIZE, _MINOR_TICK, _PAD = 10, 2, 3.5
 
 
 class _Ticks(NamedTuple):
@@ -51,6 +53,9 @@ def as_svg(ax: Axes) -> str:
     widest = max((_width(label, down.font_size) for label in down.labels), default=0)
     left = max(widest + (26 if ax.get_ylabel() else 10), _LEAST_LEFT)
     ax.set_position(_box(left))
+    if left > _WIDE_LEFT and (legend := ax.get_legend()):
+        excess = max(legend.get_window_extent().x1 - _RIGHT, 0)
+        legend.set_bbox_to_anchor((-excess / (_RIGHT - left), 1))
     frame = [
         f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="#fff"/>',
         "<g font-family=\"'DejaVu Sans', Helvetica, Arial, sans-serif\">",

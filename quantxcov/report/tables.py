@@ -10,15 +10,13 @@ import pandas as pd
 
 from quantxcov._checks import check_count
 from quantxcov._words import apart, name_some
-from quantxcov.forecast.ledger import Choice
+from quantxcov.forecast.ledger import ENTRIES, Choice
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.text import MISSING, amount, fine, number, percent, printable
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.standing import has_benchmark
 from quantxcov.trading.target import Target
-
-_GAINS = ["predicted", "forecast", "realized"]
 
 
 def _probability(value: float) -> str:
@@ -83,13 +81,13 @@ def ledger_rows(walk: Walk, traded: Choice, top: int) -> pd.DataFrame:
 
 
 def ledger(walk: Walk, traded: Choice, top: int) -> pd.DataFrame:
-    rows, columns = ledger_rows(walk, traded, top), [*_GAINS, "cleaned ratio", "realized ratio", "std error"]
+    rows, columns = ledger_rows(walk, traded, top), [*ENTRIES, "cleaned ratio", "realized ratio", "std error"]
     labels = pd.Index(list(map(printable, rows.index)), name=rows.index.name)
     return pd.DataFrame([_ledger_row(row) for _, row in rows.iterrows()], labels, columns)
 
 
 def _ledger_row(row: "pd.Series[float]") -> list[str]:
-    amounts = [amount(row[name]) for name in _GAINS]
+    amounts = [amount(row[name]) for name in ENTRIES]
     if not row["predicted"] > 0:
         return [*amounts, MISSING, MISSING, MISSING]
     ratios = [percent(row[name] / row["predicted"]) for name in ("forecast", "realized")]

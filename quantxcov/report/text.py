@@ -42,6 +42,18 @@ def distance(errors: float) -> str:
     return f"{number(abs(errors), 2 if is_borderline else 1)} standard errors"
 
 
+def doubt(error: float) -> str:
+    """The standard error of a share, to go in brackets."""
+    return f"standard error {share(error)}" if math.isfinite(error) else "too few dates for a standard error"
+
+
+def against_zero(subject: str, errors: float) -> str:
+    """A sentence on a figure that lies this many standard errors above zero."""
+    if abs(errors) <= CHANCE:
+        return f"{subject} cannot be told from zero ({distance(errors)})."
+    return f"{subject} is {'above' if errors > 0 else 'below'} zero by more than chance ({distance(errors)})."
+
+
 def printable(label: object) -> str:
     """A label on one line, with the characters that a terminal would obey spelled out as escapes."""
     return "".join(

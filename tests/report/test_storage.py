@@ -7,6 +7,8 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import quantxcov as qx
+from quantxcov._output import to_csv_text
+from quantxcov._settings import _texts
 from quantxcov.report.archive import pack, unpack
 
 SAVED = Path(__file__).parents[1] / "release" / "stored" / "backtest"
@@ -71,3 +73,21 @@ def test_labels_keep_their_kind():
     columns = pd.MultiIndex.from_tuples([("US", 1), ("UK", 2)], names=["market", None])
     table = pd.DataFrame([[0.1, np.nan]], pd.DatetimeIndex(["2024-01-02 09:30:00.5"], name="time"), columns)
     assert_frame_equal(unpack(pack({"table": table}))["table"], table)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        pd.date_range("1960-01-01", periods=4),
+        pd.date_range("2020-01-01 09:30", periods=4, freq="s"),
+        pd.date_range("2020-01-01", periods=4, freq="500ms"),
+        pd.date_range("2020-01-01", periods=4, tz="Asia/Tokyo"),
+        pd.DatetimeIndex(["2020-01-01", None, "2020-01-03", "2020-01-04"]),
+    ],
+)
+def test_dates_and_numbers_are_spelled_as_pandas_spells_them(dates):
+    values = np.random.default_rng(0).standard_normal((4, 30)) * 10.0 ** np.arange(-10, 20)
+    values[:, 0], values[:, 1] = [np.nan, np.inf, -0.0, 1e16], [1e-4, 1e-5, 1.0, np.nan]
+    frame = pd.DataFrame(values, dates.rename("date")).rename(columns={0: "nan", 1: 'a,"b"'})
+    assert to_csv_text(frame) == frame.to_csv(lineterminator="\n")
+    assert _texts(dates) == list(map(str, dates))

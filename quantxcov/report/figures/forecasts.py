@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from quantxcov.errors import InputError
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
+from quantxcov.report.figures.modes import walk_of
 from quantxcov.report.figures.style import BLUE, ORANGE
 from quantxcov.report.text import CHANCE
 from quantxcov.trading.result import Backtest
@@ -25,7 +26,7 @@ def accuracy(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "Axes":
         'Realized against forecast returns'
     """
     style.require(result, "accuracy", Walk, Backtest)
-    record = (result.walk if isinstance(result, Backtest) else result)._accuracy
+    record = walk_of(result)._accuracy
     if record is None:
         raise InputError("The accuracy figure is for forecasts that you give. Draw the gains of this result.")
     groups, ax = 1e4 * record.groups, style.canvas(ax)

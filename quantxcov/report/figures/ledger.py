@@ -7,8 +7,10 @@ import numpy as np
 from quantxcov._typing import Floats
 from quantxcov._words import apart
 from quantxcov.errors import InputError
+from quantxcov.forecast.ledger import Choice
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
+from quantxcov.report.figures.modes import walk_of
 from quantxcov.report.figures.style import BLUE, GREY, ORANGE
 from quantxcov.report.tables import folded, ledger_rows
 from quantxcov.report.text import CHANCE
@@ -34,10 +36,9 @@ def gains(result: Walk | Backtest, *, top: int = 15, ax: "Axes | None" = None) -
         "How much of each mode's gain survived"
     """
     style.require(result, "gains", Walk, Backtest)
-    walk = result.walk if isinstance(result, Backtest) else result
-    rows = ledger_rows(walk, walk._traded if isinstance(result, Backtest) else None, top).query(
-        "predicted > 0"
-    )
+    walk = walk_of(result)
+    rows = ledger_rows(walk, _traded(result), top)
+    rows = rows[rows["predicted"] > 0]
     expected, realized, error = rows[["cleaned_ratio", "realized_ratio", "std_error"]].to_numpy().T
     is_named, (low, high) = bool(walk._characteristics), _ratio_limits(expected, realized, error)
     ax = style.canvas(ax, grid="x" if is_named else "y")
@@ -76,7 +77,7 @@ def cumulative_gains(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "A
         'Gains through time'
     """
     style.require(result, "cumulative_gains", Walk, Backtest)
-    history = result.walk.history(result.walk._traded) if isinstance(result, Backtest) else result.history()
+    history = walk_of(result).history(_traded(result))
     ax, sums = style.canvas(ax), history.cumsum()
     style.zero_line(ax)
     for name, label, colour, dashes in (
@@ -125,6 +126,10 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
     return style.finish(
         ax, "Profit by mode", "" if "\n" in "".join(profit) else "Mode", "Sum of returns before costs"
     )
+
+
+def _traded(result: Walk | Backtest) -> Choice:
+    return result.walk._traded if isinstance(result, Backtest) else None
 
 
 def _label_axis(ax: "Axes", labels: list[str], is_named: bool) -> list[float]:

@@ -38,7 +38,7 @@ def spectrum(result: Fit | Walk | Backtest, *, noise: bool = True, ax: "Axes | N
         if noise:
             modes = modes.join(result.noise().modes[["noise_level", "stands_out"]])
     else:
-        modes = _walk(result).latest.spectrum
+        modes = walk_of(result).latest.spectrum
     ax, x, empirical = style.canvas(ax), modes.index.to_numpy(), modes["singular_value"].to_numpy()
     size = 5.5 if len(x) <= 60 else 4
     ax.plot(x, empirical, "o", color=GREY, markersize=size, markerfacecolor="none", label="Empirical")
@@ -74,7 +74,7 @@ def spectrum_history(result: Walk | Backtest, *, top: int = 3, ax: "Axes | None"
         'The spectrum through time'
     """
     style.require(result, "spectrum_history", Walk, Backtest)
-    walk = _walk(result)
+    walk = walk_of(result)
     walk._require_modes()
     empirical, cleaned = walk.singular_values, walk.cleaned_singular_values
     run = math.ceil(len(empirical) / style.MOST_STEPS)
@@ -110,7 +110,7 @@ def loadings(
         'What mode 1 reads and holds'
     """
     style.require(result, "loadings", Fit, Walk, Backtest)
-    fit = result if isinstance(result, Fit) else _walk(result).latest
+    fit = result if isinstance(result, Fit) else walk_of(result).latest
     select_modes([mode], len(fit.spectrum))
     check_count("top", top)
     if not fit.spectrum["singular_value"][mode] > 0:
@@ -141,5 +141,5 @@ def _averaged(values: pd.DataFrame, run: int) -> pd.DataFrame:
     return runs.mean().set_axis(runs.tail(1).index)
 
 
-def _walk(result: Walk | Backtest) -> Walk:
+def walk_of(result: Walk | Backtest) -> Walk:
     return result.walk if isinstance(result, Backtest) else result

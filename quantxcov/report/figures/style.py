@@ -115,7 +115,7 @@ def name_axis(ax: "Axes", places: Sequence[int], names: Sequence[object]) -> Non
 
 
 def foot_labels(ax: "Axes", places: Sequence[float], labels: Sequence[str]) -> None:
-    """As `set_xticks`, which is slow to make an artist of each tick that the report would not use."""
+    """As `set_xticks`, but it makes no artist for each tick, which is slow and of no use to the report."""
     from matplotlib.ticker import FixedFormatter, FixedLocator
 
     ax.xaxis.set_major_locator(FixedLocator(places))
@@ -125,7 +125,7 @@ def foot_labels(ax: "Axes", places: Sequence[float], labels: Sequence[str]) -> N
 def mode_axis(ax: "Axes", modes: Sequence[int], pools: Sequence[str]) -> list[float]:
     """Give places to these modes, and then to named sums of modes, apart enough for their longer names."""
     last = max(modes, default=0)
-    gap = max(1.0, last / 5.5)
+    gap = max(1.0, last / (5.5 if len(pools) < 3 else 4.5))
     places = [last + gap * (1 + position) for position in range(len(pools))]
     ticks = [mode for mode in modes if (mode - 1) % math.ceil(last / 10) == 0]
     foot_labels(ax, [*ticks, *places], [*map(str, ticks), *pools])

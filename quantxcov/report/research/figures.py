@@ -125,5 +125,5 @@ class ResearchPlots:
         style.zero_line(ax)
         for name, look in self._lines(top):
             ax.plot(table.loc[name].to_numpy(), **look)
-        ax.set_xticks(range(table.shape[1]), [str(rows) for rows in table.columns])
+        style.foot_labels(ax, range(table.shape[1]), [str(rows) for rows in table.columns])
         return style.finish(ax, title, xlabel, "Information coefficient", columns=2)
