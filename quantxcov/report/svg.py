@@ -8,7 +8,7 @@ import io
 from collections.abc import Iterator
 from functools import lru_cache
 from html import escape
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -66,7 +66,9 @@ def as_svg(ax: Axes) -> str:
     ax.set_title("", loc="left", y=1)
     ax.set_axis_off()
     stream = io.StringIO()
-    ax.figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    cast(Figure, ax.figure).savefig(
+        stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+    )
     data = stream.getvalue()
     start = data.index(">", data.index("<svg")) + 1
     return "\n".join([data[:start], *frame, data[start:]])
@@ -83,12 +85,9 @@ def _ticks(axis: Axis) -> _Ticks:
         shown = np.flatnonzero(np.abs(places - 0.5) <= 0.5 + 1e-10)
         return places[shown], shown.tolist()
 
-    values, formatter, (first,) = (
-        axis.get_majorticklocs(),
-        axis.get_major_formatter(),
-        axis.get_major_ticks(1),
-    )
-    (places, shown), labels = in_view(values), formatter.format_ticks(values)
+    values, formatter = axis.get_majorticklocs(), axis.get_major_formatter()
+    first = axis.get_major_ticks(1)[0]
+    (places, shown), labels = in_view(values), formatter.format_ticks(list(values))
     return _Ticks(
         places,
         [labels[place] for place in shown],

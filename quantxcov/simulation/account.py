@@ -35,7 +35,8 @@ class Account:
         self._holdings = np.zeros((count, len(market.assets)))
         self._record = np.zeros((count, 6))
         self._rebalanced = np.zeros(count, dtype=bool)
-        self._complete, self._delists = market.priced.all(axis=1), market.delisted.any(axis=1)
+        self._complete = np.asarray(market.priced.all(axis=1))
+        self._delists = np.asarray(market.delisted.any(axis=1))
         rates = costs.rates(span.start, 1.0, 1.0)
         self._is_free = market.volumes is None and not (rates.spread.any() or rates.borrow.any())
         self._trade = self._nothing

@@ -88,4 +88,4 @@ def _log_odds_if_positive(z: Floats) -> Floats:
     """z^2 / 2 + log(2 Phi(z)). Far below 0, where Phi underflows, its asymptotic series takes over."""
     near, far = np.maximum(z, _FAR), np.minimum(z, _FAR)
     series = np.log(np.polyval([105, -15, 3, -1, 1], far**-2) / (-far * np.sqrt(np.pi / 2)))
-    return np.where(z > _FAR, near**2 / 2 + np.log(2 * normal_below(near)), series)
+    return np.asarray(np.where(z > _FAR, near**2 / 2 + np.log(2 * normal_below(near)), series))
