@@ -56,13 +56,9 @@ def as_svg(ax: Axes) -> str:
     if left > _WIDE_LEFT and (legend := ax.get_legend()):
         excess = max(legend.get_window_extent().x1 - _RIGHT, 0)
         legend.set_bbox_to_anchor((-excess / (_RIGHT - left), 1))
-    frame = [
-        f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="#fff"/>',
-        "<g font-family=\"'DejaVu Sans', Helvetica, Arial, sans-serif\">",
-        *_foot(_ticks(ax.xaxis), ax.get_xlabel(), left),
-        *_side(down, ax.get_ylabel(), left, widest),
-        "</g>",
-    ]
+    parts = [*_foot(_ticks(ax.xaxis), ax.get_xlabel(), left), *_side(down, ax.get_ylabel(), left, widest)]
+    frame = _element("rect", width=_WIDTH, height=_HEIGHT, fill="white")
+    frame += _element("g", "".join(parts), font_family="'DejaVu Sans', Helvetica, Arial, sans-serif")
     ax.set_title("", loc="left", y=1)
     ax.set_axis_off()
     stream = io.StringIO()
@@ -71,7 +67,7 @@ def as_svg(ax: Axes) -> str:
     )
     data = stream.getvalue()
     start = data.index(">", data.index("<svg")) + 1
-    return "\n".join([data[:start], *frame, data[start:]])
+    return data[:start] + frame + data[start:]
 
 
 def _box(left: float) -> tuple[float, float, float, float]:
@@ -124,18 +120,24 @@ def _side(ticks: _Ticks, name: str, left: float, widest: float) -> Iterator[str]
     for y, label in zip(major, ticks.labels, strict=True):
         yield _text(label, right, y + 0.38 * ticks.font_size, "end", ticks.font_size)
     turned = _text(name, -(_TOP + _BOTTOM) / 2, right - widest - 6.2, "middle")
-    yield f'<g transform="rotate(-90)">{turned}</g>'
+    yield _element("g", turned, transform="rotate(-90)")
     yield _text(ticks.offset, left, _TOP - 3, "end")
 
 
 def _lines(moves: list[str], width: float = 0.8, opacity: float = 1) -> str:
-    look = f'stroke="{GREY}" stroke-width="{width}" stroke-opacity="{opacity}"'
-    return f'<path d="{"".join(moves)}" {look}/>' if moves else ""
+    return _element("path", d="".join(moves), stroke=GREY, stroke_width=width, stroke_opacity=opacity)
 
 
 def _text(text: str, x: float, y: float, anchor: str, size: float = _FONT_SIZE) -> str:
-    place = f'x="{x:.2f}" y="{y:.2f}" text-anchor="{anchor}"'
-    return f'<text {place} font-size="{size:g}">{escape(text)}</text>' if text else ""
+    return _element("text", escape(text), x=x, y=y, text_anchor=anchor, font_size=size) if text else ""
+
+
+def _element(tag: str, content: str = "", **attributes: str | float) -> str:
+    spelled = (
+        f' {name.replace("_", "-")}="{value if isinstance(value, str) else round(value, 2)}"'
+        for name, value in attributes.items()
+    )
+    return f"<{tag}{''.join(spelled)}>{content}</{tag}>"
 
 
 @lru_cache(maxsize=256)
