@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from quantxcov._checks import check_choice
 from quantxcov._words import counted
 from quantxcov.errors import InputError
@@ -39,7 +37,7 @@ def years(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
     style.zero_line(ax)
     style.percent_axis(ax)
     ticks = table.index[:: len(table) // 7 + 1].tolist()
-    ax.set_xticks(ticks, list(map(str, ticks)))
+    style.foot_labels(ax, ticks, list(map(str, ticks)))
     return style.finish(ax, "Returns by year", ylabel="Net return")
 
 
@@ -56,7 +54,7 @@ def rolling(result: Book | Backtest, statistic: str = "sharpe", *, ax: "Axes | N
     style.require(result, "rolling", Book, Backtest)
     check_choice("statistic", statistic, list(_ROLLING))
     book = book_of(result)
-    values, rows = book.tearsheet().rolling[statistic], recent_rows(book.periods_per_year)
+    values, rows = book._rolling[statistic], recent_rows(book.periods_per_year)
     if values.empty:
         raise InputError(f"A rolling figure needs {rows:,} periods, and this run has {len(book.periods):,}.")
     ax = style.canvas(ax)
@@ -82,7 +80,7 @@ def profit_by_side(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axe
     style.require(result, "profit_by_side", Book, Backtest)
     if (sides := book_of(result).tearsheet().profit_by_side) is None:
         raise InputError("This result was saved without the profit of each side. Run it again to draw that.")
-    ax, sums = style.canvas(ax), pd.DataFrame(sides.cumsum())
+    ax, sums = style.canvas(ax), sides.cumsum()
     style.zero_line(ax)
     style.time_line(ax, sums["long"], color=BLUE, linewidth=1.2, label="Longs")
     style.time_line(ax, sums["short"], color=ORANGE, linewidth=1.2, linestyle="--", label="Shorts")

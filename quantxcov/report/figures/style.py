@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Series differ in dashes or markers too.
 BLUE, ORANGE, GREEN, SKY, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#56B4E9", "#CC79A7", "#7A7A7A"
+GRID_ALPHA, GRID_WIDTH = 0.2, 0.6
 
 # A noisy series of more points than this would be a blur, so it is averaged in steps.
 MOST_STEPS = 240
@@ -44,7 +45,7 @@ def canvas(ax: "Axes | None", grid: Any = "y") -> "Axes":
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY)
-    ax.grid(axis=grid, color=GREY, alpha=0.2, linewidth=0.6)
+    ax.grid(axis=grid, color=GREY, alpha=GRID_ALPHA, linewidth=GRID_WIDTH)
     ax.set_axisbelow(True)
     return ax
 
@@ -113,13 +114,21 @@ def name_axis(ax: "Axes", places: Sequence[int], names: Sequence[object]) -> Non
     ax.locator_params(axis="x", nbins=5)
 
 
+def foot_labels(ax: "Axes", places: Sequence[float], labels: Sequence[str]) -> None:
+    """As `set_xticks`, but it makes no artist for each tick, which is slow and of no use to the report."""
+    from matplotlib.ticker import FixedFormatter, FixedLocator
+
+    ax.xaxis.set_major_locator(FixedLocator(places))
+    ax.xaxis.set_major_formatter(FixedFormatter(labels))
+
+
 def mode_axis(ax: "Axes", modes: Sequence[int], pools: Sequence[str]) -> list[float]:
     """Give places to these modes, and then to named sums of modes, apart enough for their longer names."""
     last = max(modes, default=0)
-    gap = max(1.0, last / 5.5)
+    gap = max(1.0, last / (5.5 if len(pools) < 3 else 4.5))
     places = [last + gap * (1 + position) for position in range(len(pools))]
     ticks = [mode for mode in modes if (mode - 1) % math.ceil(last / 10) == 0]
-    ax.set_xticks([*ticks, *places], [*map(str, ticks), *pools])
+    foot_labels(ax, [*ticks, *places], [*map(str, ticks), *pools])
     margin = max(0.7, 2.5 - len(modes) / 2)
     ax.set_xlim(1 - margin, max([last, *places]) + max(margin, 0.6 * gap * bool(pools)))
     return [*modes, *places]
