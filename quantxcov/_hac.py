@@ -10,14 +10,13 @@ FEWEST_PERIODS = 20
 
 def errors_of_sums(residuals: Floats, horizon: int = 1) -> Floats:
     """The standard error of each column's sum, for dates x columns of mean zero. NaN for too few dates."""
-    from statsmodels.stats.sandwich_covariance import S_hac_simple
-
     count = len(residuals)
     if count <= 2 * horizon:
         return np.full(residuals.shape[1], np.nan)
     # The usual rule, or more for overlapping returns, since Bartlett's weights discount the later lags.
     lags = min(max(int(4 * (count / 100) ** (2 / 9)), 3 * (horizon - 1)), count - 1)
-    # statsmodels gives the covariances of the columns too, so a few at a time is quickest.
-    groups = np.array_split(residuals, range(16, residuals.shape[1], 16), axis=1)
-    variances = np.concatenate([np.diag(S_hac_simple(group.copy(), nlags=lags)) for group in groups])
-    return np.asarray(np.sqrt(np.maximum(variances, 0.0)))
+    # With those weights, the variance is the mean square of the sums of lags + 1 rows, cut short at the ends.
+    totals = np.cumsum(residuals, axis=0)
+    totals = np.concatenate([np.zeros((lags + 1, totals.shape[1])), totals, totals[-1:].repeat(lags, axis=0)])
+    sums = totals[lags + 1 :] - totals[: -lags - 1]
+    return np.asarray(np.sqrt(np.einsum("ti,ti->i", sums, sums) / (lags + 1)))

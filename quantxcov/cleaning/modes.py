@@ -147,7 +147,14 @@ def _by_gram_matrix(matrix: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def non_increasing(values: Floats) -> Floats:
-    """The nearest non-increasing sequence: isotonic regression."""
-    from scipy.optimize import isotonic_regression
-
-    return np.asarray(isotonic_regression(values, increasing=False).x, dtype=np.float64)
+    """The nearest non-increasing sequence: isotonic regression. scipy's takes longer to import than a walk."""
+    means: list[float] = []
+    counts: list[int] = []
+    for mean in values.tolist():
+        count = 1
+        while means and means[-1] < mean:
+            earlier = counts.pop()
+            mean, count = (means.pop() * earlier + mean * count) / (earlier + count), earlier + count
+        means.append(mean)
+        counts.append(count)
+    return np.array(means).repeat(counts)

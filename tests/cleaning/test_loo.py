@@ -1,12 +1,21 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sklearn.isotonic import isotonic_regression
 
 import quantxcov as qx
 from quantxcov.cleaning.loo import left_out_function
-from quantxcov.cleaning.modes import Modes, Side, decompose
+from quantxcov.cleaning.modes import Modes, Side, decompose, non_increasing
 
 SHAPES = [(40, 4, 7), (40, 7, 4), (30, 1, 5), (30, 5, 1), (8, 12, 15), (8, 3, 20)]
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.lists(st.floats(-9, 9) | st.sampled_from([0.0, 1.0]), min_size=1, max_size=40))
+def test_non_increasing_equals_scikit_learns(values):
+    expected = isotonic_regression(values, increasing=False)
+    np.testing.assert_allclose(non_increasing(np.array(values)), expected, atol=1e-12)
 
 
 def modes_of(x, y):

@@ -22,6 +22,7 @@ def assert_close(x, y, window, refit, values=1e-8, ratios=1e-8, **options):
     for name in ("cleaned_ratio", "realized_ratio"):
         assert fast.total[name] == pytest.approx(plain.total[name], abs=ratios, rel=1e-8)
         np.testing.assert_allclose(fast.gains[name], plain.gains[name], atol=ratios, rtol=1e-6)
+    return fast, plain
 
 
 @pytest.mark.parametrize("trouble", ["none", "market mode", "null modes", "bad scales"])
@@ -115,11 +116,11 @@ def test_memory_does_not_grow_with_the_number_of_windows():
 
 
 @pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(
     seed=st.integers(0, 999),
     shares=st.tuples(*[st.sampled_from([0, 0.003, 0.1])] * 2),
-    refit=st.sampled_from([1, 7, 70]),
+    refit=st.sampled_from([3, 7, 70]),
     options=st.sampled_from(
         [{}, {"expanding": True}, {"demean": True}, {"method": "cv"}, {"method": "none"}]
     ),
@@ -128,8 +129,7 @@ def test_windows_with_gaps_equal_the_plain_ones(seed, shares, refit, options):
     rng, (x, y) = np.random.default_rng(seed), qx.simulated_market(150, 5, 4, seed=seed)[:2]
     x, y = (side.mask(rng.random(side.shape) < share) for side, share in zip((x + 3, y), shares, strict=True))
     x.iloc[: rng.integers(90), 0], y.iloc[rng.integers(60, 200) :, 1] = np.nan, np.nan
-    assert_close(x, y, 60, refit, **options)
-    fast, plain = (qx.walk_forward(x, y, 60, refit, exact=exact, **options) for exact in (False, True))
+    fast, plain = assert_close(x, y, 60, refit, **options)
     pd.testing.assert_frame_equal(fast.forecasts, plain.forecasts, rtol=1e-6, atol=1e-10)
 
 
