@@ -23,6 +23,7 @@ from quantxcov.cli.groups import group, option
 from quantxcov.data.returns import check_returns, to_returns
 from quantxcov.errors import InputError
 from quantxcov.files import read_characteristics, read_universe
+from quantxcov.files.publishers import doubts_on_codes
 from quantxcov.files.vocabulary import RETURN, simplify
 
 
@@ -134,8 +135,14 @@ class StockData(ReturnOptions):
                 raise InputError(
                     f"The column {column!r} looks like prices. Give it as --price-column."
                 ) from error
-        note = f"The returns are the column {column!r}, taken as earned up to each row's date."
-        return column, returns, [] if named else [note]
+        notes = (
+            []
+            if named
+            else [f"The returns are the column {column!r}, taken as earned up to each row's date."]
+        )
+        if self.reading.percent:
+            notes += [f"{self.characteristics}: {doubt}" for doubt in doubts_on_codes(table.to_numpy())]
+        return column, returns, notes
 
 
 @dataclass(frozen=True)

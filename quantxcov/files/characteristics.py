@@ -157,8 +157,9 @@ def _columns(table: Table, columns: list[int], options: Options, notes: list[str
     texts = table.cells.texts(unsure) if unsure else pd.DataFrame()
     found = {at: words for at in unsure if (words := _as_words(texts[at], _is_group(table, at))) is not None}
     if numeric := [column for column in columns if column not in found]:
-        numbers = read_numbers(table, numeric, options, notes).values
-        decode_values(table, numbers, numeric, notes)
+        read = read_numbers(table, numeric, options, notes)
+        decode_values(table, read, numeric, options, notes)
+        numbers = read.values
         add_delistings(table, numbers, numeric, notes)
         found |= dict(zip(numeric, numbers.T, strict=True))
         if (coded := ((numbers == -99.99) | (numbers == -999)).sum(axis=0)).any():

@@ -34,14 +34,11 @@ def join_delistings(table: Table, columns: list[int], options: Options, notes: l
     dates, rows = dates_of_rows(table, options, [])
     named_by = vendors_own(table) or asset_columns(table, columns, options)
     assets, places = tickers_of_rows(table, named_by)
-    read = {meaning: found[meaning] for meaning in MEANINGS if meaning in found}
-    as_written = replace(options, percent=False)
-    numbers = {
-        meaning: read_values(table, [column], as_written if meaning == "delisting code" else options, [])[
-            :, 0
-        ]
-        for meaning, column in read.items()
-    }
+    read = {meaning: found[meaning] for meaning in sorted(MEANINGS) if meaning in found}
+    numbers = {}
+    for meaning, column in read.items():
+        units = replace(options, percent=False) if meaning == "delisting code" else options
+        numbers[meaning] = read_values(table, [column], units, notes)[:, 0]
     is_ending = np.zeros(len(rows), dtype=bool)
     for values in numbers.values():
         is_ending |= ~np.isnan(values)

@@ -5,17 +5,20 @@ import re
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats
-from quantxcov._words import counted
+from quantxcov._typing import Floats, Mask
+from quantxcov._words import counted, name_some
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
 from quantxcov.files.goyal_welch import is_goyal_welch, predictors
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.options import Options
 from quantxcov.files.values import Numbers, read_numbers
-from quantxcov.files.vendors import is_among, matches
+from quantxcov.files.vendors import RETURN_CODES, is_among, matches
 from quantxcov.files.vocabulary import as_name
 
+# Of CRSP's codes in percent, these are likelier true losses: -55% is a usual guess at a delisting's.
+_LIKELY_LOSSES = (-44, -55)
+_LIKELY_CODES = tuple(code for code in RETURN_CODES if code not in _LIKELY_LOSSES)
 _NOT_RETURNS = re.compile(r"number of|firm size|average size|market cap|sum of|average of|breakpoint", re.I)
 PERCENT_LABEL = re.compile(r"[(\[ ]%|^%|percent|\bpct\b", re.I)
 
@@ -37,21 +40,26 @@ def rows_that_count(table: Table, notes: list[str]) -> Table:
 def read_values(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:
     """The columns as the numbers that they stand for: decimal, with codes and delistings worked in."""
     numbers = read_numbers(table, columns, options, notes)
-    if not options.percent:
-        decode_values(table, numbers.values, columns, notes)
+    decode_values(table, numbers, columns, options, notes)
     values = _to_decimal(table, numbers, [table.label(column) for column in columns], options, notes)
     add_delistings(table, values, columns, notes)
     return values
 
 
-def decode_values(table: Table, values: Floats, columns: list[int], notes: list[str]) -> None:
+def decode_values(
+    table: Table, numbers: Numbers, columns: list[int], options: Options, notes: list[str]
+) -> None:
     """Change in place what the vendor writes in code, and pass on its cautions."""
     vendor = table.vendor
-    for own, column in zip(values.T, columns, strict=True) if vendor.name else ():
-        label, meaning = table.label(column), table.meaning(column) or ""
-        coded = np.isin(own, vendor.missing_numbers.get(meaning, ()))
-        # Beside other losses beyond 100%, the returns are in percent and -55 may be one of them.
-        if coded.any() and not (meaning.endswith("return") and (own[~coded] < -1).any()):
+    for own, signed, column in (
+        zip(numbers.values.T, numbers.signed, columns, strict=True) if vendor.name else ()
+    ):
+        label = table.label(column)
+        if (codes := vendor.missing_numbers.get(table.meaning(column) or "", ())) is RETURN_CODES:
+            coded = _decode_returns(own, label, options.percent and not signed, notes)
+        else:
+            coded = np.isin(own, codes)
+        if coded.any():
             own[coded] = np.nan
             cells = counted(int(coded.sum()), "cell")
             notes.append(f"read {vendor.name}'s codes as missing, in {cells} of {quote(label)}.")
@@ -64,6 +72,33 @@ def decode_values(table: Table, values: Floats, columns: list[int], notes: list[
         notes += [
             f"{quote(label)} {text}" for words, text in vendor.cautions.items() if matches(words, label)
         ]
+
+
+def _decode_returns(own: Floats, label: str, in_percent: bool, notes: list[str]) -> Mask:
+    """Where a column has sure codes. In percent one may be a loss, and is settled in place with a warning."""
+    coded, scaled = np.isin(own, RETURN_CODES), np.isin(own, np.multiply(100, RETURN_CODES))
+    # Other losses beyond 100% show that the returns are in percent.
+    if not (in_percent or (own[~coded & ~scaled] < -1).any()):
+        return coded | scaled
+    if (missing := np.isin(own, _LIKELY_CODES)).any():
+        own[missing] = np.nan
+        notes.append(
+            f"read -66, -77, -88 and -99 as CRSP's codes for a missing return, in "
+            f"{counted(int(missing.sum()), 'cell')} of {quote(label)}. In percent they could be true losses: "
+            "if so, save the returns as decimals."
+        )
+    notes += doubts_on_codes(own, _LIKELY_LOSSES)
+    return scaled
+
+
+def doubts_on_codes(percents: Floats, codes: tuple[int, ...] = _LIKELY_CODES) -> list[str]:
+    """The warning, if any is due, for numbers in percent that are left as losses but may be codes."""
+    if not len(found := percents[np.isin(percents, codes)]):
+        return []
+    return [
+        f"read {name_some([f'{code:g}' for code in np.unique(found)])} as percent, in "
+        f"{counted(len(found), 'cell')}, though CRSP writes that for a missing return. Clear any that is."
+    ]
 
 
 def add_delistings(table: Table, values: Floats, columns: list[int], notes: list[str]) -> None:
@@ -98,6 +133,8 @@ def _to_decimal(
                 f"-99.99 and -999 often mean missing, but were left as written in {counted(count, 'cell')}. "
                 f"In percent returns, {spell('percent', True)} reads them as missing; otherwise clear them."
             )
+    if options.percent and not table.vendor.name:
+        notes += doubts_on_codes(values)
     if options.percent or (table.vendor.percent and _holds_returns(table)):
         np.divide(values, 100, out=values, where=~numbers.signed)
         if not options.percent:

@@ -70,7 +70,7 @@ class Vendor:
         return {simplify(word): meaning for meaning, words in self.fields.items() for word in words.split()}
 
 
-_RETURN_CODES = (-44, -55, -66, -77, -88, -99)
+RETURN_CODES = (-44, -55, -66, -77, -88, -99)
 # Candles with no header are known by their shape.
 EXCHANGE = Vendor(
     marks=("open[_ ]?time & close",), file_name=r"(?P<asset>[A-Z\d]+)-1(d|w|mo)-\d{4}-\d\d(-\d\d)?"
@@ -107,10 +107,10 @@ VENDORS = (
         },
         missing_words=frozenset(dot + letter for letter in ascii_uppercase for dot in ("", ".")),
         missing_numbers={
-            "return": _RETURN_CODES,
-            "price return": _RETURN_CODES,
-            "delisting return": _RETURN_CODES,
-            "delisting price return": _RETURN_CODES,
+            "return": RETURN_CODES,
+            "price return": RETURN_CODES,
+            "delisting return": RETURN_CODES,
+            "delisting price return": RETURN_CODES,
             "price": (0,),
             "volume": (-99,),
         },

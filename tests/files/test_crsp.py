@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quantxcov as qx
+from quantxcov._notes import is_routine
 from quantxcov.errors import InputError
 
 NAN = np.nan
@@ -43,6 +44,7 @@ def test_a_loss_in_percent_is_no_code(read, check):
     content = "permno,date,ret\n1,20210331,-55\n1,20210430,-3\n1,20210528,25\n"
     check(read(content), MONTHS, {"1": [-55, -3, 25]})
     check(read(content, percent=True), MONTHS, {"1": [-0.55, -0.03, 0.25]})
+    assert "read -55 as percent, in 1 cell" in read.notes
 
 
 def test_a_negative_price_is_a_midpoint_and_zero_is_none(read, check):
@@ -225,3 +227,33 @@ def test_a_merged_file_with_gaps_in_permno_goes_by_ticker(read, check):
 def test_two_dividends_in_a_month_make_one_row_of_characteristics(read):
     content = "PERMNO,date,DISTCD,DIVAMT,SHROUT,RET\n1,20210331,1232,0.1,9,0.5\n1,20210331,1272,0.2,9,0.5\n"
     assert read(content, qx.read_characteristics).to_dict("list") == {"SHROUT": [9], "RET": [0.5]}
+
+
+@pytest.mark.parametrize("code", ["-66", "-77.0", "-88", "-99", "-9900"])
+def test_codes_among_percent_are_missing_too(read, check, code):
+    content = f"permno,date,ret\n1,20210331,{code}\n1,20210430,-50\n1,20210528,25\n"
+    check(read(content, percent=True), MONTHS, {"1": [NAN, -0.5, 0.25]})
+    assert is_routine(read.notes.splitlines()[-1]) == (code == "-9900")
+    np.testing.assert_array_equal(read(content, qx.read_characteristics)["ret"], [NAN, -50, 25])
+
+
+def test_a_code_among_percent_is_no_delisting_return(read, check):
+    check(
+        read(f"{HEAD}1,20210331,,,50\n1,20210430,231,-99,50\n", percent=True), MONTHS[:2], {"1": [0.5, 0.5]}
+    )
+    assert "in 1 cell of 'DLRET'. In percent they could be true losses" in read.notes
+
+
+def test_a_percent_sign_tells_a_loss_from_a_code(read, check):
+    content = "permno,date,ret\n1,20210331,-99%\n1,20210430,-9900%\n1,20210528,-5500%\n"
+    check(read(content, percent=True), MONTHS, {"1": [-0.99, NAN, NAN]})
+
+
+def test_codes_among_percent_are_doubted_in_anyones_file(read, check):
+    check(read("date,A\n20210331,-99\n20210430,-55\n", percent=True), MONTHS[:2], {"A": [-0.99, -0.55]})
+    assert "read -99 as percent, in 1 cell" in read.notes
+
+
+def test_percent_leaves_the_codes_of_prices_as_they_were(read, check):
+    content = "PERMNO,date,PRC\n1,20210331,-50\n1,20210430,0\n"
+    check(read(content, percent=True), MONTHS[:2], {"1": [0.5, NAN]})
