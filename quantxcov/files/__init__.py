@@ -14,8 +14,9 @@ A file passes through these modules, in order:
     folders                              several files' frames -> one
 
 `vendors` is the table of what each vendor does, and `vocabulary` has the words that anyone may use.
-`reader`, `characteristics`, `holdings` and `universes` drive them; `weight_lists` reads holdings that have no
-dates. Each step appends to a list of `notes`, which become warnings at the end; `messages` words them.
+`reader`, `characteristics`, `universes`, `groups` and `holdings` drive them. Holdings with no dates go to
+`weight_lists`, or if they are a broker's to `statement_headers`, `statements` and `valuation`.
+Each step appends to a list of `notes`, which become warnings at the end; `messages` words them.
 `yahoo` stands apart.
 """
 

@@ -28,7 +28,11 @@ _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 class Cells(Protocol):
-    """The dated rows of a table. Frames are labelled by the position of the column in the file."""
+    """The dated rows of a table.
+
+    Frames are labelled by the position of the column in the file. One may be handed out again, so it must
+    not be changed.
+    """
 
     @property
     def separator(self) -> str: ...
@@ -41,7 +45,7 @@ class Cells(Protocol):
         """The first few rows."""
 
     def texts(self, columns: Sequence[int]) -> pd.DataFrame:
-        """The cells as written. The frame may be handed out again, so it must not be changed."""
+        """The cells as written."""
 
     def plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str] = MISSING) -> pd.DataFrame:
         """The cells parsed quickly. Only the columns that come out numeric can be trusted."""
@@ -121,7 +125,7 @@ class TextCells:
         check_cells(self.width * self._count)
         wanted = max(5, min(SAMPLE_ROWS, _SAMPLE_CELLS // self.width))
         self.sample = list(islice((row for run in runs for row in run.rows(data, separator, wanted)), wanted))
-        self._lone: pd.DataFrame | None = None
+        self._lone: dict[str, tuple[object, pd.DataFrame]] = {}
         self._data, self._start = data, runs[0].start
         if len(runs) > 1:
             self._data, self._start = b"".join(self._padded(data, run) for run in runs), 0
@@ -131,14 +135,26 @@ class TextCells:
         return lines.replace(b"\n", self.separator.encode() * (self.width - run.width) + b"\n")
 
     def texts(self, columns: Sequence[int]) -> pd.DataFrame:
-        # Several steps in a row ask for the column of assets, and each reading parses the whole file.
-        if self._lone is not None and self._lone.columns.equals(pd.Index(columns)):
-            return self._lone
-        frame = self._read(self._data, columns, dtype=object, na_filter=False)
-        self._lone = frame if len(columns) == 1 else self._lone
-        return frame
+        return self._once(
+            "texts", columns, None, lambda: self._read(self._data, columns, dtype=object, na_filter=False)
+        )
 
     def plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str] = MISSING) -> pd.DataFrame:
+        return self._once(
+            "plain", columns, (decimal, missing), lambda: self._plain(columns, decimal, missing)
+        )
+
+    def _once(
+        self, kind: str, columns: Sequence[int], how: object, read: Callable[[], pd.DataFrame]
+    ) -> pd.DataFrame:
+        """Several steps ask for the assets, or the returns, and each reading parses the whole file."""
+        if len(columns) != 1:
+            return read()
+        if kind not in self._lone or self._lone[kind][0] != (columns[0], how):
+            self._lone[kind] = (columns[0], how), read()
+        return self._lone[kind][1]
+
+    def _plain(self, columns: Sequence[int], decimal: str, missing: frozenset[str]) -> pd.DataFrame:
         if decimal == self.separator:
             return pd.DataFrame(columns=list(columns), dtype=object)
         # pandas' own decimal="," would still take 1.234 for a fraction.

@@ -28,6 +28,9 @@ from quantxcov.files.vocabulary import (
     simplify,
 )
 
+# How the note starts when a vendor's returns are read in place of its prices.
+READ_RETURNS = "read the returns, "
+
 
 def counts_rows(cells: list[str]) -> bool:
     """Whether the cells run 0, 1, 2, ... or 1, 2, 3, ..., up or down."""
@@ -101,19 +104,16 @@ def has_words(table: Table, column: int) -> bool:
 def long_value_column(table: Table, columns: list[int], options: Options, notes: list[str]) -> int:
     """The one column of a long table that is spread over the tickers."""
     numeric = [column for column in columns if not has_words(table, column)] or columns
-    if options.field is None and len(numeric) == 1:
-        return numeric[0]
     named = [(table.label(column), column) for column in (columns if options.field else numeric)]
     labels = [label for label, _ in named]
-    is_settled = is_price_export(labels) or "return" in map(table.meaning, numeric)
+    is_settled = len(numeric) == 1 or is_price_export(labels) or "return" in map(table.meaning, numeric)
     if options.field is None and RETURN & set(map(simplify, labels)) and not is_settled:
         choices = list_fields(labels, table.vendor)
         raise InputError(f"the values could be {choices}: choose one with {spell('field')}.")
-    column = pick_field({"": named}, options.field, notes, table.vendor)[""]
+    is_alone = options.field is None and len(numeric) == 1
+    column = numeric[0] if is_alone else pick_field({"": named}, options.field, notes, table.vendor)[""]
     if options.field is None and table.meaning(column) == "return":
-        notes.append(
-            f"read the returns, {quote(table.label(column))}; {spell('field')} picks another column."
-        )
+        notes.append(f"{READ_RETURNS}{quote(table.label(column))}; {spell('field')} picks another column.")
     return column
 
 
@@ -131,6 +131,11 @@ def wide_value_columns(
         kept = set(_without_comments(table, columns, notes))
         fields = {ticker: own for ticker, own in fields.items() if any(at in kept for _, at in own)}
     if fields:
+        if options.layout and options.field is None and any(len(own) > 1 for own in fields.values()):
+            notes.append(
+                "under a header of tickers and fields, each ticker gets one field whatever the layout. "
+                f"{spell('field')} picks which."
+            )
         fields = fields if options.field else without_empty_adjusted(table, fields)
         return pick_field(fields, options.field, notes, table.vendor)
     if options.field is not None:

@@ -125,7 +125,7 @@ def quotes_in(location: Path, options: Options) -> dict[Any, float] | None:
     if (location := as_path(location)).is_dir():
         return None
     with naming(location):
-        return read_quotes(*split_list(read_text(location, options, [], lambda _: True)[0]), options)
+        return read_quotes(read_text(location, options, [], lambda _: True)[0], options)
 
 
 def account_of(holdings: object) -> Mapping[str, Any]:

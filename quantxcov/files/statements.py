@@ -14,7 +14,7 @@ from quantxcov.files.options import Options
 from quantxcov.files.rows import Row
 from quantxcov.files.statement_headers import Header, asset_column, roles_in
 from quantxcov.files.vocabulary import CASH, TOTAL, as_name, is_date_label, simplify
-from quantxcov.files.weight_lists import check_widths, is_ticker, read_weights
+from quantxcov.files.weight_lists import check_widths, is_ticker, read_weights, split_list
 
 _WHOLE_ACCOUNT = re.compile(r"(total)?(netliq.*|netassetvalue|nav|account(value|equity))")
 _NUMBERS = ("quantity", "price", "value", "weight")
@@ -198,15 +198,26 @@ def _merged(positions: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return sums.assign(price=groups["price"].last())
 
 
-def read_quotes(rows: list[Row], separator: str, options: Options) -> dict[str, float] | None:
-    """Each asset's price, if the rows are an undated list of them under a header."""
+def read_quotes(text: bytes, options: Options) -> dict[str, float] | None:
+    """Each asset's price, if the text is an undated list of them under a header."""
+    # A dated table may be large, and its top is enough to rule it out.
+    if not any(map(_heads_quotes, split_list(b"\n".join(text.split(b"\n", 60)[:60]))[0])):
+        return None
+    rows, separator = split_list(text)
     for position, head in enumerate(rows[:50]):
-        columns, asset = roles_in(head), asset_column(head, None)
-        if asset is not None and "price" in columns:
-            body = [row for row in rows[position + 1 :] if row.cell(asset) and row.cell(columns["price"])]
+        if columns := _heads_quotes(head):
+            asset, price = columns
+            body = [row for row in rows[position + 1 :] if row.cell(asset) and row.cell(price)]
             check_widths(body, head)
             names = [as_name(row.cell(asset)) for row in body]
-            if len(set(names)) == len(names) and not any(map(is_date_label, head.cells)):
-                table = _numbers(body, names, {"price": columns["price"]}, separator, options)
+            if len(set(names)) == len(names):
+                table = _numbers(body, names, {"price": price}, separator, options)
                 return dict(zip(names, table["price"], strict=True))
     return None
+
+
+def _heads_quotes(row: Row) -> tuple[int, int] | None:
+    """The columns of assets and of prices, if the row names both and no dates."""
+    if any(map(is_date_label, row.cells)) or (asset := asset_column(row, None)) is None:
+        return None
+    return None if (price := roles_in(row).get("price")) is None else (asset, price)

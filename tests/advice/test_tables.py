@@ -53,6 +53,7 @@ TWO_TABLES = "First|date,C,D|2024-02-01,0,1|2024-02-02,0,1||Second|date,A,B|2024
 TWO_PANELS = "First|date,ticker,y|2024-02-01,C,2||Second|date,ticker,x|2024-02-01,A,1|2024-02-02,A,1"
 LONG = "date,ticker,{}|2024-02-01,A,5,1|2024-02-01,B,6,0|2024-02-02,A,7,1|2024-02-02,B,8,0"
 BARS = "date,open,close|2024-02-01,5,{}|2024-02-02,6,{}"
+TWO_LEVELS = "Price,Adj Close,Adj Close,Open,Open|Ticker,A,B,A,B|2024-02-01,5,6,1,0|2024-02-02,7,8,1,0"
 SPREADS = {"A.csv": "date,bid,ask\n2024-02-01,1,3\n2024-02-02,1,3"}
 SPREADS |= {"B.csv": "date,bid,ask\n2024-02-01,0,2\n2024-02-02,0,2"}
 UNPADDED = "Date,A,Date,B" + "".join(f"|{day},1,{day},0" for day in (20240130, 20240131, 20240201, 2024022))
@@ -94,6 +95,8 @@ CASES = [
           names="field="),
     *read("accepts it", BARS.format(1, 2), {"field": ...}, holds(data=[1, 2])),
     *read("accepts it", BARS.format(1, 0.5), {"field": ...}, holds(data=[1, 0.5]), holdings),
+    *case("whatever the layout", table, given=file(TWO_LEVELS) | {"layout": "wide"}, follow={"field": "open"},
+          right=ONES),
     *read("If each file is one ticker", SPREADS, {"field": "bid"}, ONES),
     *read("If each file is one ticker", SPREADS, {"table": "B.csv"}, holds(bid=[0, 0], ask=[2, 2])),
     *read("If one holds tickers", "date,who,x|2024-02-01,A,1|2024-02-02,A,1", {"layout": ...},

@@ -257,3 +257,12 @@ def test_codes_among_percent_are_doubted_in_anyones_file(read, check):
 def test_percent_leaves_the_codes_of_prices_as_they_were(read, check):
     content = "PERMNO,date,PRC\n1,20210331,-50\n1,20210430,0\n"
     check(read(content, percent=True), MONTHS[:2], {"1": [0.5, NAN]})
+
+
+def test_the_returns_are_parsed_once(read, monkeypatch):
+    parsed, parse = [], pd.read_csv
+    monkeypatch.setattr(
+        pd, "read_csv", lambda text, **how: parsed.extend(how["usecols"]) or parse(text, **how)
+    )
+    read(HEAD + SURVIVOR)
+    assert parsed.count(4) == 1
