@@ -32,6 +32,7 @@ ROUTINE = (
     "left out {}: it is the date again.",
     "made Goyal and Welch's predictors ({}) from figures as late as they are published, and left out the "
     "other columns.",
+    "The returns are the column {}, taken as earned up to each row's date.",
     # Frames.
     "took {} of each ticker, and left out the other fields.",
     "took {} times the volume for the value traded.",

@@ -6,7 +6,7 @@ For an index, give its weights as `benchmark`: a table of dates x assets drifts 
 import quantxcov as qx
 
 strategy = qx.Strategy(
-    window=504,  # two years of days
+    window=504,  # two years of days; "auto" here and in refit suits weeks or months too
     refit=21,
     demean=True,  # a fully invested portfolio can only choose among the assets
     rule=qx.rules.MeanVariance(

@@ -8,7 +8,7 @@ import pandas as pd
 from quantxcov._words import name_some, show_span
 from quantxcov.cli.data import Data, Reading, flags_of
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.series import CASH, MARKET, about, excess_returns, named, one_column, recorded
+from quantxcov.cli.series import CASH, MARKET, about, excess_returns, named, one_column
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frequencies import YEAR
 from quantxcov.data.returns import check_returns, to_returns
@@ -55,7 +55,7 @@ class BenchmarkOptions:
                 f"the benchmark is a total return, but the assets {', '.join(excess)} are net of cash, so "
                 "comparisons with it are off by what cash earned. Name one of the assets as --benchmark."
             )
-        recorded(data, "benchmark", path, self.benchmark_reading)
+        data.enter("benchmark", path, self.benchmark_reading)
         return data.noted([*notes, *(f"{path}: {text}" for text in said)]), returns
 
 

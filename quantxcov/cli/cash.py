@@ -12,7 +12,7 @@ from quantxcov._typing import Floats
 from quantxcov._words import counted, show_date, show_span
 from quantxcov.cli.data import Data, Reading, flags_of
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.series import CASH, excess_returns, one_column, recorded
+from quantxcov.cli.series import CASH, excess_returns, one_column
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
 from quantxcov.data.cash import JUDGED, CashUnits, is_possible
@@ -85,7 +85,8 @@ class CashOptions:
                 "charged twice. Leave out --cash."
             )
         notes += [f"{self.cash}: {text}" for text in said]
-        recorded(data, "cash", self.cash, self.cash_reading)["cash_annual"] = self.cash_annual
+        data.enter("cash", self.cash, self.cash_reading)
+        data.record["options"]["cash_annual"] = self.cash_annual
         earned.attrs[JUDGED] = True
         return data.noted(notes), earned
 

@@ -19,6 +19,7 @@ from quantxcov.data.demo_markets import SimulatedMarket, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.errors import InputError
 from quantxcov.files import read_table
+from quantxcov.files.columns import READ_RETURNS
 from quantxcov.files.goyal_welch import is_goyal_welch, made_with_hindsight, predictors
 from quantxcov.files.yahoo import DEFAULT_CACHE, Quotes, download
 
@@ -102,6 +103,11 @@ class Data:
             note(text)
         return replace(self, notes=(*self.notes, *notes))
 
+    def enter(self, name: str, path: Path, reading: Any) -> None:
+        """Put a file on the record, with the options that it was read with."""
+        self.record["files"][name] = file_record(path)
+        self.record["options"][f"{name}_reading"] = asdict(reading)
+
 
 @dataclass(frozen=True)
 class ReturnOptions:
@@ -135,7 +141,7 @@ class ReturnOptions:
         if self.log_returns and not self._reads_returns:
             raise InputError("--log-returns is for a file of returns. Prices need no such flag.")
         with collected_notes() as notes:
-            data = self._returns() if found is None else Data(found)
+            data = self._returns(notes) if found is None else Data(found)
             returns = self.yahoo.within_dates(data.returns)
             if self.log_returns or self.drop_stray:
                 returns = to_returns(
@@ -163,7 +169,7 @@ class ReturnOptions:
             record=record,
         ).noted(notes)
 
-    def _returns(self) -> Data:
+    def _returns(self, notes: list[str]) -> Data:
         if self.simulated:
             market = simulated_market()
             return Data(market.returns, market.factors, truth=market)
@@ -173,7 +179,9 @@ class ReturnOptions:
         path = self.returns or self.prices
         assert path is not None
         table = replace(self.reading, transform=False).read(path)
-        return Data(table) if self.returns else Data(to_returns(table), prices=table)
+        # CRSP's prices are not adjusted, so its file gives its returns under either flag.
+        is_returns = self.returns or any(READ_RETURNS in text for text in notes)
+        return Data(table) if is_returns else Data(to_returns(table), prices=table)
 
 
 @dataclass(frozen=True)
@@ -212,7 +220,7 @@ class DataOptions(ReturnOptions):
 
 @contextmanager
 def flags_of(prefix: str, shared: tuple[str, ...] = ()) -> Iterator[list[str]]:
-    """Collect the reader's notes, and make them and its errors name this file's flags, unless `shared`."""
+    """Show and collect the reader's notes. They and its errors name this file's flags, unless `shared`."""
 
     def renamed(text: str) -> str:
         return re.sub(
@@ -225,6 +233,14 @@ def flags_of(prefix: str, shared: tuple[str, ...] = ()) -> Iterator[list[str]]:
     except InputError as error:
         raise InputError(renamed(str(error))) from error
     notes[:] = map(renamed, notes)
+    for text in notes:
+        note(text)
+
+
+def check_has_file(flag: str, path: Path | None, reading: Any) -> None:
+    """Refuse options for reading a file that was not given."""
+    if path is None and reading != type(reading)():
+        raise InputError(f"The --{flag}-... options need a file: give --{flag} too.")
 
 
 def names_in(text: str) -> list[str]:

@@ -12,7 +12,6 @@ from quantxcov._checks import check_choice
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cli.data import Data, Reading, count_or_text, file_record, flags_of, names_in
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.printing import note
 from quantxcov.data import signals
 from quantxcov.data.frames import dates_of
 from quantxcov.data.frequencies import frequency_of
@@ -67,7 +66,7 @@ class StrategyOptions(ScoreOptions):
         "override it.",
         "NAME|FILE",
     )
-    window: int | None = option("Rows in each fit. Default: 504 days, 260 weeks or 120 months.", "N")
+    window: str | None = option("Rows in each fit, or auto. Default: 504 days, 260 weeks or 120 months.", "N")
     refit: str | None = option("Rows between fits, or W, M, Q, Y. Default: about a month.", "N")
     rebalance: str | None = option("Rows between trades, or W, M, Q, Y. Default: 1.", "N")
     lag: int | None = option("1 (the default) trades at the close of the signal, 2 at the next.", "N")
@@ -102,11 +101,11 @@ class StrategyOptions(ScoreOptions):
 
     def build(self, data: Data) -> Strategy:
         base = load_strategy(self.strategy) if self.strategy else default_strategy(data.returns)
-        as_given = ("window", "lag", "horizon", "expanding", "method", "min_coverage", "on_failure")
+        as_given = ("lag", "horizon", "expanding", "method", "min_coverage", "on_failure")
         changes: dict[str, Any] = {
             name: getattr(self, name) for name in (*as_given, "calibrate", "shared_slope", "static_means")
         }
-        changes |= {"refit": count_or_text(self.refit), "rebalance": count_or_text(self.rebalance)}
+        changes |= {name: count_or_text(getattr(self, name)) for name in ("refit", "rebalance")}
         changes = {name: value for name, value in changes.items() if value is not None} | self.changes()
         for name, parse in PARSERS.items():
             if (text := getattr(self, name)) is not None:
@@ -172,6 +171,7 @@ def _parser(flag: str, wanted: str, parse: Callable[[str], object], *words: str)
 
 
 PARSERS: dict[str, Callable[[str], object]] = {
+    "window": _parser("window", "a number of rows, or auto", int, "auto"),
     "modes": parse_modes,
     "volatility_halflife": _parser(
         "volatility-halflife", "a number of rows, auto or none", float, "auto", "none"
@@ -201,10 +201,9 @@ class CostOptions:
     def build(self, data: Data) -> Costs:
         volumes = data.volumes if self.capital is not None else None
         if self.volumes:
-            with flags_of("volumes") as notes:
+            with flags_of("volumes"):
                 volumes = self.volume_reading.read(self.volumes)
-            for text in notes:
-                note(text)
+            data.enter("volumes", self.volumes, self.volume_reading)
         return Costs(
             spread_bps=self.spread_bps,
             borrow_fee=self.borrow_fee,

@@ -14,8 +14,8 @@ from quantxcov.cli.data import (
     DataOptions,
     Reading,
     ReturnOptions,
+    check_has_file,
     count_or_text,
-    file_record,
     flags_of,
     names_in,
 )
@@ -86,16 +86,16 @@ class StockData(ReturnOptions):
             name: getattr(self, name)
             for name in ("return_column", "price_column", "only", "without", "group_columns")
         }
-        options = asdict(reading := self.characteristic_reading) | {"table": count_or_text(reading.table)}
-        read = partial(read_characteristics, **options)
-        blank = Data(pd.DataFrame(), record={"files": {}, "options": {}})
-        first = _with_table(blank, "characteristics", self.characteristics, reading, read)
-        if (frame := first.keywords.get("characteristics")) is None:
+        check_has_file("characteristics", self.characteristics, reading := self.characteristic_reading)
+        if self.characteristics is None:
             if given := [name for name, value in choices.items() if value is not None]:
                 raise InputError(f"--{given[0].replace('_', '-')} needs a file: give --characteristics too.")
             return self.load_returns()
+        with flags_of("characteristics") as notes:
+            options = asdict(reading) | {"table": count_or_text(reading.table)}
+            frame = read_characteristics(self.characteristics, **options)
         # --percent is for the returns, wherever they are.
-        column, returns, notes = self._returns_in(frame)
+        column, returns, said = self._returns_in(frame)
         data = (
             self if column is None else replace(self, reading=replace(self.reading, percent=False))
         ).load_returns(returns)
@@ -104,12 +104,10 @@ class StockData(ReturnOptions):
         chosen += [name for name in frame.select_dtypes("category") if name not in chosen]
         without = _columns(frame, self.without)
         kept = [name for name in chosen if name not in without]
-        data.record["files"] |= first.record["files"]
-        data.record["options"] |= first.record["options"] | choices | {"reading": asdict(self.reading)}
+        data.enter("characteristics", self.characteristics, reading)
+        data.record["options"] |= choices | {"reading": asdict(self.reading)}
         keywords = {"characteristics": frame[kept]}
-        return replace(
-            data, factors=None, truth=None, keywords=keywords, notes=first.notes + data.notes
-        ).noted(notes)
+        return replace(data, factors=None, truth=None, keywords=keywords).noted(notes + said)
 
     def _returns_in(self, frame: pd.DataFrame) -> tuple[str | None, pd.DataFrame | None, list[str]]:
         """The column that holds the returns or the prices, if no other option gives them, and the returns."""
@@ -173,13 +171,12 @@ class TradingData(StockData, DataOptions):
 
 
 def _with_table(data: Data, name: str, path: Path | None, reading: Any, read: Callable[[Path], Any]) -> Data:
+    check_has_file(name, path, reading)
     if path is None:
-        if reading != type(reading)():
-            raise InputError(f"The --{name}-... options need a file: give --{name} too.")
         return data
     with flags_of(name) as notes:
         data.keywords[name] = read(path)
-    data.record["files"][name], data.record["options"][f"{name}_reading"] = file_record(path), asdict(reading)
+    data.enter(name, path, reading)
     return replace(data, truth=None).noted(notes)
 
 

@@ -1,21 +1,20 @@
-"""One series out of a file that may hold several, as cash and a benchmark are."""
+"""What the files of cash, a benchmark and risk factors share: columns' names, and complaints."""
 
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from quantxcov._words import name_some
-from quantxcov.cli.data import Data, Reading, file_record
+from quantxcov.cli.data import Reading
 from quantxcov.errors import InputError
 from quantxcov.files.vocabulary import simplify
 
 # The names that such columns go by, without case or punctuation.
-CASH = re.compile(r"rf|rfree|riskfree(rate|return)?|cash")
+CASH = re.compile(r"(rf|rfree|riskfree)\d*|riskfree(rate|return)|cash")
 MARKET = re.compile(r"(mkt|market|rm)(rf)?|benchmark|crspspvw|vwretd")
 # French's long-short factors. Any of these alone may be a ticker.
 _LONG_SHORT = {"smb", "hml", "rmw", "cma", "mom", "umd", "wml"}
@@ -54,14 +53,6 @@ def excess_returns(labels: Iterable[str]) -> list[str]:
     ]
 
 
-def recorded(data: Data, name: str, path: Path, reading: Reading) -> dict[str, Any]:
-    """Enter a file and how it was read, and give the record's options."""
-    data.record["files"][name] = file_record(path)
-    options: dict[str, Any] = data.record["options"]
-    options[f"{name}_reading"] = asdict(reading)
-    return options
-
-
 @contextmanager
 def about(path: Path) -> Iterator[None]:
     """Name the file in a complaint about its returns, with advice that `flags_of` can spell for it."""
@@ -69,7 +60,8 @@ def about(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         message = str(error).replace("Divide by 100, so that 1% is 0.01", "Say so (--percent)")
-        # --log-returns is for the assets' returns alone.
+        # --prices and --log-returns are for the assets alone.
+        message = re.sub(r", or [^.]* --prices", "", message)
         message = re.sub(
             r"convert them with qx\.to_returns\(.*?\)", "write exp(r) - 1 in their place", message
         )

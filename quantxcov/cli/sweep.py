@@ -40,14 +40,14 @@ def _halflife(text: str) -> float | None:
 
 # The flags that take a list, and how each reads one value.
 _LISTS: dict[str, Callable[[str], object]] = {
-    "window": int,
+    "window": PARSERS["window"],
     "refit": count_or_text,
     "rebalance": count_or_text,
     "lag": int,
     "horizon": int,
     "method": str,
     "halflife": _halflife,
-    **{name: _one_of_a_list(name) for name in PARSERS},
+    **{name: _one_of_a_list(name) for name in ("modes", "volatility_halflife", "steady")},
     "memories": _memories,
     "spread_bps": float,
 }
@@ -59,7 +59,7 @@ class _Strategies(StrategyOptions):
     strategy: list[Path] | None = option(  # type: ignore[assignment]
         "A shipped strategy or a Python file; repeat it to compare. Options below override each.", "NAME|FILE"
     )
-    window: str | None = option("Rows in each fit, such as 252,504.", "N,N")  # type: ignore[assignment]
+    window: str | None = option("Rows in each fit, or auto, such as 252,504.", "N,N")
     refit: str | None = option("Rows between fits, or W, M, Q, Y.", "N,N")
     rebalance: str | None = option("Rows between trades, or W, M, Q, Y.", "N,N")
     lag: str | None = option("Rows from a signal to its first return.", "N,N")  # type: ignore[assignment]

@@ -86,7 +86,7 @@ def weights(
         for text in orders.notes:
             note(text)
     if out is not None:
-        loaded.record["files"] |= strategy.record() | account.record()
+        loaded.record["files"] |= strategy.record()
         summary = {
             "date": target.date.isoformat(),
             "due": target.due,

@@ -31,7 +31,7 @@ Prices: TypeAlias = "Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame"
 # Yesterday's close, with a holiday between, is the oldest that is the last.
 _FRESH_WEEKDAYS = 2
 # Prices or account values that differ by more than this are not one day apart.
-FAR_APART = 0.1
+_FAR_APART = 0.1
 
 
 class Orders(Shown, pd.DataFrame):
@@ -72,22 +72,31 @@ class Orders(Shown, pd.DataFrame):
         return super()._repr_html_() if self._as_made.equals(self) else pd.DataFrame(self).to_html()
 
     def _as_csv(self) -> str:
-        return to_csv_text(self[self["shares"] != 0].round({"value": 2, "cost": 2}).assign(date=self.date))
+        # Sales come first, since their proceeds pay for the purchases.
+        trades = pd.concat([self[self["shares"] < 0], self[self["shares"] > 0]])
+        return to_csv_text(trades.round({"value": 2, "cost": 2}).assign(date=self.date))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows that trade, and the date, as a CSV file, whole or not at all."""
+        """Write the rows that trade, sales first, and the date, as a CSV file, whole or not at all."""
         write_file(path, self._as_csv())
 
 
 def orders_for(
-    target: "Target", prices: "Prices | None", value: float | None, lot: PerAsset, minimum: float
+    target: "Target",
+    prices: "Prices | None",
+    value: float | None,
+    lot: PerAsset,
+    minimum: float,
+    *,
+    is_history: bool = False,
 ) -> Orders:
+    """`is_history` says that the prices are a table that may be adjusted, so a broker's come first."""
     check_number("minimum", minimum, 0)
     prices, lot = by_date_or_asset(prices, "prices"), by_asset(lot, "lot")
     assets, account = target.weights.index, target._account or {}
     weights, holdings = target.weights.to_numpy(), target.holdings.to_numpy()
     trading, marks = weights != holdings, _by_asset(account.get("prices", {}), assets, "prices")
-    quotes, source, doubts = _quotes(prices, marks, target, trading)
+    quotes, source, doubts = _quotes(prices, marks, target, trading, is_history)
     shares = _by_asset(account.get("shares", {}), assets, "shares")
     value = _value(value, account.get("value"), np.nansum(shares * (quotes - marks)), doubts)
     # Counts that a broker gave are exact, where its weights are rounded and as old as its prices.
@@ -130,7 +139,7 @@ def orders_for(
             f"The shares held of {name_some(assets[guessed])} were worked out from weights, and are wrong if "
             "prices have moved since. Check these closing orders, or give holdings with quantities."
         )
-    if target._capital and abs(np.log(value / target._capital)) > 2 * FAR_APART:
+    if target._capital and abs(np.log(value / target._capital)) > 2 * _FAR_APART:
         doubts.append(
             f"The target weighed impact and volume for a capital of {target._capital:,.0f}, but the account "
             f"is worth {value:,.0f}. Give that as the capital of its costs."
@@ -164,22 +173,26 @@ def _lots(lot: PerAsset, assets: pd.Index, doubts: list[str]) -> Floats:
 
 
 def _quotes(
-    prices: "Prices | None", marks: Floats, target: "Target", trading: Mask
+    prices: "Prices | None", marks: Floats, target: "Target", trading: Mask, is_history: bool
 ) -> tuple[Floats, str, list[str]]:
     """Each asset's price, a sentence on where they came from, and what is doubtful in them."""
     assets, doubts = target.weights.index, list(_on_old_target(target))
+    at_marks = ~np.isnan(marks) & is_history
     if isinstance(prices, pd.DataFrame):
         said: list[str] = []
         table = as_dated_frame(prices, "prices", "traded price", said)
-        source = (
-            f"the last {'closes' if said else 'prices'} in the table given, of {show_date(table.index[-1])}"
+        which = (
+            "the history's closes"
+            if is_history
+            else f"the last {'closes' if said else 'prices'} in the table given,"
         )
+        source = f"{which} of {show_date(table.index[-1])}"
         traded = table.loc[:, places_among(table.columns, assets[trading]) >= 0]
         doubts += on_slips(traded / traded.ffill().shift() - 1, ", that of the account's value")
         given = _by_asset(table.ffill().iloc[-1], assets, "prices")
         ages = pd.Series(table.notna().to_numpy()[::-1].argmax(axis=0), table.columns, dtype=float)
         rows = len(table) - 1 - np.nan_to_num(_by_asset(ages, assets, "prices")).astype(np.intp)
-        doubts += _on_stale(dates_of(table)[rows], trading & ~np.isnan(given), target)
+        doubts += _on_stale(dates_of(table)[rows], trading & ~np.isnan(given) & ~at_marks, target)
     elif isinstance(prices, Mapping | pd.Series):
         source, given = "the prices given", _by_asset(prices, assets, "prices")
     elif prices is None:
@@ -192,19 +205,28 @@ def _quotes(
     # A quote for a bond, an option or a foreign listing is not what one of them is worth.
     contracts = dict.fromkeys((target._account or {}).get("contracts", ()), 1.0)
     given = np.where(np.isnan(_by_asset(contracts, assets, "contracts")), given, np.nan)
-    quotes = np.where(np.isnan(given), marks, given)
+    quotes = np.where(np.isnan(given) | at_marks, marks, given)
     if (lacking := trading & ~((quotes > 0) & (quotes < np.inf))).any():
         raise InputError(
             f"Orders need a price above 0 for {name_some(assets[lacking])}. Give each one's traded price."
         )
-    if (borrowed := trading & np.isnan(given)).any():
-        source += f", and for {name_some(assets[borrowed])} their value in the holdings' file"
-    if (apart := np.abs(np.log(np.where(quotes > 0, quotes, np.nan) / np.abs(marks))) > FAR_APART).any():
+    if (apart := np.abs(np.log(np.where(given > 0, given, np.nan) / np.abs(marks))) > _FAR_APART).any():
+        whose = "history's last prices" if is_history else "prices"
         doubts.append(
-            f"The prices of {name_some(assets[apart])} are over {FAR_APART:.0%} from those in the holdings' "
-            "file. They may be adjusted, in other units or across a split, or the file may be old."
+            f"The {whose} of {name_some(assets[apart])} are over {_FAR_APART:.0%} "
+            "from those in the holdings' file. They may be adjusted, in other units or across a split, or "
+            "one of the two may be old."
         )
-    taken = f"Orders use {source}. They are taken as traded prices: adjusted ones give the wrong shares."
+    if is_history:
+        first = "the prices in the holdings, and for other assets " if at_marks.any() else ""
+        taken = (
+            f"Orders use {first}{source}. Those are right only if that row is not adjusted; if it is, give "
+            "traded prices as --order-prices FILE."
+        )
+    else:
+        if (borrowed := trading & np.isnan(given)).any():
+            source += f", and for {name_some(assets[borrowed])} their value in the holdings' file"
+        taken = f"Orders use {source}. They are taken as traded prices: adjusted ones give the wrong shares."
     return np.where(quotes > 0, quotes, np.nan), taken, doubts
 
 
@@ -241,7 +263,7 @@ def _value(given: float | None, stated: float | None, moved: float, doubts: list
     value = now if given is None else given
     check_number("The account's value", value, positive=True)
     assert value is not None
-    if now is not None and (value == stated or abs(value - now) <= FAR_APART / 10 * value):
+    if now is not None and (value == stated or abs(value - now) <= _FAR_APART / 10 * value):
         # The gap is prices that have moved, and no cash to spend.
         return now if value == stated else min(value, now)
     if now is not None:

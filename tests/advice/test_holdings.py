@@ -91,7 +91,7 @@ CASES = [
           follow={"order_prices": QUOTES}, right="4 orders: buy"),
     *case("There are no orders", WEIGHTS, given=MARKET | {"holdings": file(ACCOUNT.format(20))},
           follow={"order_prices": QUOTES}, right="orders: buy"),
-    *case("the history's closes", WEIGHTS, given=PRICED | {"value": 1e6}, follow={"order_prices": PRICES / 2},
+    *case("Those are right only", WEIGHTS, given=PRICED | {"value": 1e6}, follow={"order_prices": PRICES / 2},
           right=like(prices=PRICES / 2)),
 ]
 # fmt: on

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import quantxcov as qx
+from quantxcov.cli.data import DataOptions, Reading
+from quantxcov.cli.tearsheet import TearSheetOptions
 
 RETURNS = qx.simulated_market(260, 3, 4, strengths=(0.8, 0.5)).returns
 MARKET, DAYS = RETURNS.mean(axis=1) + RETURNS["A1"] / 2, RETURNS.index
@@ -126,3 +128,12 @@ def test_what_cannot_be_used_is_refused(cli, run, options, cause):
     MARKET.rename("Mkt-RF").to_csv("excess.csv")
     MARKET.resample("ME").sum().to_csv("monthly.csv")
     assert cause in error_of(cli, options)
+
+
+@pytest.mark.parametrize(("column", "factors"), [(RF, ["A1", "RF"]), (RETURNS["A2"], ["A1", "Cash"])])
+def test_risk_factors_know_cash_as_the_flag_does_and_are_recorded(cli, column, factors):
+    (100 * RETURNS[["A1"]].assign(Cash=column)).to_csv("risks.csv")
+    options = TearSheetOptions(Path("risks.csv"), risk_reading=Reading(percent=True))
+    data, found = options.read(DataOptions(Path("returns.csv")).load())
+    assert list(found["risk_factors"]) == factors
+    assert data.record["options"]["risk_factors_reading"]["percent"]

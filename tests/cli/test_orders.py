@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import quantxcov as qx
+from quantxcov.files import statements
+from quantxcov.files.holdings import quotes_in
+from quantxcov.files.options import Options
 
 LINE = (
     "weights --prices prices.csv --factors factors.csv --window 100 --gross 1 --holdings held.csv --out out"
@@ -26,10 +29,9 @@ def test_a_brokers_file_becomes_the_librarys_orders(cli):
     held, costs = qx.read_holdings("held.csv"), qx.Costs(spread_bps=5)
     target = qx.target_weights(factors, qx.to_returns(prices), strategy, costs, held, outside="sell")
     expected = target.orders(prices.drop(columns="A1"), lot=10, minimum=50)
-    assert (
-        pd.read_csv("out/orders.csv")["shares"].tolist()
-        == expected["shares"][expected["shares"] != 0].tolist()
-    )
+    saved = pd.read_csv("out/orders.csv")
+    assert saved["side"].is_monotonic_decreasing  # sell, then buy
+    assert sorted(saved["shares"]) == sorted(expected["shares"][expected["shares"] != 0])
     assert json.loads(Path("out/target.json").read_text())["orders"]["cash"] == pytest.approx(expected.cash)
     for words in ("[red]=X sell 7", "The cash left is", "not adjusted", "stale", "sold: [red]=X"):
         assert words in output
@@ -59,3 +61,19 @@ def test_planning_can_be_turned_off_where_there_is_any(cli):
     planned, blind = (pd.read_csv(f"{name}/target.csv")["weight"].abs().sum() for name in ("on", "off"))
     assert planned < 0.9 * blind
     assert "--rule inverse-risk" in said(cli(f"{line} no --plan-ahead", fails=True))
+
+
+def test_a_dated_table_of_prices_is_ruled_out_as_a_list_by_its_top(cli, monkeypatch):
+    lines, split = [], statements.split_list
+    monkeypatch.setattr(statements, "split_list", lambda text: lines.append(text.count(b"\n")) or split(text))
+    assert quotes_in(Path("prices.csv"), Options()) is None
+    assert max(lines) < 100
+    Path("quotes.csv").write_text("Symbol,Price\n" + "".join(f"S{n},{n}.5\n" for n in range(200)))
+    assert quotes_in(Path("quotes.csv"), Options())["S199"] == 199.5
+
+
+def test_a_brokers_price_comes_before_the_historys(cli):
+    mark = round(2 * qx.read_table("prices.csv")["A1"].iloc[-1], 2)
+    Path("held.csv").write_text(f"Symbol,Qty,Price\nA1,200,{mark}\nCash,50000,1\n")
+    assert "history's last prices of A1 are over 10%" in said(cli(f"{LINE} --no-outlook"))
+    assert pd.read_csv("out/orders.csv", index_col=0).loc["A1", "price"] == mark

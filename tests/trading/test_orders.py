@@ -47,7 +47,7 @@ def test_a_worked_example(tmp_path):
     assert type(orders[orders["shares"] > 0]) is pd.DataFrame
     assert pickle.loads(pickle.dumps(orders)).cash == orders.cash
     orders.save(tmp_path / "orders.csv")
-    assert pd.read_csv(tmp_path / "orders.csv")["shares"].tolist() == [-30, 150, -10]
+    assert pd.read_csv(tmp_path / "orders.csv")["shares"].tolist() == [-30, -10, 150]
 
 
 def test_lots_and_the_minimum():
