@@ -100,8 +100,8 @@ class StockData(ReturnOptions):
             self if column is None else replace(self, reading=replace(self.reading, percent=False))
         ).load_returns(returns)
         frame = frame.astype(dict.fromkeys(_columns(frame, self.group_columns), "category"))
-        chosen = _columns(frame, self.only) or [name for name in frame if name != column]
-        chosen += [name for name in frame.select_dtypes("category") if name not in chosen]
+        chosen = _columns(frame, self.only) or [name for name in frame.columns if name != column]
+        chosen += [name for name in frame.select_dtypes("category").columns if name not in chosen]
         without = _columns(frame, self.without)
         kept = [name for name in chosen if name not in without]
         data.enter("characteristics", self.characteristics, reading)

@@ -64,6 +64,8 @@ class Table:
     vendor: Vendor = ANYONE
     title: str = ""
     first: bool = True
+    is_stacked: bool = False
+    """Whether it is long only because series that stood side by side were stacked."""
     delistings: dict[int, tuple[Floats, bool]] = field(default_factory=dict)
     """For a column of returns: each row's delisting return, and whether a return already includes it."""
 

@@ -36,9 +36,9 @@ def join_delistings(table: Table, columns: list[int], options: Options, notes: l
     assets, places = tickers_of_rows(table, named_by)
     read = {meaning: found[meaning] for meaning in sorted(MEANINGS) if meaning in found}
     numbers = {}
-    for meaning, column in read.items():
-        units = replace(options, percent=False) if meaning == "delisting code" else options
-        numbers[meaning] = read_values(table, [column], units, notes)[:, 0]
+    for name, column in read.items():
+        units = replace(options, percent=False) if name == "delisting code" else options
+        numbers[name] = read_values(table, [column], units, notes)[:, 0]
     is_ending = np.zeros(len(rows), dtype=bool)
     for values in numbers.values():
         is_ending |= ~np.isnan(values)

@@ -54,6 +54,8 @@ def find_header(rows: list[Row], column: int) -> Header | None:
     if not stack:
         return None
     vendor = vendor_of_header(cell for row in stack[-4:] for cell in row.cells)
+    if any(is_among(cell, vendor.identifiers) for cell in stack[-1].others(column) if vendor.identifiers):
+        stack = stack[-1:]  # a long table's fields, so a title above them is no ticker
     header = (
         _by_first_cell(stack, column, vendor)
         or _over_mnemonics(stack[-4:], column, vendor)

@@ -24,7 +24,7 @@ def asset_columns(table: Table, columns: list[int], options: Options) -> list[in
         if options.layout == "wide":
             raise InputError(f"{spell('identifier')} is for a long table, but the layout was given as wide.")
         return _asked_for(table, columns, options.identifier)
-    if options.layout == "wide" or (table.header and table.header.fields):
+    if (options.layout == "wide" and not table.is_stacked) or (table.header and table.header.fields):
         return []
     if len(columns) < 2:
         if options.layout == "long":

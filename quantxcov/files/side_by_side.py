@@ -229,4 +229,4 @@ def _stack(
     if undated:
         notes.append(f"left out values in row {min(undated)}, whose dates are formulas that failed.")
     table = find_tables(text.getvalue().encode(), date_format)[0].load([])
-    return replace(table, lines=np.array(lines), vendor=vendor)
+    return replace(table, lines=np.array(lines), vendor=vendor, is_stacked=True)

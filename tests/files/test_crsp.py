@@ -266,3 +266,8 @@ def test_the_returns_are_parsed_once(read, monkeypatch):
     )
     read(HEAD + SURVIVOR)
     assert parsed.count(4) == 1
+
+
+@pytest.mark.parametrize("title", ["Monthly stocks,,,,\n,,,,\n", "sep=,\n", "Keys,,Endings,,Values\n"])
+def test_a_title_above_the_header_is_no_ticker(read, check, title):
+    check(read(title + HEAD + SURVIVOR), MONTHS, {"20001": [0.5, 0.25, 0.125]})

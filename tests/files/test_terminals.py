@@ -108,7 +108,8 @@ def test_each_series_keeps_its_own_dates(read, check, head, gap, left, right):
 
 def test_names_to_the_left_of_the_first_dates(read, check):
     content = "Q,3/14/2022,1,,R,3/15/2022,2\n,3/16/2022,3,,,3/16/2022,4\n"
-    check(read(content), DAYS[:3], {"Q": [1, NAN, 3], "R": [NAN, 2, 4]})
+    for layout in (None, "wide"):
+        check(read(content, layout=layout), DAYS[:3], {"Q": [1, NAN, 3], "R": [NAN, 2, 4]})
 
 
 @pytest.mark.parametrize(
