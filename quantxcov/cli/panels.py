@@ -14,8 +14,8 @@ from quantxcov.cli.data import (
     DataOptions,
     Reading,
     ReturnOptions,
+    check_has_file,
     count_or_text,
-    file_record,
     flags_of,
     names_in,
 )
@@ -23,6 +23,7 @@ from quantxcov.cli.groups import group, option
 from quantxcov.data.returns import check_returns, to_returns
 from quantxcov.errors import InputError
 from quantxcov.files import read_characteristics, read_universe
+from quantxcov.files.publishers import doubts_on_codes
 from quantxcov.files.vocabulary import RETURN, simplify
 
 
@@ -85,30 +86,28 @@ class StockData(ReturnOptions):
             name: getattr(self, name)
             for name in ("return_column", "price_column", "only", "without", "group_columns")
         }
-        options = asdict(reading := self.characteristic_reading) | {"table": count_or_text(reading.table)}
-        read = partial(read_characteristics, **options)
-        blank = Data(pd.DataFrame(), record={"files": {}, "options": {}})
-        first = _with_table(blank, "characteristics", self.characteristics, reading, read)
-        if (frame := first.keywords.get("characteristics")) is None:
+        check_has_file("characteristics", self.characteristics, reading := self.characteristic_reading)
+        if self.characteristics is None:
             if given := [name for name, value in choices.items() if value is not None]:
                 raise InputError(f"--{given[0].replace('_', '-')} needs a file: give --characteristics too.")
             return self.load_returns()
+        with flags_of("characteristics") as notes:
+            options = asdict(reading) | {"table": count_or_text(reading.table)}
+            frame = read_characteristics(self.characteristics, **options)
         # --percent is for the returns, wherever they are.
-        column, returns, notes = self._returns_in(frame)
+        column, returns, said = self._returns_in(frame)
         data = (
             self if column is None else replace(self, reading=replace(self.reading, percent=False))
         ).load_returns(returns)
         frame = frame.astype(dict.fromkeys(_columns(frame, self.group_columns), "category"))
-        chosen = _columns(frame, self.only) or [name for name in frame if name != column]
-        chosen += [name for name in frame.select_dtypes("category") if name not in chosen]
+        chosen = _columns(frame, self.only) or [name for name in frame.columns if name != column]
+        chosen += [name for name in frame.select_dtypes("category").columns if name not in chosen]
         without = _columns(frame, self.without)
         kept = [name for name in chosen if name not in without]
-        data.record["files"] |= first.record["files"]
-        data.record["options"] |= first.record["options"] | choices | {"reading": asdict(self.reading)}
+        data.enter("characteristics", self.characteristics, reading)
+        data.record["options"] |= choices | {"reading": asdict(self.reading)}
         keywords = {"characteristics": frame[kept]}
-        return replace(
-            data, factors=None, truth=None, keywords=keywords, notes=first.notes + data.notes
-        ).noted(notes)
+        return replace(data, factors=None, truth=None, keywords=keywords).noted(notes + said)
 
     def _returns_in(self, frame: pd.DataFrame) -> tuple[str | None, pd.DataFrame | None, list[str]]:
         """The column that holds the returns or the prices, if no other option gives them, and the returns."""
@@ -134,8 +133,14 @@ class StockData(ReturnOptions):
                 raise InputError(
                     f"The column {column!r} looks like prices. Give it as --price-column."
                 ) from error
-        note = f"The returns are the column {column!r}, taken as earned up to each row's date."
-        return column, returns, [] if named else [note]
+        notes = (
+            []
+            if named
+            else [f"The returns are the column {column!r}, taken as earned up to each row's date."]
+        )
+        if self.reading.percent:
+            notes += [f"{self.characteristics}: {doubt}" for doubt in doubts_on_codes(table.to_numpy())]
+        return column, returns, notes
 
 
 @dataclass(frozen=True)
@@ -166,13 +171,12 @@ class TradingData(StockData, DataOptions):
 
 
 def _with_table(data: Data, name: str, path: Path | None, reading: Any, read: Callable[[Path], Any]) -> Data:
+    check_has_file(name, path, reading)
     if path is None:
-        if reading != type(reading)():
-            raise InputError(f"The --{name}-... options need a file: give --{name} too.")
         return data
     with flags_of(name) as notes:
         data.keywords[name] = read(path)
-    data.record["files"][name], data.record["options"][f"{name}_reading"] = file_record(path), asdict(reading)
+    data.enter(name, path, reading)
     return replace(data, truth=None).noted(notes)
 
 
