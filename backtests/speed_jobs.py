@@ -48,7 +48,7 @@ def seconds_in(checkout: Path, prices: Path, strategy: str, threads: int) -> flo
 
 
 def compare(data: Path | None, released: Path | None, quick: bool) -> Iterator[tuple[str, int, float, float]]:
-    """Each job's name and threads, our seconds, and the release's: as stated above, or timed in turn with ours."""
+    """Each job's name and threads, our seconds, and the release's: as stated above, or timed again."""
     here = Path(qx.__file__).parents[1]
     for name, (file, strategy, stated) in list(JOBS.items())[: 1 if quick else None]:
         if data is None or not (data / file).is_file():

@@ -147,7 +147,7 @@ def _by_gram_matrix(matrix: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def non_increasing(values: Floats) -> Floats:
-    """The nearest non-increasing sequence: isotonic regression. scipy's takes longer to import than a walk."""
+    """The nearest non-increasing sequence: isotonic regression. scipy's is slow to import."""
     means: list[float] = []
     counts: list[int] = []
     for mean in values.tolist():

@@ -12,10 +12,10 @@ from quantxcov._typing import Floats
 from quantxcov._words import counted, show_date, show_span
 from quantxcov.cli.data import Data, Reading, flags_of
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.series import CASH, excess_returns, one_column
+from quantxcov.cli.series import excess_returns, one_column
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
-from quantxcov.data.cash import JUDGED, CashUnits, is_possible
+from quantxcov.data.cash import CASH, JUDGED, CashUnits, is_possible
 from quantxcov.data.flows import Flow, as_flow, interest_on
 from quantxcov.data.frequencies import DAY, YEAR
 from quantxcov.data.levels import as_of

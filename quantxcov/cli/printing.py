@@ -42,6 +42,7 @@ _SPELLINGS = {
     "Lower min_coverage": "Lower --min-coverage",
     'pass whiten="both"': "give --whiten both",
     'set outside="sell"': "give --outside sell",
+    "Set delay to": "Set --delay to",
     "set max_age": "set --max-age",
     "set force=True": "give --force",
     "Use lag=2": "Use --lag 2",

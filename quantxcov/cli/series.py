@@ -14,7 +14,6 @@ from quantxcov.errors import InputError
 from quantxcov.files.vocabulary import simplify
 
 # The names that such columns go by, without case or punctuation.
-CASH = re.compile(r"(rf|rfree|riskfree)\d*|riskfree(rate|return)|cash")
 MARKET = re.compile(r"(mkt|market|rm)(rf)?|benchmark|crspspvw|vwretd")
 # French's long-short factors. Any of these alone may be a ticker.
 _LONG_SHORT = {"smb", "hml", "rmw", "cma", "mom", "umd", "wml"}

@@ -4,12 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from quantxcov.cli.data import Data, Reading, check_has_file, file_record, flags_of
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.series import CASH, about, named
-from quantxcov.data.cash import CashUnits
+from quantxcov.cli.series import about
 from quantxcov.data.flows import as_flow
 from quantxcov.data.returns import check_returns
 from quantxcov.errors import InputError
@@ -39,7 +36,9 @@ class TearSheetOptions:
         found: dict[str, Any] = {}
         if self.risk_factors is not None:
             with flags_of("risk-factors") as notes:
-                found["risk_factors"] = _risk_factors(self.risk_factors, self.risk_reading, notes)
+                found["risk_factors"] = table = self.risk_reading.read(self.risk_factors)
+                with about(self.risk_factors):
+                    check_returns(table, as_flow(table, str(self.risk_factors)).calendar.frequency)
             data.enter("risk_factors", self.risk_factors, self.risk_reading)
             data = data.noted(notes)
         if self.groups is not None:
@@ -49,18 +48,3 @@ class TearSheetOptions:
             data.record["files"]["groups"] = file_record(self.groups)
             data = data.noted(notes)
         return data, found
-
-
-def _risk_factors(path: Path, reading: Reading, notes: list[str]) -> pd.DataFrame:
-    """With the column that --cash would take under the name RF, by which the alpha knows cash."""
-    table = reading.read(path)
-    with about(path):
-        calendar = as_flow(table, str(path)).calendar
-        check_returns(table, calendar.frequency)
-    if len(cash := named(table.columns, CASH)) != 1 or cash == ["RF"]:
-        return table
-    # Cash is also the name of a long-short factor.
-    if CashUnits.of(as_flow(table[cash], str(path)), calendar).is_risky:
-        return table
-    notes.append(f"{path}: took the column {cash[0]!r} for the return of cash, RF.")
-    return table.rename(columns={cash[0]: "RF"})

@@ -1,5 +1,6 @@
 """Whether a series is what cash earned in each row, or an annual rate, or percent."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
@@ -13,6 +14,8 @@ from quantxcov.data.flows import Flow
 _USUAL_MOST, _MOST, _LEAST, _MOST_VOLATILITY = 0.2, 0.5, -0.05, 0.05
 # The most over a spell of years. US bills have paid 9% for ten, and 12% for three.
 _SPELLS = ((10, 0.1, "ten years"), (3, 0.14, "three years"), (1, _USUAL_MOST, "year"))
+# The usual names of the return of cash, in lower case and with letters and digits alone.
+CASH = re.compile(r"(rf|rfree|riskfree)\d*|riskfree(rate|return)|cash")
 # In a series' `attrs`: its units were stated, and have been judged.
 JUDGED = "quantxcov_cash_judged"
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from quantxcov._words import name_some
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.fields import on_fields
 from quantxcov.data.look_ahead import causal_signals
@@ -11,6 +12,9 @@ from quantxcov.forecast.blend.source import BlendedSource
 from quantxcov.forecast.cleaned import CleanedSource
 from quantxcov.forecast.settings import FitSettings, ForecastSettings
 from quantxcov.forecast.source import Panel, Source
+
+# FRED's names for the best known monthly and quarterly releases. FRED-MD and FRED-QD have them too.
+_PUBLISHED_LATE = {"CPIAUCSL", "GDPC1", "HOUST", "INDPRO", "M2SL", "PAYEMS", "PCEPI", "UNRATE"}
 
 
 class _FactorPanel(Panel):
@@ -30,6 +34,11 @@ def factor_panel(
 ) -> Panel:
     """The signals of the factors, or of the returns if there are none, as known at each close."""
     table = returns.given if factors is None else factors
+    if settings.delay_of("factors") is None and (late := [name for name in table if name in _PUBLISHED_LATE]):
+        notes += (
+            f"FRED dates these series weeks before they are published: {name_some(late)}. Unless you have "
+            "dated them later, the forecasts look ahead. Set delay to the days that they take.",
+        )
     if settings.signals is not None:
         try:
             table = causal_signals(settings.signals, table)

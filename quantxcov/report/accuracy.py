@@ -26,7 +26,9 @@ def _coefficient(walk: Walk, periods: int | None) -> str:
 
 def ranking(walk: Walk, periods: int | None) -> list[str]:
     is_sparse = 0 < walk.statistics["information_coefficient_dates"] < 0.9 * (periods or 0)
-    others = " On the others they ranked no asset above another." * int(is_sparse)
+    others = " On the others they ranked no asset above another." * int(
+        is_sparse and walk.forecasts.shape[1] > 2
+    )
     return [f"{_coefficient(walk, periods)}.{others}"]
 
 

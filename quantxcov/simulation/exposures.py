@@ -9,13 +9,14 @@ from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._typing import Dated, Floats
 from quantxcov._words import apart, counted, name_some, show_span
 from quantxcov.data.calendars import Calendar
+from quantxcov.data.cash import CASH, CashUnits
 from quantxcov.data.flows import Flow, as_flow, returns_on
 from quantxcov.data.frames import dates_of
 from quantxcov.data.returns import check_returns
 from quantxcov.errors import DataWarning, InputError
 from quantxcov.simulation.statistics import regression
 
-_NAME, _CASH = "The table of risk factors", {"rf", "rfree", "riskfree"}
+_NAME = "The table of risk factors"
 
 
 def factor_regression(
@@ -47,7 +48,7 @@ def factor_regression(
         periods_per_year = periods_per_year if len(daily) == len(own) else calendar.periods_per_year
 
     excess, over = daily["net"] - daily["cash"], "cash"
-    if rates := [name for name in theirs.columns if "".join(filter(str.isalpha, str(name))).lower() in _CASH]:
+    if rates := [name for name in theirs.columns if _is_cash(name, given)]:
         # The net position is funded at the factors' own rate, whatever the run's cash earned.
         excess, over = excess - exposure * (theirs[rates[0]] - daily["cash"]), str(rates[0])
         theirs = theirs.drop(columns=rates)
@@ -72,6 +73,14 @@ def factor_regression(
     if np.isfinite(explained):
         scope += f" The factors explain {explained:.0%} of their variance."
     return table.assign(t=table["estimate"] / table["std_error"]), scope
+
+
+def _is_cash(name: object, factors: Flow) -> bool:
+    """By its name and its calm, since a long-short factor can be called Cash too."""
+    return (
+        bool(CASH.fullmatch("".join(filter(str.isalnum, str(name))).lower()))
+        and not CashUnits.of(as_flow(factors.frame[[name]], _NAME), factors.calendar).is_risky
+    )
 
 
 def _compounded(table: pd.DataFrame, calendar: Calendar, similar: Floats) -> pd.DataFrame:

@@ -104,7 +104,8 @@ def _described(research: Research, name: str, has_rivals: bool) -> str:
             f"It may have faded: in the last third of its dates it had {coefficient(row['recent_ic'])}."
         )
     sharpe = side * row["sharpe"]
-    held = f"Held long and short, it had a Sharpe ratio of {number(sharpe)} before costs"
+    how = "long and short" if side > 0 else "long in the low and short in the high"
+    held = f"Held {how}, it had a Sharpe ratio of {number(sharpe)} before costs"
     if not sharpe > 0:
         return " ".join([*sentences, f"{held}: the ranks did not turn into profit."])
     doubt = "" if sharpe > CHANCE * row["sharpe_error"] else ", which is within chance of zero"
