@@ -8,8 +8,9 @@ import pandas as pd
 from quantxcov._words import name_some, show_span
 from quantxcov.cli.data import Data, Reading, flags_of
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.series import CASH, MARKET, about, excess_returns, named, one_column
+from quantxcov.cli.series import MARKET, about, excess_returns, named, one_column
 from quantxcov.data.calendars import Calendar
+from quantxcov.data.cash import CASH
 from quantxcov.data.frequencies import YEAR
 from quantxcov.data.returns import check_returns, to_returns
 from quantxcov.data.slips import SLIP
