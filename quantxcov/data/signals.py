@@ -14,6 +14,7 @@ from numbers import Integral
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from quantxcov._checks import check_count, check_number
 from quantxcov._typing import Dated, Mask
@@ -104,10 +105,13 @@ def momentum(returns: Dated, lookback: int, skip: int = 0) -> pd.DataFrame:
     full = _known_on_their_rows(full)
     window = lookback - skip
     # A total loss has no logarithm, so it is counted apart.
-    ruined = full == -1
-    growth = full.mask(ruined, 0.0).transform(np.log1p).rolling(window, min_periods=1).sum()
-    total = growth.transform(np.expm1).mask(ruined.rolling(window, min_periods=1).sum() > 0, -1.0)
-    return _on(total.where(_enough(full, window)).shift(skip), like)
+    ruined = (values := full.to_numpy()) == -1
+    logs = pd.DataFrame(np.log1p(np.where(ruined, 0.0, values)), copy=False)
+    total = np.expm1(logs.rolling(window, min_periods=1).sum().to_numpy())
+    if ruined.any():
+        total[_recent_counts(ruined, window) > 0] = -1.0
+    total[~_enough(full, window)] = np.nan
+    return _on(pd.DataFrame(total, full.index, full.columns, copy=False).shift(skip), like)
 
 
 def reversal(returns: Dated, lookback: int) -> pd.DataFrame:
@@ -366,10 +370,18 @@ def _known_on_their_rows(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.mask(unknown)
 
 
-def _enough(frame: pd.DataFrame, window: int) -> pd.DataFrame:
-    present = frame.notna()
-    seasoned = present.cummax().shift(window - 1, fill_value=False)
-    return seasoned & (present.rolling(window, min_periods=1).sum() >= window / 2)
+def _enough(frame: pd.DataFrame, window: int) -> Mask:
+    present = ~np.isnan(frame.to_numpy())
+    enough: Mask = 2 * _recent_counts(present, window) >= window
+    enough &= np.arange(len(frame))[:, None] >= present.argmax(axis=0) + window - 1
+    return enough
+
+
+def _recent_counts(cells: Mask, window: int) -> NDArray[np.int32]:
+    """How many of each column's last `window` cells hold."""
+    counts = cells.cumsum(axis=0, dtype=np.int32)
+    counts[window:] -= counts[:-window]
+    return counts
 
 
 def _rolling_deviation(frame: pd.DataFrame, window: int) -> pd.DataFrame:
