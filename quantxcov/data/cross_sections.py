@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.data.alignment import DatedReturns, Duration
+from quantxcov.data.characteristics import Tables
 from quantxcov.data.frames import as_dated_frame, dates_of, is_intraday, match_assets
 from quantxcov.data.frequencies import DAY, MONTHLY, QUARTERLY, WEEKLY, YEARLY, frequency_of, period_ends
 from quantxcov.data.zones import with_zone, zone_of
@@ -37,9 +38,8 @@ def known_numbers(
         notes.append(
             f"{TITLE}: left out {counted(len(unknown), 'asset')} with no returns ({name_some(unknown)})."
         )
-    values, present = np.full(returns.frame.shape, np.nan), ~np.isnan(table.to_numpy())
-    if not present.any():
-        return values, notes
+    if not (present := ~np.isnan(table.to_numpy())).any():
+        return np.full(returns.frame.shape, np.nan), notes
     if not _is_close_or_earlier(given.index) and returns.calendar.dates.is_normalized and not delay:
         notes.append(
             f"{TITLE}: stamped after 16:00 but used at that day's close, since the returns have no times. "
@@ -59,8 +59,7 @@ def known_numbers(
         known, said = returns.known(table, TITLE, delay, max_age, as_dated=ends is not None, whole=True)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    values[:, places[places >= 0]] = known.to_numpy()[:, places >= 0]
-    return values, notes + said
+    return _placed(known.to_numpy(), places, returns, np.nan), notes + said
 
 
 def coded(labels: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[Any]]:
@@ -73,8 +72,9 @@ def coded(labels: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[Any]]:
     return table, distinct
 
 
-def known_groups(given: Any, name: str, returns: DatedReturns) -> Groups:
+def known_groups(tables: Tables, returns: DatedReturns, name: str) -> Groups:
     """Labels by asset, or by date and asset, which last until they are replaced."""
+    given = tables.groups[name]()
     assets = given.index if isinstance(given, pd.Series) else given.columns
     if assets.has_duplicates:
         raise InputError(f"The groups {name!r} list {name_some(assets[assets.duplicated()])} more than once.")
@@ -86,9 +86,17 @@ def known_groups(given: Any, name: str, returns: DatedReturns) -> Groups:
         codes = returns.known(table, title, None, for_ever, whole=True)[0].fillna(-1).to_numpy(dtype=np.intp)
     else:
         codes, labels = pd.factorize(given.to_numpy(dtype=object))
-    placed = np.full((*codes.shape[:-1], returns.frame.shape[1]), -1, dtype=np.intp)
-    placed[..., places[places >= 0]] = codes[..., places >= 0]
-    return Groups(np.broadcast_to(placed, returns.frame.shape), pd.Index(labels, tupleize_cols=False))
+    placed = np.broadcast_to(_placed(codes, places, returns, -1), returns.frame.shape)
+    return Groups(placed, pd.Index(labels, tupleize_cols=False))
+
+
+def _placed(values: NDArray[Any], places: Integers, returns: DatedReturns, none: float) -> NDArray[Any]:
+    """A copy with a column for each asset of the returns. Gathering is quicker than scattering."""
+    columns = np.full(returns.frame.shape[1], -1)
+    columns[places[places >= 0]] = np.flatnonzero(places >= 0)
+    placed = values.take(columns, axis=-1)
+    placed[..., columns < 0] = none
+    return placed
 
 
 def _is_close_or_earlier(stamps: pd.Index) -> bool:
@@ -99,7 +107,7 @@ def _is_close_or_earlier(stamps: pd.Index) -> bool:
 
 def _usual_wait(present: Mask, dates: pd.DatetimeIndex) -> pd.Timedelta:
     """From one of an asset's values to its next. Only the first few count, so later rows change nothing."""
-    assets, rows = np.nonzero((present & (present.cumsum(axis=0) <= _FIRST_VALUES)).T)
+    assets, rows = np.nonzero((present & (present.cumsum(axis=0, dtype=np.int32) <= _FIRST_VALUES)).T)
     waits = np.diff(dates.to_numpy()[rows])[np.diff(assets) == 0]
     usual = pd.Timedelta(np.median(waits) if len(waits) else 0)
     periods = (one.step for one in (WEEKLY, MONTHLY, QUARTERLY, YEARLY) if abs(usual / one.step - 1) < 0.25)

@@ -57,7 +57,7 @@ def as_of(
         else:
             notes += labels_in_doubt(title, stamps, calendar)
         match = _match(known, stamps, calendar, delay, max_age)
-        values[:, columns] = match.take(part.to_numpy())
+        values[:, slice(None) if whole else columns] = match.take(part.to_numpy())
         notes += [f"{title}: {note}." for note in _describe(match, stamps.dates, frequency, calendar.dates)]
         matched |= bool((match.rows >= 0).any())
     return AsOf(pd.DataFrame(values, index=calendar.dates, columns=table.columns, copy=False), notes, matched)

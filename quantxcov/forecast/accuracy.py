@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._hac import errors_of_sums
-from quantxcov._ranks import paired, ranks_across
+from quantxcov._ranks import Ranked, correlations
 from quantxcov._typing import Floats
 
 # Few real signals reach a third of this information coefficient.
@@ -31,15 +31,15 @@ def accuracy_of(given: Floats, forecasts: Floats, outcomes: Floats, horizon: int
 
 def rank_figures(given: Floats, outcomes: Floats, horizon: int) -> dict[str, float]:
     """The information coefficient, its error, and the count of dates that it rests on."""
-    correlations = rank_correlations(given, outcomes)
+    by_date = rank_correlations(given, outcomes)
     has_view = ~np.isnan(given + outcomes) & (given != 0)
-    dates = len(correlations) if given.shape[1] >= 3 else int(has_view.any(axis=1).sum())
-    mean, error = np.mean(correlations) if len(correlations) else np.nan, np.sqrt(horizon / max(dates, 1))
+    dates = len(by_date) if given.shape[1] >= 3 else int(has_view.any(axis=1).sum())
+    mean, error = np.mean(by_date) if len(by_date) else np.nan, np.sqrt(horizon / max(dates, 1))
     if given.shape[1] >= 3:
-        error = _error((correlations - mean) / max(dates, 1), horizon)
+        error = _error((by_date - mean) / max(dates, 1), horizon)
     return {
         "information_coefficient": float(mean),
-        "information_coefficient_error": float(error) if len(correlations) else np.nan,
+        "information_coefficient_error": float(error) if len(by_date) else np.nan,
         "information_coefficient_dates": dates,
     }
 
@@ -48,8 +48,7 @@ def rank_correlations(forecasts: Floats, outcomes: Floats) -> Floats:
     """Across assets, for each date that has one. With under three assets, over dates for each asset."""
     if forecasts.shape[1] < 3:
         forecasts, outcomes = forecasts.T, outcomes.T
-    pair = paired(ranks_across(forecasts), ranks_across(outcomes), fewest=2)
-    return pair.correlations[pair.scale > 0]
+    return correlations(Ranked.of(forecasts), Ranked.of(outcomes), fewest=2)
 
 
 def moments(forecasts: Floats, outcomes: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from quantxcov._ranks import paired, ranks_across
+from quantxcov._ranks import Ranked, paired
 from quantxcov._typing import Floats
 from quantxcov._words import counted
 
@@ -29,12 +29,12 @@ class LeakFinder:
         # A value that is carried forward is a later return only on its first row.
         fresh = np.flatnonzero(((values != np.roll(values, 1, axis=0)) & ~np.isnan(values)).sum(axis=1) > 1)
         sample = fresh[:: max(len(fresh) // _DATES, 1)]
-        ranks, found = ranks_across(values[sample]), []
+        ranks, found = Ranked.of(values[sample]), []
         for first, last in _SPANS:
             rows = sample[: sample.searchsorted(len(values) - last)]
             later = self._growth[rows + last] - self._growth[rows + first - 1]
             pair = paired(
-                ranks[: len(rows)], ranks_across(np.where(self._priced[rows + last], later, np.nan))
+                ranks.on(slice(len(rows))), Ranked.of(np.where(self._priced[rows + last], later, np.nan))
             )
             if not (used := pair.scale > 0).any():
                 continue

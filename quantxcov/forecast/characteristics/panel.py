@@ -1,10 +1,13 @@
 """The panel of characteristics, with the factors that time them."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.characteristics import Tables
+from quantxcov.data.cross_sections import known_groups
 from quantxcov.data.market import Market
 from quantxcov.forecast.characteristics.pairs import ScoredPanel
 from quantxcov.forecast.characteristics.scores import scores_of
@@ -18,9 +21,8 @@ def characteristic_panel(
     tables: Tables, timing: Panel | None, returns: DatedReturns, market: Market, settings: ForecastSettings
 ) -> Panel:
     members = members_throughout(market)
-    scores = scores_of(
-        tables, returns, market.priced if members is None else market.priced & members, settings
-    )
+    among = market.priced if members is None else market.priced & members
+    scores = scores_of(tables, returns, among, settings, partial(known_groups, tables, returns))
     names = pd.Index(["constant"]) if timing is None else timing.names
     values = np.where(
         scores.live.any(axis=1, keepdims=True), 1.0 if timing is None else timing.values, np.nan

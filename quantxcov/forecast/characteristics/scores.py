@@ -1,7 +1,7 @@
 """Characteristics as scores: across the assets of each date, with mean 0 and variance 1."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from quantxcov._checks import check_choice
-from quantxcov._ranks import ranks_across
+from quantxcov._ranks import by_rows, ranks_across
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.characteristics import Tables
-from quantxcov.data.cross_sections import TITLE, known_groups, known_numbers
+from quantxcov.data.cross_sections import TITLE, Groups, known_numbers
 from quantxcov.errors import InputError
 from quantxcov.files.vocabulary import PRICES, field_of
 from quantxcov.forecast.characteristics.leaks import LeakFinder
@@ -56,7 +56,7 @@ class Scores:
     leaks: tuple[str, ...]
     notes: tuple[str, ...]
 
-    def on(self, row: int) -> Floats:
+    def on(self, row: int | slice) -> Floats:
         """Characteristics x assets. A missing one counts as the average."""
         values: Floats = self.values[row].astype(np.float64)
         values[np.isnan(values)] = 0.0
@@ -68,7 +68,13 @@ class Scores:
         return np.asarray(np.nan_to_num(self.values[rows, np.arange(len(rows))]), dtype=np.float64)
 
 
-def scores_of(tables: Tables, returns: DatedReturns, among: Mask, settings: ForecastSettings) -> Scores:
+def scores_of(
+    tables: Tables,
+    returns: DatedReturns,
+    among: Mask,
+    settings: ForecastSettings,
+    groups_of: Callable[[str], Groups],
+) -> Scores:
     """Only the assets `among` each date's are scored. One table at a time is held in full precision."""
     for name in settings.neutral_to:
         check_choice("A name in neutral_to", name, [*tables.groups, *tables.numbers])
@@ -78,6 +84,7 @@ def scores_of(tables: Tables, returns: DatedReturns, among: Mask, settings: Fore
             "hold labels, or are in neutral_to."
         )
     said, finder = defaultdict[str, list[str]](list), LeakFinder(returns.frame.to_numpy())
+    centred = ranks_across if settings.scoring == "rank" else _drawn_in
 
     def scored(name: str) -> Floats:
         values, notes = known_numbers(
@@ -87,14 +94,10 @@ def scores_of(tables: Tables, returns: DatedReturns, among: Mask, settings: Fore
             said[note].append(name)
         values[~among] = np.nan
         finder.check(name, values)
-        return _of_size_one(ranks_across(values) if settings.scoring == "rank" else _drawn_in(values))
+        return by_rows(lambda rows: _of_size_one(centred(rows)), values)
 
     controls = [np.nan_to_num(scored(name)) for name in settings.neutral_to if name in tables.numbers]
-    groups = [
-        known_groups(make(), name, returns).codes
-        for name, make in tables.groups.items()
-        if name in settings.neutral_to
-    ]
+    groups = [groups_of(name).codes for name in tables.groups if name in settings.neutral_to]
     # Neutral scores have no mean either, which is one group of all the assets.
     cells = [
         _cells(codes) for codes in groups or [np.zeros(among.shape, dtype=np.intp)] if settings.neutral_to
@@ -106,9 +109,9 @@ def scores_of(tables: Tables, returns: DatedReturns, among: Mask, settings: Fore
     )
     for place, name in enumerate(names):
         values[:, place] = one = _neutral(scored(name), cells, controls) if cells else scored(name)
-        varies[:, place] = (one > 0).any(axis=1)
-        live[:, place] = np.logical_or.accumulate(varies[:, place]) & ((~np.isnan(one)).sum(axis=1) > 1)
-        has_any |= ~np.isnan(one)
+        varies[:, place], present = (one > 0).any(axis=1), ~np.isnan(one)
+        live[:, place] = np.logical_or.accumulate(varies[:, place]) & (present.sum(axis=1) > 1)
+        has_any |= present
     if not live.any():
         raise InputError(
             f"No characteristic differs across the assets that may be held on any date: {name_some(names)}. "

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantxcov._ranks import Paired, paired, ranks_across
+from quantxcov._ranks import Paired, Ranked, correlations, paired
 from quantxcov._typing import Floats, Integers
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.cross_sections import Groups
@@ -46,21 +46,21 @@ class Examiner:
             groups,
         )
         self._later = later_returns(market.returns, lag, 1)
-        self.ranks = ranks_across(self._later)
+        self.ranks, self._earned = Ranked.of(self._later), np.nan_to_num(self._later)
         self._by_horizon = [
-            self.ranks if rows == 1 else ranks_across(later_returns(market.returns, lag, rows))
+            self.ranks if rows == 1 else Ranked.of(later_returns(market.returns, lag, rows))
             for rows in horizons
         ]
 
     def examine(self, scores: Floats) -> Findings:
-        ranks = ranks_across(scores)
+        ranks = Ranked.of(scores)
         pair = paired(ranks, self.ranks)
         history = pair.correlations
 
-        def mean_ic(later: Floats, delay: int = 0) -> float:
+        def mean_ic(later: Ranked, delay: int = 0) -> float:
             if later is self.ranks and not delay:
                 return _mean(history)
-            return _mean(paired(ranks[: len(later[delay:])], later[delay:]).correlations)
+            return _mean(correlations(ranks, later, delay))
 
         dated, bins = history[~np.isnan(history)], self._bins(pair)
         recent = dated[2 * len(dated) // 3 :]
@@ -71,9 +71,9 @@ class Examiner:
             "p_value": p_value(pair),
         }
         figures |= {"recent_ic": _mean(recent), "recent_t": t_statistic(recent)}
-        figures |= self._portfolio(np.nan_to_num(scores), -1 if figures["ic"] < 0 else 1)
-        figures["autocorrelation"] = _mean(paired(ranks[1:], ranks[:-1]).correlations)
-        relative = np.where(pair.known, self._later, 0.0)
+        figures |= self._portfolio(np.where(ranks.present, scores, 0.0), -1 if figures["ic"] < 0 else 1)
+        figures["autocorrelation"] = _mean(correlations(ranks, ranks, 1))
+        relative = self._earned * pair.known
         relative -= (relative.sum(axis=1) / pair.known.sum(axis=1).clip(min=1))[:, None]
         means, errors = np.transpose([mean_and_error(column) for column in self._by_bin(relative, bins).T])
         stayed = self._by_bin(
@@ -110,22 +110,20 @@ class Examiner:
             assert self._groups is not None
             assets = (inside := self._groups.codes == code).any(axis=0)
             inside = inside[:, assets]
-            sides = (
-                ranks_across(np.where(inside, side[:, assets], np.nan)) for side in (scores, self._later)
-            )
-            coefficients.append(_mean(paired(next(sides), next(sides)).correlations))
+            x, y = (Ranked.of(np.where(inside, side[:, assets], np.nan)) for side in (scores, self._later))
+            coefficients.append(_mean(correlations(x, y)))
             by_date = self._by_bin(relative[:, assets], np.where(inside, bins[:, assets], -1))
             returns.append(np.array([_mean(column) for column in by_date.T]))
         return coefficients, returns
 
     def _portfolio(self, scores: Floats, side: int) -> dict[str, float]:
         """Of weights in proportion to `side` times the scores, of gross 1. The Sharpe ratio is for side 1."""
-        rows = np.flatnonzero(scores.any(axis=1) & ~np.isnan(self._later).all(axis=1))
+        rows = np.flatnonzero(scores.any(axis=1) & self.ranks.present.any(axis=1))
         if len(rows) < 3:
             return dict.fromkeys(["sharpe", "sharpe_error", "turnover", "break_even_bps"], np.nan)
         span = slice(rows[0], rows[-1] + 1)
-        weights = side * scores[span] * reciprocal(np.abs(scores[span]).sum(axis=1, keepdims=True))
-        returns = np.vecdot(weights, later := np.nan_to_num(self._later[span]))
+        weights = scores[span] * (side * reciprocal(np.abs(scores[span]).sum(axis=1, keepdims=True)))
+        returns = np.vecdot(weights, later := self._earned[span])
         drifted = weights * (1 + later) * reciprocal((1 + returns).clip(min=0))[:, None]
         turnover = (1 + np.abs(weights[1:] - drifted[:-1]).sum()) / len(weights)
         (mean, error), per_risk = (

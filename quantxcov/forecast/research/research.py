@@ -1,6 +1,7 @@
 """`research`: which characteristics rank later returns, and how far to believe it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -94,11 +95,12 @@ def research(
     market, tables = inputs.market, inputs.tables(settings) or as_tables(characteristics)
     if not (groups is None or isinstance(groups, str)):
         tables, groups = tables | _given_groups(groups), "group"
-    scores = scores_of(tables, inputs.returns, _with_a_price(market), settings)
+    groups_of = cache(partial(known_groups, tables, inputs.returns))
+    scores = scores_of(tables, inputs.returns, _with_a_price(market), settings, groups_of)
     tried = len(scores.names) if tried is None else check_count("tried", tried, len(scores.names))
     usual = _FAST if market.calendar.frequency.step <= DAY else _SLOW
     spans, waits = _rows("horizons", horizons, usual[0], market), _rows("delays", delays, usual[1], market)
-    grouped_by, by_group = _groups(groups, tables, inputs)
+    grouped_by, by_group = _groups(groups, tables, groups_of, len(market.assets))
 
     examiner, findings = Examiner(market, lag, spans, waits, quantiles, by_group), []
     for place in range(len(scores.names)):
@@ -174,7 +176,7 @@ def _table(scores: Scores, findings: list[Findings], joint: Together, tried: int
 
 def _with_a_price(market: Market) -> Mask:
     """The members that had a price at each close. An asset's first return shows that it had one before."""
-    starts = market.priced & (market.priced.cumsum(axis=0) == 1)
+    starts = market.priced & (market.priced.cumsum(axis=0, dtype=np.int32) == 1)
     priced = market.priced | np.vstack([starts[1:], np.zeros_like(starts[:1])])
     return np.asarray(priced if market.universe is None else priced & market.universe)
 
@@ -194,14 +196,16 @@ def _given_groups(groups: object) -> Tables:
     return as_tables({"group": labels.astype("category")})
 
 
-def _groups(name: object, tables: Tables, inputs: Inputs) -> tuple[str | None, Groups | None]:
+def _groups(
+    name: object, tables: Tables, groups_of: Callable[[str], Groups], assets: int
+) -> tuple[str | None, Groups | None]:
     if name is not None:
         if not tables.groups:
             raise InputError(f"There are no groups named {name!r}. Groups are columns of text or categories.")
         check_choice("groups", name, list(tables.groups))
     for one in tables.groups if name is None else [str(name)]:
-        found = known_groups(tables.groups[one](), one, inputs.returns)
+        found = groups_of(one)
         # The companies' names are text too.
-        if len(found.labels) and (name or 2 * len(found.labels) <= len(inputs.market.assets)):
+        if len(found.labels) and (name or 2 * len(found.labels) <= assets):
             return one, found
     return None, None
