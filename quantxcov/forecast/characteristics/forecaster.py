@@ -58,9 +58,9 @@ class CharacteristicForecaster(CleanedForecaster):
 
     def _score(self, fit: SlopeRefit, slopes: Floats, multipliers: Floats) -> None:
         """Enter what each group of parts expects. `slopes` is rows x groups x characteristics."""
-        record, whitener = self._source.pairs.record, fit.evidence.whitener
-        expected = (slopes @ record.overlaps[fit.rows])[:, :, fit.chosen] @ whitener.T
-        earned = np.nan_to_num(record.returns[fit.rows][:, None, fit.chosen]) @ whitener.T
+        record, whitener = self._source.pairs.portfolios.record(fit.rows), fit.evidence.whitener
+        expected = (slopes @ record.overlaps)[:, :, fit.chosen] @ whitener.T
+        earned = np.nan_to_num(record.returns[:, None, fit.chosen]) @ whitener.T
         grams = expected @ expected.mT
         self._record.add(fit.rows, grams, np.vecdot(expected, earned), multipliers)
         if self._settings["calibrate"]:
@@ -76,7 +76,7 @@ class CharacteristicForecaster(CleanedForecaster):
         horizon, history, portfolios = source.settings.horizon, source.history(start), source.pairs.portfolios
         # Sized at the usual volatility, so that positions shrink when the current one rises.
         risk, amounts = source.forecast_past.volatility, layout.scores * sizes
-        latest = start - int(scores.live[start::-1].any(axis=1).argmax())
+        latest = next((row for row in range(start, -1, -1) if scores.live[row].any()), start)
         usual = np.ones(len(source.market.assets)) if risk is None else risk.usual[start] * np.sqrt(horizon)
         typical = fit.typical.T @ scores.latest(latest)
         held = np.linalg.norm(portfolios.weights(latest, typical), axis=0) * portfolios.units[latest]
@@ -91,7 +91,7 @@ class CharacteristicForecaster(CleanedForecaster):
                 row=row,
                 expected_returns=expected,
                 covered=covered,
-                directions=portfolios.weights(row, today).T @ layout.loadings,
+                directions=portfolios.own_weights(row).T @ layout.loadings,
                 amounts=amounts[at] / gross,
                 scores=layout.scores[at] * layout.per_spread,
                 projections=layout.scores[at],

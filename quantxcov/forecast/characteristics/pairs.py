@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Columns, Floats, Mask
+from quantxcov._typing import Columns, Floats, Integers, Mask
 from quantxcov.cleaning.preparation import Window, prepare, reciprocal, row_weights
 from quantxcov.data.market import Market
 from quantxcov.forecast.blend.pairs import for_raw_factors
-from quantxcov.forecast.characteristics.portfolios import Portfolios, Record
+from quantxcov.forecast.characteristics.portfolios import Portfolios
 from quantxcov.forecast.characteristics.scores import Scores
 from quantxcov.forecast.characteristics.slopes import Evidence
 from quantxcov.forecast.history import Past
@@ -44,7 +44,7 @@ class PortfolioPairs(Pairs):
     def __init__(self, market: Market, panel: ScoredPanel, settings: FitSettings, past: Past) -> None:
         super().__init__(market, panel, settings)
         self.portfolios, self._halflife = (
-            Portfolios(market, panel.scores, past, settings),
+            Portfolios(market, panel.scores, past, self.targets, settings),
             settings.steps.volatility_halflife,
         )
         self._centres_on_past = settings.cleaning.center and self._halflife is not None
@@ -52,12 +52,18 @@ class PortfolioPairs(Pairs):
         self.x = self.factors[self.kept]
 
     @cached_property
-    def record(self) -> Record:
-        return self.portfolios.record(self.targets)
+    def y(self) -> Floats:
+        return self._y_of(slice(None), slice(None))
+
+    def _y_of(self, pairs: slice, chosen: Columns) -> Floats:
+        """Part of `y`, for which no other rows are worked out."""
+        rows = self.rows[pairs]
+        return self.portfolios.record(slice(rows[0], rows[-1] + 1)).clipped[rows - rows[0]][:, chosen]
 
     @cached_property
-    def y(self) -> Floats:
-        return self.record.clipped[self.kept]
+    def _gaps(self) -> tuple[Mask, Mask, Integers]:
+        x, y = np.isnan(self.x), ~self.portfolios.has_return[self.kept]
+        return x, y, np.concatenate([[0], np.cumsum(x.any(axis=1) | y.any(axis=1))])
 
     @property
     def assets(self) -> pd.Index:
@@ -67,19 +73,20 @@ class PortfolioPairs(Pairs):
         return np.ones(len(self.assets), dtype=bool)
 
     def holdings(self, row: int, amounts: Floats) -> Floats:
-        return amounts @ self.portfolios.weights(row, self.panel.scores.on(row))
+        return amounts @ self.portfolios.own_weights(row)
 
     def evidence(self, pairs: slice, chosen: Columns) -> Evidence:
         weights = row_weights(pairs.stop - pairs.start, self.settings.cleaning.halflife)
         rows = self.rows[pairs]
         by_row = np.zeros(rows[-1] + 1 - rows[0])
         by_row[rows - rows[0]] = weights / len(weights)
-        overlap = np.tensordot(by_row, self.record.overlaps[rows[0] : rows[-1] + 1], 1)[chosen][:, chosen]
-        return Evidence.of(np.nan_to_num(self.y[pairs][:, chosen]), overlap, weights, self.settings.horizon)
+        overlaps = self.portfolios.record(slice(rows[0], rows[-1] + 1)).overlaps
+        overlap = np.tensordot(by_row, overlaps, 1)[chosen][:, chosen]
+        return Evidence.of(np.nan_to_num(self._y_of(pairs, chosen)), overlap, weights, self.settings.horizon)
 
     def per_risk(self, row: int, chosen: Columns) -> Floats:
         """What standardises each portfolio's return in the ledger of the refit on this row."""
-        returns = np.nan_to_num(self.y[self.window_before(row)][:, chosen])
+        returns = np.nan_to_num(self._y_of(self.window_before(row), chosen))
         return (
             reciprocal(returns.std(axis=0))
             if self.settings.cleaning.standardize
@@ -88,7 +95,7 @@ class PortfolioPairs(Pairs):
 
     def timing_window(self, pairs: slice, columns: FitColumns) -> Window:
         """The portfolios' means are the slopes' to forecast, even if the factors are not centred."""
-        y = self.y[pairs][:, columns.assets]
+        y = self._y_of(pairs, columns.assets)
         means = np.nansum(y, axis=0) / (~np.isnan(y)).sum(axis=0).clip(min=1)
         return prepare(self.x[pairs][:, columns.factors], y - means, self.settings.cleaning)
 
@@ -109,7 +116,7 @@ class PortfolioPairs(Pairs):
         columns, pairs = self.columns(row), self.window_before(row)
         assert columns is not None
         evidence, per_risk = self.evidence(pairs, columns.assets), self.per_risk(row, columns.assets)
-        returns = np.nan_to_num(self.y[pairs][:, columns.assets])
+        returns = np.nan_to_num(self._y_of(pairs, columns.assets))
         # Overlapping returns keep their signs together.
         runs = np.arange(len(returns)) // (3 * self.settings.horizon - 2)
         signs = rng.choice([-1.0, 1.0], (draws, runs[-1] + 1))[:, runs]

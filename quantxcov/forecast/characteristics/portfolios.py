@@ -3,8 +3,9 @@
 Their returns hold all that generalised least squares needs of a date, whichever assets it has.
 """
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,10 @@ from quantxcov.forecast.settings import FitSettings
 _SHORTEST_HISTORY = 12
 # Risk is measured afresh this many times in a window.
 _RENEWALS = 24
+# The latest weights and risks are kept, enough for the record and every strategy to share those of a refit.
+_KEPT_ROWS, _KEPT_RISKS = 64, 4
+
+_Kept = TypeVar("_Kept")
 
 
 class Record(NamedTuple):
@@ -45,11 +50,28 @@ def is_seasoned(returns: Floats, settings: FitSettings) -> Mask:
     return np.asarray(enough & (np.fmax.reduce(returns) > np.fmin.reduce(returns)))
 
 
+def _kept(store: dict[int, _Kept], most: int, row: int, make: Callable[[int], _Kept]) -> _Kept:
+    """functools' caches cannot be pickled, and a walk can."""
+    if row not in store:
+        if len(store) >= most:
+            del store[next(iter(store))]
+        store[row] = make(row)
+    return store[row]
+
+
 class Portfolios:
-    def __init__(self, market: Market, scores: Scores, past: Past, settings: FitSettings) -> None:
+    """`has_return` is dates x portfolios: where the record is not NaN."""
+
+    def __init__(
+        self, market: Market, scores: Scores, past: Past, targets: Floats, settings: FitSettings
+    ) -> None:
         self._market, self._scores, self._past, self._settings = market, scores, past, settings
         self._first, self._step = int(scores.live.any(axis=1).argmax()), max(settings.window // _RENEWALS, 1)
-        self._latest: _Risk | None = None
+        self._risks, self._weights = dict[int, _Risk](), dict[int, Floats]()
+        self._targets, self._present = targets, scores.scored & ~np.isnan(targets)
+        self.has_return: Mask = scores.live & (self._present.sum(axis=1, keepdims=True) >= 2)
+        self._pending, shape = np.asarray(self.has_return.any(axis=1)), scores.live.shape
+        self._record = Record(np.zeros(shape), np.zeros(shape), np.zeros((*shape, shape[1])))
 
     @cached_property
     def units(self) -> Floats:
@@ -58,38 +80,35 @@ class Portfolios:
             return np.broadcast_to(1.0, self._market.returns.shape)
         priced, current = self._market.priced, self._past.volatility.current
         usual = np.sqrt(np.square(current).sum(axis=1, where=priced) / priced.sum(axis=1).clip(min=1))
-        known = (priced.cumsum(axis=0) >= _fewest_returns(self._settings)) & (current > 0)
+        known = (priced.cumsum(axis=0, dtype=np.int32) >= _fewest_returns(self._settings)) & (current > 0)
         return np.asarray(np.where(known, current, usual[:, None]) * np.sqrt(self._settings.horizon))
 
-    def record(self, targets: Floats) -> Record:
-        count = len(self._scores.names)
-        (returns, clipped), overlaps = (
-            np.full((2, len(targets), count), np.nan),
-            np.zeros((len(targets), count, count)),
-        )
-        is_scaled = self._past.volatility is not None
-        for row in np.flatnonzero(self._scores.live.any(axis=1)).tolist():
-            if (present := self._scores.scored[row] & ~np.isnan(targets[row])).sum() < 2:
-                continue
-            weights = self.weights(row, scores := self._scores.on(row))
+    def record(self, rows: slice) -> Record:
+        """Each row is worked out when first asked for, so that a walk finds its `own_weights` still kept."""
+        returns, clipped, overlaps = self._record
+        for row in (rows.start + np.flatnonzero(self._pending[rows])).tolist():
+            weights, present, targets = self.own_weights(row), self._present[row], self._targets[row]
             # An asset with no later return counts as the average, so that no market move leaks in.
-            later = np.where(present, targets[row] - targets[row, present].mean(), 0.0)
-            units = self.units[row]
+            later, units = np.where(present, targets - targets[present].mean(), 0.0), self.units[row]
             returns[row] = clipped[row] = weights @ later
-            if is_scaled:
+            if self._past.volatility is not None:
                 clipped[row] = weights @ later.clip(-LARGEST_MOVE * units, LARGEST_MOVE * units)
-            overlaps[row] = weights @ (scores * units).T * (present.sum() / self._scores.scored[row].sum())
-        returns[~self._scores.live] = clipped[~self._scores.live] = np.nan
-        return Record(returns, clipped, overlaps)
+            share = present.sum() / self._scores.scored[row].sum()
+            overlaps[row] = weights @ (self._scores.on(row) * units).T * share
+        self._pending[rows], idle = False, ~self.has_return[rows]
+        returns[rows][idle] = clipped[rows][idle] = np.nan
+        return Record(returns[rows], clipped[rows], overlaps[rows])
+
+    def own_weights(self, row: int) -> Floats:
+        """`weights` of the row's own scores."""
+        return _kept(self._weights, _KEPT_ROWS, row, lambda row: self.weights(row, self._scores.on(row)))
 
     def weights(self, row: int, scores: Floats) -> Floats:
         """The money in each asset at the close of this row, for each row of scores."""
         if not (self._scores.live[row].any() and self.units[row].all()):
             return np.zeros(scores.shape)
         renewed = row - (row - self._first) % self._step
-        if self._latest is None or self._latest.row != renewed:
-            self._latest = self._risk(renewed)
-        risk, scored = self._latest, self._scores.scored[row]
+        risk, scored = _kept(self._risks, _KEPT_RISKS, renewed, self._risk), self._scores.scored[row]
         per_risk = scored / (risk.deviations * self.units[row])
         held = risk.inverse(np.vstack([scores * scored / risk.deviations, per_risk]))
         held = held[:-1] - np.outer(held[:-1] @ per_risk / (held[-1] @ per_risk), held[-1])
@@ -102,13 +121,12 @@ class Portfolios:
         metric = Metric(window[:, seasoned], None) if seasoned.any() else None
         if metric is not None and self._past.volatility is None:
             deviations[seasoned] = (metric.deviations / np.median(metric.deviations)).clip(min=QUIETEST)
-        return _Risk(row, seasoned, deviations, metric)
+        return _Risk(seasoned, deviations, metric)
 
 
 class _Risk(NamedTuple):
     """As of one row. `deviations` are in units, and assets that are not `seasoned` are uncorrelated."""
 
-    row: int
     seasoned: Mask
     deviations: Floats
     metric: Metric | None

@@ -97,7 +97,8 @@ def _refit(
     layout = Layout(*(np.concatenate(part, axis=-1) for part in zip(*by_memory, strict=True)))
     layout.sizes[:] /= len(fits)
 
-    later, per_risk = np.nan_to_num(pairs.record.returns[rows][:, chosen]), pairs.per_risk(rows.start, chosen)
+    later = np.nan_to_num(pairs.portfolios.record(rows).returns[:, chosen])
+    per_risk = pairs.per_risk(rows.start, chosen)
     (empirical, cleaned), realized = np.zeros((2, modes + count)), np.zeros((len(later), modes + count))
     slopes, mean = layout.sizes.reshape(len(fits), -1).sum(axis=0)[modes + chosen], evidence.mean * per_risk
     empirical[modes + chosen], realized[:, modes + chosen] = np.abs(mean), later * per_risk * mean

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -64,8 +65,12 @@ class Scores:
 
     def latest(self, row: int) -> Floats:
         """`on`, but each characteristic's from the last row up to this one on which it varied."""
-        rows = row - self.varies[row::-1].argmax(axis=0)
+        rows = np.where(self._last_varied[row] < 0, row, self._last_varied[row])
         return np.asarray(np.nan_to_num(self.values[rows, np.arange(len(rows))]), dtype=np.float64)
+
+    @cached_property
+    def _last_varied(self) -> Integers:
+        return np.maximum.accumulate(np.where(self.varies, np.arange(len(self.varies))[:, None], -1))
 
 
 def scores_of(
