@@ -132,7 +132,7 @@ def _add_one(tables: Tables, name: Hashable, table: object) -> None:
     if isinstance(table, pd.Series) and table.index.nlevels > 1:
         _add_long(tables, table.to_frame().set_axis(pd.Index([name], tupleize_cols=False), axis=1))
     elif isinstance(table, pd.DataFrame):
-        tables.add(name, table.copy, is_group=_holds_labels(table))
+        tables.add(name, partial(table.copy, deep=False), is_group=_holds_labels(table))
     elif isinstance(table, pd.Series) and _holds_labels(table.to_frame()):
         tables.add(name, table.copy, is_group=True)
     else:

@@ -20,7 +20,9 @@ _NAME = "The result of signals"
 
 def causal_signals(signals: Signals, table: pd.DataFrame) -> pd.DataFrame:
     """The function's result on a coerced table, once it has given the same with later rows hidden."""
-    whole, calendar = as_dated_frame(signals(table.copy()), _NAME), Calendar.of(table)
+    # A copy is in one piece, so that the cuts below are views of it.
+    table = table.copy()
+    whole, calendar = as_dated_frame(signals(table.copy()), _NAME).copy(), Calendar.of(table)
     # The function need not pass the zone on, and its stamps are on the clock of those that it was given.
     if zone_of(whole) is None and (zone := calendar.zone):
         whole = with_zone(whole, Zone("UTC", False) if zone.in_utc and not is_intraday(whole.index) else zone)
@@ -82,10 +84,11 @@ def _first_change(
         return None  # a function may need more rows than this cut leaves
     shared = after.columns.isin(part.columns)
     # A row that exists only when later ones do has looked ahead too.
-    before = part.reindex_like(after).to_numpy()
-    moved = (
-        ~np.isclose(before, after.to_numpy(), rtol=1e-7, atol=tolerance.to_numpy(), equal_nan=True) & shared
-    )
+    before, later = part.reindex_like(after).to_numpy(), after.to_numpy()
+    moved = (before != later) & ~(np.isnan(before) & np.isnan(later)) & shared
+    # Most results repeat exactly, which is far quicker to see.
+    if (some := moved.any(axis=0)).any():
+        moved[:, some] &= ~np.isclose(before[:, some], later[:, some], 1e-7, tolerance.to_numpy()[some])
     if exempt is not None:
         moved &= ~exempt
     return first_cell(after, moved) if moved.any() else None

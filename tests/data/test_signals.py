@@ -185,3 +185,14 @@ def test_excess_matches_a_rate_by_period():
 def test_mistakes_are_named(call, message):
     with pytest.raises(InputError, match=message):
         call(panel())
+
+
+@pytest.mark.parametrize("window", [1, 4, 7, 60])
+def test_momentum_with_gaps_and_ruin_is_each_windows_product(window):
+    rng = np.random.default_rng(0)
+    returns = pd.DataFrame(rng.normal(0, 0.02, (50, 4)), pd.bdate_range("2020", periods=50))
+    returns = returns.mask(rng.random(returns.shape) < 0.3)
+    returns.iloc[:20, 1], returns.iloc[:, 2], returns.iloc[30, 3] = np.nan, np.nan, -1.0
+    plain = (1 + returns).rolling(window, min_periods=-(-window // 2)).apply(np.nanprod, raw=True) - 1
+    seasoned = returns.notna().cummax().shift(window - 1, fill_value=False)
+    pd.testing.assert_frame_equal(signals.momentum(returns, window), plain.where(seasoned), rtol=1e-10)
