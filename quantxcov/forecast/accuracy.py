@@ -79,11 +79,14 @@ def _error(influences: Floats, horizon: int) -> float:
 
 def _groups(forecasts: Floats, outcomes: Floats, horizon: int) -> pd.DataFrame:
     known = ~np.isnan(forecasts + outcomes)
-    edges = np.quantile(forecasts[known], np.arange(1, _GROUPS) / _GROUPS) if known.any() else np.empty(0)
-    places, rows = np.searchsorted(edges, forecasts), []
-    for place in np.unique(places[known]):
-        cells = known & (places == place)
-        realized = outcomes[cells].mean()
-        influences = np.where(cells, outcomes - realized, 0.0).sum(axis=1) / cells.sum()
-        rows.append((forecasts[cells].mean(), realized, _error(influences, horizon)))
-    return pd.DataFrame(rows, columns=["forecast", "realized", "std_error"], dtype=float)
+    x, y, dates = forecasts[known], outcomes[known], len(known)
+    edges = np.quantile(x, np.arange(1, _GROUPS) / _GROUPS) if len(x) else np.empty(0)
+    cells = np.repeat(_GROUPS * np.arange(dates), known.sum(axis=1)) + np.searchsorted(edges, x)
+    by_date = np.reshape(
+        [np.bincount(cells, one, dates * _GROUPS) for one in (None, x, y)], (3, dates, _GROUPS)
+    )
+    counts, expected, earned = by_date[:, :, by_date[0].any(axis=0)]
+    sizes = counts.sum(axis=0)
+    realized = earned.sum(axis=0) / sizes
+    errors = errors_of_sums((earned - counts * realized) / sizes, horizon)
+    return pd.DataFrame({"forecast": expected.sum(axis=0) / sizes, "realized": realized, "std_error": errors})
