@@ -50,7 +50,10 @@ def stocks(
 
 
 def compare(quick: bool, ragged: bool = False) -> dict[str, float]:
-    """CPU seconds of each on one BLAS thread, and the largest difference between their mean ICs."""
+    """CPU seconds of each on one BLAS thread, and the largest difference between their mean ICs.
+
+    That is rounding unless the data is `ragged`: alphalens drops a stock from all horizons if it lacks one.
+    """
     tables, returns = stocks(*((45, 30, 1) if quick else (2520, 500, 10)), ragged=ragged)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         # This loads what `research` imports, and tells its horizons.

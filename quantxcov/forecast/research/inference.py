@@ -34,7 +34,7 @@ def p_value(pair: Paired) -> float:
     Dates alone would not do. Some assets rank higher than others for decades, so a slow signal that happens
     to favour them has a steady correlation, however many dates there are.
     """
-    from scipy.stats import t as student
+    from scipy.special import stdtr  # Student's distribution, without the slow import of scipy.stats
 
     used = pair.scale > 0
     if (dates := int(used.sum())) < FEWEST_DATES:
@@ -44,8 +44,8 @@ def p_value(pair: Paired) -> float:
     by_asset = pair.scale @ (pair.x * pair.y) - mean * per_length @ squares
     assets = counts.sum() ** 2 / (counts @ counts)
     error = max(np.sqrt(by_asset @ by_asset * assets / (assets - 1)) / dates, 1e-12)
-    across_dates = student.sf(abs(t_statistic(correlations)), dates / _DATES_PER_FREEDOM)
-    return 2 * float(np.fmax(across_dates, student.sf(abs(mean) / error, assets - 1)))
+    across_dates = stdtr(dates / _DATES_PER_FREEDOM, -abs(t_statistic(correlations)))
+    return 2 * float(np.fmax(across_dates, stdtr(assets - 1, -abs(mean) / error)))
 
 
 def allowing_for(p_values: Floats, tried: int) -> Floats:
