@@ -58,10 +58,12 @@ class PortfolioPairs(Pairs):
     def _y_of(self, pairs: slice, chosen: Columns) -> Floats:
         """Part of `y`, for which no other rows are worked out."""
         rows = self.rows[pairs]
-        return self.portfolios.record(slice(rows[0], rows[-1] + 1)).clipped[rows - rows[0]][:, chosen]
+        clipped = self.portfolios.record(slice(rows[0], rows[-1] + 1)).clipped
+        return np.asarray(clipped[rows - rows[0]][:, chosen])
 
     @cached_property
     def _gaps(self) -> tuple[Mask, Mask, Integers]:
+        """Known without `y`, which would work out every row ahead of the walk."""
         x, y = np.isnan(self.x), ~self.portfolios.has_return[self.kept]
         return x, y, np.concatenate([[0], np.cumsum(x.any(axis=1) | y.any(axis=1))])
 
