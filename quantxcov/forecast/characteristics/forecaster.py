@@ -13,6 +13,7 @@ from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.market import Span
 from quantxcov.forecast.blend.record import Blend, PartRecord, taming
 from quantxcov.forecast.blend.source import modes_of
+from quantxcov.forecast.characteristics.portfolios import Portfolios
 from quantxcov.forecast.characteristics.refits import SlopeRefit
 from quantxcov.forecast.cleaned import CleanedForecaster
 from quantxcov.forecast.scaling import LARGEST_MOVE, less_their_mean
@@ -58,9 +59,9 @@ class CharacteristicForecaster(CleanedForecaster):
 
     def _score(self, fit: SlopeRefit, slopes: Floats, multipliers: Floats) -> None:
         """Enter what each group of parts expects. `slopes` is rows x groups x characteristics."""
-        record, whitener = self._source.pairs.record, fit.evidence.whitener
-        expected = (slopes @ record.overlaps[fit.rows])[:, :, fit.chosen] @ whitener.T
-        earned = np.nan_to_num(record.returns[fit.rows][:, None, fit.chosen]) @ whitener.T
+        record, whitener = self._source.pairs.portfolios.record(fit.rows), fit.evidence.whitener
+        expected = (slopes @ record.overlaps)[:, :, fit.chosen] @ whitener.T
+        earned = np.nan_to_num(record.returns[:, None, fit.chosen]) @ whitener.T
         grams = expected @ expected.mT
         self._record.add(fit.rows, grams, np.vecdot(expected, earned), multipliers)
         if self._settings["calibrate"]:
@@ -76,7 +77,7 @@ class CharacteristicForecaster(CleanedForecaster):
         horizon, history, portfolios = source.settings.horizon, source.history(start), source.pairs.portfolios
         # Sized at the usual volatility, so that positions shrink when the current one rises.
         risk, amounts = source.forecast_past.volatility, layout.scores * sizes
-        latest = start - int(scores.live[start::-1].any(axis=1).argmax())
+        latest = next((row for row in range(start, -1, -1) if scores.live[row].any()), start)
         usual = np.ones(len(source.market.assets)) if risk is None else risk.usual[start] * np.sqrt(horizon)
         typical = fit.typical.T @ scores.latest(latest)
         held = np.linalg.norm(portfolios.weights(latest, typical), axis=0) * portfolios.units[latest]
@@ -91,7 +92,7 @@ class CharacteristicForecaster(CleanedForecaster):
                 row=row,
                 expected_returns=expected,
                 covered=covered,
-                directions=(portfolios.weights(row, today).T @ layout.loadings).copy,
+                directions=partial(_directions, portfolios, row, layout.loadings),
                 amounts=amounts[at] / gross,
                 scores=layout.scores[at] * layout.per_spread,
                 projections=layout.scores[at],
@@ -134,6 +135,10 @@ class CharacteristicForecaster(CleanedForecaster):
 
 def _slopes_of(rows: int) -> str:
     return f"slopes, {rows:,} rows"
+
+
+def _directions(portfolios: Portfolios, row: int, loadings: Floats) -> Floats:
+    return np.asarray(portfolios.own_weights(row).T @ loadings)
 
 
 def _gains(exposures: Floats, slopes: Floats, covered: Mask, portfolio: Floats) -> Floats:
