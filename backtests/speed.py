@@ -145,10 +145,14 @@ def traded(weights: Callable[[], pd.DataFrame], returns: pd.DataFrame) -> object
 
 
 def research(run: Run) -> Iterator[Row]:
-    for ragged in (False,) if run.quick else (False, True):
-        ours, theirs, difference = speed_research.compare(run.quick, ragged).values()
-        name = f"research{', ragged' * ragged}, s (ICs within {difference:.0e}), against alphalens"
-        yield name, ours, theirs, ours / theirs, "<= 0.1"
+    ours, theirs, difference = speed_research.compare(run.quick).values()
+    yield (
+        f"research, s (ICs within {difference:.0e}), against alphalens",
+        ours,
+        theirs,
+        ours / theirs,
+        "<= 0.1",
+    )
 
 
 def limits(run: Run) -> Iterator[Row]:

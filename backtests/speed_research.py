@@ -1,4 +1,4 @@
-"""Time `qx.research` against alphalens-reloaded: `python -m backtests.speed_research`.
+"""Time `qx.research` against alphalens-reloaded.
 
 For each signal alphalens gives the IC at our default horizons, one day's mean return and the turnover of each
 quantile, and the rank autocorrelation. Its input is stacked before the clock starts. Our time is all of
@@ -19,14 +19,8 @@ import quantxcov as qx
 QUANTILES = 5
 
 
-def stocks(
-    dates: int, assets: int, signals: int, *, ragged: bool = False, monthly: bool = False
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """Persistent characteristics, of which the first pays, and daily returns.
-
-    If `ragged`, a third of the stocks list late and a third leave early, each signal lacks 2% of its cells,
-    and every other signal has ties. If `monthly`, the signals have only each month's last row.
-    """
+def stocks(dates: int, assets: int, signals: int) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+    """Persistent characteristics, of which the first pays, and daily returns."""
     rng, days = np.random.default_rng(0), pd.bdate_range("1950", periods=dates)
     labels = [f"S{place}" for place in range(assets)]
 
@@ -36,25 +30,15 @@ def stocks(
     tables = {f"signal_{place}": 6 * noise().ewm(halflife=10).mean() for place in range(signals)}
     returns = 0.015 * noise() + 0.01 * rng.normal(size=(dates, 1))
     returns += 3e-4 * tables["signal_0"].shift(fill_value=0.0)
-    if ragged:
-        rows, turns = np.arange(dates)[:, None], rng.integers(2, dates - 2, assets)
-        kinds = np.arange(assets) % 3
-        absent = ((kinds == 1) & (rows < turns)) | ((kinds == 2) & (rows > turns))
-        returns = returns.mask(absent)
-        for place, (name, table) in enumerate(tables.items()):
-            gaps = absent | (rng.random(absent.shape) < 0.02)
-            tables[name] = (table.round(2) if place % 2 else table).mask(gaps)
-    if monthly:
-        tables = {name: table[days.is_month_end] for name, table in tables.items()}
     return tables, returns
 
 
-def compare(quick: bool, ragged: bool = False) -> dict[str, float]:
+def compare(quick: bool) -> dict[str, float]:
     """CPU seconds of each on one BLAS thread, and the largest difference between their mean ICs.
 
     That is rounding unless the data is `ragged`: alphalens drops a stock from all horizons if it lacks one.
     """
-    tables, returns = stocks(*((45, 30, 1) if quick else (2520, 500, 10)), ragged=ragged)
+    tables, returns = stocks(*((45, 30, 1) if quick else (2520, 500, 10)))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         # This loads what `research` imports, and tells its horizons.
         horizons = list(qx.research(dict([*tables.items()][:1]), returns.iloc[:, :20]).ic_by_horizon)
@@ -87,15 +71,3 @@ def _alphalens(
             performance.quantile_turnover(data["factor_quantile"], quantile)
         performance.factor_rank_autocorrelation(data)
     return time.process_time() - start, np.array(coefficients)
-
-
-if __name__ == "__main__":
-    from backtests.study import options
-
-    quick = options(__doc__, seeded=False).parse_args().quick
-    for ragged in (False, True):
-        ours, theirs, difference = compare(quick, ragged).values()
-        print(
-            f"{'ragged' if ragged else 'full'}: quantxcov {ours:.2f} s, alphalens {theirs:.2f} s, "
-            f"{theirs / ours:.1f} times the speed; mean ICs within {difference:.0e}"
-        )

@@ -14,8 +14,11 @@ def errors_of_sums(residuals: Floats, horizon: int = 1) -> Floats:
     if count <= 2 * horizon:
         return np.full(residuals.shape[1], np.nan)
     # The usual rule, or more for overlapping returns, since Bartlett's weights discount the later lags.
-    lags = min(max(int(4 * (count / 100) ** (2 / 9)), 3 * (horizon - 1)), count - 1)
-    # With those weights, the variance is the mean square of the sums of lags + 1 rows, cut short at the ends.
+    return _errors(residuals, min(max(int(4 * (count / 100) ** (2 / 9)), 3 * (horizon - 1)), count - 1))
+
+
+def _errors(residuals: Floats, lags: int) -> Floats:
+    """With Bartlett's weights, the variance is that of the sums of lags + 1 rows, cut short at the ends."""
     totals = np.cumsum(residuals, axis=0)
     totals = np.concatenate([np.zeros((lags + 1, totals.shape[1])), totals, totals[-1:].repeat(lags, axis=0)])
     sums = totals[lags + 1 :] - totals[: -lags - 1]

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from statsmodels.stats import sandwich_covariance
 
 import quantxcov as qx
+from quantxcov import _hac
 from quantxcov._hac import errors_of_sums
 from quantxcov.forecast.characteristics.slopes import Evidence
 from quantxcov.forecast.survival import surviving_share
@@ -40,10 +40,8 @@ def loaded(folder):
 @pytest.fixture
 def assert_allows_for_overlap(monkeypatch):
     def check(compute):
-        used, estimate = [], sandwich_covariance.S_hac_simple
-        monkeypatch.setattr(
-            sandwich_covariance, "S_hac_simple", lambda x, nlags: used.append(nlags) or estimate(x, nlags)
-        )
+        used, estimate = [], _hac._errors
+        monkeypatch.setattr(_hac, "_errors", lambda x, lags: used.append(lags) or estimate(x, lags))
         compute()
         assert min(used) >= 2 * HORIZON
 
