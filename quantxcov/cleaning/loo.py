@@ -100,11 +100,10 @@ def _by_date(modes: Modes) -> Floats:
     """
     p, q = modes.factor_scores.mT, modes.asset_scores.mT
     by_date = np.empty((*p.shape[:-2], 3, p.shape[-2] + 1, p.shape[-1]), p.dtype)
-    for part, (left, right, last) in enumerate(
-        ((p, q, 1.0), (p, p, modes.factor_norms), (q, q, modes.asset_norms))
-    ):
+    for part, (left, right) in enumerate(((p, q), (p, p), (q, q))):
         np.multiply(left, right, out=by_date[..., part, :-1, :])
-        by_date[..., part, -1, :] = last
+    last = by_date[..., -1, :]
+    last[..., 0, :], last[..., 1, :], last[..., 2, :] = 1.0, modes.factor_norms, modes.asset_norms
     return by_date
 
 

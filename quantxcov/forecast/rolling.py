@@ -141,6 +141,7 @@ class _RunningSide(Side):
     def __init__(self, sums: _Sums, windows: Integers, fills: "dict[int, csr_array[np.float64]]") -> None:
         self._sums, self._windows, self.fills = sums, windows, fills
         self.mean, self.inverse_scale = sums.means[windows], sums.inverse_scales[windows]
+        self._places = [(at, int(window)) for at, window in np.ndenumerate(windows)]
         self._shape = (*windows.shape, sums.lengths[windows.flat[0]])
 
     @classmethod
@@ -157,7 +158,7 @@ class _RunningSide(Side):
         if window in self.fills:
             rows = rows.copy()
             rows[self._sums.gaps(window)] = self.fills[window].data
-        return rows
+        return np.asarray(rows)
 
     def values(self) -> Floats:
         return np.asarray((self.filled(self._windows.item()) - self.mean) * self.inverse_scale)
@@ -167,7 +168,7 @@ class _RunningSide(Side):
         rounded = readers.astype(sums.working.dtype, copy=False)
         # Made mode by mode in memory, which is how the cleaner reads them.
         scores = np.empty((*self._shape[:-1], vectors.shape[-1], self._shape[-1]), rounded.dtype)
-        for at, window in np.ndenumerate(self._windows):
+        for at, window in self._places:
             np.matmul(rounded[at].T, sums.working[sums.rows[window]].T, out=scores[at])
             if window in self.fills:
                 scores[at] += (self.fills[window] @ readers[at]).T
@@ -176,7 +177,7 @@ class _RunningSide(Side):
 
     def squared_norms(self) -> Floats:
         sums, norms = self._sums, np.empty(self._shape)
-        for at, window in np.ndenumerate(self._windows):
+        for at, window in self._places:
             norms[at] = sums.norms[window, sums.rows[window]]
             if window in self.fills:
                 rows, columns = sums.gaps(window)

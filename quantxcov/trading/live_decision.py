@@ -35,23 +35,23 @@ class LiveDecision(Decision):
         return decision
 
     @lazy
-    def date(self) -> pd.Timestamp:  # type: ignore[override]
+    def date(self) -> pd.Timestamp:
         return self._dates[self._row]
 
     @lazy
-    def expected_returns(self) -> Floats:  # type: ignore[override]
+    def expected_returns(self) -> Floats:
         expected = self._forecast.expected_returns
         return np.where(np.isnan(expected), 0.0, expected)
 
     @lazy
-    def directions(self) -> Floats:  # type: ignore[override]
+    def directions(self) -> Floats:
         directions, eligible = self._forecast.directions(), self._eligible
         if self._forecast.history.relative is None or not eligible.any():
             return directions
         return np.asarray(directions - eligible @ directions / eligible.sum())
 
     @lazy
-    def costs(self) -> CostRates:  # type: ignore[override]
+    def costs(self) -> CostRates:
         rates = self._rates
         impact, volume = rates.impact, None if rates.volume is None else np.nan_to_num(rates.volume)
         return CostRates(
