@@ -63,9 +63,9 @@ def compare(assets: int, steps: int, repeats: int) -> dict[str, float]:
     }
 
 
-def market(assets: int, steps: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def market(assets: int, steps: int, **options: object) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Persistent signals, and returns that share 10 sources of risk."""
-    factors, returns = qx.simulated_market(WINDOW + steps + 1, 10, assets, persistence=0.9)[:2]
+    factors, returns = qx.simulated_market(WINDOW + steps + 1, 10, assets, persistence=0.9, **options)[:2]
     rng = np.random.default_rng(1)
     loadings = rng.normal(scale=0.002, size=(10, assets))
     loadings[0] += 0.008

@@ -11,6 +11,7 @@ from quantxcov._typing import Floats
 from quantxcov.errors import InputError
 from quantxcov.portfolio.constraints import Constraint
 from quantxcov.portfolio.decision import Decision
+from quantxcov.portfolio.optimiser import simple
 from quantxcov.portfolio.optimiser.loss import Loss, RiskOf
 from quantxcov.portfolio.optimiser.objectives import objective
 from quantxcov.portfolio.optimiser.parameters import Parameters, cp
@@ -74,7 +75,7 @@ class Problem:
     def allows(self, decision: Decision, weights: Floats) -> bool:
         """Whether weights that were found without the solver meet every constraint."""
         self._parameters.move_to(decision, self._limit_parameters)
-        return self._meets_limits(weights, _TOLERANCE / 100)
+        return self._meets_limits(weights, simple.TOLERANCE)
 
     def solve(self, decision: Decision) -> Floats | None:
         """Optimal weights that meet every constraint, or None with the reason in `status`."""

@@ -1,4 +1,4 @@
-"""The constraints that come down to bounds, linear limits and caps on leverage and risk, as arrays."""
+"""The constraints that come down to bounds, linear limits and caps on leverage, turnover and risk, as arrays."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -16,21 +16,26 @@ from quantxcov.portfolio.constraints.limits import (
     MaxGross,
     MaxParticipation,
     MaxTrackingError,
+    MaxTurnover,
     MaxVolatility,
     reach_of,
 )
 from quantxcov.portfolio.constraints.neutrality import BetaNeutral, FactorNeutral, exposures_of
 from quantxcov.portfolio.decision import Decision
+from quantxcov.portfolio.optimiser.loss import Loss
 from quantxcov.portfolio.optimiser.window import pinned_weights
 
 # Finite, since it is multiplied by a price of 0.
 _NO_LIMIT = 1e100
+# No answer that is found without cvxpy breaks a constraint by more than this.
+TOLERANCE = 1e-9
 
 
 class SimpleLimits(NamedTuple):
-    """`lower <= w <= upper`, `sum |w| <= gross`, and `variance` at most, of the risk that the rule weighs.
+    """`lower <= w <= upper`, and caps on `sum |w|`, on turnover, and on the variance that the rule weighs.
 
     `rows @ w` equals `totals` in the first `equalities` rows, and is at most that in the others.
+    `are_all` says that no constraint was left out.
     """
 
     lower: Floats
@@ -39,13 +44,25 @@ class SimpleLimits(NamedTuple):
     totals: Floats
     equalities: int
     gross: float
+    turnover: float
     variance: float
+    are_all: bool
+
+    def allow(self, weights: Floats, holdings: Floats, loss: Loss) -> bool:
+        linear = self.rows @ weights - self.totals
+        caps = (np.abs(weights).sum() - self.gross, np.abs(weights - holdings).sum() - self.turnover)
+        excess = [self.lower - weights, weights - self.upper, linear, -linear[: self.equalities], caps]
+        return bool(np.concatenate(excess).max() <= TOLERANCE) and (
+            self.variance == np.inf or loss.variance(weights) <= self.variance * (1 + TOLERANCE)
+        )
 
 
-def simple_limits(constraints: Sequence[Constraint], assets: pd.Index) -> Callable[[Decision], SimpleLimits]:
+def simple_limits(
+    constraints: Sequence[Constraint], assets: pd.Index, *, weighs_risk: bool = True
+) -> Callable[[Decision], SimpleLimits]:
     """Each date's arrays. Constraints that do not fit are left out."""
-    boxes, budgets, neutral, groups = [], [], [], []
-    gross, volatility, tracking_error = _NO_LIMIT, np.inf, np.inf
+    boxes, budgets, neutral, groups, turnovers = [], [], [], [], []
+    gross, volatility, tracking_error, all_fit = _NO_LIMIT, np.inf, np.inf, True
     # Types must match exactly, since a subclass may mean something else.
     for item in constraints:
         if type(item) is LongOnly:
@@ -64,26 +81,40 @@ def simple_limits(constraints: Sequence[Constraint], assets: pd.Index) -> Callab
             neutral.append(exposures_of(item, assets))
         elif type(item) is MaxGross:
             gross = min(gross, item.limit)
-        elif type(item) is MaxVolatility:
+        elif type(item) is MaxTurnover:
+            turnovers.append(item)
+        elif type(item) is MaxVolatility and weighs_risk:
             volatility = min(volatility, item.limit)
-        elif type(item) is MaxTrackingError:
+        elif type(item) is MaxTrackingError and weighs_risk:
             tracking_error = min(tracking_error, item.limit)
+        else:
+            all_fit = False
+    unbounded, ones = np.full(len(assets), np.inf), np.ones((len(budgets), len(assets)))
 
     def today(decision: Decision) -> SimpleLimits:
-        lower, upper = np.full(len(assets), -np.inf), np.full(len(assets), np.inf)
+        lower, upper = -unbounded, unbounded
         for least, most in (box(decision) for box in boxes):
             lower, upper = np.maximum(lower, least), np.minimum(upper, most)
-        exposures, caps = [find(decision) for find in neutral], [find(decision) for find in groups]
-        equal = np.vstack([np.ones((len(budgets), len(assets))), *exposures])
-        eligible, pinned = decision.eligible, pinned_weights(decision)
+        if not (eligible := decision.eligible).all():
+            pinned = pinned_weights(decision)
+            lower, upper = np.where(eligible, lower, pinned), np.where(eligible, upper, pinned)
+        exposures, caps = (
+            [np.atleast_2d(find(decision)) for find in neutral],
+            [find(decision) for find in groups],
+        )
+        zeros = np.zeros(sum(map(len, exposures)))
+        weighed, other = (volatility, tracking_error)[:: 1 if decision.benchmark is None else -1]
+        paces = [item.limit for item in turnovers if not item.exempt_entry or decision.holdings.any()]
         return SimpleLimits(
-            np.where(eligible, lower, pinned),
-            np.where(eligible, upper, pinned),
-            np.vstack([equal, *(rows for rows, _ in caps)]),
-            np.concatenate([budgets, np.zeros(len(equal) - len(budgets)), *(totals for _, totals in caps)]),
-            len(equal),
+            lower,
+            upper,
+            np.concatenate([ones, *exposures, *(rows for rows, _ in caps)]),
+            np.concatenate([budgets, zeros, *(totals for _, totals in caps)]),
+            len(budgets) + len(zeros),
             gross,
-            (volatility if decision.benchmark is None else tracking_error) ** 2 / decision.periods_per_year,
+            min(paces, default=_NO_LIMIT),
+            weighed**2 / decision.periods_per_year,
+            all_fit and other == np.inf,
         )
 
     return today

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from quantxcov._typing import Floats
 from quantxcov._words import name_some, show_date
@@ -16,16 +18,21 @@ from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser import newton
 from quantxcov.portfolio.optimiser.checked_risk import estimate_risk
 from quantxcov.portfolio.optimiser.loss import Loss, RiskOf, distance
-from quantxcov.portfolio.optimiser.problem import Problem
 from quantxcov.portfolio.optimiser.simple import SimpleLimits, simple_limits
 from quantxcov.portfolio.optimiser.window import per_window
 from quantxcov.portfolio.risk import RiskModel
+
+if TYPE_CHECKING:
+    from quantxcov.portfolio.optimiser.problem import Problem
 
 _PROBLEMS_KEPT = 4
 
 
 class Optimiser:
-    """One run's minimiser of `loss` under `constraints`. Its answer depends on the decision alone."""
+    """One run's minimiser of `loss` under `constraints`. Its answer depends on the decision alone.
+
+    cvxpy is loaded only if a date needs it.
+    """
 
     def __init__(
         self, loss: Callable[[RiskOf, Decision], Loss], constraints: Sequence[Constraint], risk: RiskModel
@@ -33,12 +40,20 @@ class Optimiser:
         self._constraints = constraints
         self._risk = per_window(partial(estimate_risk, risk))
         self._loss = lru_cache(maxsize=1)(partial(loss, self._risk))
-        self._problems: list[tuple[Problem, Callable[[Decision], SimpleLimits]]] = []
+        self._problems: list[Problem] = []
+        self._simple: tuple[pd.Index, Callable[[Decision], SimpleLimits]] | None = None
 
     def __call__(self, decision: Decision) -> Floats:
-        problem, simple = self._problem_for(decision)
+        loss = self._loss(decision)
+        if self._simple is None or not self._simple[0].equals(decision.assets):
+            simple = simple_limits(self._constraints, decision.assets, weighs_risk=bool(loss.unit))
+            self._simple = decision.assets, simple
+        limits = self._simple[1](decision)
         # The optimum under some of the constraints is the optimum under all, if it meets them.
-        weights = newton.minimise(self._loss(decision), decision.holdings, simple(decision))
+        weights = newton.minimise(loss, decision.holdings, limits)
+        if limits.are_all and weights is not None and limits.allow(weights, decision.holdings, loss):
+            return weights
+        problem = self._problem_for(decision)
         if weights is None or not problem.allows(decision, weights):
             weights = problem.solve(decision)
         if weights is None:
@@ -47,12 +62,13 @@ class Optimiser:
             )
         return weights
 
-    def _problem_for(self, decision: Decision) -> tuple[Problem, Callable[[Decision], SimpleLimits]]:
-        for built in self._problems:
-            if built[0].suits(decision):
-                return built
-        problem = Problem(decision, self._loss, self._constraints, self._risk)
-        self._problems.insert(0, (problem, simple_limits(self._constraints, decision.assets)))
+    def _problem_for(self, decision: Decision) -> "Problem":
+        from quantxcov.portfolio.optimiser.problem import Problem
+
+        for problem in self._problems:
+            if problem.suits(decision):
+                return problem
+        self._problems.insert(0, Problem(decision, self._loss, self._constraints, self._risk))
         del self._problems[_PROBLEMS_KEPT:]
         return self._problems[0]
 
@@ -100,6 +116,8 @@ class Optimiser:
         return ""
 
     def _feasible(self, decision: Decision, constraints: Sequence[Constraint]) -> bool:
+        from quantxcov.portfolio.optimiser.problem import Problem
+
         if not constraints:
             return True
         smallest = distance(np.zeros(len(decision.assets)))

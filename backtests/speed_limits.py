@@ -1,0 +1,85 @@
+"""Time an optimised backtest under limits that bind: `python -m backtests.speed_limits`.
+
+The problem is that of `speed_optimiser.py`, to which each case adds one limit. Tracking error needs a
+benchmark, so its limit is added to a fully invested portfolio that has one. Times are CPU times of all of
+`qx.backtest`, on one BLAS thread.
+"""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import median
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import quantxcov as qx
+from backtests.speed_optimiser import COSTS, LEVERAGE, RULE, STRATEGY, market
+
+# Strong enough to pay the spread on most dates, even among 500 assets. A limit cannot bind otherwise.
+STRENGTHS = (1.2, 0.9, 0.6)
+# Each limit is this share of the median that the portfolio shows without it.
+TIGHTNESS = 0.25
+CONSTRAINTS = {"turnover": "MaxTurnover", "volatility": "MaxVolatility", "tracking_error": "MaxTrackingError"}
+
+
+def compare(assets: int, steps: int, repeats: int) -> dict[str, dict[str, float]]:
+    """For each limit, the median milliseconds a step without and with it, and the share of dates it binds on.
+
+    A limit that the installed version lacks is left out.
+    """
+    factors, returns = market(assets, steps, strengths=STRENGTHS)
+
+    def step_ms(rule: object) -> float:
+        start = time.process_time()
+        dates = len(qx.backtest(factors, returns, replace(STRATEGY, rule=rule), COSTS).weights)
+        return 1e3 * (time.process_time() - start) / dates
+
+    table = {}
+    with threadpool_limits(1):
+        for name, constraint in CONSTRAINTS.items():
+            if not hasattr(qx.constraints, constraint):
+                continue
+            free = RULE
+            if name == "tracking_error":
+                invested = [qx.constraints.Budget(), qx.constraints.MaxGross(LEVERAGE)]
+                free = replace(RULE, benchmark="equal", constraints=invested)
+            limit = TIGHTNESS * float(np.median(usage(name, free, step_ms)))
+            limited = replace(
+                free, constraints=[*free.constraints, getattr(qx.constraints, constraint)(limit)]
+            )
+            binds = float(np.mean(usage(name, limited, step_ms) > (1 - 1e-5) * limit))
+            without, within = zip(*((step_ms(free), step_ms(limited)) for _ in range(repeats)), strict=True)
+            table[name] = {"free_ms": median(without), "limited_ms": median(within), "binds": binds}
+    return table
+
+
+def usage(name: str, rule: qx.rules.Rule, run: Callable[[object], object]) -> np.ndarray:
+    """By date, the quantity that the limit called `name` is on."""
+    decide, readings, history, risk = rule.start(), [], None, None
+
+    def read(decision: qx.rules.Decision) -> np.ndarray:
+        nonlocal history, risk
+        weights = decide(decision)
+        if name == "turnover":
+            readings.append(np.abs(weights - decision.holdings).sum())
+            return weights
+        if history is not decision.history:
+            history, risk = decision.history, RULE.risk.estimate(decision.history)
+        away = weights - (name == "tracking_error") / len(weights)
+        variance = np.square(away @ risk.loadings).sum() + risk.specific @ away**2
+        readings.append(np.sqrt(variance * decision.periods_per_year))
+        return weights
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The rule keeps state")
+        run(read)
+    return np.array(readings)
+
+
+if __name__ == "__main__":
+    table = pd.concat({assets: pd.DataFrame(compare(assets, steps=126, repeats=3)).T for assets in (74, 500)})
+    table.insert(2, "ratio", table["limited_ms"] / table["free_ms"])
+    print(table.rename_axis(["assets", "limit"]).to_string(float_format="{:.3g}".format))
