@@ -18,8 +18,6 @@ from threadpoolctl import threadpool_limits
 import quantxcov as qx
 from backtests.speed_optimiser import COSTS, LEVERAGE, RULE, STRATEGY, market
 
-# Strong enough to pay the spread on most dates, even among 500 assets. A limit cannot bind otherwise.
-STRENGTHS = (1.2, 0.9, 0.6)
 # Each limit is this share of the median that the portfolio shows without it.
 TIGHTNESS = 0.25
 CONSTRAINTS = {"turnover": "MaxTurnover", "volatility": "MaxVolatility", "tracking_error": "MaxTrackingError"}
@@ -30,7 +28,9 @@ def compare(assets: int, steps: int, repeats: int) -> dict[str, dict[str, float]
 
     A limit that the installed version lacks is left out.
     """
-    factors, returns = market(assets, steps, strengths=STRENGTHS)
+    # Signals grow with the market, or they would seldom pay the spread, and no limit could bind.
+    strengths = [(1 + assets / 200) * strength for strength in (0.4, 0.3, 0.2)]
+    factors, returns = market(assets, steps, strengths=strengths)
 
     def step_ms(rule: object) -> float:
         start = time.process_time()

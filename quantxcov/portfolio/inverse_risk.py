@@ -105,6 +105,8 @@ class _Solver:
         self._precision = Precision(
             risk.loadings[self.eligible] / own[:, None], risk.specific[self.eligible] / own**2
         )
+        self._constraints = [DollarNeutral()] * self._is_neutral
+        self._limits = simple_limits(self._constraints, decision.assets)
         self.typical_gross = 0.0
         if past is not None and decision._parts is not None:
             # At the usual volatility, so that positions shrink when the current one rises.
@@ -129,18 +131,15 @@ class _Solver:
         scale = self.eligible * (1.0 if now is None else now * reciprocal(self._volatility))
         today = RiskEstimate(risk.loadings * scale[:, None], risk.specific * scale**2)
         # As without costs, positions that cannot be traded are not hedged.
-        decision = replace(decision, holdings=decision.holdings * self.eligible)
+        if not self.eligible.all():
+            decision = replace(decision, holdings=decision.holdings * self.eligible)
         loss = mean_variance(1 / size, True, False, lambda _: today, decision)
-        constraints = [DollarNeutral()] * self._is_neutral
-        weights = newton.minimise(
-            loss, decision.holdings, simple_limits(constraints, decision.assets)(decision)
-        )
+        weights = newton.minimise(loss, decision.holdings, self._limits(decision))
         if weights is None:
             from quantxcov.portfolio.optimiser.problem import Problem
 
-            weights = Problem(decision, lambda _: loss, constraints, lambda _: today, reuse=False).solve(
-                decision
-            )
+            problem = Problem(decision, lambda _: loss, self._constraints, lambda _: today, reuse=False)
+            weights = problem.solve(decision)
         if weights is None:
             raise OptimizationError(
                 f"On {show_date(decision.date)}, the solver found no accurate optimum. Look for extreme "

@@ -132,4 +132,8 @@ class EqualWeight:
 
 def _past_returns(decision: Decision, weights: Floats) -> Floats:
     history = decision.history.to_numpy()
-    return np.asarray(np.where(np.isnan(history), 0.0, history) @ weights)
+    past = np.asarray(history @ weights)
+    if (gaps := np.isnan(past.reshape(len(past), -1)).any(axis=1)).any():
+        rows = history[gaps]
+        past[gaps] = np.where(np.isnan(rows), 0.0, rows) @ weights
+    return past

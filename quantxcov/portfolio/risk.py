@@ -61,7 +61,7 @@ class RiskEstimate:
     @property
     def variances(self) -> Floats:
         """The diagonal of the covariance."""
-        return np.asarray((self.loadings**2).sum(axis=1) + self.specific)
+        return np.asarray(np.einsum("...k,...k->...", self.loadings, self.loadings) + self.specific)
 
 
 class RiskModel(ABC):
@@ -98,23 +98,28 @@ def check_risk_model(risk: object) -> None:
 class _CorrelationModel(RiskModel):
     def estimate(self, returns: pd.DataFrame) -> RiskEstimate:
         values = returns.to_numpy(dtype=np.float64)
-        if np.isinf(values).any():
+        seen = np.isfinite(values)
+        if is_complete := seen.all():
+            counts = np.full(values.shape[1], max(len(values), 1))
+            means = values.sum(axis=0) / counts
+            scores = values - means
+        elif np.isinf(values).any():
             raise InputError("The returns have an infinite value. Correct it, or replace it with NaN.")
-        seen = ~np.isnan(values)
-        counts = seen.sum(axis=0).clip(min=1)
-        scores = np.where(seen, values, 0.0)
-        means = scores.sum(axis=0) / counts
-        scores -= means
-        scores *= seen
+        else:
+            counts, scores = seen.sum(axis=0).clip(min=1), np.where(seen, values, 0.0)
+            means = scores.sum(axis=0) / counts
+            scores -= means
+            scores *= seen
         volatility = np.sqrt(np.einsum("ta,ta->a", scores, scores) / counts)
         moves = volatility > 1e-10 * np.abs(means)
         if not moves.any():
             return RiskEstimate(np.zeros((len(moves), 1)), np.zeros(len(moves)))
 
         # Scaling after the fill keeps each variance whole; correlations fade with the missing share.
-        dates = (seen & moves).any(axis=1)
-        if not (dates.all() and moves.all()):
-            scores = scores[dates][:, moves]
+        if not (is_complete or (dates := (seen & moves).any(axis=1)).all()):
+            scores = scores[dates]
+        if not moves.all():
+            scores = scores[:, moves]
         scores /= (volatility * np.sqrt(counts / len(scores)))[moves]
         correlation = self._correlation(scores)
         scale = volatility[moves] / np.sqrt(correlation.variances)
@@ -246,4 +251,15 @@ class Factor(_CorrelationModel):
 
 def _sample_root(scores: Floats) -> Floats:
     """A root of the sample correlations, assets x min(dates, assets)."""
-    return np.asarray(np.linalg.qr(scores / np.sqrt(len(scores)), mode="r"), dtype=np.float64).T
+    return np.asarray(narrowed(scores.T) / np.sqrt(len(scores)))
+
+
+def narrowed(loadings: Floats) -> Floats:
+    """Loadings with the same covariance, and no more factors than assets."""
+    if loadings.shape[1] <= len(loadings):
+        return loadings
+    try:
+        return np.asarray(np.linalg.cholesky(loadings @ loadings.T), dtype=np.float64)
+    except np.linalg.LinAlgError:
+        # Several times slower, but it takes assets that repeat one another.
+        return np.asarray(np.linalg.qr(loadings.T, mode="r"), dtype=np.float64).T

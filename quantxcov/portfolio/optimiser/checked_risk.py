@@ -12,7 +12,7 @@ from quantxcov.errors import InputError, MethodWarning
 from quantxcov.forecast.history import Samples
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import exposed
-from quantxcov.portfolio.risk import RiskEstimate, RiskModel
+from quantxcov.portfolio.risk import RiskEstimate, RiskModel, narrowed
 
 # A variance below this share of the usual one is rounding, not a measurement.
 _NO_VARIANCE = 1e-6
@@ -52,9 +52,7 @@ def _averaged(model: RiskModel, decision: Decision, samples: Samples | None, hel
     )
     risk, *others = (_checked(model.estimate(table), model, int(held.sum())) for table in tables)
     if others:
-        loadings = np.hstack([one.loadings for one in (risk, *others)]) / np.sqrt(len(tables))
-        if loadings.shape[1] > len(loadings):
-            loadings = np.asarray(np.linalg.qr(loadings.T, mode="r")).T
+        loadings = narrowed(np.hstack([one.loadings for one in (risk, *others)])) / np.sqrt(len(tables))
         risk = RiskEstimate(loadings, np.mean([one.specific for one in (risk, *others)], axis=0))
     if samples is None or samples.volatility is None:
         return risk

@@ -36,12 +36,9 @@ class Loss(NamedTuple):
         away = weights - self.origin
         return self.unit * float(np.square(away @ self.loadings).sum() + self.curvature @ away**2)
 
-    def about_zero(self, boldness: float = 1.0) -> "Loss":
-        """The same, less a constant, with an origin of 0 and the risk aversion divided by `boldness`."""
-        pull = self.loadings @ (self.origin @ self.loadings) + self.curvature * self.origin
-        spread, impact, borrow = (boldness * rate for rate in (self.spread, self.impact, self.borrow))
-        gains = boldness * self.gains + pull
-        return Loss(self.loadings, self.curvature, gains, spread, impact, borrow, 0 * pull, 0.0)
+    def gains_about_zero(self) -> Floats:
+        """The gains of the same loss, less a constant, with an origin of 0."""
+        return self.gains + self.loadings @ (self.origin @ self.loadings) + self.curvature * self.origin
 
 
 def mean_variance(
@@ -62,11 +59,11 @@ def mean_variance(
         rates = Rates(
             decision.expected_returns * (decision.horizon / span), costs.spread / span, costs.impact / span
         )
-    usual = float(np.median(variances[eligible])) if eligible.any() else 1.0
+    # The median, without the overhead of numpy's.
+    ranked = np.sort(variances[eligible])
+    usual = float(ranked[len(ranked) // 2] + ranked[~(len(ranked) // 2)]) / 2 if len(ranked) else 1.0
     # Assets that are not eligible add only a constant, which must not sway the scale.
-    gains, spread, impact, borrow = (
-        np.where(eligible, rate / (risk_aversion * usual), 0.0) for rate in (*rates, costs.borrow)
-    )
+    gains, spread, impact, borrow = np.where(eligible, [*rates, costs.borrow], 0.0) / (risk_aversion * usual)
     return Loss(
         risk.loadings / np.sqrt(usual), risk.specific / usual, gains, spread, impact, borrow, origin, usual
     )

@@ -19,7 +19,7 @@ _MOST_STEPS = 60
 # If the cap on risk is not met with the aversion to it multiplied by one over this, it probably cannot be.
 _LEAST_BOLDNESS = 1e-7
 # So much damping that a price stays where it is.
-_FROZEN = 1e200
+_FROZEN = 1e60
 # A system in this many more unknowns takes less time than the calls that would spare them.
 _FEW_FACTORS = 30
 

@@ -24,7 +24,7 @@ def objective(loss: Callable[[Decision], Loss], portfolio: Portfolio) -> tuple[A
 
     @lru_cache(maxsize=1)
     def gains(decision: Decision) -> Floats:
-        return loss(decision).about_zero().gains
+        return loss(decision).gains_about_zero()
 
     def scale(decision: Decision) -> float:
         return _SIZE / max(1.0, float(np.abs(gains(decision)).max()))

@@ -38,12 +38,12 @@ def pinned_weights(decision: Decision) -> Floats:
 
 def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
     """Reuse the latest result of `estimate` until the window, or the assets that count, change."""
-    latest: tuple[object, Mask, T] | None = None
+    latest: tuple[object, bytes, T] | None = None
 
     def cached(decision: Decision) -> T:
         nonlocal latest
-        assets = np.array([positions(decision), exposed(decision)])
-        if latest is None or latest[0] is not decision.history or not np.array_equal(latest[1], assets):
+        assets = positions(decision).tobytes() + (b"" if decision.benchmark is None else exposed(decision).tobytes())
+        if latest is None or latest[0] is not decision.history or latest[1] != assets:
             latest = decision.history, assets, estimate(decision)
         return latest[2]
 

@@ -15,16 +15,22 @@ def autocorrelations(past: Floats) -> Floats:
     They never rise, and end at the first that is not positive: the rest is noise, which a long sum would
     magnify. Beyond half of the rows they fall at the rate that they have shown.
     """
-    values = np.where(np.isnan(past), 0.0, past)
-    squares = np.einsum("tjs,tjs->tj", values, values).cumsum(axis=0)
-    found, alive = np.zeros((len(LAGS), values.shape[1])), np.arange(values.shape[1])
-    found[0], measured = 1.0, max(int(np.count_nonzero(len(values) >= 2 * LAGS)), 2)
+    rows, signals, samples = past.shape
+    # Each signal in one run of memory, so that its products at a lag are one dot product.
+    values = past.transpose(1, 0, 2).copy()
+    values[np.isnan(values)] = 0.0
+    squares = np.einsum("jts,jts->jt", values, values).cumsum(axis=1).T
+    values = values.reshape(signals, rows * samples)
+    found, alive = np.zeros((len(LAGS), signals)), np.arange(signals)
+    found[0], measured = 1.0, max(int(np.count_nonzero(rows >= 2 * LAGS)), 2)
     for place, lag in enumerate(LAGS[1:measured], start=1):
-        products = np.einsum("tjs,tjs->j", values[lag:], values[:-lag])
+        products = np.vecdot(values[:, lag * samples :], values[:, : -lag * samples])
         sizes = np.sqrt(squares[-lag - 1, alive] * (squares[-1, alive] - squares[lag - 1, alive]))
         found[place, alive] = (products * reciprocal(sizes)).clip(0, found[place - 1, alive])
         if not (left := found[place, alive] > 0).all():
-            values, alive = values[:, left], alive[left]
+            values, alive = values[left], alive[left]
+            if not len(alive):
+                break
     found[measured:] = found[measured - 1] ** (LAGS[measured:, None] / LAGS[measured - 1])
     return found
 
