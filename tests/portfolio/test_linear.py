@@ -62,3 +62,10 @@ def test_equal_weight_shares_what_halted_positions_leave(make_decision):
 def test_bad_settings(settings, message):
     with pytest.raises(InputError, match=message):
         Matched(**settings)
+
+
+@pytest.mark.parametrize("rule", [Matched(volatility=0.05), EqualRisk(volatility=0.05)], ids=repr)
+def test_a_missing_past_return_counts_as_zero(make_decision, make_history, rule):
+    history = make_history()
+    history.iloc[:50, 2] = history.iloc[70] = np.nan
+    assert_allclose(rule(make_decision(history)).amounts, rule(make_decision(history.fillna(0))).amounts)

@@ -45,6 +45,17 @@ def test_autocorrelations_are_those_of_known_processes():
     assert_allclose(found.T, np.array(truth, dtype=float), atol=0.02)
 
 
+def test_autocorrelations_are_the_plain_sums():
+    past = np.random.default_rng(0).normal(size=(200, 3, 4)).cumsum(axis=0)
+    past[:30, 1, 2] = np.nan
+    values, found = np.nan_to_num(past), autocorrelations(past)
+    for lag in (1, 2, 3):
+        late, early = values[lag:], values[:-lag]
+        sizes = np.sqrt((late**2).sum(axis=(0, 2)) * (early**2).sum(axis=(0, 2)))
+        assert_allclose(found[lag], (late * early).sum(axis=(0, 2)) / sizes)
+    assert np.isnan(past).any()
+
+
 def test_a_slow_signal_is_told_from_the_noise_on_top_of_it():
     rng = np.random.default_rng(0)
     slow = lfilter([0.2], [1, -0.98], rng.normal(size=(2000, 1, 30)), axis=0)

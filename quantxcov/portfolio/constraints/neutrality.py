@@ -130,33 +130,33 @@ def exposures_of(constraint: BetaNeutral | FactorNeutral, assets: pd.Index) -> C
 
 def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
     held = positions(decision)
-    history = decision.history.loc[:, held]
-    market = history.mean(axis=1)
+    history = decision.history.to_numpy(dtype=np.float64)[:, held]
+    seen = ~np.isnan(history)
+    values, counts = np.where(seen, history, 0.0), seen.sum(axis=1)
+    market = values.sum(axis=1) / np.where(counts, counts, np.nan)
     if benchmark is not None:
-        values, notes = returns_on(benchmark, calendar_of(decision), market.to_numpy(), past_only=True)
-        market = pd.Series(values, history.index)
-        if market.count() < 0.5 * history.notna().any(axis=1).sum():
+        market, notes = returns_on(benchmark, calendar_of(decision), market, past_only=True)
+        if (known := np.count_nonzero(~np.isnan(market))) < 0.5 * np.count_nonzero(counts):
             raise InputError(
                 f"On {show_date(decision.date)}, the benchmark of BetaNeutral has returns on only "
-                f"{market.count()} of the window's {len(history)} dates: it must close when each period "
+                f"{known} of the window's {len(history)} dates: it must close when each period "
                 "starts and when it ends. Give it the dates of the returns, or daily ones."
             )
         if notes and (benchmark.calendar.is_ambiguous or calendar_of(decision).is_ambiguous):
             warnings.warn(f"BetaNeutral: {notes[-1]}", DataWarning, stacklevel=2)
     # Each asset is regressed on the dates that it shares with the market.
-    seen = history.notna().to_numpy() & market.notna().to_numpy()[:, None]
-    moves = np.where(seen, market.to_numpy()[:, None], 0.0)
-    moves = np.where(seen, moves - moves.sum(axis=0) / seen.sum(axis=0).clip(min=1), 0.0)
-    spread = (moves**2).sum(axis=0)
-    values = np.where(seen, history.to_numpy(), 0.0)
-    if (unknown := spread <= 1e-16 * (values**2).sum(axis=0)).any():
+    seen[absent := np.isnan(market)] = False
+    values[absent], market = 0.0, np.where(absent, 0.0, market)
+    moves = (market[:, None] - market @ seen / seen.sum(axis=0).clip(min=1)) * seen
+    spread = np.einsum("ta,ta->a", moves, moves)
+    if (unknown := spread <= 1e-16 * np.einsum("ta,ta->a", values, values)).any():
         raise OptimizationError(
             f"On {show_date(decision.date)}, BetaNeutral cannot measure the beta of "
-            f"{name_some(history.columns[unknown])}: the market does not move on their dates in the "
+            f"{name_some(decision.assets[held][unknown])}: the market does not move on their dates in the "
             "window. Give another benchmark, or use DollarNeutral."
         )
     betas = np.zeros(len(held))
-    betas[held] = (moves * values).sum(axis=0) / spread
+    betas[held] = np.einsum("ta,ta->a", moves, values) / spread
     return _unit_scale(betas)
 
 

@@ -1,10 +1,11 @@
 """The least loss as a function of prices: of the risk factors, the linear limits, leverage, turnover, risk.
 
 An asset's loss has kinks at 0 and at its holding, which cut its range into three pieces. Each piece has its
-own best weight, in closed form, and leverage and turnover are linear in those.
+own best size, in closed form, and leverage and turnover are linear in those. A size is a weight in the unit
+that makes its curvature 1. Arrays by piece hold every asset's lowest, then the middle, then the highest.
 
 A cap on risk acts as more aversion to it. Its price is the `caution`: gains and costs count for
-`1 - caution` of their worth, and the other prices are in those units. The weights are then linear in all.
+`1 - caution` of their worth, and so do the other limits' prices. The wanted sizes are then linear in all.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from quantxcov.portfolio.optimiser.simple import SimpleLimits
 
 # A binding cap on risk is met with this share of it to spare.
 _RISK_MARGIN = 1e-8
+# Up to this many loadings, a copy for each piece takes less time than the calls that it spares.
+_MOST_COPIED = 10_000
 # Stands for 0 in a divisor.
 _TINY = 1e-100
 
@@ -26,15 +29,14 @@ class Point(NamedTuple):
     """The dual at some prices.
 
     Attributes:
-        wanted: pieces x assets, the best weights were there no impact and no end to a piece.
-        pieces: the same with both.
-        gradient: how far the weights miss each factor's exposure, and exceed each limit.
+        wanted: the best size of each piece, were there no impact and no end to it.
+        sizes: the same with both.
+        gradient: how far they miss each factor's exposure, and exceed each limit.
     """
 
     prices: Floats
     wanted: Floats
-    pieces: Floats
-    weights: Floats
+    sizes: Floats
     gradient: Floats
 
 
@@ -47,61 +49,79 @@ class Dual:
     """
 
     def __init__(self, loss: Loss, holdings: Floats, limits: SimpleLimits, curvature: Floats) -> None:
-        self._loss, self._holdings, self._curvature = loss, holdings, curvature
-        self.factors = loss.loadings.shape[1]
-        self.first_inequality = self.factors + limits.equalities
-        is_capped = loss.unit and limits.variance < np.inf
-        self.deviation = (limits.variance / loss.unit) ** 0.5 * (1 - _RISK_MARGIN) if is_capped else 0.0
-        self._exposures = np.concatenate([loss.loadings, limits.rows.T], axis=1)
-        self.has_impact = bool(np.count_nonzero(loss.impact))
+        assets, self.factors = loss.loadings.shape
+        self.first_inequality, self.has_impact = self.factors + limits.equalities, bool(loss.impact.any())
+        self._unit = unit = np.sqrt(curvature)
+        self._loadings = loss.loadings / unit[:, None]
 
         edges = np.array([limits.lower, np.minimum(holdings, 0), np.maximum(holdings, 0), limits.upper])
-        edges = np.minimum(np.maximum(edges, limits.lower), limits.upper)
-        self._starts, self._ends, self._joints = edges[:3], edges[1:], edges[1] + edges[2]
-        # On each piece: the sign of the weight, the sign of the trade, and the gain net of costs.
-        slopes = np.empty((3, 3, len(holdings)))
-        slopes[:2, 0], slopes[:2, 2] = -1.0, 1.0
-        slopes[0, 1] = np.sign(holdings)
-        slopes[1, 1] = -slopes[0, 1]
-        slopes[2] = loss.gains - loss.spread * slopes[1] + loss.borrow * (slopes[0] < 0)
-        self._slopes, self._unpriced = slopes.reshape(3, -1), loss.origin + slopes[2] / curvature
+        self._edges = edges = np.minimum(np.maximum(edges, limits.lower), limits.upper)
+        ends = (edges * unit).ravel()
+        self._starts, self._ends = ends[:-assets], ends[assets:]
 
-        # The signs give leverage and turnover up to a constant, which any one portfolio shows.
-        counted = self._slopes[:2] @ edges.take((1, 1, 2), axis=0).ravel()
-        caps = (limits.gross - np.abs(edges[1]).sum(), limits.turnover - np.abs(edges[1] - holdings).sum())
-        self._totals = np.concatenate([loss.origin @ loss.loadings, limits.totals, counted + caps, [0.0]])
+        # Prices x pieces: what a unit of size adds to each exposure, to leverage, turnover and the net gain.
+        self._apart = apart = self.factors if loss.loadings.size > _MOST_COPIED else 0
+        table = np.empty((self.factors - apart + len(limits.rows) + 3, 3, assets))
+        table[:-3] = np.concatenate([loss.loadings.T[apart:], limits.rows])[:, None]
+        table[-3:-1, 0], table[-3:-1, 2], table[-3, 1] = -1.0, 1.0, np.sign(holdings)
+        table[-2, 1] = -table[-3, 1]
+        table[-1] = loss.gains - loss.spread * table[-2] + loss.borrow * (table[-3] < 0)
+        table /= unit
+        self._table, self._unpriced = table.reshape(len(table), -1), (table[-1] + loss.origin * unit).ravel()
+
+        # The table gives exposures up to a constant, which any one portfolio shows.
+        sample, away = edges[1], edges[1] - loss.origin
+        caps = np.abs(sample).sum() - limits.gross, np.abs(sample - holdings).sum() - limits.turnover
+        self._offsets = np.concatenate(
+            [away @ loss.loadings, limits.rows @ sample - limits.totals, caps, [0]]
+        )
+        sizes = np.concatenate([ends[assets : 2 * assets], ends[assets:-assets]])
+        self._offsets -= self._exposures(sizes)
+        self._offsets[-1] = -1 / _TINY
+
+        self.deviation = 0.0
+        if loss.unit and limits.variance < np.inf:
+            self.deviation = (limits.variance / loss.unit) ** 0.5 * (1 - _RISK_MARGIN)
+            self._origin, self._specific = _by_asset(sizes) - away * unit, loss.curvature / curvature
+        if self.has_impact:
+            self._held, self._impact = np.tile([holdings * unit, 0.75 * loss.impact / unit**1.5], 3)
 
     def at(self, prices: Floats) -> Point:
-        wanted = self._unpriced - self._charges(prices) / self._curvature
-        pieces = self._within_pieces(wanted, prices[-1])
-        weights = pieces[0] + pieces[1] + pieces[2] - self._joints
-        gradient, factor_prices = np.empty(len(prices)), prices[: self.factors]
-        gradient[:-3], gradient[-3:-1] = weights.dot(self._exposures), self._slopes[:2].dot(pieces.ravel())
-        gradient[-1] = -1.0
-        gradient -= self._totals
-        gradient[: self.factors] -= factor_prices
+        wanted = best = self._unpriced - self._charges(prices)
+        if self.has_impact:
+            # Impact cuts a wanted trade of size q to the z with z + 2 b sqrt(z) = q.
+            trades, b = wanted - self._held, (1 - prices[-1]) * self._impact
+            root = np.abs(trades) * reciprocal(b + np.sqrt(b**2 + np.abs(trades)))
+            best = self._held + np.copysign(root**2, trades)
+        sizes = np.minimum(np.maximum(best, self._starts), self._ends)
+        gradient, common = self._exposures(sizes) + self._offsets, prices[: self.factors]
+        misses = gradient[: self.factors]
+        misses -= common
         if self.deviation:
-            away = weights - self._loss.origin
-            common = factor_prices.dot(factor_prices + 2 * gradient[: self.factors])
-            variance = self._loss.curvature.dot(away**2) + common
+            away = _by_asset(sizes) - self._origin
+            variance = self._specific.dot(away**2) + common.dot(common + 2 * misses)
             gradient[-1] = (variance / self.deviation - self.deviation) / 2
-        return Point(prices, wanted, pieces, weights, gradient)
+        return Point(prices, wanted, sizes, gradient)
 
     def responses(self, point: Point) -> Floats:
-        """Free weights x prices, a root of the curvature that weights on no kink and no bound give the dual."""
-        (free,) = ((self._starts < point.pieces) & (point.pieces < self._ends)).ravel().nonzero()
-        assets = free % len(self._holdings)
-        roots = np.concatenate([self._exposures.take(assets, 0), self._slopes.take(free, 1).T], axis=1)
-        roots[:, -1] = self._marginal_risk(point)[assets] if self.deviation else 0.0
-        curvature = self._curvature[assets]
+        """Prices x free pieces: a root of the curvature, which comes from weights on no kink and no bound."""
+        (free,) = ((self._starts < point.sizes) & (point.sizes < self._ends)).nonzero()
+        roots = self._table.take(free, 1)
+        roots[-1] = 0.0
+        if self.deviation:
+            marginal = (
+                _by_asset(point.sizes) - self._origin + self._loadings.dot(point.prices[: self.factors])
+            )
+            roots[-1] = marginal.take(free, mode="wrap") / self.deviation
+        if self._apart:
+            roots = np.concatenate([self._loadings[free % len(self._unit)], roots.T], axis=1).T
         if self.has_impact:
-            trades = np.abs(point.pieces.ravel()[free] - self._holdings[assets])
-            curvature += 0.75 * (1 - point.prices[-1]) * self._loss.impact[assets] / np.sqrt(trades)
-        roots /= np.sqrt(curvature)[:, None]
+            trades = np.abs(point.sizes - self._held)[free]
+            roots /= np.sqrt(1 + (1 - point.prices[-1]) * self._impact[free] / np.sqrt(trades))
         return roots
 
     def move_for(self, point: Point, step: Floats) -> Floats:
-        """The change in prices that a step makes. More aversion to risk shrinks the limits' unit too."""
+        """The change in prices that a step makes. More aversion to risk shrinks the limits' prices too."""
         if not step[-1]:
             return step
         move, shrinkage = step.copy(), step[-1] / self.deviation
@@ -110,57 +130,54 @@ class Dual:
         return move
 
     def slope(self, start: Point, step: Floats, point: Point) -> float:
-        """At a point on the way from `start`."""
-        if not step[-1]:
-            return float(point.gradient.dot(step))
-        moved = (point.prices - start.prices)[: self.factors] @ point.gradient[: self.factors]
-        return float(point.gradient @ step - step[-1] * moved / self.deviation)
+        """At a point on the way that a step takes from `start`."""
+        slope = float(point.gradient.dot(step))
+        if step[-1]:
+            moved = (point.prices - start.prices)[: self.factors].dot(point.gradient[: self.factors])
+            slope -= step[-1] * moved / self.deviation
+        return slope
 
     def top(self, point: Point, move: Floats, slope: float, longest: float) -> float:
         """The share of a move at which the slope has fallen to 0, if there is no impact.
 
-        Each piece bends the dual evenly, from when its weight enters it until it leaves.
+        Each piece bends the dual evenly, from when its wanted size enters it until that leaves.
         """
-        charges = self._charges(move) + _TINY
-        pace = charges / self._curvature
+        pace = self._charges(move) + _TINY
         first, last = (point.wanted - self._starts) / pace, (point.wanted - self._ends) / pace
-        times = np.empty((2, *pace.shape))
-        np.maximum(np.minimum(first, last), 0.0, out=times[0])
-        np.minimum(np.maximum(first, last), longest, out=times[1])
-        (met,) = (times[0] < times[1]).ravel().nonzero()
-        bends, common = (charges * pace).take(met), move[: self.factors].dot(move[: self.factors])
-        times = np.concatenate([(0.0, longest), times.reshape(2, -1).take(met, 1).ravel()])
+        enters, leaves = np.maximum(np.minimum(first, last), 0.0), np.maximum(first, last)
+        (met,) = (enters < np.minimum(leaves, longest)).nonzero()
+        bends, common = pace[met] ** 2, move[: self.factors].dot(move[: self.factors])
+        times = np.concatenate([(0.0, longest), enters[met], np.minimum(leaves[met], longest)])
         order = times.argsort()
         times, bends = times[order], np.concatenate([(common, -common), bends, -bends])[order]
-        # With the unit of the prices, the slope's own shrinks along the way.
-        shrinkage = move[-1] / (1 - point.prices[-1])
+        # As caution grows, bends count for less.
+        shrinkage = float(move[-1]) / (1 - float(point.prices[-1]))
         spans = times - shrinkage / 2 * times**2 if shrinkage else times
         falls = np.zeros(len(times))
-        (bends.cumsum()[:-1] * (spans[1:] - spans[:-1])).cumsum(out=falls[1:])
+        np.add.accumulate(np.add.accumulate(bends[:-1]) * (spans[1:] - spans[:-1]), out=falls[1:])
         # Just short of the top, or rounding could carry it along a level ridge.
-        if (slope := slope * (1 - 1e-9)) >= falls[-1]:
-            return longest
-        span = float(np.interp(slope, falls, spans))
-        return float(2 * span / (1 + max(1 - 2 * shrinkage * span, 0.0) ** 0.5))
+        span = float(np.interp(slope * (1 - 1e-9), falls, spans))
+        return min(2 * span / (1 + max(1 - 2 * shrinkage * span, 0.0) ** 0.5), longest)
 
-    def exact_weights(self, point: Point) -> Floats:
-        """A sum of pieces would leave dust where a weight is on a kink or a bound."""
-        below, between, above = point.pieces
-        return np.where(below < self._ends[0], below, np.where(above > self._starts[2], above, between))
+    def weights(self, point: Point) -> Floats:
+        """Those on a kink or a bound are exactly there, where a sum of sizes would leave dust."""
+        edges, pieces = self._edges, (point.sizes.reshape(3, -1) / self._unit).ravel()
+        np.copyto(pieces, edges[:3].ravel(), where=point.sizes <= self._starts)
+        np.copyto(pieces, edges[1:].ravel(), where=point.sizes >= self._ends)
+        below, between, above = pieces.reshape(3, -1)
+        return np.where(below < edges[1], below, np.where(above > edges[2], above, between))
 
     def _charges(self, prices: Floats) -> Floats:
         """What these prices take from the gain of each piece."""
-        return np.asarray(prices[-3:].dot(self._slopes).reshape(3, -1) + self._exposures.dot(prices[:-3]))
+        if not self._apart:
+            return prices.dot(self._table)
+        charges = prices[self._apart :].dot(self._table).reshape(3, -1)
+        return (charges + self._loadings.dot(prices[: self._apart])).ravel()
 
-    def _marginal_risk(self, point: Point) -> Floats:
-        common = self._loss.loadings.dot(point.prices[: self.factors])
-        return np.asarray((self._curvature * (point.weights - self._loss.origin) + common) / self.deviation)
+    def _exposures(self, sizes: Floats) -> Floats:
+        exposures: Floats = self._table.dot(sizes)
+        return np.concatenate([_by_asset(sizes).dot(self._loadings), exposures]) if self._apart else exposures
 
-    def _within_pieces(self, wanted: Floats, caution: float) -> Floats:
-        if self.has_impact:
-            # Impact cuts a wanted trade of size q to the z with z + 2 b sqrt(z) = q.
-            trades, b = wanted - self._holdings, 0.75 * (1 - caution) * self._loss.impact / self._curvature
-            sizes = np.abs(trades)
-            root = sizes * reciprocal(b + np.sqrt(b**2 + sizes))
-            wanted = self._holdings + np.copysign(root**2, trades)
-        return np.asarray(np.minimum(np.maximum(wanted, self._starts), self._ends))
+
+def _by_asset(sizes: Floats) -> Floats:
+    return np.asarray(np.add.reduce(sizes.reshape(3, -1)))

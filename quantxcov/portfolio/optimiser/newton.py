@@ -5,6 +5,8 @@ prices maximise a concave function, which Newton's method does in a few steps. I
 optimality conditions miss by, so an answer comes with its own proof.
 """
 
+from math import isfinite
+
 import numpy as np
 
 from quantxcov._typing import Floats
@@ -21,7 +23,7 @@ _LEAST_BOLDNESS = 1e-7
 # So much damping that a price stays where it is.
 _FROZEN = 1e60
 # A system in this many more unknowns takes less time than the calls that would spare them.
-_FEW_FACTORS = 30
+_FEW_FACTORS = 20
 
 
 def minimise(loss: Loss, holdings: Floats, limits: SimpleLimits) -> Floats | None:
@@ -42,58 +44,54 @@ def minimise(loss: Loss, holdings: Floats, limits: SimpleLimits) -> Floats | Non
         step[excess.argmax() - 3] = 1 + 2 * np.abs(loss.gains).max()
         point = _climb(dual, point, step)
     found = _maximise(dual, point)
-    return found and dual.exact_weights(found)
+    return found and dual.weights(found)
 
 
 def _maximise(dual: Dual, point: Point) -> Point | None:
-    first = dual.first_inequality
     tolerance = _TOLERANCE * min(10 * dual.deviation or 1.0, 1.0)
+    inequalities = range(dual.first_inequality, len(point.prices))
     for _ in range(_MOST_STEPS):
         # An inequality has no price while it is within its limit.
-        prices, slopes = point.prices.tolist(), point.gradient.copy()
-        unpriced = [place for place in range(first, len(prices)) if not prices[place]]
+        prices, slopes = point.prices.tolist(), point.gradient.tolist()
+        unpriced = [place for place in inequalities if not prices[place]]
         for place in unpriced:
             slopes[place] = max(slopes[place], 0.0)
-        miss = float(np.abs(slopes).max())
-        if miss <= tolerance:
-            return point
-        if not miss < np.inf or 1 - prices[-1] < _LEAST_BOLDNESS:
+        if not isfinite(sum(slopes)) or 1 - prices[-1] < _LEAST_BOLDNESS:
             break
+        if (miss := max(map(abs, slopes))) <= tolerance:
+            return point
         damping = 1e-6 * min(max(miss, 1e-3), 1.0)
-        step = _step(dual.responses(point), slopes, dual.factors, unpriced, damping)
-        point = _climb(dual, point, step)
+        point = _climb(dual, point, _step(dual.responses(point), slopes, dual.factors, unpriced, damping))
     return None
 
 
-def _step(roots: Floats, slopes: Floats, factors: int, unpriced: list[int], damping: float) -> Floats:
+def _step(roots: Floats, slopes: list[float], factors: int, unpriced: list[int], damping: float) -> Floats:
     """Newton's step. Damping keeps it finite when few weights are free, or limits repeat each other."""
-    common, own = roots[:, :factors], roots[:, factors:]
+    sides = np.array(slopes)
     # With many factors and few free weights, the factors' prices are best eliminated through the weights.
-    skipped = factors if factors > len(roots) + _FEW_FACTORS else 0
+    skipped = factors if factors > roots.shape[1] + _FEW_FACTORS else 0
     if skipped:
-        kernel = common @ common.T
+        common, own, direct = roots[:factors], roots[factors:], sides[:factors]
+        kernel = common.T @ common
         _diagonal(kernel)[:] += 1
-        solved = np.linalg.solve(kernel, np.column_stack([common @ slopes[:factors], own]))
-        hessian, sides = own.T @ solved[:, 1:], slopes[factors:] - own.T @ solved[:, 0]
+        solved = np.linalg.solve(kernel, np.column_stack([direct @ common, own.T]))
+        hessian, sides = own @ solved[:, 1:], sides[factors:] - own @ solved[:, 0]
     else:
-        hessian, sides = roots.T.dot(roots), slopes
+        hessian = roots.dot(roots.T)
     diagonal = _diagonal(hessian)
-    diagonal[: factors - skipped] += 1
-    diagonal[factors - skipped :] += damping + 1e-12 * diagonal[factors - skipped :]
-    step, held = np.empty(len(slopes)), []
-    blocked = [place for place in unpriced if not slopes[place]]
+    diagonal *= 1 + 1e-13
+    diagonal += [1.0] * (factors - skipped) + [damping] * (len(slopes) - factors)
+    frozen = [place - skipped for place in unpriced if not slopes[place]]
     while True:
-        for place in blocked:
-            diagonal[place - skipped] = _FROZEN
-        step[skipped:] = np.linalg.solve(hessian, sides)
-        held += blocked
-        for place in held:
+        for place in frozen:
+            diagonal[place] = _FROZEN
+        step: Floats = np.linalg.solve(hessian, sides)
+        for place in frozen:
             step[place] = 0.0
-        if not (blocked := [place for place in unpriced if step[place] < 0]):
+        if not (blocked := [place - skipped for place in unpriced if step[place - skipped] < 0]):
             break
-    if skipped:
-        step[:factors] = slopes[:factors] - (solved[:, 0] + solved[:, 1:] @ step[factors:]) @ common
-    return step
+        frozen += blocked
+    return np.append(direct - common @ (solved[:, 0] + solved[:, 1:] @ step), step) if skipped else step
 
 
 def _diagonal(matrix: Floats) -> Floats:

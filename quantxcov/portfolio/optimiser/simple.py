@@ -1,4 +1,4 @@
-"""The constraints that come down to bounds, linear limits and caps on leverage, turnover and risk, as arrays."""
+"""The constraints that come down to bounds, linear limits, and caps on leverage, turnover and risk."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

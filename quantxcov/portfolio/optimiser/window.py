@@ -42,7 +42,9 @@ def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
 
     def cached(decision: Decision) -> T:
         nonlocal latest
-        assets = positions(decision).tobytes() + (b"" if decision.benchmark is None else exposed(decision).tobytes())
+        assets = positions(decision).tobytes() + (
+            b"" if decision.benchmark is None else exposed(decision).tobytes()
+        )
         if latest is None or latest[0] is not decision.history or latest[1] != assets:
             latest = decision.history, assets, estimate(decision)
         return latest[2]

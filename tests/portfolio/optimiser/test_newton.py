@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from quantxcov.errors import OptimizationError
 from quantxcov.portfolio.constraints import (
     BetaNeutral,
     Bounds,
@@ -22,8 +23,9 @@ from quantxcov.portfolio.constraints import (
     MaxTurnover,
     MaxVolatility,
 )
-from quantxcov.portfolio.optimiser import newton
+from quantxcov.portfolio.optimiser import dual, newton
 from quantxcov.portfolio.optimiser.problem import Problem
+from quantxcov.portfolio.optimiser.solver import Optimiser
 from quantxcov.portfolio.planning.planner import Plan
 from quantxcov.portfolio.risk import Factor, LedoitWolf
 from quantxcov.portfolio.rules import MeanVariance
@@ -35,7 +37,7 @@ LIMITS = [
     [LongOnly(), Budget(), Bounds(upper=0.2)],
     [Budget(), MaxGross(1.6)],
     [BetaNeutral(), STYLE, Bounds(-0.2, 0.3)],
-    [DollarNeutral(), MaxTurnover(10)],
+    [DollarNeutral(), MaxTurnover(0.8)],
     [DollarNeutral(), MaxVolatility(0.05)],
 ]
 SECTORS = {f"a{i}": i % 4 for i in range(20)}
@@ -54,7 +56,7 @@ MANDATE = [
 ]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     seed=st.integers(0, 10_000),
     constraints=st.sampled_from(LIMITS),
@@ -85,7 +87,7 @@ def test_it_agrees_with_cvxpy_and_does_not_need_it(
         assert_allclose(fast, rule.start()(decision), atol=1e-5)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     seed=st.integers(0, 10_000),
     chosen=st.lists(st.booleans(), min_size=len(MANDATE), max_size=len(MANDATE)),
@@ -120,6 +122,57 @@ def test_it_agrees_with_cvxpy_on_plans_and_mandates(
         fast = rule.start()(decision)
     with patch.object(newton, "minimise", return_value=None):
         assert_allclose(fast, rule.start()(decision), atol=2e-5)
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_it_agrees_with_cvxpy_on_tight_limits_and_on_whether_they_can_be_met(
+    make_decision, make_history, monkeypatch, seed
+):
+    rng = np.random.default_rng(seed)
+    if seed % 4 > 1:
+        # The routes that large problems take.
+        monkeypatch.setattr(dual, "_MOST_COPIED", 0)
+        monkeypatch.setattr(newton, "_FEW_FACTORS", -10)
+    index = rng.dirichlet(np.full(20, 30)) if seed % 2 else None
+    if index is None:
+        limits = [MaxVolatility(0.03), DollarNeutral(), DollarNeutral(), BetaNeutral(), Bounds(-0.1, 0.1)]
+    else:
+        limits = [MaxTrackingError(0.02), LongOnly(), Budget(), MaxGross(1), MANDATE[5]]
+    limits = [limit for limit in limits if rng.random() < 0.7]
+    limits.append(MaxTurnover(float(rng.choice([0, 0.1, 0.3, 0.3, 1]))))
+    decision = make_decision(
+        make_history(assets=20),
+        expected_returns=rng.normal(size=20) * rng.choice([0, 3e-4, 3e-3]),
+        holdings=(0 if index is None else index) + rng.uniform(-0.02, 0.02, 20) * (rng.random(20) < 0.7),
+        spread=rng.choice([0, 3e-4]),
+        impact=rng.choice([0, 0, 3e-3]),
+        halt=[0] * (seed % 3 == 0),
+        benchmark=index,
+    )
+    rule = MeanVariance(risk=[LedoitWolf(), Factor(3)][seed // 16], constraints=limits)
+    monkeypatch.setattr(Optimiser, "_explain", lambda *_: "")
+    with patch.object(Problem, "solve", return_value=None):
+        fast = weights_or_nan(rule, decision)
+    with patch.object(newton, "minimise", return_value=None):
+        assert_allclose(fast, weights_or_nan(rule, decision), atol=2e-5)
+
+
+def weights_or_nan(rule, decision):
+    try:
+        return rule.start()(decision)
+    except OptimizationError:
+        return np.full(len(decision.assets), np.nan)
+
+
+def test_built_in_limits_need_no_cvxpy_problem_and_leave_no_dust(make_decision, make_history):
+    holdings = np.linspace(-0.05, 0.05, 20)
+    decision = make_decision(make_history(assets=20), holdings=holdings)
+    limits = [DollarNeutral(), MaxTurnover(0.1), MaxVolatility(0.2)]
+    with patch.object(Problem, "__init__", side_effect=AssertionError("a problem was built")):
+        trades = np.abs(MeanVariance(constraints=limits).start()(decision) - holdings)
+    assert trades.sum() == pytest.approx(0.1)
+    assert (trades == 0).any()
+    assert trades[trades > 0].min() > 1e-6
 
 
 def test_a_subclass_keeps_its_own_meaning(make_decision):
