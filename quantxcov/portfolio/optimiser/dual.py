@@ -60,6 +60,7 @@ class Dual:
         self._starts, self._ends = ends[:-assets], ends[assets:]
 
         # Prices x pieces: what a unit of size adds to each exposure, to leverage, turnover and the net gain.
+        # Many factors are kept apart from it.
         self._apart = apart = self.factors if loss.loadings.size > _MOST_COPIED else 0
         table = np.empty((self.factors - apart + len(limits.rows) + 3, 3, assets))
         table[:-3] = np.concatenate([loss.loadings.T[apart:], limits.rows])[:, None]
@@ -77,6 +78,7 @@ class Dual:
         )
         sizes = np.concatenate([ends[assets : 2 * assets], ends[assets:-assets]])
         self._offsets -= self._exposures(sizes)
+        # With no cap, risk is far within its limit.
         self._offsets[-1] = -1 / _TINY
 
         self.deviation = 0.0
@@ -106,7 +108,7 @@ class Dual:
     def responses(self, point: Point) -> Floats:
         """Prices x free pieces: a root of the curvature, which comes from weights on no kink and no bound."""
         (free,) = ((self._starts < point.sizes) & (point.sizes < self._ends)).nonzero()
-        roots = self._table.take(free, 1)
+        roots: Floats = self._table.take(free, 1)
         roots[-1] = 0.0
         if self.deviation:
             marginal = (
@@ -169,10 +171,10 @@ class Dual:
 
     def _charges(self, prices: Floats) -> Floats:
         """What these prices take from the gain of each piece."""
-        if not self._apart:
-            return prices.dot(self._table)
-        charges = prices[self._apart :].dot(self._table).reshape(3, -1)
-        return (charges + self._loadings.dot(prices[: self._apart])).ravel()
+        charges: Floats = prices[self._apart :].dot(self._table)
+        if self._apart:
+            charges.reshape(3, -1)[:] += self._loadings.dot(prices[: self._apart])
+        return charges
 
     def _exposures(self, sizes: Floats) -> Floats:
         exposures: Floats = self._table.dot(sizes)

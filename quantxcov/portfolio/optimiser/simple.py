@@ -50,7 +50,7 @@ class SimpleLimits(NamedTuple):
 
     def allow(self, weights: Floats, holdings: Floats, loss: Loss) -> bool:
         linear = self.rows @ weights - self.totals
-        caps = (np.abs(weights).sum() - self.gross, np.abs(weights - holdings).sum() - self.turnover)
+        caps = np.abs([weights, weights - holdings]).sum(axis=1) - (self.gross, self.turnover)
         excess = [self.lower - weights, weights - self.upper, linear, -linear[: self.equalities], caps]
         return bool(np.concatenate(excess).max() <= TOLERANCE) and (
             self.variance == np.inf or loss.variance(weights) <= self.variance * (1 + TOLERANCE)
@@ -103,7 +103,9 @@ def simple_limits(
             [find(decision) for find in groups],
         )
         zeros = np.zeros(sum(map(len, exposures)))
-        weighed, other = (volatility, tracking_error)[:: 1 if decision.benchmark is None else -1]
+        weighed, other = (
+            (volatility, tracking_error) if decision.benchmark is None else (tracking_error, volatility)
+        )
         paces = [item.limit for item in turnovers if not item.exempt_entry or decision.holdings.any()]
         return SimpleLimits(
             lower,
