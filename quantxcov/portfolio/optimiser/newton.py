@@ -95,7 +95,8 @@ def _step(roots: Floats, slopes: list[float], factors: int, unpriced: list[int],
 
 
 def _diagonal(matrix: Floats) -> Floats:
-    return matrix.ravel()[:: len(matrix) + 1]
+    """A view that can be written to."""
+    return np.asarray(np.einsum("ii->i", matrix))
 
 
 def _climb(dual: Dual, start: Point, step: Floats) -> Point:
