@@ -1,4 +1,4 @@
-"""Time an optimised backtest under limits that bind: `python -m backtests.speed_limits`.
+"""Time an optimised backtest under limits that bind.
 
 The problem is that of `speed_optimiser.py`, to which each case adds one limit. Tracking error needs a
 benchmark, so its limit is added to a fully invested portfolio that has one. Times are CPU times of all of
@@ -12,7 +12,6 @@ from dataclasses import replace
 from statistics import median
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import quantxcov as qx
@@ -77,9 +76,3 @@ def usage(name: str, rule: qx.rules.Rule, run: Callable[[object], object]) -> np
         warnings.filterwarnings("ignore", "The rule keeps state")
         run(read)
     return np.array(readings)
-
-
-if __name__ == "__main__":
-    table = pd.concat({assets: pd.DataFrame(compare(assets, steps=126, repeats=3)).T for assets in (74, 500)})
-    table.insert(2, "ratio", table["limited_ms"] / table["free_ms"])
-    print(table.rename_axis(["assets", "limit"]).to_string(float_format="{:.3g}".format))

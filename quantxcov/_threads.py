@@ -9,12 +9,17 @@ from contextlib import ExitStack
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Each thread holds a job's arrays, and all share one interpreter.
 _MOST_THREADS = 4
 _borrowing = threading.Lock()
+# glibc keeps freed memory up to twice the largest block that it has freed, for blocks under 32 MiB. Without
+# this one, which is never touched, a thread gives its arrays back after each job and faults them in again.
+np.empty(30 << 20, np.uint8)
 
 
 def in_order(

@@ -24,7 +24,8 @@ class Side:
         self._values = values
 
     def __getitem__(self, window: int) -> "Side":
-        return Side(self._values[window])
+        """The windows of a stack may share one side."""
+        return self if self._values.ndim == 2 else type(self)(self._values[window])
 
     def values(self) -> Floats:
         return self._values
@@ -38,9 +39,6 @@ class Side:
 
 class RoundedSide(Side):
     """A standardised side whose scores are in single precision."""
-
-    def __getitem__(self, window: int) -> Side:
-        return RoundedSide(self._values[window])
 
     def project(self, vectors: Floats) -> Floats:
         # Made mode by mode in memory, which is how the cleaner reads them.

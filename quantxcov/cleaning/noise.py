@@ -7,7 +7,8 @@ present, a link must stand out from circular shifts too.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from quantxcov._checks import check_count, check_number
 from quantxcov._threads import in_order
 from quantxcov._typing import Floats, Integers
 from quantxcov.cleaning.assumptions import is_autocorrelated
-from quantxcov.cleaning.model import Model, fit_stack, mode_index
+from quantxcov.cleaning.model import Model, fit_model, fit_stack, mode_index
 from quantxcov.cleaning.modes import RoundedSide, Side
 from quantxcov.cleaning.preparation import Window, reciprocal
 from quantxcov.cleaning.settings import Settings
@@ -107,15 +108,29 @@ def judge_noise(
     return NoiseVerdict(float(p_values[0]), level, model.cleaned_ratio, floor, modes)
 
 
-def shifted_gains(window: Window, settings: Settings, shifts: int, rng: np.random.Generator) -> Floats:
-    """The predicted and the forecast gain, sum s_k^2 and sum s_k c_k, of random circular shifts: shifts x 2.
+def shifted_gains(
+    windows: Iterable[Window], settings: Settings, shifts: int, rng: np.random.Generator, *, threaded: bool
+) -> Iterator[tuple[float, Floats]]:
+    """Each window's forecast gain, sum s_k c_k; and, for random circular shifts of it, sum s_k^2 and that.
 
     Shifts that realign returns with factors built from them are avoided. Both gains are scaled to the noise
     of the real pairing, which is louder when the two sides are volatile on the same dates.
     """
-    x, y, _ = _unweighted(window)
-    offsets = unlinked_offsets(x, y, rng)
-    return _gains(window, settings, rng.choice(offsets, shifts, replace=shifts > len(offsets)))
+
+    def drawn(window: Window) -> tuple[Window, Integers | None]:
+        if not window.matrix.any():
+            return window, None
+        offsets = unlinked_offsets(*_unweighted(window)[:2], rng)
+        return window, rng.choice(offsets, shifts, replace=shifts > len(offsets))
+
+    def fitted(draw: tuple[Window, Integers | None]) -> tuple[float, Floats]:
+        window, offsets = draw
+        if offsets is None:
+            return 0.0, np.zeros((shifts, 2))
+        model = fit_model(window, settings)
+        return float(model.singular_values @ model.cleaned_values), _gains(window, settings, offsets)
+
+    return in_order(fitted, map(drawn, windows), threaded=threaded)
 
 
 def _unweighted(window: Window) -> tuple[Floats, Floats, Floats]:
@@ -138,13 +153,16 @@ def _gains(window: Window, settings: Settings, offsets: Integers) -> Floats:
             if settings.center:
                 shifted -= (weights @ shifted / len(x))[:, None]
             shifted *= roots
-        sides = side(shifted), side(np.broadcast_to(y, (len(some), *y.shape)))
+        sides = side(shifted), side(y)
         scalings = window.factor_scaling, window.asset_scaling
         models = fit_stack(Window(*sides, *scalings, weights, y.T @ shifted / len(x)), settings)
         return [np.array([one.singular_values, one.cleaned_values]) @ one.singular_values for one in models]
 
     stacks = (offsets[at : at + work.stacked] for at in range(0, len(offsets), work.stacked))
-    with warnings.catch_warnings(action="ignore", category=MethodWarning):  # the real fit has warned
+    # The real fit has given any warning. Filters are not safe among threads, whose cleaners give none.
+    with (
+        nullcontext() if work.is_silent else warnings.catch_warnings(action="ignore", category=MethodWarning)
+    ):
         found = [one for some in in_order(gains, stacks, threaded=work.threaded) for one in some]
     return np.reshape(found, (-1, 2)) * Pairings.shifted(len(x), offsets).quietness(x, y * roots)[1:, None]
 

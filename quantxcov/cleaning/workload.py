@@ -2,13 +2,12 @@
 
 from typing import NamedTuple, Self
 
-from quantxcov.cleaning.loo import MANY_MODES
 from quantxcov.cleaning.settings import Settings
 
 # In multiplications for one window's cross-covariance.
 _ROUNDED_FROM, _THREADED_FROM = 4e5, 2e6
 # A stack's arrays of scores have about this many cells, which keeps them in the processor's cache.
-_STACK_CELLS, _MOST_STACKED = 250_000, 32
+_STACK_CELLS, _MOST_STACKED = 500_000, 32
 
 
 class Workload(NamedTuple):
@@ -16,19 +15,22 @@ class Workload(NamedTuple):
     Attributes:
         rounded: whether scores are kept in single precision.
         stacked: how many windows to fit at once. A small one costs more in Python than in arithmetic.
-        threaded: whether fits are long enough to go side by side, and neither warn nor run a user's code.
+        is_silent: whether the cleaner neither warns nor runs a user's code.
+        threaded: whether, besides, fits are long enough to go side by side.
     """
 
     rounded: bool
     stacked: int
+    is_silent: bool
     threaded: bool
 
     @classmethod
     def of(cls, rows: int, factors: int, assets: int, settings: Settings) -> Self:
-        size, modes, method = rows * factors * assets, min(factors, assets), settings.method
-        stacks = method in ("loo", "none") and modes <= MANY_MODES
+        size, method = rows * factors * assets, settings.method
+        stacks, is_silent = method in ("loo", "none"), method in ("loo", "none", "cv")
         return cls(
             method == "loo" and settings.standardize and size > _ROUNDED_FROM,
             min(_STACK_CELLS // (factors * max(rows, assets)) + 1, _MOST_STACKED) if stacks else 1,
-            method in ("loo", "cv", "none") and size > _THREADED_FROM,
+            is_silent,
+            is_silent and size > _THREADED_FROM,
         )

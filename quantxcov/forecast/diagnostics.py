@@ -59,8 +59,7 @@ def pooled_noise(pairs: Pairs, refits: Sequence[int]) -> WalkNoise:
             apart.append(row)
     chosen = np.linspace(0, len(apart) - 1, min(most, len(apart))).round().astype(int)
     rng, forecast, shifted = np.random.default_rng(0), 0.0, np.zeros((shifts, 2))
-    for position in chosen:
-        real, unlinked = pairs.against_noise(apart[position], shifts, rng)
+    for real, unlinked in pairs.against_noise([apart[position] for position in chosen], shifts, rng):
         forecast, shifted = forecast + real, shifted + unlinked
     null_predicted, null_forecast = shifted.sum(axis=0)
     p_value = (1 + np.count_nonzero(shifted[:, 1] >= forecast)) / (1 + shifts)

@@ -1,5 +1,6 @@
 """Each row's factors, paired with the returns that follow them."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ import pandas as pd
 
 from quantxcov._typing import Columns, Floats, Integers, Mask
 from quantxcov._words import counted, show_date
-from quantxcov.cleaning.model import fit_model
 from quantxcov.cleaning.noise import shifted_gains
 from quantxcov.cleaning.preparation import Window, prepare
 from quantxcov.cleaning.workload import Workload
@@ -142,15 +142,12 @@ class Pairs:
         x, y = self.x[rows][:, columns.factors], self.y[rows][:, columns.assets]
         return prepare(x, y, self.settings.cleaning), columns
 
-    def against_noise(self, row: int, draws: int, rng: np.random.Generator) -> tuple[float, Floats]:
-        """The forecast gain of the refit on `row`, and the predicted and forecast ones of unlinked data."""
-        window, cleaning = self.plain_window(row)[0], self.settings.cleaning
-        model = fit_model(window, cleaning)
-        if not model.singular_values.any():
-            return 0.0, np.zeros((draws, 2))
-        return float(model.singular_values @ model.cleaned_values), shifted_gains(
-            window, cleaning, draws, rng
-        )
+    def against_noise(
+        self, rows: list[int], draws: int, rng: np.random.Generator
+    ) -> Iterator[tuple[float, Floats]]:
+        """For the refit on each row, its forecast gain, and the predicted and forecast ones of unlinked data."""
+        windows = (self.plain_window(row)[0] for row in rows)
+        return shifted_gains(windows, self.settings.cleaning, draws, rng, threaded=self.workload().threaded)
 
     @cached_property
     def lasting_gains(self) -> "pd.Series[float]":

@@ -182,9 +182,9 @@ class LedoitWolf(_CorrelationModel):
 
     def _correlation(self, scores: Floats) -> RiskEstimate:
         shrinkage = ledoit_wolf_share(scores, floor=self.floor)
-        return RiskEstimate(
-            _sample_root(scores) * np.sqrt(1 - shrinkage), np.full(scores.shape[1], shrinkage)
-        )
+        # Any root will do, but without the floor it is one that programs may have read.
+        root = narrowed(scores.T) / np.sqrt(len(scores)) if self.floor else _sample_root(scores)
+        return RiskEstimate(root * np.sqrt(1 - shrinkage), np.full(scores.shape[1], shrinkage))
 
 
 @dataclass(frozen=True)
@@ -251,7 +251,7 @@ class Factor(_CorrelationModel):
 
 def _sample_root(scores: Floats) -> Floats:
     """A root of the sample correlations, assets x min(dates, assets)."""
-    return np.asarray(narrowed(scores.T) / np.sqrt(len(scores)))
+    return np.asarray(np.linalg.qr(scores / np.sqrt(len(scores)), mode="r"), dtype=np.float64).T
 
 
 def narrowed(loadings: Floats) -> Floats:

@@ -41,7 +41,8 @@ def brute_force(x, y, z, centred=False):
 def test_left_out_function_equals_refitting_without_each_date(linked, shape):
     x, y, _ = linked(*shape)
     z = np.array([0.3 + 0.1j, 1.2 + 0.02j, 0.01 + 0.5j])
-    np.testing.assert_allclose(left_out_function(modes_of(x, y), z, len(x)), brute_force(x, y, z), rtol=1e-9)
+    found = left_out_function(modes_of(x, y), z, np.array(len(z)), len(x))[0]
+    np.testing.assert_allclose(found, np.imag(brute_force(x, y, z)), rtol=1e-9)
 
 
 @pytest.mark.parametrize("center", [False, True])

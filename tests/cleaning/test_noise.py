@@ -92,7 +92,7 @@ def test_shifted_gains_are_those_of_refitting_rolled_rows(rng):
         fit = qx.clean(rolled, y)
         scale = (x**2).sum(axis=1) @ (y**2).sum(axis=1) / ((rolled**2).sum(axis=1) @ (y**2).sum(axis=1))
         expected.append(scale * (fit.singular_values**2).sum() * np.array([1, fit.cleaned_ratio]))
-    gains = shifted_gains(prepare(x, y, Settings()), Settings(), 11, rng)
+    ((_, gains),) = shifted_gains([prepare(x, y, Settings())], Settings(), 11, rng, threaded=False)
     np.testing.assert_allclose(np.sort(gains, axis=0), np.sort(expected, axis=0), atol=1e-9)
 
 

@@ -1,5 +1,6 @@
 """The paper's pairs, with the characteristics' portfolios as the assets."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -111,10 +112,15 @@ class PortfolioPairs(Pairs):
         scaling = for_raw_factors(window.factor_scaling, past, self._halflife, self._centres_on_past)
         return replace(window, factor_scaling=scaling), columns
 
-    def against_noise(self, row: int, draws: int, rng: np.random.Generator) -> tuple[float, Floats]:
+    def against_noise(
+        self, rows: list[int], draws: int, rng: np.random.Generator
+    ) -> Iterator[tuple[float, Floats]]:
         """That of the modes if there are any. Or else that of the slopes, against returns of random sign."""
         if self.panel.is_timed:
-            return super().against_noise(row, draws, rng)
+            return super().against_noise(rows, draws, rng)
+        return (self._against_signs(row, draws, rng) for row in rows)
+
+    def _against_signs(self, row: int, draws: int, rng: np.random.Generator) -> tuple[float, Floats]:
         columns, pairs = self.columns(row), self.window_before(row)
         assert columns is not None
         evidence, per_risk = self.evidence(pairs, columns.assets), self.per_risk(row, columns.assets)
