@@ -13,8 +13,9 @@ Complexes = NDArray[np.complex128]
 
 # Below this share of the largest singular value, a mode is rounding error.
 NULL_MODE = 1e-10
-# Below this share, a Gram matrix holds too few digits of a mode.
-_FAINT_MODE = 1e-5
+# Below the second share, a Gram matrix holds too few digits of a mode, and all below the first are redone.
+# Below the third, as between columns in very different units, it takes a whole SVD.
+_WEAK_MODE, _FAINT_MODE, _FAINTEST_MODE = 1e-3, 1e-5, 1e-7
 
 
 class Side:
@@ -113,7 +114,7 @@ class Modes:
 def decompose(matrix: Floats, *, fast: bool = False) -> tuple[Floats, Floats, Floats]:
     """The thin SVD as u, s, v, of a matrix or a stack. Null modes get s = 0, and each v_k peaks above 0.
 
-    `fast` goes by the smaller Gram matrix when that is accurate. A null mode may then have a zero vector.
+    `fast` goes by the smaller Gram matrix. A null mode may then have a zero vector.
     """
     u, s, v = _by_gram_matrix(matrix) if fast else _by_svd(matrix)
     signs = np.sign(np.take_along_axis(v, np.abs(v).argmax(axis=-2, keepdims=True), axis=-2))
@@ -133,15 +134,26 @@ def _by_gram_matrix(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     long = tall @ short
     # Unlike the root of an eigenvalue, this norm is accurate enough to tell a null mode from a faint one.
     s = np.sqrt(np.einsum("...ik,...ik->...k", long, long))
-    u, v = (long, short) if is_tall else (short, long)
-    if (clear := s > _FAINT_MODE * s[..., :1]).all():
-        long /= s[..., None, :]
-        return u, s, v
+    clear, live = np.logical_and.accumulate(s > _FAINT_MODE * s[..., :1], axis=-1), s > NULL_MODE * s[..., :1]
+    for at in map(tuple, np.argwhere((live & ~clear).any(axis=-1))):
+        if s[at][live[at]].min() > _FAINTEST_MODE * s[at][0]:
+            _redo_weak_modes(long[at], s[at], short[at])
+        else:
+            long[at], s[at], short[at] = _by_svd(tall[at])
+            long[at] *= s[at]
     s[s <= NULL_MODE * s[..., :1]] = 0.0
     long /= np.where(s > 0, s, np.inf)[..., None, :]
-    if (faint := (np.logical_and.accumulate(clear, axis=-1) != (s > 0)).any(axis=-1)).any():
-        u[faint], s[faint], v[faint] = _by_svd(matrix[faint])
-    return u, s, v
+    return (long, s, short) if is_tall else (short, s, long)
+
+
+def _redo_weak_modes(long: Floats, s: Floats, short: Floats) -> None:
+    """A Gram matrix finds the space that they span, and an SVD there parts them. `long` is still times s."""
+    first = int(np.argmax(s < _WEAK_MODE * s[0]))
+    # What rounding has left in them of the strong modes.
+    traces = long[:, :first].T @ long[:, first:] / s[:first, None] ** 2
+    weak_long, weak_short = (side[:, first:] - side[:, :first] @ traces for side in (long, short))
+    vectors, s[first:], turn = np.linalg.svd(weak_long, full_matrices=False)
+    long[:, first:], short[:, first:] = vectors * s[first:], weak_short @ turn.T
 
 
 def non_increasing(values: Floats) -> Floats:

@@ -6,7 +6,7 @@ from quantxcov.cleaning.settings import Settings
 
 # In multiplications for one window's cross-covariance.
 _ROUNDED_FROM, _THREADED_FROM = 4e5, 2e6
-# A stack's arrays of scores have about this many cells, which keeps them in the processor's cache.
+# A stack's factors and matrices have about this many cells, which keeps it in the processor's cache.
 _STACK_CELLS, _MOST_STACKED = 500_000, 32
 
 
@@ -30,7 +30,7 @@ class Workload(NamedTuple):
         stacks, is_silent = method in ("loo", "none"), method in ("loo", "none", "cv")
         return cls(
             method == "loo" and settings.standardize and size > _ROUNDED_FROM,
-            min(_STACK_CELLS // (factors * max(rows, assets)) + 1, _MOST_STACKED) if stacks else 1,
+            min(_STACK_CELLS // (factors * (rows + 4 * assets)) + 1, _MOST_STACKED) if stacks else 1,
             is_silent,
             is_silent and size > _THREADED_FROM,
         )

@@ -37,11 +37,12 @@ class UncleanedRecord:
     def forecasts(self, source: Source, progress: Progress | None) -> Iterator[Forecast]:
         """Each with its portfolio as the only mode, and with no expected returns."""
         unknown, one, none = np.full(self._assets, np.nan), np.ones(1), np.empty(0)
+        members = source.market.universe
         for number, (start, covered, portfolios) in enumerate(self._refits, start=1):
             source.coverage.covered |= covered
             history = source.history(start)
             for row, held in enumerate(portfolios[:, :, None], start):
-                among = covered & source.market.members(row)
+                among = covered if members is None else covered & members[row]
                 yield Forecast(
                     row, unknown, among, held.copy, one, none, none, none, np.nan, history, _NO_PARTS
                 )

@@ -35,7 +35,7 @@ class Sized:
 
     def size_for(self, decision: Decision, weights: Floats, deviation: Callable[[], float]) -> float:
         """What to multiply these weights by. `deviation` gives that of their return in one period."""
-        gross = float(np.abs(weights).sum())
+        gross = float(np.add.reduce(np.abs(weights)))
         if gross == 0:
             return 0.0
         size = self.scale
@@ -47,11 +47,11 @@ class Sized:
 
     def room_for(self, decision: Decision) -> float:
         """The leverage that is left. Halted positions cannot be sold, so they use it up first."""
-        stuck = float(np.abs(decision.holdings[decision.halted]).sum())
+        stuck = float(np.abs(decision.holdings).dot(decision.halted))
         return max((self.gross or self.max_gross) - stuck, 0.0)
 
     def _sized(self, decision: Decision, amounts: Floats) -> ModeAmounts:
-        weights = (decision.directions @ amounts) * decision.eligible
+        weights = decision.directions.dot(amounts) * decision.eligible
         return ModeAmounts(
             amounts * self.size_for(decision, weights, lambda: _past_returns(decision, weights).std())
         )
@@ -126,8 +126,8 @@ class EqualWeight:
     """
 
     def __call__(self, decision: Decision) -> Floats:
-        free = max(1.0 - decision.holdings[decision.halted].sum(), 0.0)
-        return np.asarray(decision.eligible * (free / max(decision.eligible.sum(), 1)))
+        free = max(1.0 - decision.holdings.dot(decision.halted), 0.0)
+        return np.asarray(decision.eligible * (free / max(np.count_nonzero(decision.eligible), 1)))
 
 
 def _past_returns(decision: Decision, weights: Floats) -> Floats:

@@ -45,11 +45,16 @@ class Rebalancer:
         # Read from the dates so far, so that later ones cannot change a decision.
         past = calendar[: span.start + 1]
         self._periods_per_year = self._market.settings["periods_per_year"] or past.periods_per_year
+        self._fixed_rates = (
+            None
+            if self._market.volumes is not None
+            else costs.rates(span.start, 1, 1 / self._periods_per_year)
+        )
         count, period = parse_rule(strategy.rebalance)
         self._holding_period = float(len(past) / past.schedule(strategy.rebalance).sum() if period else count)
         # The assets that have ever met the first, the first two, ... and all conditions for eligibility.
         self._reached = np.zeros((4, len(self._market.assets)), dtype=bool)
-        self._reached_all = False
+        self._reached_all, self._everyone = False, np.ones(len(self._market.assets), dtype=bool)
         self._largest: tuple[float, pd.Timestamp] | None = None
         self._asked: tuple[Benchmark, Index] | None = None
         rule = strategy.rule
@@ -90,12 +95,12 @@ class Rebalancer:
         split = answer.split if isinstance(answer, SplitWeights) else None
         if isinstance(answer, ModeAmounts):
             amounts = _numbers(answer.amounts, len(decision.amounts), "mode", decision)
-            answer, split = decision.directions @ amounts, partial(_gains, decision.directions, amounts)
+            answer, split = decision.directions.dot(amounts), partial(_gains, decision.directions, amounts)
         elif isinstance(answer, pd.Series | Mapping):
             answer = _by_label(pd.Series(answer), decision)
         wanted = _numbers(answer, len(holdings), "asset", decision)
         weights = np.where(eligible, wanted, holdings * self._market.halted[row]) + 0.0  # no negative zeros
-        if not math.isfinite(weights.sum()):
+        if not math.isfinite(np.add.reduce(weights)):
             names = name_some(decision.assets[~np.isfinite(weights)])
             raise InputError(f"On {show_date(decision.date)} the rule gave NaN or infinity for {names}.")
         if may_be_percent:
@@ -128,11 +133,11 @@ class Rebalancer:
     ) -> tuple[Decision, Mask]:
         """With the eligible assets again, since a rule could change its own."""
         market = self._market
-        rates = self.costs.rates(row, value, 1 / self._periods_per_year)
+        rates = self._fixed_rates or self.costs.rates(row, value, 1 / self._periods_per_year)
         benchmark = None if self.index is None else self.index.weights(row)
         # With no view on one of a benchmark's members, the neutral thing is to hold it.
         covered = forecast.covered if benchmark is None else forecast.covered | (benchmark != 0)
-        members = market.members(row)
+        members = self._everyone if market.universe is None else market.universe[row]
         priced = members & market.priced[row]
         eligible = forecastable = priced & covered
         if rates.volume is not None:
@@ -170,7 +175,7 @@ class Rebalancer:
 
 
 def _gains(directions: Floats, amounts: Floats, returns: Floats) -> Floats:
-    return np.asarray(returns @ directions * amounts)
+    return np.asarray(returns.dot(directions) * amounts)
 
 
 def _by_label(weights: "pd.Series[float]", decision: Decision) -> Floats:

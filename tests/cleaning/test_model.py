@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quantxcov.cleaning.model import fit_model
-from quantxcov.cleaning.modes import RoundedSide
+from quantxcov.cleaning.modes import RoundedSide, decompose
 from quantxcov.cleaning.preparation import prepare
 from quantxcov.cleaning.settings import Settings
 
@@ -52,6 +52,17 @@ def test_fast_path_keeps_its_promise_for_many_modes_in_single_precision(linked, 
     plain, fast = fit_model(window, settings), fit_model(replace(window, **sides), settings, fast=True)
     assert np.abs(fast.cleaned_values - plain.cleaned_values).max() < 0.005 * plain.singular_values[0]
     assert fast.cleaned_ratio == pytest.approx(plain.cleaned_ratio, abs=0.002)
+
+
+@pytest.mark.parametrize("faintest", [1e-2, 3e-6, 2e-7, 1e-9])
+@pytest.mark.parametrize("shape", [(40, 25), (25, 40)])
+def test_the_gram_matrix_finds_a_known_spectrum_with_faint_and_null_modes(rng, faintest, shape):
+    s = np.append(np.geomspace(1, faintest, 22), np.zeros(3))
+    u, v = (np.linalg.qr(rng.standard_normal((2, size, 25)))[0] for size in shape)
+    found_u, found_s, found_v = decompose(u * s @ v.mT, fast=True)
+    np.testing.assert_allclose(found_s, [s, s], rtol=1e-6, atol=0)
+    for found, true in ((found_u, u), (found_v, v)):
+        np.testing.assert_allclose(np.abs(found.mT @ true)[:, :22, :22], [np.eye(22)] * 2, atol=1e-5)
 
 
 @pytest.mark.parametrize("fast", [False, True])
