@@ -1,7 +1,7 @@
 """One cleaned fit, as arrays: the form that rolling windows work with."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import TypeAlias
 
@@ -33,6 +33,12 @@ class Model:
     score_variances: Floats
     factor_scaling: Scaling
     asset_scaling: Scaling
+
+    def __getitem__(self, at: int) -> "Model":
+        """One model of a stack. What a walk reads of each is worked out for all at once."""
+        model = object.__new__(Model)
+        vars(model).update({name: getattr(self, name)[at] for name in _BY_WINDOW})
+        return model
 
     @lazy
     def directions(self) -> Floats:
@@ -76,6 +82,9 @@ class Model:
         return asset_scores @ self.loadings.T
 
 
+_BY_WINDOW = (*(one.name for one in fields(Model)), "directions", "loadings", "factor_readers", "slopes")
+
+
 def fit_model(window: Window, settings: Settings, *, fast: bool = False) -> Model:
     """`fast` takes shortcuts, unless the window is one on which they lose their accuracy."""
     if (arrays := _fit(window, settings, fast)) is None:
@@ -89,10 +98,8 @@ def fit_stack(stack: Window, settings: Settings) -> list[Model]:
     windows = range(len(stack.matrix))
     if len(windows) == 1 or (arrays := _fit(stack, settings, True)) is None:
         return [fit_model(stack[at], settings, fast=True) for at in windows]
-    return [
-        Model(s, cleaned, u, v, variances, stack.factor_scaling[at], stack.asset_scaling[at])
-        for at, s, cleaned, u, v, variances in zip(windows, *arrays, strict=True)
-    ]
+    whole = Model(*arrays, stack.factor_scaling, stack.asset_scaling)
+    return [whole[at] for at in windows]
 
 
 def _fit(

@@ -40,12 +40,12 @@ class Scaling:
     def readers(self, vectors: Floats) -> Floats:
         """Columns r_k such that (raw - mean) . r_k is the prepared row's score on vector k."""
         whitened = vectors if self.whitener is None else self.whitener @ vectors
-        return whitened * self.inverse_scale[:, None]
+        return whitened * self.inverse_scale[..., None]
 
     def loadings(self, vectors: Floats) -> Floats:
         """Prepared vectors, in the raw units."""
         coloured = vectors if self.colourer is None else self.colourer @ vectors
-        return coloured * self.scale[:, None]
+        return coloured * self.scale[..., None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Window:
 
 def reciprocal(values: Floats) -> Floats:
     """1 / values, and 0 where values is 0."""
-    inverse: Floats = np.divide(1.0, values, out=np.zeros(values.shape), where=values != 0)
+    inverse: Floats = np.divide(1.0, np.where(values, values, np.inf), dtype=np.float64)
     return inverse
 
 

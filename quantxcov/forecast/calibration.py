@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import count
 
 import numpy as np
 
@@ -46,13 +47,19 @@ class Calibration:
     def record(self, refit: Refit, slopes: Floats, expected: Floats) -> None:
         """Enter the returns' expected scores, rows x modes, which are the refit's scores times `slopes`."""
         per_variance, embargo = 1 / refit.asset_variance, self._settings.embargo
-        largest_square = _LARGEST_FORECAST**2 * float(refit.model.score_variances @ slopes**2) * per_variance
+        largest_square = (
+            _LARGEST_FORECAST**2 * float(refit.model.score_variances.dot(slopes * slopes)) * per_variance
+        )
         largest_outcome = _LARGEST_OUTCOME * math.sqrt(len(refit.model.asset_vectors))
-        products = (np.vecdot(expected, refit.outcomes) * per_variance).tolist()
-        squares = (np.vecdot(expected, expected) * per_variance).tolist()
-        for row, (product, square) in enumerate(zip(products, squares, strict=True), start=refit.rows.start):
+        products, squares = (
+            np.vecdot(expected, refit.outcomes).tolist(),
+            np.vecdot(expected, expected).tolist(),
+        )
+        for row, product, square in zip(count(refit.rows.start), products, squares):
             if square and self._usable[row]:
-                weight, limit = min(largest_square / square, 1.0), largest_outcome * math.sqrt(square)
-                self._waiting.append(
-                    (row + embargo, weight * min(max(product, -limit), limit), weight * square)
-                )
+                product, square = product * per_variance, square * per_variance
+                if abs(product) > (limit := largest_outcome * math.sqrt(square)):
+                    product = math.copysign(limit, product)
+                if square > largest_square:
+                    product, square = product * (largest_square / square), largest_square
+                self._waiting.append((row + embargo, product, square))

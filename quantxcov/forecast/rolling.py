@@ -5,7 +5,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby, takewhile
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,6 @@ from quantxcov._typing import Columns, Floats, Integers
 from quantxcov.cleaning.modes import Side
 from quantxcov.cleaning.preparation import CONSTANT, Scaling, Window, reciprocal
 from quantxcov.cleaning.workload import Workload
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 _MOST_WINDOWS = 256
 
@@ -51,17 +47,18 @@ def _series(
     products, before = np.zeros((y.values.shape[1], x.values.shape[1])), slice(0, 0)
     for (_, length), group in groupby(range(count), lambda at: (at // work.stacked, x.lengths[at])):
         numbers = np.array(list(group))
-        factors, returns = _RunningSide.of(x, numbers), _RunningSide.of(y, numbers)
+        factors, returns = _RunningSide(x, numbers), _RunningSide(y, numbers)
         matrices = np.empty((len(numbers), *products.shape))
         for matrix, number in zip(matrices, numbers.tolist(), strict=True):
             rows = x.rows[number]
             products += y.values[before.stop : rows.stop].T @ x.values[before.stop : rows.stop]
             products -= y.values[before.start : rows.start].T @ x.values[before.start : rows.start]
             matrix[:], before = products, rows
-            if (fill := factors.fills.get(number)) is not None:
-                matrix += (fill.T @ y.values[rows]).T
-            if (fill := returns.fills.get(number)) is not None:
-                matrix += fill.T @ factors.filled(number)
+            # A missing cell counts as its column's mean.
+            if gaps := x.gaps[number]:
+                matrix += x.fills_times(number, gaps, y.values[rows]).T
+            if gaps := y.gaps[number]:
+                matrix += y.fills_times(number, gaps, x.filled(number, x.values))
         matrices /= length
         matrices -= returns.mean[:, :, None] * factors.mean[:, None]
         matrices *= returns.inverse_scale[:, :, None] * factors.inverse_scale[:, None]
@@ -72,27 +69,34 @@ def _series(
 class _Sums:
     """One side's rows in the first window's units, and the moments of every window: windows x columns.
 
-    A missing cell is 0 in `values`, and so counts for nothing in any sum.
+    Attributes:
+        values: with 0 for a missing cell, which so counts for nothing in any sum.
+        working: the same in the precision of the scores, and a column of ones, by which they are centred.
+        gaps: the rows within each window, and the columns, of its missing cells, if it has any.
     """
 
     def __init__(self, raw: Floats, bounds: Integers, single_precision: bool) -> None:
         starts, stops = bounds.T
         self.rows, self.lengths = [slice(*ends) for ends in bounds.tolist()], (stops - starts).tolist()
-        first, missing = raw[: stops[0]], np.isnan(raw)
-        self._gaps = np.divmod(np.flatnonzero(missing), raw.shape[1])
-        self._gaps_before = self._gaps[0].searchsorted(np.arange(len(raw) + 1))
-        counts = np.broadcast_to((stops - starts)[:, None], (len(bounds), raw.shape[1]))
-        if self._gaps_before[-1]:
-            counts = counts - _window_sums(missing, starts, stops)
+        first, (rows, columns) = raw[: stops[0]], np.divmod(np.flatnonzero(np.isnan(raw)), raw.shape[1])
+        self.gaps = [
+            (rows[low:high] - start, columns[low:high]) if high > low else None
+            for start, (low, high) in zip(starts.tolist(), rows.searchsorted(bounds).tolist(), strict=True)
+        ]
+        counts = np.repeat((stops - starts)[:, None], raw.shape[1], axis=1)
+        for count, gaps in zip(counts, self.gaps, strict=True):
+            if gaps is not None:
+                count -= np.bincount(gaps[1], minlength=len(count))
         lowest = np.fmin.reduce(first)
         constant = lowest == np.fmax.reduce(first)
         origin = np.where(constant, lowest, np.nansum(first, axis=0) / counts[0])
         self.values = np.subtract(raw, origin, order="C")
-        self.values[self._gaps] = 0.0
+        self.values[rows, columns] = 0.0
         first = self.values[: stops[0]]
         unit = np.where(constant, 1.0, np.sqrt(np.einsum("ti,ti->i", first, first) / counts[0]))
         self.values /= unit
-        self.working = self.values.astype(np.float32) if single_precision else self.values
+        self.working = np.ones((len(raw), raw.shape[1] + 1), np.float32 if single_precision else np.float64)
+        self.working[:, :-1] = self.values
 
         squares = self.values**2
         self.means, mean_squares = (
@@ -110,25 +114,24 @@ class _Sums:
         self.norms = weights @ squares.T - (2 * weights * self.means) @ self.values.T
         self.norms += (weights * self.means**2).sum(axis=1, keepdims=True)
 
-    def gaps(self, window: int) -> tuple[Integers, Integers]:
-        """The rows, counted from its first, and the columns of a window's missing cells."""
-        rows = self.rows[window]
-        among = slice(self._gaps_before[rows.start], self._gaps_before[rows.stop])
-        return self._gaps[0][among] - rows.start, self._gaps[1][among]
+    def filled(self, window: int, table: Floats) -> Floats:
+        """A window's rows of `values` or `working`, with its column's mean in each missing cell."""
+        rows = table[self.rows[window]]
+        if (gaps := self.gaps[window]) is not None:
+            rows = rows.copy()
+            rows[gaps] = self.means[window][gaps[1]]
+        return rows
 
-    def fill(self, window: int) -> "csr_array[np.float64] | None":
-        """What to add to a window's rows, for each missing cell to be its column's mean."""
-        rows = self.rows[window]
-        before = self._gaps_before[rows.start : rows.stop + 1]
-        if before[0] == before[-1]:
-            return None
-        from scipy.sparse import csr_array
+    def fills_times(self, window: int, gaps: tuple[Integers, Integers], other: Floats) -> Floats:
+        """What filling a window's gaps adds to the product of its columns with other columns."""
+        from scipy.sparse import csc_array
 
-        columns, shape = self._gaps[1][before[0] : before[-1]], (self.lengths[window], self.values.shape[1])
-        return csr_array((self.means[window, columns], columns, before - before[0]), shape)
+        (rows, columns), means = gaps, self.means[window]
+        before = rows.searchsorted(np.arange(len(other) + 1))
+        return np.asarray(csc_array((means[columns], columns, before), (len(means), len(other))) @ other)
 
 
-def _window_sums(values: np.ndarray, starts: Integers, stops: Integers) -> Floats:
+def _window_sums(values: Floats, starts: Integers, stops: Integers) -> Floats:
     edges = np.union1d(starts, stops)
     running = np.zeros((len(edges), values.shape[1]))
     np.cumsum(np.add.reduceat(values, edges[:-1]), axis=0, out=running[1:])
@@ -138,50 +141,36 @@ def _window_sums(values: np.ndarray, starts: Integers, stops: Integers) -> Float
 class _RunningSide(Side):
     """(rows - mean) * inverse_scale, formed only if a cleaner asks for the values themselves."""
 
-    def __init__(self, sums: _Sums, windows: Integers, fills: "dict[int, csr_array[np.float64]]") -> None:
-        self._sums, self._windows, self.fills = sums, windows, fills
+    def __init__(self, sums: _Sums, windows: Integers) -> None:
+        """`windows` are the numbers of a stack, or one number in an array of no dimension."""
+        self._sums, self._windows = sums, windows
         self.mean, self.inverse_scale = sums.means[windows], sums.inverse_scales[windows]
         self._places = [(at, int(window)) for at, window in np.ndenumerate(windows)]
-        self._shape = (*windows.shape, sums.lengths[windows.flat[0]])
-
-    @classmethod
-    def of(cls, sums: _Sums, windows: Integers) -> "_RunningSide":
-        return cls(
-            sums, windows, {at: fill for at in windows.tolist() if (fill := sums.fill(at)) is not None}
-        )
+        self._length = sums.lengths[self._places[0][1]]
 
     def __getitem__(self, window: int) -> Side:
-        return _RunningSide(self._sums, self._windows[window, ...], self.fills)
-
-    def filled(self, window: int) -> Floats:
-        rows = self._sums.values[self._sums.rows[window]]
-        if window in self.fills:
-            rows = rows.copy()
-            rows[self._sums.gaps(window)] = self.fills[window].data
-        return np.asarray(rows)
+        return _RunningSide(self._sums, self._windows[window, ...])
 
     def values(self) -> Floats:
-        return np.asarray((self.filled(self._windows.item()) - self.mean) * self.inverse_scale)
+        rows = self._sums.filled(self._windows.item(), self._sums.values)
+        return np.asarray((rows - self.mean) * self.inverse_scale)
 
     def project(self, vectors: Floats) -> Floats:
-        sums, readers = self._sums, vectors * self.inverse_scale[..., None]
-        rounded = readers.astype(sums.working.dtype, copy=False)
+        sums, readers = self._sums, vectors.mT * self.inverse_scale[..., None, :]
+        readers = np.concatenate(
+            [readers, -(readers @ self.mean[..., None])], axis=-1, dtype=sums.working.dtype
+        )
         # Made mode by mode in memory, which is how the cleaner reads them.
-        scores = np.empty((*self._shape[:-1], vectors.shape[-1], self._shape[-1]), rounded.dtype)
+        scores = np.empty((*readers.shape[:-1], self._length), readers.dtype)
         for at, window in self._places:
-            np.matmul(rounded[at].T, sums.working[sums.rows[window]].T, out=scores[at])
-            if window in self.fills:
-                scores[at] += (self.fills[window] @ readers[at]).T
-        scores -= (readers.mT @ self.mean[..., None]).astype(rounded.dtype)
+            np.matmul(readers[at], sums.filled(window, sums.working).T, out=scores[at])
         return scores.mT
 
     def squared_norms(self) -> Floats:
-        sums, norms = self._sums, np.empty(self._shape)
+        sums, norms = self._sums, np.empty((*self._windows.shape, self._length))
         for at, window in self._places:
             norms[at] = sums.norms[window, sums.rows[window]]
-            if window in self.fills:
-                rows, columns = sums.gaps(window)
-                norms[at] -= np.bincount(
-                    rows, (self.mean[at] * self.inverse_scale[at])[columns] ** 2, self._shape[-1]
-                )
+            if gaps := sums.gaps[window]:
+                excess = (self.mean[at] * self.inverse_scale[at]) ** 2
+                norms[at] -= np.bincount(gaps[0], excess[gaps[1]], self._length)
         return norms
