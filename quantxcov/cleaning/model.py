@@ -75,11 +75,11 @@ class Model:
         """v_k . x~ for raw rows of factors, rows x modes. A missing factor counts as its mean."""
         centred = factors - self.factor_scaling.mean
         centred[np.isnan(centred)] = 0.0
-        return centred @ self.factor_readers
+        return np.asarray(centred.dot(self.factor_readers))
 
     def in_return_units(self, asset_scores: Floats) -> Floats:
         """The returns, less their mean, that have these scores on the u_k: rows x assets."""
-        return asset_scores @ self.loadings.T
+        return np.asarray(asset_scores.dot(self.loadings.T))
 
 
 _BY_WINDOW = (*(one.name for one in fields(Model)), "directions", "loadings", "factor_readers", "slopes")

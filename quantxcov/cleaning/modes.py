@@ -1,5 +1,6 @@
 """The singular modes of a prepared window: what a cleaner is given."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -158,13 +159,13 @@ def _redo_weak_modes(long: Floats, s: Floats, short: Floats) -> None:
 
 def non_increasing(values: Floats) -> Floats:
     """The nearest non-increasing sequence: isotonic regression. scipy's is slow to import."""
-    means: list[float] = []
-    counts: list[int] = []
+    means, counts = [math.inf], [0]
     for mean in values.tolist():
         count = 1
-        while means and means[-1] < mean:
+        while means[-1] < mean:
             earlier = counts.pop()
-            mean, count = (means.pop() * earlier + mean * count) / (earlier + count), earlier + count
+            count += earlier
+            mean += (means.pop() - mean) * earlier / count
         means.append(mean)
         counts.append(count)
     return np.array(means).repeat(counts)

@@ -44,12 +44,12 @@ class CleanedSource(Source):
     def refits(self, progress: Progress | None = None) -> Iterator[Any]:
         starts, self._keeper = self.refit_rows(), LedgerKeeper(self.pairs, mode_index(self.mode_count))
         self._used = np.zeros(len(self.panel.names), dtype=bool)
+        all_seen = False
         for row, refit in zip(starts, self._fits(starts, progress), strict=True):
-            enough, covered = np.zeros((2, len(self.market.assets)), dtype=bool)
-            if refit is not None:
-                enough[refit.assets], covered[refit.assets] = True, refit.model.asset_scaling.scale > 0
-                self._used[refit.factors] |= refit.model.factor_scaling.scale > 0
-            self.coverage.add(self.window_rows(row), enough, covered)
+            # Once every column has taken part, a fit of all the assets has nothing to add.
+            if not (all_seen and refit and isinstance(refit.assets, slice)):
+                self._cover(row, refit)
+                all_seen = bool(self._used.all() and self.coverage.covered.all())
             if refit is not None:
                 self._keeper.add(refit)
                 yield refit
@@ -58,6 +58,13 @@ class CleanedSource(Source):
                 f"Too few rows have values: no window has a factor and an asset that each fill "
                 f"{self.settings.min_coverage:.0%} of it. Lower min_coverage, or shorten the window."
             )
+
+    def _cover(self, row: int, refit: Refit | None) -> None:
+        enough, covered = np.zeros((2, len(self.market.assets)), dtype=bool)
+        if refit is not None:
+            enough[refit.assets], covered[refit.assets] = True, refit.model.asset_scaling.scale > 0
+            self._used[refit.factors] |= refit.model.factor_scaling.scale > 0
+        self.coverage.add(self.window_rows(row), enough, covered)
 
     def forecaster(self, settings: ForecastSettings) -> Forecaster:
         return CleanedForecaster(self, settings)

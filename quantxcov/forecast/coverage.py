@@ -44,7 +44,7 @@ class Coverage:
         market, members = self._market, self._market.members(window.stop - 1)
         self.covered |= covered
         self._members |= members
-        if not np.count_nonzero(short := members > enough) or market.calendar.frequency.step > DAY:
+        if market.calendar.frequency.step > DAY or not (short := members & ~enough).any():
             return
         off = short.copy()
         off[short] = self._keep_another_calendar(window, market.priced[window][:, short])

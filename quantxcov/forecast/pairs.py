@@ -117,8 +117,10 @@ class Pairs:
 
     def columns(self, row: int) -> FitColumns | None:
         """Those of the refit on `row`, chosen from its window alone. None if it has too few values."""
-        rows, members, owners = self.window_before(row), self.members(row), self.panel.owners
         missing_x, missing_y, gaps_before = self._gaps
+        if not gaps_before[-1] and self.market.universe is None:
+            return _ALL_COLUMNS
+        rows, members, owners = self.window_before(row), self.members(row), self.panel.owners
         if gaps_before[rows.start] == gaps_before[rows.stop] and members.all():
             return _ALL_COLUMNS
         factors = has_enough(missing_x[rows], self.settings) & ((owners < 0) | members[owners])
@@ -145,7 +147,7 @@ class Pairs:
     def against_noise(
         self, rows: list[int], draws: int, rng: np.random.Generator
     ) -> Iterator[tuple[float, Floats]]:
-        """For the refit on each row, its forecast gain, and the predicted and forecast ones of unlinked data."""
+        """Each of these refits' forecast gain, and the predicted and forecast ones of unlinked data."""
         windows = (self.plain_window(row)[0] for row in rows)
         return shifted_gains(windows, self.settings.cleaning, draws, rng, threaded=self.workload().threaded)
 

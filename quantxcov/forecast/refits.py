@@ -50,7 +50,7 @@ def refits(pairs: Pairs, starts: list[int], progress: Progress | None = None) ->
 def _refit(pairs: Pairs, rows: slice, columns: FitColumns, model: Model, variance: float) -> Refit:
     scores = model.scores(pairs.panel.values[rows, columns.factors])
     later = pairs.targets[rows, columns.assets]
-    outcomes = np.where(np.isnan(later), 0.0, later) @ model.directions
+    outcomes = np.where(np.isnan(later), 0.0, later).dot(model.directions)
     return Refit(rows, columns.factors, columns.assets, model, variance, scores, outcomes)
 
 
