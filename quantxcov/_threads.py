@@ -1,11 +1,11 @@
 """Independent jobs side by side, on the threads that BLAS would otherwise spend on one matrix at a time."""
 
 import functools
+import sys
 import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -15,8 +15,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Each thread holds a job's arrays, and all share one interpreter.
-_MOST_THREADS = 4
-_borrowing = threading.Lock()
+_MOST_THREADS, _ROUND = 4, 4
+_limiting = threading.Lock()
 # glibc keeps freed memory up to twice the largest block that it has freed, for blocks under 32 MiB. Without
 # this one, which is never touched, a thread gives its arrays back after each job and faults them in again.
 np.empty(30 << 20, np.uint8)
@@ -25,38 +25,48 @@ np.empty(30 << 20, np.uint8)
 def in_order(
     job: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool
 ) -> Generator[Result, None, None]:
-    """`map`, working a few items ahead if `threaded`. A job must not warn, or run a user's code.
+    """`map`, a round of items at a time if `threaded`. A job must then not warn, or run a user's code.
 
     BLAS has one thread meanwhile. A process that allows it only one gets no others, nor does a nested call.
     """
     items = iter(items)
     first = list(islice(items, 2 if threaded else 0))
-    with ExitStack() as held:
-        count = _borrow_threads(held) if len(first) > 1 else 1
-        items = chain(iter(first), items)
+    with one_blas_thread() if len(first) > 1 else nullcontext(1) as allowed:
+        items, count = chain(iter(first), items), min(allowed, _MOST_THREADS)
         del first
         if count == 1:
             yield from map(job, items)
             return
-        pool, waiting = ThreadPoolExecutor(count, "quantxcov"), deque[Future[Result]]()
-        held.callback(pool.shutdown, cancel_futures=True)
-        for item in items:
-            waiting.append(pool.submit(job, item))
-            if len(waiting) > count:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        pool = ThreadPoolExecutor(count, "quantxcov")
+        try:
+            # The caller waits for a whole round. Working beside it, they would fight over the interpreter.
+            while results := list(pool.map(job, islice(items, _ROUND * count))):
+                yield from results
+                del results
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
-def _borrow_threads(held: ExitStack) -> int:
+@contextmanager
+def one_blas_thread() -> Iterator[int]:
+    """It gives the number that BLAS had. Each library is put back by the caller that limited it."""
+    with ExitStack() as limited:
+        with _limiting:
+            libraries = _blas_libraries("scipy.linalg" in sys.modules)
+            counts = [int(library.num_threads) for library in libraries]
+            for library, count in zip(libraries, counts, strict=True):
+                if count > 1:
+                    limited.callback(library.set_num_threads, count)
+                    library.set_num_threads(1)
+        yield min(counts, default=1)
+
+
+@functools.cache
+def _blas_libraries(with_scipy: bool) -> list[Any]:
+    """scipy brings one of its own, so the search is made again once that is loaded."""
     from threadpoolctl import ThreadpoolController
 
-    with _borrowing:
-        blas = ThreadpoolController().select(user_api="blas")
-        count = min((int(library["num_threads"]) for library in blas.info()), default=1)
-        if count > 1:
-            held.enter_context(blas.limit(limits=1))
-    return min(count, _MOST_THREADS)
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 if TYPE_CHECKING:
@@ -73,4 +83,4 @@ else:
             return value
 
 
-__all__ = ["in_order", "lazy"]
+__all__ = ["in_order", "lazy", "one_blas_thread"]

@@ -1,4 +1,5 @@
 import threading
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -43,7 +44,7 @@ def test_jobs_run_together_but_come_in_order_and_only_a_few_ahead(three_threads)
 
     for place, result in enumerate(in_order(job, items(), threaded=True)):
         assert result == -place
-        assert len(drawn) <= place + 4
+        assert len(drawn) <= place + 12
     assert place == 29
 
 
@@ -81,7 +82,7 @@ def test_results_do_not_depend_on_the_number_of_threads(three_threads, strategy)
 
     def run():
         result = qx.backtest(x, y, strategy(window=280, refit=8))
-        return result.weights, result.gains, result.walk.fit().noise(shifts=19).cleaned_ratio_floor
+        return result.weights, result.gains, result.walk.fit().noise(shifts=39).cleaned_ratio_floor
 
     with threadpool_limits(1):
         weights, gains, floor = run()
@@ -89,6 +90,14 @@ def test_results_do_not_depend_on_the_number_of_threads(three_threads, strategy)
     pd.testing.assert_frame_equal(threaded[0], weights, rtol=1e-6, atol=1e-9)
     pd.testing.assert_frame_equal(threaded[1], gains, rtol=1e-6)
     assert threaded[2] == pytest.approx(floor, rel=1e-6)
+
+
+def test_the_verdict_on_noise_does_not_depend_on_the_number_of_threads(three_threads):
+    x, y = qx.simulated_market(300, 3, 4, strengths=(0.2,))[:2]
+    with threadpool_limits(1):
+        alone = qx.walk_forward(x, y, 60, 20).noise
+    assert alone.windows == 4
+    assert astuple(qx.walk_forward(x, y, 60, 20).noise) == pytest.approx(astuple(alone), rel=1e-10)
 
 
 def test_a_users_cleaner_is_called_in_order_on_the_callers_thread(three_threads):

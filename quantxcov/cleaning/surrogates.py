@@ -19,7 +19,7 @@ _LANCZOS_STEPS = 24
 class Pairings:
     """S ways to pair T rows: pairing j gives the returns of row t `signs[t, j] * x[rows[t, j]]`.
 
-    Both arrays are T x S. Pairing 0 is the real one.
+    Both arrays are T x S. Pairing 0 is the real one. The others move rows or change signs, never both.
     """
 
     rows: Integers
@@ -59,12 +59,15 @@ class Pairings:
         """
         count, steps = self.rows.shape[1], min(_LANCZOS_STEPS, x.shape[1], y.shape[1] + 1)
         tridiagonal = np.zeros((count, steps + 1, steps + 1))
-        cells = self.rows * count + np.arange(count)
+        cells, are_shifted = self.rows * count + np.arange(count), bool(self.rows[0].any())
         previous, vectors = 0.0, rng.standard_normal((x.shape[1], count))
         vectors /= np.linalg.norm(vectors, axis=0)
         scores = np.empty(cells.shape)
         for step in range(steps):
-            scores.put(cells, self.signs * (y @ (y.T @ (self.signs * (x @ vectors).take(cells)))))
+            if are_shifted:
+                scores.put(cells, y @ (y.T @ (x @ vectors).take(cells)))
+            else:
+                scores = self.signs * (y @ (y.T @ (self.signs * (x @ vectors))))
             image = x.T @ scores - previous
             tridiagonal[:, step, step] = along = np.einsum("ij,ij->j", image, vectors)
             image -= along * vectors

@@ -11,12 +11,14 @@ _STACK_CELLS, _MOST_STACKED = 500_000, 32
 
 
 class Workload(NamedTuple):
-    """
+    """What suits windows of one size.
+
     Attributes:
         rounded: whether scores are kept in single precision.
         stacked: how many windows to fit at once. A small one costs more in Python than in arithmetic.
         is_silent: whether the cleaner neither warns nor runs a user's code.
-        threaded: whether, besides, fits are long enough to go side by side.
+        threaded: whether, besides, fits are long enough to go side by side. With few factors they are not
+            the main work, and BLAS keeps its threads for the risk model.
     """
 
     rounded: bool
@@ -32,5 +34,5 @@ class Workload(NamedTuple):
             method == "loo" and settings.standardize and size > _ROUNDED_FROM,
             min(_STACK_CELLS // (factors * (rows + 4 * assets)) + 1, _MOST_STACKED) if stacks else 1,
             is_silent,
-            is_silent and size > _THREADED_FROM,
+            is_silent and size > _THREADED_FROM and 10 * factors >= min(rows, assets),
         )

@@ -101,7 +101,7 @@ class CostRates:
 
     @property
     def charge_trades(self) -> bool:
-        return bool(self.spread.any() or self.impact.any())
+        return bool(np.count_nonzero(self.spread) or np.count_nonzero(self.impact))
 
 
 def as_costs(costs: Costs | None) -> Costs:

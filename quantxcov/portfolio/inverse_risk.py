@@ -72,7 +72,7 @@ class _Run:
         if (
             solver is None
             or solver.risk is not risk
-            or not np.array_equal(solver.eligible, decision.eligible)
+            or solver.eligible.tobytes() != np.asarray(decision.eligible).tobytes()
         ):
             solver = self._solver = _Solver(risk, decision)
         best = partial(solver.best, volatility=parts and parts.volatility)
@@ -101,6 +101,7 @@ class _Solver:
     def __init__(self, risk: RiskEstimate, decision: Decision) -> None:
         self.risk, self.eligible, past = risk, decision.eligible.copy(), decision._history
         self._volatility, self._is_neutral = np.sqrt(risk.variances), bool(past and past.relative)
+        self._among = slice(None) if self.eligible.all() else self.eligible
         own = self._volatility[self.eligible]
         self._precision = Precision(
             risk.loadings[self.eligible] / own[:, None], risk.specific[self.eligible] / own**2
@@ -117,12 +118,10 @@ class _Solver:
 
     def best(self, expected: Floats, volatility: Floats | None) -> Floats:
         """For each row of expected returns, over all assets."""
-        per_risk = 1 / (self._volatility if volatility is None else volatility)[self.eligible]
-        weights = np.zeros(expected.shape)
-        held = self._precision(
-            expected[..., self.eligible] * per_risk, per_risk if self._is_neutral else None
-        )
-        weights[..., self.eligible] = held * per_risk
+        among, weights = self._among, np.zeros(expected.shape)
+        per_risk = 1 / (self._volatility if volatility is None else volatility)[among]
+        held = self._precision(expected[..., among] * per_risk, per_risk if self._is_neutral else None)
+        weights[..., among] = held * per_risk
         return weights
 
     def planned(self, decision: Decision, size: float) -> Floats:

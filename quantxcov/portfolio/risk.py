@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice, check_count
+from quantxcov._threads import one_blas_thread
 from quantxcov._typing import Floats
 from quantxcov.cleaning.precision import ledoit_wolf_share
 from quantxcov.errors import InputError, MethodWarning
@@ -240,7 +241,9 @@ class Factor(_CorrelationModel):
         gram = (scores @ scores.T if dates < assets else scores.T @ scores) / dates
         from scipy.linalg import eigh
 
-        values, vectors = eigh(gram, subset_by_index=(len(gram) - count, len(gram) - 1))
+        # scipy's BLAS has threads of its own, which would go on spinning against numpy's.
+        with one_blas_thread():
+            values, vectors = eigh(gram, subset_by_index=(len(gram) - count, len(gram) - 1))
         if dates < assets:
             vectors = scores.T @ vectors / np.sqrt(dates * values.clip(min=1e-12))
         # Each eigenvalue includes the assets' own noise, which is the mean of those left out.

@@ -155,7 +155,9 @@ def _baselines(
     strategies = {plainer[0]: strategy} if plainer else {}
     strategies["equal weight"] = replace(strategy, rule=EqualWeight())
     with state_restored(strategy.rule):
-        traders = _traded(panel, list(strategies.values()), costs, span, before, progress, uncleaned)
+        traders = _traded(
+            panel, list(strategies.values()), costs, span, before, progress, uncleaned, splits=False
+        )
         return {name: trader.book() for name, trader in zip(strategies, traders, strict=True)}
 
 
@@ -167,11 +169,15 @@ def _traded(
     before: Snapshot,
     progress: Progress | None,
     recorded: UncleanedRecord | None = None,
+    *,
+    splits: bool = True,
 ) -> list[Trader]:
     """These strategies, which share their fits, from their rule's first state to the end of the span."""
     source = panel.open(costs.market, strategies[0])
     before.restore()
-    traders = [Trader(source, replace(one, on_failure="hold"), costs, span) for one in strategies]
+    traders = [
+        Trader(source, replace(one, on_failure="hold"), costs, span, splits=splits) for one in strategies
+    ]
     if recorded:
         for forecast in recorded.forecasts(source, progress):
             for trader in traders:

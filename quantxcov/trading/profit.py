@@ -30,12 +30,12 @@ class ProfitKeeper:
     """Splits the sum of the assets' gross returns among the parts, whose positions drift as the assets do."""
 
     def __init__(self, parts: pd.MultiIndex) -> None:
-        self._parts, self._by_part, self._total = parts, np.zeros(len(parts)), 0.0
+        self._parts, self._by_part, self._total = list(parts), np.zeros(len(parts)), 0.0
         self._allocation: Allocation | None = None
         self._is_linear = False
 
     def hold(self, allocation: Allocation | None) -> None:
-        self._allocation = allocation if allocation and allocation.split and len(self._parts) else None
+        self._allocation = allocation if allocation and allocation.split and self._parts else None
         if self._allocation is not None:
             self._drift, self._is_linear = self._allocation.eligible.astype(np.float64), True
 

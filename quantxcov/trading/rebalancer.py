@@ -50,6 +50,7 @@ class Rebalancer:
             if self._market.volumes is not None
             else costs.rates(span.start, 1, 1 / self._periods_per_year)
         )
+        self._halts = np.asarray(self._market.halted.any(axis=1))
         count, period = parse_rule(strategy.rebalance)
         self._holding_period = float(len(past) / past.schedule(strategy.rebalance).sum() if period else count)
         # The assets that have ever met the first, the first two, ... and all conditions for eligibility.
@@ -99,7 +100,8 @@ class Rebalancer:
         elif isinstance(answer, pd.Series | Mapping):
             answer = _by_label(pd.Series(answer), decision)
         wanted = _numbers(answer, len(holdings), "asset", decision)
-        weights = np.where(eligible, wanted, holdings * self._market.halted[row]) + 0.0  # no negative zeros
+        kept = holdings * self._market.halted[row] if self._halts[row] else 0.0
+        weights = np.where(eligible, wanted, kept) + 0.0  # no negative zeros
         if not math.isfinite(np.add.reduce(weights)):
             names = name_some(decision.assets[~np.isfinite(weights)])
             raise InputError(f"On {show_date(decision.date)} the rule gave NaN or infinity for {names}.")

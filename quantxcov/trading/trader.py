@@ -28,14 +28,19 @@ def span_of(source: Source, start: object = None) -> Span:
 
 
 class Trader:
-    """Give it each refit of its source in order, then take its `book`."""
+    """Give it each refit of its source in order, then take its `book`, and any `profits` that it `splits`."""
 
-    def __init__(self, source: Source, strategy: Strategy, costs: CostSchedule, span: Span) -> None:
+    def __init__(
+        self, source: Source, strategy: Strategy, costs: CostSchedule, span: Span, *, splits: bool = True
+    ) -> None:
         self.forecaster, self.rebalancer = source.forecaster(strategy), Rebalancer(strategy, costs, span)
         if (index := self.rebalancer.index) and costs.market.settings["benchmark"] is None:
             costs = costs.against(index.returns)
         self.source, self.strategy, self.costs, self.span = source, strategy, costs, span
-        self._account, self._profit = Account(costs, span), ProfitKeeper(source.parts)
+        self._account, self._profit = (
+            Account(costs, span),
+            ProfitKeeper(source.parts if splits else source.parts[:0]),
+        )
         self._failures: dict[pd.Timestamp, str] = {}
         self._visited = span.start - 1
 

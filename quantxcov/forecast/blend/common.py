@@ -40,8 +40,8 @@ class Common(NamedTuple):
     slopes: Floats
 
     def explained(self, signals: Floats) -> Floats:
-        """Rows x assets, from signals of rows x families x assets."""
-        return np.asarray(np.einsum("f,tfa->ta", self.slopes, signals) + self.means)
+        """For each row of signals, which are rows x families x assets."""
+        return sum((slope * signals[:, at] for at, slope in enumerate(self.slopes)), start=self.means)
 
 
 def fit_common(returns: Floats, signals: Floats, metric: Metric, *, means: bool, horizon: int) -> Common:
@@ -50,6 +50,8 @@ def fit_common(returns: Floats, signals: Floats, metric: Metric, *, means: bool,
     if (size := float(metric(mean) @ mean)) > 0:
         # James and Stein: take away the share of the size that noise alone would give.
         mean *= max(1 - horizon * np.vdot(metric(returns), returns) / rows**2 / size, 0.0)
+    if not signals.size:
+        return Common(mean, np.empty(0))
     weighted = metric(signals.reshape(-1, signals.shape[2])).reshape(signals.shape)
     products = np.vecdot(weighted, (returns - mean)[:, None])
     return Common(mean, _slopes(weighted @ signals.mT, products, horizon))
@@ -61,8 +63,6 @@ def _slopes(grams: Floats, products: Floats, horizon: int) -> Floats:
     Families that repeat one another would each look weak. So the shrinking is done on the uncorrelated
     signals that are nearest to them.
     """
-    if not grams.size:
-        return np.empty(0)
     values, axes = np.linalg.eigh(grams.sum(axis=0))
     live = values > 1e-10 * max(values[-1], 0.0)
     whitener = (axes[:, live] / np.sqrt(values[live])) @ axes[:, live].T

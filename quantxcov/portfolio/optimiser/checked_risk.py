@@ -42,14 +42,15 @@ def estimate_risk(model: RiskModel, decision: Decision, *, relative: bool = Fals
 
 def _averaged(model: RiskModel, decision: Decision, samples: Samples | None, held: Mask) -> RiskEstimate:
     """The mean of the memories' covariances. Of scaled returns, their correlations at today's volatility."""
-    tables = (
-        [decision.history.loc[:, held]]
-        if samples is None
-        else [
-            pd.DataFrame(window[:, held], samples.dates[-len(window) :], decision.assets[held], copy=False)
+    among = slice(None) if held.all() else held
+    if samples is None:
+        tables = [decision.history.loc[:, held]]
+    else:
+        assets = decision.assets[among]
+        tables = [
+            pd.DataFrame(window[:, among].copy(), samples.dates[-len(window) :], assets, copy=False)
             for window in samples.windows
         ]
-    )
     risk, *others = (_checked(model.estimate(table), model, int(held.sum())) for table in tables)
     if others:
         loadings = narrowed(np.hstack([one.loadings for one in (risk, *others)])) / np.sqrt(len(tables))
