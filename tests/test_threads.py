@@ -21,6 +21,7 @@ def blas_threads():
 @pytest.fixture
 def three_threads(monkeypatch):
     monkeypatch.setattr("quantxcov.cleaning.workload._THREADED_FROM", 0)
+    monkeypatch.setattr("quantxcov.cleaning.workload._MOST_STACKED", 2)
     with threadpool_limits(3):
         if not threadpool_info() or blas_threads() != 3:
             pytest.skip("this BLAS has no threads to set")
@@ -87,9 +88,9 @@ def test_results_do_not_depend_on_the_number_of_threads(three_threads, strategy)
     with threadpool_limits(1):
         weights, gains, floor = run()
     threaded = run()
-    pd.testing.assert_frame_equal(threaded[0], weights, rtol=1e-6, atol=1e-9)
-    pd.testing.assert_frame_equal(threaded[1], gains, rtol=1e-6)
-    assert threaded[2] == pytest.approx(floor, rel=1e-6)
+    pd.testing.assert_frame_equal(threaded[0], weights, rtol=1e-9, atol=1e-12)
+    pd.testing.assert_frame_equal(threaded[1], gains, rtol=1e-9)
+    assert threaded[2] == pytest.approx(floor, rel=1e-9)
 
 
 def test_the_verdict_on_noise_does_not_depend_on_the_number_of_threads(three_threads):

@@ -1,50 +1,46 @@
 """The uncleaned matched filter, noted while a walk has its decompositions, so that none is made again."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from quantxcov._typing import Floats, Mask, Progress
+from quantxcov._typing import Floats, Mask
 from quantxcov.cleaning.model import select_modes
 from quantxcov.forecast.cleaned import CleanedSource, matched_gross
+from quantxcov.forecast.history import History
 from quantxcov.forecast.refits import Refit
 from quantxcov.forecast.settings import ForecastSettings
-from quantxcov.forecast.source import Forecast, Parts, Source
+from quantxcov.forecast.source import Forecast, Parts
 
 _NO_PARTS = Parts(np.zeros_like, np.empty(0), None, list)
 
 
-class UncleanedRecord:
-    """One portfolio for each row. A rule that scales the matched filter reads no more of the modes."""
+class Noted(NamedTuple):
+    """A refit's portfolio for each row from `start`. A rule that scales it reads no more of the modes."""
 
-    def __init__(self, source: CleanedSource, settings: ForecastSettings) -> None:
-        self._chosen, self._assets = (
-            select_modes(settings.modes, source.mode_count),
-            len(source.market.assets),
+    start: int
+    covered: Mask
+    portfolios: Floats
+
+    def forecast(self, row: int, covered: Mask, history: History) -> Forecast:
+        """With the portfolio as its only mode, and no expected returns."""
+        held, none = self.portfolios[row - self.start, :, None], np.empty(0)
+        unknown = np.full(len(held), np.nan)
+        return Forecast(
+            row, unknown, covered, held.copy, np.ones(1), none, none, none, np.nan, history, _NO_PARTS
         )
-        self._refits: list[tuple[int, Mask, Floats]] = []
+
+
+class UncleanedRecord:
+    def __init__(self, source: CleanedSource, settings: ForecastSettings) -> None:
+        self._chosen = select_modes(settings.modes, source.mode_count)
+        self._assets = len(source.market.assets)
+        self.refits: list[Noted] = []
 
     def add(self, refit: Refit) -> None:
         model, s = refit.model, refit.model.singular_values
         amounts = refit.scores * (s * self._chosen[: len(s)] / matched_gross(model, model.directions))
         covered, held = np.zeros(self._assets, dtype=bool), np.zeros((len(amounts), self._assets))
-        covered[refit.assets], held[:, refit.assets] = (
-            model.asset_scaling.scale > 0,
-            amounts @ model.directions.T,
-        )
-        self._refits.append((refit.rows.start, covered, held))
-
-    def forecasts(self, source: Source, progress: Progress | None) -> Iterator[Forecast]:
-        """Each with its portfolio as the only mode, and with no expected returns."""
-        unknown, one, none = np.full(self._assets, np.nan), np.ones(1), np.empty(0)
-        members = source.market.universe
-        for number, (start, covered, portfolios) in enumerate(self._refits, start=1):
-            source.coverage.covered |= covered
-            history = source.history(start)
-            for row, held in enumerate(portfolios[:, :, None], start):
-                among = covered if members is None else covered & members[row]
-                yield Forecast(
-                    row, unknown, among, held.copy, one, none, none, none, np.nan, history, _NO_PARTS
-                )
-            if progress is not None:
-                progress(number, len(self._refits))
+        covered[refit.assets] = model.asset_scaling.scale > 0
+        held[:, refit.assets] = amounts @ model.directions.T
+        self.refits.append(Noted(refit.rows.start, covered, held))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_number
-from quantxcov._typing import Floats
+from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some
 from quantxcov.data.market import Market
 from quantxcov.data.unindexed import by_date_or_asset
@@ -126,6 +126,9 @@ class CostSchedule:
         other = copy(self)
         other.market = replace(self.market, benchmark=benchmark)
         return other
+
+    def knows_impact(self, rows: int | Integers) -> Mask | bool:
+        return self._depth is None or np.asarray(~np.isnan(self._depth[0][rows]))
 
     def rates(self, row: int, value: float, years: float) -> CostRates:
         """The rates at a row's close, for a portfolio at `value` times its capital and a period of `years`.

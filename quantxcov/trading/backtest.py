@@ -11,15 +11,13 @@ from quantxcov._typing import Dated, Progress
 from quantxcov.data.market import Span
 from quantxcov.errors import SimulationWarning
 from quantxcov.forecast.caveats import warn_of
-from quantxcov.forecast.cleaned import CleanedSource
 from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.forecast.settings import SCORE_SETTINGS
 from quantxcov.forecast.source import Panel
 from quantxcov.forecast.steps import STEPS
 from quantxcov.forecast.uncleaned import UncleanedRecord
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
-from quantxcov.portfolio.linear import EqualWeight, Matched
-from quantxcov.simulation.book import Book
+from quantxcov.trading.baselines import baselines, record_for
 from quantxcov.trading.groups import groups_in
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.rule_state import LASTING_STATE, snapshot_of, state_restored
@@ -71,17 +69,15 @@ def backtest(
     source.require_test_dates()
     before = snapshot_of(strategy.rule)
     trader = Trader(source, strategy, CostSchedule(as_costs(costs), inputs.market), span_of(source, start))
-    uncleaned = None
-    if type(strategy.rule) is Matched and type(source) is CleanedSource:
-        uncleaned = UncleanedRecord(source, strategy)
+    record = record_for(source, strategy)
     for refit in source.refits(progress):
         trader.add(refit)
-        if uncleaned:
-            uncleaned.add(refit)
+        if record:
+            record.add(refit)
 
     suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
     suspects += [LASTING_STATE] if before.keep_changed() else []
-    result = finish_backtest(trader, inputs.record(), suspects, before, uncleaned)
+    result = finish_backtest(trader, inputs.record(), suspects, before, record)
     result = replace(result, _groups=partial(groups_in, inputs.characteristics, strategy.rule))
     warn_of([*result.walk.notes, *suspects])
     for note in result.book.notes:
@@ -94,7 +90,7 @@ def finish_backtest(
     inputs: Mapping[str, Any],
     suspects: list[str],
     before: Snapshot,
-    uncleaned: UncleanedRecord | None = None,
+    record: UncleanedRecord | None = None,
 ) -> Backtest:
     """The result of a trader that has been given every refit. `before` is its rule's state at the start."""
     source, strategy, market, span = trader.source, trader.strategy, trader.source.market, trader.span
@@ -115,14 +111,7 @@ def finish_backtest(
         inputs=inputs,
         notes=(*walk.notes, *suspects, *book.notes),
         _baselines=partial(
-            _baselines,
-            source.panel,
-            strategy,
-            source.baseline(),
-            trader.costs,
-            span,
-            before,
-            uncleaned=uncleaned,
+            baselines, source.panel, strategy, source.baseline(), trader.costs, span, before, record
         ),
     )
 
@@ -137,53 +126,9 @@ def replay(
 ) -> Backtest:
     """A strategy's backtest, which leaves its rule's state as it finds it."""
     with state_restored(strategy.rule):
-        (trader,) = _traded(panel, [strategy], costs, span, before, progress)
-        return finish_backtest(trader, {}, [], before)
-
-
-def _baselines(
-    panel: Panel,
-    strategy: Strategy,
-    plainer: tuple[str, dict[str, Any]] | None,
-    costs: CostSchedule,
-    span: Span,
-    before: Snapshot,
-    progress: Progress | None,
-    uncleaned: UncleanedRecord | None = None,
-) -> dict[str, Book]:
-    strategy = replace(strategy, **plainer[1] if plainer else {})
-    strategies = {plainer[0]: strategy} if plainer else {}
-    strategies["equal weight"] = replace(strategy, rule=EqualWeight())
-    with state_restored(strategy.rule):
-        traders = _traded(
-            panel, list(strategies.values()), costs, span, before, progress, uncleaned, splits=False
-        )
-        return {name: trader.book() for name, trader in zip(strategies, traders, strict=True)}
-
-
-def _traded(
-    panel: Panel,
-    strategies: list[Strategy],
-    costs: CostSchedule,
-    span: Span,
-    before: Snapshot,
-    progress: Progress | None,
-    recorded: UncleanedRecord | None = None,
-    *,
-    splits: bool = True,
-) -> list[Trader]:
-    """These strategies, which share their fits, from their rule's first state to the end of the span."""
-    source = panel.open(costs.market, strategies[0])
-    before.restore()
-    traders = [
-        Trader(source, replace(one, on_failure="hold"), costs, span, splits=splits) for one in strategies
-    ]
-    if recorded:
-        for forecast in recorded.forecasts(source, progress):
-            for trader in traders:
-                trader.trade(forecast)
-    else:
+        source = panel.open(costs.market, strategy)
+        before.restore()
+        trader = Trader(source, replace(strategy, on_failure="hold"), costs, span)
         for refit in source.refits(progress):
-            for trader in traders:
-                trader.add(refit)
-    return traders
+            trader.add(refit)
+        return finish_backtest(trader, {}, [], before)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._foreign import by_asset, collected, is_polars
-from quantxcov._typing import Floats, Mask
+from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.data.market import Span
 from quantxcov.data.schedules import parse_rule
@@ -111,6 +111,20 @@ class Rebalancer:
                 self._largest = gross, decision.date
         return Allocation(weights, eligible, split)
 
+    def eligible(self, rows: int | Integers, covered: Mask) -> Mask:
+        """The assets that can take new weights on a row that is traded, or on each of several."""
+        market = self._market
+        members = self._everyone if market.universe is None else market.universe[rows]
+        priced = members & market.priced[rows]
+        eligible = forecastable = priced & covered
+        if market.volumes is not None:
+            eligible = forecastable & self.costs.knows_impact(rows)
+        if not self._reached_all and eligible.size:
+            for reached, met in zip(self._reached, (members, priced, forecastable, eligible), strict=True):
+                reached |= met if met.ndim == 1 else met.any(axis=0)
+            self._reached_all = bool(self._reached[-1].all())
+        return np.asarray(eligible)
+
     def on_size(self) -> list[str]:
         """A note if a user's rule has given weights that look like percent."""
         return list(on_percent("The rule's weights", *self._largest)) if self._largest else []
@@ -139,14 +153,7 @@ class Rebalancer:
         benchmark = None if self.index is None else self.index.weights(row)
         # With no view on one of a benchmark's members, the neutral thing is to hold it.
         covered = forecast.covered if benchmark is None else forecast.covered | (benchmark != 0)
-        members = self._everyone if market.universe is None else market.universe[row]
-        priced = members & market.priced[row]
-        eligible = forecastable = priced & covered
-        if rates.volume is not None:
-            eligible = forecastable & ~np.isnan(rates.impact)
-        if not self._reached_all:
-            self._reached |= members, priced, forecastable, eligible
-            self._reached_all = bool(self._reached[-1].all())
+        eligible = self.eligible(row, covered)
         plan = self._planner and self._planner.follow(forecast)
         decision = LiveDecision.of(
             _forecast=forecast,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from quantxcov._typing import Floats
 from quantxcov._words import counted, show_date
 from quantxcov.data.market import Span
 from quantxcov.errors import InputError, OptimizationError
@@ -37,10 +38,8 @@ class Trader:
         if (index := self.rebalancer.index) and costs.market.settings["benchmark"] is None:
             costs = costs.against(index.returns)
         self.source, self.strategy, self.costs, self.span = source, strategy, costs, span
-        self._account, self._profit = (
-            Account(costs, span),
-            ProfitKeeper(source.parts if splits else source.parts[:0]),
-        )
+        self._account = Account(costs, span)
+        self._profit = ProfitKeeper(source.parts if splits else source.parts[:0])
         self._failures: dict[pd.Timestamp, str] = {}
         self._visited = span.start - 1
 
@@ -54,6 +53,11 @@ class Trader:
         self._visit_until(row)
         self.rebalancer.follow(forecast)
         self._visit_until(row + 1, forecast)
+
+    def move_to(self, weights: Floats, row: int) -> None:
+        """As `trade`, for a row that is due and whose answer is known already."""
+        self._visit_until(row)
+        self._visit_until(row + 1, weights)
 
     def book(self) -> Book:
         self._visit_until(self.source.end + self.strategy.lag - 1)
@@ -72,14 +76,16 @@ class Trader:
     def profits(self) -> Profits:
         return self._profit.profits()
 
-    def _visit_until(self, stop: int, forecast: Forecast | None = None) -> None:
+    def _visit_until(self, stop: int, order: Forecast | Floats | None = None) -> None:
         account = self._account
         for row in range(self._visited + 1, min(stop, self.span.last + 1)):
             self._visited = row
             if account.value <= 0:
                 return
-            if self.rebalancer.is_due(row) and forecast is not None:
-                self._rebalance(forecast, row)
+            if isinstance(order, np.ndarray):
+                account.trade(order)
+            elif self.rebalancer.is_due(row) and order is not None:
+                self._rebalance(order, row)
             elif self.rebalancer.is_due(row):
                 account.trade(account.weights * account.market.halted[row])
                 self._profit.hold(None)

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+import quantxcov as qx
 from backtests import speed
 
 
@@ -14,7 +15,10 @@ def test_the_quick_benchmark_measures_every_part(tmp_path, monkeypatch):
     once = cache(lambda *command, **options: subprocess.run(command, **options))
     starts = SimpleNamespace(run=lambda command, **options: once(*command, **options))
     monkeypatch.setattr(speed, "subprocess", starts)
-    table = speed.main(["--quick", "--out", str(tmp_path)])
-    assert len(table) == 8
+    prices = tmp_path / speed.speed_jobs.US
+    prices.parent.mkdir()
+    (1 + qx.simulated_market(530, 2, 2).returns).cumprod().to_csv(prices)
+    table = speed.main(["--quick", "--data", str(tmp_path), "--out", str(tmp_path)])
+    assert len(table) == 23
     np.testing.assert_allclose(table.ratio, table.ours / table.against)
     assert (tmp_path / "speed.csv").exists()

@@ -103,7 +103,8 @@ def test_start_leaves_earlier_dates_out_of_everything():
         {},
         {"demean": True, "modes": [1, 3]},
         {"lag": 2, "rebalance": 3},
-        {"horizon": 2},
+        {"horizon": 2, "rule": qx.rules.Matched(gross=1.5), "demean": True},
+        {"rule": qx.rules.Matched(scale=3, max_gross=2.5), "rebalance": "W"},
         {"rule": qx.rules.Matched(volatility=0.1), "cleaning": {"whiten": "factors"}},
     ],
 )
@@ -111,8 +112,10 @@ def test_the_matched_filters_baselines_need_no_fit(changes, monkeypatch):
     returns, strategy = dirty_returns(), replace(BASE, **changes)
     members = pd.DataFrame(True, Y.index, Y.columns)
     members.iloc[170:233, 3] = False
+    volumes = (1e7 + 0 * Y).assign(A5=np.nan)
+    costs = replace(COSTS, volumes=volumes, capital=1e6) if "rebalance" in changes else COSTS
     result, uncleaned, equal = (
-        qx.backtest(X, returns, replace(strategy, **other), COSTS, universe=members, start=Y.index[130])
+        qx.backtest(X, returns, replace(strategy, **other), costs, universe=members, start=Y.index[130])
         for other in ({}, {"method": "none"}, {"rule": qx.rules.EqualWeight()})
     )
     monkeypatch.setattr("quantxcov.cleaning.model.decompose", lambda *_, **__: pytest.fail("it fitted again"))
