@@ -63,10 +63,12 @@ def one_blas_thread() -> Iterator[int]:
 
 @functools.cache
 def _blas_libraries(with_scipy: bool) -> list[Any]:
-    """scipy brings one of its own, so the search is made again once that is loaded."""
+    """Those that have threads. scipy brings its own, so the search is made again once that is loaded."""
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    # A solver that cvxpy loads brings one that was built without.
+    return [one for one in libraries if getattr(one, "threading_layer", None) != "disabled"]
 
 
 if TYPE_CHECKING:

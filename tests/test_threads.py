@@ -2,6 +2,7 @@ import threading
 from dataclasses import astuple
 from functools import partial
 
+import cvxpy  # noqa: F401 (one of its solvers brings a BLAS that has no threads)
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarni
 
 
 def blas_threads():
-    return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+    return max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1)
 
 
 @pytest.fixture
@@ -23,7 +24,7 @@ def three_threads(monkeypatch):
     monkeypatch.setattr("quantxcov.cleaning.workload._THREADED_FROM", 0)
     monkeypatch.setattr("quantxcov.cleaning.workload._MOST_STACKED", 2)
     with threadpool_limits(3):
-        if not threadpool_info() or blas_threads() != 3:
+        if blas_threads() != 3:
             pytest.skip("this BLAS has no threads to set")
         yield
         assert blas_threads() == 3

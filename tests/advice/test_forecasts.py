@@ -198,7 +198,8 @@ CASES = [
           follow={"max_age": 90},
           right=like(characteristics=stacked(score=SCORES, early=RETURNS[:20].reindex(DATES).ffill()))),
     *case("FRED dates these series", target, WEIGHTS, follow={"delay": 1},
-          given=MARKET | {"factors": FACTORS.rename(columns={FACTORS.columns[0]: "INDPRO"})},
+          given=MARKET |
+          {"factors": FACTORS.rename(columns={FACTORS.columns[0]: "INDPRO"}), "method": "none"},
           right=like(factors=FACTORS.shift(freq="D").asof(DATES))),
     *case("stamped later in the day", Call(aligned), given=ZONED, follow={"delay": ...},
           right=lambda found: np.allclose(found.factors[1:], FACTORS[:-1])),

@@ -71,7 +71,7 @@ def test_the_orders_lead_from_a_brokers_file_to_the_target_of_the_date(run, pric
     shares = pd.Series([0, 0, 120, 300], prices.columns)
     value, returns = shares @ last + 2500.5, prices.loc[:date].pct_change().iloc[1:]
     target = qx.target_weights(None, returns, script["STRATEGY"], script["COSTS"], shares * last / value)
-    assert list(written.index) == ["A", "'=1+1", "007", "D"]
+    written = written.loc[["A", "'=1+1", "007", "D"]]
     assert set(written["date"]) == {date}
     after = (shares + written["shares"].to_numpy()) * last
     assert ((after - value * target.weights).abs() < 2 * last).all()

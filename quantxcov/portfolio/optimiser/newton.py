@@ -43,8 +43,13 @@ def minimise(loss: Loss, holdings: Floats, limits: SimpleLimits) -> Floats | Non
         step = np.zeros(len(prices))
         step[excess.argmax() - 3] = 1 + 2 * np.abs(loss.gains).max()
         point = _climb(dual, point, step)
-    found = _maximise(dual, point)
-    return found and dual.weights(found)
+    if (found := _maximise(dual, point)) is None:
+        return None
+    # A position or a trade within the tolerance is none. A flat book would otherwise earn returns on dust.
+    weights = dual.weights(found)
+    for kink in (holdings, 0.0):
+        np.copyto(weights, kink, where=np.abs(weights - kink) <= _TOLERANCE)
+    return weights
 
 
 def _maximise(dual: Dual, point: Point) -> Point | None:

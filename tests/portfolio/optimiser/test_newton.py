@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import quantxcov as qx
 from quantxcov.errors import OptimizationError
 from quantxcov.portfolio.constraints import (
     BetaNeutral,
@@ -187,3 +188,13 @@ def test_a_subclass_keeps_its_own_meaning(make_decision):
 def test_its_answer_is_checked(make_decision):
     with patch.object(newton, "minimise", return_value=np.full(6, 0.2)):
         assert MeanVariance(constraints=[Budget()]).start()(make_decision()).sum() == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
+def test_a_book_that_costs_keep_flat_holds_no_dust():
+    factors, returns = qx.simulated_market(260, 3, 8, strengths=(0.3,))[:2]
+    rule = qx.rules.MeanVariance(constraints=[qx.constraints.DollarNeutral()])
+    strategy = qx.Strategy(window=100, refit=20, rule=rule)
+    cheap, dear = (qx.backtest(factors, returns, strategy, qx.Costs(spread_bps=bps)) for bps in (1, 40))
+    assert cheap.weights.any(axis=None)
+    assert not dear.weights.any(axis=None)
