@@ -22,6 +22,8 @@ JOBS = {
     "default backtest and report, 589 ragged stocks": (SP, "default", {1: 37.0, 2: 37.0}),
     "market_neutral as released and report, 74 stocks": (US, "market_neutral", {1: 50.0, 2: 50.0}),
 }
+# A job that took the release more seconds than this is timed once.
+_LONG = 20
 
 
 def strategy_called(name: str) -> qx.Strategy:
@@ -56,7 +58,7 @@ def compare(data: Path | None, released: Path | None, quick: bool) -> Iterator[t
             continue
         for threads in (1,) if quick else stated:
             ours, theirs = [], []
-            for _ in range(1 if quick else 3):
+            for _ in range(1 if quick or stated[threads] > _LONG else 5):
                 ours.append(seconds_in(here, data / file, strategy, threads))
                 theirs.append(
                     seconds_in(released, data / file, strategy, threads) if released else stated[threads]

@@ -184,8 +184,8 @@ class LedoitWolf(_CorrelationModel):
     def _correlation(self, scores: Floats) -> RiskEstimate:
         shrinkage = ledoit_wolf_share(scores, floor=self.floor)
         # Any root will do, but without the floor it is one that programs may have read.
-        root = narrowed(scores.T) / np.sqrt(len(scores)) if self.floor else _sample_root(scores)
-        return RiskEstimate(root * np.sqrt(1 - shrinkage), np.full(scores.shape[1], shrinkage))
+        root = scores.T / np.sqrt(len(scores)) if self.floor else _sample_root(scores)
+        return narrowed(RiskEstimate(root * np.sqrt(1 - shrinkage), np.full(scores.shape[1], shrinkage)))
 
 
 @dataclass(frozen=True)
@@ -257,12 +257,15 @@ def _sample_root(scores: Floats) -> Floats:
     return np.asarray(np.linalg.qr(scores / np.sqrt(len(scores)), mode="r"), dtype=np.float64).T
 
 
-def narrowed(loadings: Floats) -> Floats:
-    """Loadings with the same covariance, and no more factors than assets."""
+def narrowed(risk: RiskEstimate) -> RiskEstimate:
+    """The same covariance, with no more factors than assets."""
+    loadings = risk.loadings
     if loadings.shape[1] <= len(loadings):
-        return loadings
+        return risk
+    # Demeaned returns are singular. A sliver of their specific variance lets Cholesky's method through.
+    common, lent = loadings @ loadings.T, 1e-6 * risk.specific
+    common[np.diag_indices_from(common)] += lent
     try:
-        return np.asarray(np.linalg.cholesky(loadings @ loadings.T), dtype=np.float64)
+        return RiskEstimate(np.asarray(np.linalg.cholesky(common), dtype=np.float64), risk.specific - lent)
     except np.linalg.LinAlgError:
-        # Several times slower, but it takes assets that repeat one another.
-        return np.asarray(np.linalg.qr(loadings.T, mode="r"), dtype=np.float64).T
+        return RiskEstimate(np.asarray(np.linalg.qr(loadings.T, mode="r"), dtype=np.float64).T, risk.specific)

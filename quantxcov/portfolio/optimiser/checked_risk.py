@@ -53,8 +53,8 @@ def _averaged(model: RiskModel, decision: Decision, samples: Samples | None, hel
         ]
     risk, *others = (_checked(model.estimate(table), model, int(held.sum())) for table in tables)
     if others:
-        loadings = narrowed(np.hstack([one.loadings for one in (risk, *others)])) / np.sqrt(len(tables))
-        risk = RiskEstimate(loadings, np.mean([one.specific for one in (risk, *others)], axis=0))
+        loadings = np.hstack([one.loadings for one in (risk, *others)]) / np.sqrt(len(tables))
+        risk = narrowed(RiskEstimate(loadings, np.mean([one.specific for one in (risk, *others)], axis=0)))
     if samples is None or samples.volatility is None:
         return risk
     scale = samples.volatility.current[held] * reciprocal(np.sqrt(risk.variances))
