@@ -18,9 +18,9 @@ import quantxcov as qx
 US, SP = "stocks/cvxgrp_us74_prices.csv", "stocks/sp500_2000_2012_prices.csv.gz"
 # name -> prices, strategy, and the seconds of commit 174fe22 by threads, on the machine of docs/speed.md
 JOBS = {
-    "default backtest and report, 74 stocks": (US, "default", {1: 8.0, 2: 8.0}),
-    "default backtest and report, 589 ragged stocks": (SP, "default", {1: 37.0, 2: 37.0}),
-    "market_neutral as released and report, 74 stocks": (US, "market_neutral", {1: 50.0, 2: 50.0}),
+    "default backtest and report, 74 stocks": (US, "default", {1: 11.8, 2: 10.4}),
+    "default backtest and report, 589 ragged stocks": (SP, "default", {1: 36.3, 2: 28.8}),
+    "market_neutral as released and report, 74 stocks": (US, "market_neutral", {1: 69.1, 2: 73.3}),
 }
 # A job that took the release more seconds than this is timed once.
 _LONG = 20

@@ -3,8 +3,9 @@
 import functools
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, nullcontext
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -23,10 +24,11 @@ np.empty(30 << 20, np.uint8)
 
 
 def in_order(
-    job: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool
+    job: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool, ahead: bool = False
 ) -> Generator[Result, None, None]:
     """`map`, a round of items at a time if `threaded`. A job must then not warn, or run a user's code.
 
+    Short jobs would fight the caller for the interpreter, so they go on while it works only if `ahead`.
     BLAS has one thread meanwhile. A process that allows it only one gets no others, nor does a nested call.
     """
     items = iter(items)
@@ -39,10 +41,16 @@ def in_order(
             return
         pool = ThreadPoolExecutor(count, "quantxcov")
         try:
-            # The caller waits for a whole round. Working beside it, they would fight over the interpreter.
-            while results := list(pool.map(job, islice(items, _ROUND * count))):
-                yield from results
-                del results
+            waiting: deque[Future[Result]] = deque()
+            for item in items:
+                waiting.append(pool.submit(job, item))
+                if len(waiting) == _ROUND * count:
+                    if not ahead:
+                        wait(waiting)
+                    for _ in range(1 if ahead else len(waiting)):
+                        yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
 

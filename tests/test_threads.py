@@ -31,7 +31,8 @@ def three_threads(monkeypatch):
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("quantxcov")]
 
 
-def test_jobs_run_together_but_come_in_order_and_only_a_few_ahead(three_threads):
+@pytest.mark.parametrize("ahead", [False, True])
+def test_jobs_run_together_but_come_in_order_and_only_a_few_ahead(three_threads, ahead):
     together, drawn = threading.Barrier(3, timeout=30), []
 
     def items():
@@ -44,7 +45,7 @@ def test_jobs_run_together_but_come_in_order_and_only_a_few_ahead(three_threads)
             together.wait()
         return -item
 
-    for place, result in enumerate(in_order(job, items(), threaded=True)):
+    for place, result in enumerate(in_order(job, items(), threaded=True, ahead=ahead)):
         assert result == -place
         assert len(drawn) <= place + 12
     assert place == 29

@@ -44,6 +44,12 @@ class Pairings:
 
     def squared_norms(self, x: Floats, y: Floats) -> Floats:
         """The sum of the squared singular values of y'x / T, for each pairing."""
+        if len(x) ** 2 < 10 * x.shape[1] * y.shape[1]:  # the products of the dates are then quicker
+            of_x, of_y = x @ x.T / len(x), y @ y.T / len(x)
+            pairings = zip(self.rows.T, self.signs.T, strict=True)
+            return np.array(
+                [signs @ (of_x[rows].take(rows, axis=1) * of_y) @ signs for rows, signs in pairings]
+            )
         paired = (x[rows] * signs[:, None] for rows, signs in zip(self.rows.T, self.signs.T, strict=True))
         return np.array([np.square(y.T @ factors / len(x)).sum() for factors in paired])
 

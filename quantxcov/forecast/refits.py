@@ -56,7 +56,8 @@ def _refit(pairs: Pairs, rows: slice, columns: FitColumns, model: Model, varianc
 
 def _fits(pairs: Pairs, wanted: list[tuple[int, FitColumns]]) -> Generator[tuple[Model, float], None, None]:
     """The model of each of these rows, made in the quickest way, and its `Refit.asset_variance`."""
-    cleaning, exact, threaded = pairs.settings.cleaning, pairs.settings.exact, pairs.workload().threaded
+    cleaning, exact, work = pairs.settings.cleaning, pairs.settings.exact, pairs.workload()
+    each = partial(in_order, threaded=work.threaded, ahead=work.ahead)
 
     def plain(row: int) -> tuple[Model, float]:
         window = pairs.plain_window(row)[0]
@@ -64,11 +65,9 @@ def _fits(pairs: Pairs, wanted: list[tuple[int, FitColumns]]) -> Generator[tuple
         return fit_model(window, cleaning, fast=not exact), variance
 
     if exact or cleaning.halflife or cleaning.whiten or not (cleaning.center and cleaning.standardize):
-        yield from in_order(plain, [row for row, _ in wanted], threaded=threaded)
+        yield from each(plain, [row for row, _ in wanted])
     else:
-        for models in in_order(
-            partial(fit_stack, settings=cleaning), _stacks(pairs, wanted), threaded=threaded
-        ):
+        for models in each(partial(fit_stack, settings=cleaning), _stacks(pairs, wanted)):
             yield from ((model, 1.0) for model in models)
 
 

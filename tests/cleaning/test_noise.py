@@ -129,3 +129,15 @@ def test_nothing_stands_out_of_constant_factors_or_four_rows(rng, rows):
 def test_bad_settings_are_refused(rng, options):
     with pytest.raises(InputError, match=next(iter(options))):
         qx.clean(*rng.standard_normal((2, 30, 2))).noise(**options)
+
+
+@pytest.mark.parametrize("shape", [(60, 3, 4), (12, 9, 15)])
+def test_squared_norms_are_those_of_each_pairings_matrix(rng, shape):
+    rows, factors, assets = shape
+    x, y = rng.standard_normal((rows, factors)), rng.standard_normal((rows, assets))
+    for null in (Pairings.shifted(rows, np.array([1, 5])), Pairings.flipped(np.ones(rows), True, 3, rng)):
+        matrices = [
+            y.T @ (x[order] * signs[:, None]) / rows
+            for order, signs in zip(null.rows.T, null.signs.T, strict=True)
+        ]
+        np.testing.assert_allclose(null.squared_norms(x, y), [np.linalg.norm(one) ** 2 for one in matrices])

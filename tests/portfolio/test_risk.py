@@ -109,8 +109,9 @@ def test_bad_input():
 def test_demeaned_returns_keep_their_covariance_without_a_qr_decomposition(make_history, monkeypatch):
     history = make_history(assets=12)
     history = history.sub(history.mean(axis=1), axis=0)
-    expected = LedoitWolf().estimate(history).covariance  # its shrinkage is above the floor here
+    plain = LedoitWolf().estimate(history)  # its shrinkage is above the floor here
     monkeypatch.setattr(np.linalg, "qr", lambda *_, **__: pytest.fail("it went the slow way"))
     found = LedoitWolf(floor=True).estimate(history)
     assert found.loadings.shape == (12, 12)
-    np.testing.assert_allclose(found.covariance, expected, rtol=1e-9, atol=1e-18)
+    covariances = (one.loadings @ one.loadings.T + np.diag(one.specific) for one in (found, plain))
+    np.testing.assert_allclose(*covariances, rtol=1e-9, atol=1e-18)

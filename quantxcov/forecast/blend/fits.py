@@ -25,7 +25,8 @@ class MemoryFits:
     """Blends that go through their refits in step can read the same ones. Only the latest is kept."""
 
     def __init__(self, pairs: BlendPairs, starts: list[int], lengths: Collection[int]) -> None:
-        self._coming = in_order(partial(_fitted, pairs, lengths), starts, threaded=pairs.workload().threaded)
+        work, fit = pairs.workload(), partial(_fitted, pairs, lengths)
+        self._coming = in_order(fit, starts, threaded=work.threaded, ahead=work.ahead)
         self._latest: Fitted | None = None
 
     def on(self, row: int) -> Fitted | None:
