@@ -19,7 +19,7 @@ US, SP = "stocks/cvxgrp_us74_prices.csv", "stocks/sp500_2000_2012_prices.csv.gz"
 # name -> prices, strategy, and the seconds of commit 174fe22 by threads, on the machine of docs/speed.md
 JOBS = {
     "default backtest and report, 74 stocks": (US, "default", {1: 11.8, 2: 10.4}),
-    "default backtest and report, 589 ragged stocks": (SP, "default", {1: 36.3, 2: 28.8}),
+    "default backtest and report, 589 ragged stocks": (SP, "default", {1: 40.0, 2: 35.8}),
     "market_neutral as released and report, 74 stocks": (US, "market_neutral", {1: 69.1, 2: 73.3}),
 }
 # A job that took the release more seconds than this is timed once.

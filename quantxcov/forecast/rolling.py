@@ -95,7 +95,7 @@ class _Sums:
         first = self.values[: stops[0]]
         unit = np.where(constant, 1.0, np.sqrt(np.einsum("ti,ti->i", first, first) / counts[0]))
         self.values /= unit
-        self.working = np.ones((len(raw), raw.shape[1] + 1), np.float32 if single_precision else np.float64)
+        self.working: Floats = np.ones((len(raw), raw.shape[1] + 1), "f4" if single_precision else "f8")
         self.working[:, :-1] = self.values
 
         squares = self.values**2

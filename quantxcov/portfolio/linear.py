@@ -127,7 +127,7 @@ class EqualWeight:
 
     def __call__(self, decision: Decision) -> Floats:
         free = max(1.0 - decision.holdings.dot(decision.halted), 0.0)
-        return np.asarray(decision.eligible * (free / max(np.count_nonzero(decision.eligible), 1)))
+        return np.asarray(decision.eligible * (free / max(int(np.count_nonzero(decision.eligible)), 1)))
 
 
 def _past_returns(decision: Decision, weights: Floats) -> Floats:

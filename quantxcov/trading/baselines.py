@@ -67,10 +67,8 @@ def _trade_record(
         covered = np.tile(noted.covered, (len(due), 1))
         if market.universe is not None:
             covered &= market.universe[due]
-        halts, history = (
-            market.halted[due + wait].any(axis=1).tolist(),
-            cache(partial(source.history, noted.start)),
-        )
+        halts = np.asarray(market.halted[due + wait].any(axis=1))
+        history = cache(partial(source.history, noted.start))
         for trader in traders:
             eligible = trader.rebalancer.eligible(due + wait, covered)
             weights = _without_halts(trader.strategy, noted.portfolios[due - noted.start], eligible)
