@@ -10,6 +10,7 @@ from quantxcov.errors import OutputError
 from quantxcov.forecast.settings import PANEL_SETTINGS
 from quantxcov.sweeps import runner, sweep
 from quantxcov.sweeps.fingerprint import fingerprint
+from quantxcov.sweeps.purity import LIBRARIES
 from quantxcov.trading.strategy_file import load_strategy, shipped
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
@@ -76,6 +77,12 @@ def test_a_cell_is_reused_only_if_nothing_changed(tmp_path, changes, reused):
     assert run(tmp_path, **changes).reused == reused
 
 
+def test_every_library_whose_version_is_read_is_installed_with_the_package():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    required = {requirement.partition(">")[0] for requirement in project["dependencies"]}
+    assert set(filter(None, LIBRARIES.values())) <= required
+
+
 def test_another_version_reuses_nothing(tmp_path, monkeypatch):
     run(tmp_path)
     monkeypatch.setattr(_version, "__version__", "99")
@@ -120,6 +127,9 @@ def test_a_folder_that_cannot_be_written_fails_before_the_work(tmp_path):
 SOURCE = """
 import enum, functools, math
 from dataclasses import dataclass, field
+import tomllib
+from pathlib import Path
+
 import numpy as np, pandas as pd
 import quantxcov as qx
 import helpers
