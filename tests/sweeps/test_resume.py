@@ -1,5 +1,7 @@
 import json
+import tomllib
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -127,9 +129,6 @@ def test_a_folder_that_cannot_be_written_fails_before_the_work(tmp_path):
 SOURCE = """
 import enum, functools, math
 from dataclasses import dataclass, field
-import tomllib
-from pathlib import Path
-
 import numpy as np, pandas as pd
 import quantxcov as qx
 import helpers
