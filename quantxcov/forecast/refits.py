@@ -11,7 +11,7 @@ import numpy as np
 from quantxcov._threads import in_order
 from quantxcov._typing import Columns, Floats, Progress
 from quantxcov.cleaning.model import Model, fit_model, fit_stack
-from quantxcov.cleaning.preparation import Window
+from quantxcov.cleaning.preparation import Window, without_gaps
 from quantxcov.forecast.pairs import FitColumns, Pairs
 from quantxcov.forecast.rolling import running_stacks
 
@@ -49,8 +49,7 @@ def refits(pairs: Pairs, starts: list[int], progress: Progress | None = None) ->
 
 def _refit(pairs: Pairs, rows: slice, columns: FitColumns, model: Model, variance: float) -> Refit:
     scores = model.scores(pairs.panel.values[rows, columns.factors])
-    later = pairs.targets[rows, columns.assets]
-    outcomes = np.where(np.isnan(later), 0.0, later).dot(model.directions)
+    outcomes = without_gaps(pairs.targets[rows, columns.assets]).dot(model.directions)
     return Refit(rows, columns.factors, columns.assets, model, variance, scores, outcomes)
 
 

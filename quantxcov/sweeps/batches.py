@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from quantxcov.forecast.settings import fit_settings
 from quantxcov.portfolio.decision import Rule
 from quantxcov.portfolio.linear import Sized
-from quantxcov.sweeps.execution import Batch
+from quantxcov.sweeps.execution import Batch, by_source
 from quantxcov.sweeps.layout import SharedInputs, Trial
 
 # The most that the runs of one batch may hold, in bytes.
@@ -44,14 +44,15 @@ class _Group:
     """
 
     def __init__(self, shared: SharedInputs, trials: Sequence[Trial]) -> None:
-        self._fitting = max(_fitting_seconds(shared, one) for one in {t.source: t for t in trials}.values())
+        sources = by_source(trials)
+        self._fitting = max(_fitting_seconds(shared, trial) for trial, *_ in sources)
         # Dealt in this order, each rule is spread evenly over the batches.
         self.trials = sorted(
             ((_trading_seconds(shared, trial), trial) for trial in trials),
             key=lambda pair: (-pair[0], id(pair[1].strategy.rule)),
         )
         # A trader holds its forecasts and its holdings, and may have a source with scaled data of its own.
-        each = 20 if len({trial.source for trial in trials}) == 1 else 120
+        each = 20 if len(sources) == 1 else 120
         per_batch = max(MEMORY // (each * shared.market.returns.size), 1)
         trading = sum(seconds for seconds, _ in self.trials)
         for_time = int(trading / max(_LONG, self._fitting / _REFITTING))

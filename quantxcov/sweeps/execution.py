@@ -68,13 +68,13 @@ def _attempt(shared: SharedInputs, batch: Batch) -> Outcomes:
     try:
         _run_together(shared, batch, outcomes)
     except _FAILURES as error:  # of a fit, which only some of the sources may need
-        if len(sources := _by_source(batch)) > 1:
+        if len(sources := by_source(batch)) > 1:
             return {cell: one for trials in sources for cell, one in _attempt(shared, trials).items()}
         return {trial.cell: outcomes.get(trial.cell, explain(error)) for trial in batch}
     return outcomes
 
 
-def _by_source(batch: Batch) -> list[Batch]:
+def by_source(batch: Batch) -> list[Batch]:
     numbers = dict.fromkeys(trial.source for trial in batch)
     return [[trial for trial in batch if trial.source == number] for number in numbers]
 
@@ -104,7 +104,7 @@ def run_parcel(shared: SharedInputs, parcel: Parcel) -> Outcomes:
 def _run_together(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> None:
     sources = {
         trial.source: shared.panels[trial.panel].open(shared.market, trial.strategy)
-        for trial, *_ in _by_source(batch)
+        for trial, *_ in by_source(batch)
     }
     first, *others = sources.values()
     first.share_fits(others)
@@ -112,7 +112,9 @@ def _run_together(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> Non
     for trial in batch:
         try:
             strategy = replace(trial.strategy, rule=private_copy(trial.strategy.rule))
-            traders[trial.cell] = Trader(sources[trial.source], strategy, costs(trial.costs), shared.span)
+            traders[trial.cell] = Trader(
+                sources[trial.source], strategy, costs(trial.costs), shared.span, splits=False
+            )
         except _FAILURES as error:
             outcomes[trial.cell] = explain(error)
     for refits in zip(*(source.refits() for source in sources.values()), strict=True):
