@@ -1,98 +1,76 @@
-"""Which notes are routine, and which are real warnings.
+"""Notes: what a result has to say of its data and its method. No code reads their wording."""
 
-A note is plain text, which is saved, sent between processes and given prefixes, so its wording is all that
-can tell. A note that is not listed here, or that has been reworded, is a real warning.
-"""
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, Self, TypeAlias
 
-import re
-from collections.abc import Sequence
-from functools import cache
+from quantxcov import _old_notes, errors
+from quantxcov._messages import Message, Option
 
-# What was converted or aligned in the ordinary way. Guesses, suspect data and anything that a user should act
-# on do not belong here. {} stands for words within one clause, and {...} for a list with semicolons.
-ROUTINE = (
-    # Reading a file.
-    "read the first of {} tables; {} picks another: {...}.",
-    "{}'s returns are in percent, and were divided by 100.",
-    "read -99.99 and -999 as missing, in {}.",
-    "cells with a % sign were divided by 100, in {}.",
-    "left out column {}, which numbers the rows.",
-    "left out what is not a data file: {}.",
-    "there is no header, so columns are named by their position.",
-    "the header is one cell short, so the first column was taken to have no name.",
-    "merged identical duplicate rows ({}).",
-    "merged identical duplicate rows ({}), the first of them dated {}.",
-    "the assets are named by {} and dated by {}. Left out the other identifiers and dates: {}.",
-    "read the returns, {}; {} picks another column.",
-    "read {}'s codes as missing, in {}.",
-    "compounded {} into {}.",
-    "moved {} to the date of the other rows of the month.",
-    "a minus marks the midpoint of bid and ask, and was dropped in {}.",
-    "each series has its own dates, and they were put on one calendar.",
-    "left out {}: it is the date again.",
-    "made Goyal and Welch's predictors ({}) from figures as late as they are published, and left out the "
-    "other columns.",
-    "The returns are the column {}, taken as earned up to each row's date.",
-    # Frames.
-    "took {} of each ticker, and left out the other fields.",
-    "took {} times the volume for the value traded.",
-    "dropped {}, as asked ({}).",
-    # Yahoo.
-    "Yahoo's prices of {} are in pence, cents or the like. The traded value and the order prices are in "
-    "whole units of the currency.",
-    # Holdings.
-    "weights with a % sign were divided by 100.",
-    "left out cash: {}.",
-    "left out the total in row {}.",
-    "added up {} as cash of {}.",
-    "Took {} in the holdings for cash.",
-    # Cash and a benchmark.
-    "took the column {} for the {}.",
-    "cash earns {} a year over the dates of the returns.",
-    "each row earns the last annual rate known at its start.",
-    "spread each {} return of cash evenly over its days.",
-    "{} is an excess return, so {} was added back to give the benchmark's total return.",
-    "the benchmark was read as prices, and turned into returns.",
-    # Putting tables on one calendar.
-    "dropped {} with the date and values of another ({}).",
-    "dropped {} rows that repeat another.",
-    "left out the columns of dates ({}).",
-    "moved {} from the start of a period to its end.",
-    "moved {} from the start of a period to its end, when the figure is known.",
-    "moved values from the start of their periods to the end, when they are known.",
-    "each date takes the last known {} value, for at most {}.",
-    "dropped {} before or after the dates of the returns.",
-    "dropped {} between dates of the returns ({}).",
-    "no value for {} of returns, before the first is known ({}).",
-    "The {} and the returns close a weekday apart at the end of {} ({}), which is taken for a holiday of "
-    "both.",
-    "Traded {} of weights at the last close of the week or month that they end.",
-    # Where a run starts and ends.
-    "Missing values: a late start in {}.",
-    "Left out the first {}: {} and later returns are first known together on {}.",
-    "Every cell ends on {}, where the forecasts of cell {} do.",
-)
-# The cells of a sweep, the file or table, and then some files of a folder.
-_SUBJECT = r"(?:.*: )?(?:in '.*, )?"
+Level: TypeAlias = Literal["routine", "warning", "alarm"]
 
 
-def is_routine(note: str) -> bool:
-    """Whether a note only tells what was converted or aligned in the ordinary way."""
-    return _routine().fullmatch(note) is not None
+class Note(Message):
+    """A sentence that is kept in a result's `notes`, and raised as a warning.
+
+    Attributes:
+        code: names what happened, whatever the wording.
+        level: "routine" for what was converted or aligned in the ordinary way, "warning" for what may make
+            numbers wrong, and "alarm" for what makes the result untrustworthy.
+        category: the class of the warning.
+    """
+
+    code: str
+    level: Level
+    category: type[errors.QuantxcovWarning]
+
+    def __new__(
+        cls,
+        code: str,
+        *parts: str | Option,
+        level: Level = "warning",
+        category: type[errors.QuantxcovWarning] = errors.DataWarning,
+    ) -> Self:
+        note = super().__new__(cls, *parts)
+        note.code, note.level, note.category = code, level, category
+        return note
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, *self.parts
+
+    def to_json(self) -> dict[str, Any]:
+        parts = [list(part) if isinstance(part, Option) else part for part in self.parts]
+        return {"code": self.code, "level": self.level, "category": self.category.__name__, "parts": parts}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        parts = [part if isinstance(part, str) else Option(*part) for part in stored["parts"]]
+        return cls(
+            stored["code"], *parts, level=stored["level"], category=getattr(errors, stored["category"])
+        )
 
 
-def split_notes(notes: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The real warnings, and the routine notes."""
-    routine = [note for note in notes if is_routine(note)]
-    return [note for note in notes if note not in routine], routine
+def as_note(text: str) -> Note:
+    """A note as it is. Plain text is what releases up to 0.2.0 stored, and is known by their wordings."""
+    if isinstance(text, Note):
+        return text
+    if text.startswith(_old_notes.LEAK):
+        return Note("leak", text, level="alarm")
+    return Note("unknown", text, level="routine" if _old_notes.is_routine(text) else "warning")
 
 
-@cache
-def _routine() -> re.Pattern[str]:
-    # A blank stops at the end of its sentence, so that a warning added to a routine note is not hidden.
-    clause = r"(?:(?!\. [A-Z][a-z]* [a-z])[^;])*"
-    wordings = (
-        re.escape(wording).replace(re.escape("{...}"), ".*").replace(re.escape("{}"), clause)
-        for wording in ROUTINE
-    )
-    return re.compile(f"{_SUBJECT}(?:{'|'.join(wordings)})")
+def warn_of(notes: Iterable[str], stacklevel: int = 3) -> None:
+    """Raise each as a warning, attributed by default to whoever called the function that calls this."""
+    for note in map(as_note, notes):
+        warnings.warn(note, note.category, stacklevel=stacklevel)
+
+
+def alarms_among(notes: Iterable[str]) -> list[Note]:
+    return [note for note in map(as_note, notes) if note.level == "alarm"]
+
+
+def split_notes(notes: Sequence[str]) -> tuple[list[Note], list[Note]]:
+    """The warnings and alarms, and the routine notes."""
+    known = list(map(as_note, notes))
+    routine = [note for note in known if note.level == "routine"]
+    return [note for note in known if note.level != "routine"], routine

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import quantxcov as qx
-from quantxcov._notes import ROUTINE, is_routine
+from quantxcov._old_notes import ROUTINE, is_routine
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 FACTORS, RETURNS = qx.simulated_market(200, 3, 4)[:2]
@@ -18,7 +18,7 @@ FACTORS, RETURNS = qx.simulated_market(200, 3, 4)[:2]
 def wordings_in_the_source():
     for path in Path(qx.__file__).parent.rglob("*.py"):
         text = path.read_text(encoding="utf-8")
-        if path.name == "_notes.py" or not re.search(
+        if path.name == "_old_notes.py" or not re.search(
             r"notes\.append|yield|warn|suspect|said|notes =|note =", text
         ):
             continue

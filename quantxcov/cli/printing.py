@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quantxcov._notes import is_routine
+from quantxcov._old_notes import is_routine
 from quantxcov._words import counted
 from quantxcov.errors import QuantxcovError, QuantxcovWarning
 from quantxcov.report.text import printable

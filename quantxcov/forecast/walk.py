@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from quantxcov import _shown
 from quantxcov._checks import check_choice
-from quantxcov._words import show_date
+from quantxcov._words import counted, show_date
 from quantxcov.cleaning.fit import Fit, fit_window
 from quantxcov.errors import InputError
 from quantxcov.forecast import diagnostics
@@ -20,6 +20,18 @@ from quantxcov.forecast.characteristics.pairs import PortfolioPairs
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
 from quantxcov.forecast.ledger import Choice, Ledger
 from quantxcov.forecast.pairs import Pairs
+
+
+class ModelSummary(NamedTuple):
+    """What a report says of the model, in the model's own words.
+
+    Attributes:
+        title: what the forecasts are called, as in "matched filter on cleaned forecasts".
+        ledger_scope: a sentence on how the ledger differs from the whole forecast, if it does.
+    """
+
+    title: str
+    ledger_scope: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -192,6 +204,20 @@ class Walk(_shown.Shown):
         if not self._has_ledger:
             return self.statistics
         return self.total_of(self._traded)[["cleaned_ratio", "realized_ratio", "std_error"]]
+
+    @property
+    def _model(self) -> ModelSummary:
+        names = self._characteristics
+        if names:
+            title = counted(len(names), "characteristic") + ", timed by factors" * self.has_modes
+            return ModelSummary(title, "The ledger is before calibration, and takes each row on its own.")
+        if self._ledger is None:
+            return ModelSummary("your forecasts")
+        title = "uncleaned forecasts" if self.settings["method"] == "none" else "cleaned forecasts"
+        if self._blend is None:
+            return ModelSummary(title)
+        scope = f"The ledger covers only the modes of the {self.settings['window']:,}-row window."
+        return ModelSummary(f"a blend of {title}", scope)
 
     @property
     def _has_ledger(self) -> bool:

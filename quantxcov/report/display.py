@@ -5,9 +5,8 @@ from textwrap import fill
 
 import pandas as pd
 
-from quantxcov._notes import split_notes
+from quantxcov._notes import alarms_among, split_notes
 from quantxcov._words import counted, show_date
-from quantxcov.forecast.characteristics.leaks import leaks_among
 from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.walk import Walk
 from quantxcov.report import accuracy, blend, ledger, naming, outlook, tables, tearsheet
@@ -96,7 +95,7 @@ def _walk_parts(walk: Walk) -> list[str | pd.DataFrame]:
         f"Walk of {naming.scope(assets, walk._entries().realized.index)}",
         ledger.headline(walk.total),
         *blend.whole_forecast(walk),
-        *leaks_among(walk.notes),
+        *alarms_among(walk.notes),
         tables.ledger(walk, None, _MODES),
     ]
 

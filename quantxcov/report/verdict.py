@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from quantxcov._notes import alarms_among
 from quantxcov._words import counted, show_date
-from quantxcov.forecast.characteristics.leaks import leaks_among
 from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
@@ -37,7 +37,7 @@ def quick_verdict(result: Backtest) -> Verdict:
     return Verdict(
         outlook.headline(standing),
         outlook.expectation(standing),
-        [*leaks_among(walk.notes), *_mishaps(result), *outlook.cautions(standing)],
+        [*alarms_among(walk.notes), *_mishaps(result), *outlook.cautions(standing)],
         [*money.findings(result.book, tracks=standing.tracks), *outlook.remarks(standing)],
         summary or [accuracy.headline(walk, _periods(result))],
     )
@@ -64,7 +64,7 @@ def target_verdict(target: Target) -> Verdict:
     past, gross = target._past(), float(target.weights.abs().sum())
     if (standing := past.standing) is None:
         return Verdict(f"There is no outlook for this strategy: {past.reason}.", [], [], [], [])
-    alarms = [*leaks_among(target.notes), *outlook.cautions(standing)]
+    alarms = [*alarms_among(target.notes), *outlook.cautions(standing)]
     if not (target.expected_returns.abs() > 0).any():
         kept = f", yet the target holds {gross:.0%} gross" * (gross >= 0.005 and not standing.is_invested)
         alarms.insert(0, f"There is no forecast today{kept}.")

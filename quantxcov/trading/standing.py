@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._hac import FEWEST_PERIODS
+from quantxcov._notes import alarms_among
 from quantxcov._words import show_date
 from quantxcov.forecast.accuracy import TOO_GOOD
-from quantxcov.forecast.characteristics.leaks import leaks_among
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.fading import SHORTEST_RECORD, Fade, fade_of, witness_of
@@ -152,7 +152,7 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         is_invested=is_invested(book),
         is_charged=bool(costs.any()),
         lacks_cash=bool(not periods["cash"].any() and abs(periods["net_exposure"].mean()) > 0.1),
-        leaks=bool(leaks_among(walk.notes)),
+        leaks=bool(alarms_among(walk.notes)),
         too_good=_too_good(walk),
         periods_per_year=per_year,
         whole=float(figures[name]),

@@ -51,7 +51,7 @@ def sentences():
     """Every text in the package that a user may be shown, but for docstrings and help."""
     root, found = Path(qx.__file__).parent, set()
     for path in root.rglob("*.py"):
-        if path.name != "_notes.py":
+        if path.name != "_old_notes.py":
             found |= {
                 Message(path.relative_to(root).as_posix(), text) for text in texts_in(path.read_bytes())
             }

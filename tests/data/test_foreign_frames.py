@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import quantxcov as qx
 from quantxcov._checks import check_date
-from quantxcov._notes import is_routine
+from quantxcov._old_notes import is_routine
 from quantxcov.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")

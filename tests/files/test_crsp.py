@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quantxcov as qx
-from quantxcov._notes import is_routine
+from quantxcov._old_notes import is_routine
 from quantxcov.errors import InputError
 
 NAN = np.nan

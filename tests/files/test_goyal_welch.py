@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import quantxcov as qx
-from quantxcov._notes import is_routine
+from quantxcov._old_notes import is_routine
 from quantxcov.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.DataWarning")

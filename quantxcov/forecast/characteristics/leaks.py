@@ -1,7 +1,5 @@
 """Characteristics that are really later returns, as the labels in a file for machine learning are."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from quantxcov._ranks import Ranked, paired
@@ -55,7 +53,3 @@ class LeakFinder:
                 "been known on its date, so no result that uses it can be trusted. Leave it out, or date it "
                 "later."
             )
-
-
-def leaks_among(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if note.startswith(LEAK)]

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from quantxcov._notes import alarms_among
 from quantxcov._words import counted, name_some, show_span
 from quantxcov.forecast.accuracy import TOO_GOOD
-from quantxcov.forecast.characteristics.leaks import leaks_among
 from quantxcov.forecast.research.result import TOO_FEW, WITHIN_CHANCE, Research
 from quantxcov.report.text import CHANCE, amount, number, percent, printable, share
 
@@ -54,7 +54,7 @@ def headline(research: Research) -> str:
 
 
 def leaks(research: Research) -> list[str]:
-    return list(map(printable, leaks_among(research.notes)))
+    return list(map(printable, alarms_among(research.notes)))
 
 
 def findings(research: Research) -> list[str]:

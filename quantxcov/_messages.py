@@ -1,0 +1,74 @@
+"""The text of an error or a note, with the options that it names kept as data."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+
+class Option(NamedTuple):
+    """An option that a message names, as Python and the command line each spell it."""
+
+    name: str
+    python: str
+    flag: str
+
+
+def option(name: str, value: object = ..., *, python: str | None = None, flag: str | None = None) -> Option:
+    """`max_age` and `--max-age`; with a value, `lag=2` and `--lag 2`. A given spelling replaces either."""
+    dashed = name.replace("_", "-")
+    if value is ...:
+        usual = name, f"--{dashed}"
+    elif isinstance(value, bool):
+        usual = f"{name}={value}", f"--{dashed}" if value else f"--no-{dashed}"
+    elif isinstance(value, str):
+        usual = f'{name}="{value}"', f"--{dashed} {value}"
+    else:
+        usual = f"{name}={value}", f"--{dashed} {value}"
+    return Option(name, usual[0] if python is None else python, usual[1] if flag is None else flag)
+
+
+class Message(str):
+    """Text made of `parts`, each plain text or an `Option`. As a string, it has Python's spellings.
+
+    Formatting or adding strings gives plain text, which loses the options. Pass a message on as a part.
+    """
+
+    parts: tuple[str | Option, ...]
+
+    def __new__(cls, *parts: str | Option) -> Self:
+        flat: list[str | Option] = []
+        for part in parts:
+            flat += part.parts if isinstance(part, Message) else [part]
+        message = super().__new__(
+            cls, "".join(one.python if isinstance(one, Option) else one for one in flat)
+        )
+        message.parts = tuple(flat)
+        return message
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.parts
+
+    @property
+    def options(self) -> list[Option]:
+        return [part for part in self.parts if isinstance(part, Option)]
+
+    def with_parts(self, *parts: str | Option) -> Self:
+        """Other words, with all else that this message carries."""
+        other = Message.__new__(type(self), *parts)
+        vars(other).update(vars(self), parts=other.parts)
+        return other
+
+    def prefixed(self, prefix: str) -> Self:
+        return self.with_parts(prefix, self)
+
+    def with_options(self, change: Callable[[Option], Option | str]) -> Self:
+        """With each option replaced, as when a caller takes it under another name."""
+        return self.with_parts(*(change(part) if isinstance(part, Option) else part for part in self.parts))
+
+    def for_command_line(self) -> Self:
+        return self.with_options(lambda one: one._replace(python=one.flag))
+
+
+def message_of(raised: BaseException) -> Message:
+    """What an error or a warning was raised with."""
+    given = raised.args[0] if len(raised.args) == 1 else None
+    return given if isinstance(given, Message) else Message(str(raised))
