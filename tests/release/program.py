@@ -302,6 +302,15 @@ def pickled_objects():
     }
 
 
+def parameters_of(function):
+    """Their names in order, with a star before those that must be given by name."""
+    return [
+        "*" * (one.kind is one.KEYWORD_ONLY) + one.name
+        for one in inspect.signature(function).parameters.values()
+        if not one.name.startswith("_") and one.kind is not one.VAR_KEYWORD
+    ]
+
+
 def interface():
     """What can be called: each public name's parameters in order, and each command's flags."""
 
@@ -309,12 +318,7 @@ def interface():
     for module in (qx, signals, rules, risk, constraints, qx.figures):
         for name in module.__all__:
             if callable(value := getattr(module, name)) and name not in ("QuantxcovError", "Modes"):
-                parameters = inspect.signature(value).parameters.values()
-                found[f"{module.__name__.rpartition('.')[2]}.{name}"] = [
-                    "*" * (one.kind is one.KEYWORD_ONLY) + one.name
-                    for one in parameters
-                    if not one.name.startswith("_") and one.kind is not one.VAR_KEYWORD
-                ]
+                found[f"{module.__name__.rpartition('.')[2]}.{name}"] = parameters_of(value)
     found["errors"] = [f"*{name}" for name in vars(qx.errors) if not name.startswith("_")]
     for name, action in typer.main.get_command(app).commands.items():
         found[name] = [f"*{flag}" for one in action.params for flag in (*one.opts, *one.secondary_opts)]

@@ -14,8 +14,7 @@ import pytest
 
 import quantxcov as qx
 from tests import fake_yahoo
-from tests.release import program
-from tests.release.digest import digest
+from tests.release import compare, program
 from tests.release.program import FILES, X, Y
 
 HERE = Path(__file__).parent
@@ -32,23 +31,12 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
 def test_a_released_program_gives_the_same_numbers(part, yahoo):
     yahoo.add("AA"), yahoo.add("ZZ")
-    found = dict(digest(dict(part()), part.__name__))
-    # A solver's answers are only as exact as its tolerance.
-    close = {"rel": 1e-4, "abs": 1e-4} if part is program.optimised else {"rel": 1e-6, "abs": 1e-10}
-    moved = [
-        name
-        for name, value in RECORDED[part.__name__].items()
-        if found.get(name) != (value if isinstance(value, str) else pytest.approx(value, **close))
-    ]
-    assert moved == []
+    close = compare.SOLVED if part is program.optimised else compare.EXACT
+    assert compare.moved(part, RECORDED, close) == {}
 
 
 def test_every_name_argument_and_flag_is_still_there():
-    now = program.interface()
-    for name, parameters in RECORDED["interface"].items():
-        positional = [one for one in parameters if not one.startswith("*")]
-        assert now[name][: len(positional)] == positional, name
-        assert set(parameters) <= set(now[name]), name
+    compare.assert_still_callable(program.interface(), RECORDED["interface"])
 
 
 def test_a_saved_backtest_opens():
@@ -62,15 +50,6 @@ def test_a_saved_backtest_opens():
     pd.testing.assert_series_equal(qx.load("again").statistics, loaded.statistics)
 
 
-def assert_holds(new, old, where):
-    """Every key and number of the old summary. Wording may change, and hashes follow rounding."""
-    if isinstance(old, dict):
-        for key in old.keys() - {"version", "verdict", "notes", "sha256"}:
-            assert_holds(new[key], old[key], f"{where} {key}")
-    else:
-        assert new == (pytest.approx(old) if isinstance(old, float) else old), where
-
-
 @pytest.mark.parametrize(
     ("name", "line"),
     [("fit", "clean"), ("target", "weights --window 100"), ("sweep", "sweep --window 220,230")],
@@ -82,7 +61,7 @@ def test_a_command_run_again_over_its_old_output_writes_the_same(name, line):
     for path in (STORED / name).glob("*.csv"):
         pd.testing.assert_frame_equal(program.released(pd.read_csv(Path(name, path.name))), pd.read_csv(path))
     new, old = (json.loads((folder / name / f"{name}.json").read_text()) for folder in (Path(), STORED))
-    assert_holds(new, old, name)
+    compare.assert_holds(new, old, name)
     for path in (STORED / name).glob("cells/*"):
         assert Path(name, "cells", path.name).read_bytes() == path.read_bytes()
 
