@@ -295,6 +295,8 @@ def outlooks():
     }.items():
         result = qx.backtest(factors, dies, chosen, SPREAD, **tables)
         yield name, of_outlook(result.outlook)
+    # Only a record of several years has a choice that is made on the past alone.
+    yield from of_sweep("sweep", qx.sweep(signal, lasts, {"modes": [1, 3, "all"]}, strategy=strategy))
     yield from of_tearsheet("sheet", result.tearsheet(dies.mean(axis=1).rename("market"), SECTORS))
 
 
