@@ -68,6 +68,26 @@ class Message(str):
         return self.with_options(lambda one: one._replace(python=one.flag))
 
 
+class Fault(Message):
+    """An error's text, for callers that tell errors apart or have remedies of their own.
+
+    Attributes:
+        code: names what is wrong, whatever the wording.
+        finding: what is wrong, with neither subject nor remedy: "look like percent in column 'A'".
+    """
+
+    code: str
+    finding: str
+
+    def __new__(cls, code: str, subject: str, finding: str, *rest: str | Option) -> Self:
+        fault = super().__new__(cls, f"{subject} {finding}", *rest)
+        fault.code, fault.finding = code, finding
+        return fault
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, "", self.finding
+
+
 def message_of(raised: BaseException) -> Message:
     """What an error or a warning was raised with."""
     given = raised.args[0] if len(raised.args) == 1 else None

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quantxcov._old_notes import is_routine
+from quantxcov._messages import Message, message_of
+from quantxcov._notes import Note, as_note
 from quantxcov._words import counted
 from quantxcov.errors import QuantxcovError, QuantxcovWarning
 from quantxcov.report.text import printable
@@ -74,20 +75,21 @@ def say_verdict(verdict: "Verdict") -> None:
 
 
 @contextmanager
-def collected_notes(reworded: Callable[[str], str] = str) -> Iterator[list[str]]:
-    """Keep the text of our warnings in a list, rather than show them. An error is shown with those so far."""
+def collected_notes(reworded: Callable[[Note], str] = as_note) -> Iterator[list[str]]:
+    """Keep our warnings' notes in a list, rather than show them. An error is shown with those so far."""
     notes: list[str] = []
     try:
         with _our_warnings_to(notes.append):
             yield notes
     except QuantxcovError:
         for text in notes:
-            note(reworded(text))
+            note(reworded(as_note(text)))
         raise
 
 
 def with_flags(message: str) -> str:
     """A message of the library, with its remedies spelled for the command line."""
+    message = Message(message).for_command_line()
     for python, command_line in _SPELLINGS.items():
         message = message.replace(python, command_line)
     return message
@@ -105,7 +107,7 @@ class _Notes:
         if text in self.seen:
             return
         self.seen.add(text)
-        if not is_routine(text):
+        if as_note(text).level != "routine":
             say(f"Warning: {with_flags(text)}", style="yellow", stderr=True)
         elif self.show_all:
             self._show_routine(text)
@@ -157,7 +159,7 @@ def _our_warnings_to(receive: Callable[[str], None]) -> Iterator[None]:
             show_other(message, category, *where, **more)
         elif str(message) not in seen:
             seen.add(str(message))
-            receive(str(message))
+            receive(message_of(message) if isinstance(message, Warning) else message)
 
     with warnings.catch_warnings(action="always", category=QuantxcovWarning):
         warnings.showwarning = show
@@ -175,7 +177,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             with _notes_of_a_command(show_all=notes):
                 command(**values)
         except QuantxcovError as error:
-            say(f"Error: {with_flags(str(error))}", style="red", stderr=True)
+            say(f"Error: {with_flags(message_of(error))}", style="red", stderr=True)
             raise typer.Exit(1) from None
 
     flag = inspect.Parameter("notes", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_ShowNotes)

@@ -1,12 +1,13 @@
 """Prices to returns, returns to longer periods, and the refusal of returns that are something else."""
 
-import warnings
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice
+from quantxcov._messages import Fault, Message, option
+from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.calendars import Calendar
@@ -16,13 +17,29 @@ from quantxcov.data.schedules import parse_rule, period_numbers
 from quantxcov.data.slips import on_slips
 from quantxcov.data.stray import stray_rows, without_stray
 from quantxcov.data.zones import with_zone, zone_of
-from quantxcov.errors import DataWarning, InputError
+from quantxcov.errors import InputError
 
 # Fewer values than this say too little about a column's usual size.
 _ENOUGH = 20
 # No price moves 8,000-fold in a row, while -9, -99 and -999 often stand for a missing value.
 _LARGEST_LOG = 8.99
-_IF_LOGS = 'If they are log returns, convert them with qx.to_returns(returns, given="log returns").'
+_IF_LOGS = Message(
+    " If they are log returns, ",
+    option(
+        "log_returns",
+        python='convert them with qx.to_returns(returns, given="log returns")',
+        flag="give --returns with --log-returns",
+    ),
+    ".",
+)
+_DIVIDE = option(
+    "percent", python="Divide by 100, so that 1% is 0.01", flag="Give --percent, or divide by 100"
+)
+_CONVERT_PRICES = option(
+    "prices",
+    python="Convert prices with qx.to_returns, or give them to the command line as --prices",
+    flag="Give prices with --prices",
+)
 
 
 def to_returns(
@@ -75,11 +92,15 @@ def to_returns(
             raise InputError("No return is left without the stray rows: almost all are zero on every date.")
         if len(dropped := returns.index.difference(kept.index)):
             notes.append(
-                f"returns: dropped {counted(len(dropped), 'stray row')}, as asked ({name_some(dropped)})."
+                Note(
+                    "stray_rows_dropped",
+                    f"returns: dropped {counted(len(dropped), 'stray row')}, as asked "
+                    f"({name_some(dropped)}).",
+                    level="routine",
+                )
             )
         returns = kept
-    for note in (*notes, *on_slips(returns)):
-        warnings.warn(note, DataWarning, stacklevel=2)
+    warn_of([*notes, *on_slips(returns)])
     return with_zone(returns, zone_of(frame))
 
 
@@ -88,8 +109,11 @@ def _changes(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     stray = stray_rows(prices.notna().to_numpy())
     if stray.any():
         notes.append(
-            f"prices: dropped {counted(int(stray.sum()), 'row')} on which almost no listed asset has a price "
-            f"({name_some(prices.index[stray])}). The next row's returns cover the gap."
+            Note(
+                "unpriced_rows",
+                f"prices: dropped {counted(int(stray.sum()), 'row')} on which almost no listed asset has a "
+                f"price ({name_some(prices.index[stray])}). The next row's returns cover the gap.",
+            )
         )
         prices = prices.loc[~stray]
     if not (prices.count() > 1).any():
@@ -100,7 +124,8 @@ def _changes(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 def check_returns(frame: pd.DataFrame, frequency: Frequency | None = None) -> None:
     """Refuse a coerced table that looks like prices, gross returns or percent, or falls below -100%.
 
-    A column is judged by its usual size, so a single huge gain passes.
+    A column is judged by its usual size, so a single huge gain passes. The error's message is a `Fault`, with
+    the code "prices", "gross_returns", "percent" or "below_total_loss".
     """
     step = max((frequency or frequency_of(dates_of(frame))).step, DAY)
     # A typical move of 15% a day is twice that of the wildest coins, but ordinary for bonds in percent.
@@ -138,17 +163,29 @@ def check_returns(frame: pd.DataFrame, frequency: Frequency | None = None) -> No
         # Only the wildest assets have log returns that often fall below -1, and never far below.
         may_be_logs = not too_wide.any() and lowest[percent].min() > -3
         raise InputError(
-            f"returns look like percent in {_columns(frame.columns[percent])}: they are too large for "
-            f"decimal returns{example if impossible[:, percent].any() else ''}. "
-            f"Divide by 100, so that 1% is 0.01.{f' {_IF_LOGS}' * bool(may_be_logs)}"
+            Fault(
+                "percent",
+                "returns",
+                f"look like percent in {_columns(frame.columns[percent])}",
+                ": they are too large for decimal returns",
+                example if impossible[:, percent].any() else "",
+                ". ",
+                _DIVIDE,
+                ".",
+                _IF_LOGS if may_be_logs else "",
+            )
         )
     if impossible.any():
-        in_percent = (
-            "" if ordinary[impossible.any(axis=0)].all() else " If they are in percent, divide by 100."
-        )
+        may_be_percent = not ordinary[impossible.any(axis=0)].all()
         raise InputError(
-            f"returns fall below -100% in {first_cell(frame, impossible)}. If a price was negative, or the "
-            f"value marks missing data, make each such return NaN.{in_percent} {_IF_LOGS}"
+            Fault(
+                "below_total_loss",
+                "returns",
+                f"fall below -100% in {first_cell(frame, impossible)}",
+                ". If a price was negative, or the value marks missing data, make each such return NaN.",
+                " If they are in percent, divide by 100." if may_be_percent else "",
+                _IF_LOGS,
+            )
         )
 
 
@@ -177,12 +214,13 @@ def resample_returns(returns: pd.DataFrame | pd.Series, rule: int | str) -> pd.D
     last_rows = np.diff(periods, append=periods[-1] + 1) != 0
     compounded = (1 + frame).groupby(periods).prod(min_count=1) - 1
     if period_numbers(clock.insert(len(clock), _next_date(calendar, rule)), rule)[-1] == periods[-1]:
-        warnings.warn(
-            f"returns: the last period is incomplete, unless only holidays follow {show_date(dates[-1])}. "
-            "Drop it with .iloc[:-1] to keep whole periods only.",
-            DataWarning,
-            stacklevel=2,
+        note = Note(
+            "incomplete_period",
+            f"returns: the last period is incomplete, unless only holidays follow {show_date(dates[-1])}. ",
+            option("end", python="Drop it with .iloc[:-1]", flag="Cut it off with --end"),
+            " to keep whole periods only.",
         )
+        warn_of([note])
     stamps, zone = dates[last_rows], calendar.zone
     by_days = parse_rule(rule)[1] not in (None, "h")
     if zone and by_days and not stamps.normalize().equals(calendar.days[last_rows]):
@@ -211,8 +249,11 @@ def _check_prices(frame: pd.DataFrame) -> None:
     signed = (negatives > 1) & (negatives > 0.2 * counts)
     if signed.any():
         raise InputError(
-            f"prices look like returns in {_columns(frame.columns[signed])}: many values are negative, first "
-            f"in {first_cell(frame, (values < 0) & signed)}. Pass them as returns instead. {_IF_LOGS}"
+            Message(
+                f"prices look like returns in {_columns(frame.columns[signed])}: many values are negative, "
+                f"first in {first_cell(frame, (values < 0) & signed)}. Pass them as returns instead.",
+                _IF_LOGS,
+            )
         )
     if (values <= 0).any():
         small = ~_mostly_above(values, 0.5, counts) & ((values <= 0).sum(axis=0) > 0.05 * counts)
@@ -258,15 +299,18 @@ def _is_gross(column: Floats) -> bool:
 def _refuse_levels(frame: pd.DataFrame) -> None:
     where = _columns(frame.columns)
     if np.mean([_is_gross(column) for column in frame.to_numpy().T]) > 0.5:
-        raise InputError(
-            f"returns look like gross returns (1 + r) in {where}: they hover about 1. Subtract 1."
-        )
+        finding = f"look like gross returns (1 + r) in {where}"
+        raise InputError(Fault("gross_returns", "returns", finding, ": they hover about 1. Subtract 1."))
     ever = "seldom" if (frame < 0).any(axis=None) else "never"
     raise InputError(
-        f"returns look like prices in {where}: {ever} negative, and typically "
-        f"{frame.iloc[:, 0].median():.4g} in the first. "
-        "Convert prices with qx.to_returns, or give them to the command line as --prices. "
-        "If this is an interest rate in percent, convert it to a decimal return per period."
+        Fault(
+            "prices",
+            "returns",
+            f"look like prices in {where}",
+            f": {ever} negative, and typically {frame.iloc[:, 0].median():.4g} in the first. ",
+            _CONVERT_PRICES,
+            ". If this is an interest rate in percent, convert it to a decimal return per period.",
+        )
     )
 
 

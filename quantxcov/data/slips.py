@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import counted, name_some, show_date
 
@@ -29,8 +30,11 @@ def on_slips(returns: pd.DataFrame, remedy: str = ", or make those returns NaN")
             f"{show_date(returns.index[row])}"
             for row, column in zip(rows[:4], columns[:4], strict=True)
         ]
-        yield (
+        yield Note(
+            "slip",
             f"{SLIP}, as between pence and pounds, in {counted(len(rows), 'return')}: "
             f"{name_some(cells + [''] * (len(rows) - len(cells)), 4)}. Unless such a move is real, put the "
-            f"prices in one unit{remedy}."
+            "prices in one unit",
+            remedy,
+            ".",
         )

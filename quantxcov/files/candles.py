@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
 from quantxcov.files.dates import split_date
@@ -34,8 +35,11 @@ def name_candles(table: Table, options: Options, notes: list[str]) -> Table:
     else:
         labels[first - 1 : first + len(names)] = ["time", *names]
         notes.append(
-            f"the columns after the time were taken for a candle's {', '.join(names)}. If they are not, "
-            "add a header."
+            Note(
+                "guessed_candles",
+                f"the columns after the time were taken for a candle's {', '.join(names)}. If they are not, "
+                "add a header.",
+            )
         )
     return replace(table, header=Header(0, Row(0, labels)), vendor=EXCHANGE)
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files import columns as roles
@@ -98,9 +100,13 @@ def _arranged(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     roles.note_lookalikes(assets, notes)
     if keys := [column for column in columns if _is_key(table, column)]:
         notes.append(
-            f"the assets are named by {quote_some([table.label(at) for at in named_by])} and dated by "
-            f"{quote(table.label(table.date_column))}. Left out the other identifiers and dates: "
-            f"{quote_some([table.label(column) for column in keys])}."
+            Note(
+                "chosen_keys",
+                f"the assets are named by {quote_some([table.label(at) for at in named_by])} and dated by "
+                f"{quote(table.label(table.date_column))}. Left out the other identifiers and dates: "
+                f"{quote_some([table.label(column) for column in keys])}.",
+                level="routine",
+            )
         )
     others = columns
     if not (columns := [column for column in columns if column not in keys]):
@@ -112,7 +118,10 @@ def _arranged(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
         return frame
     if events := [name for name in frame.columns if matches(table.vendor.events, name)]:
         notes.append(
-            f"left out the columns of events, of which a date may have several: {quote_some(events)}."
+            Note(
+                "event_columns",
+                f"left out the columns of events, of which a date may have several: {quote_some(events)}.",
+            )
         )
         frame = frame.drop(columns=events)
     return _without_repeats(
@@ -129,8 +138,12 @@ def _asset_columns(table: Table, columns: list[int], options: Options) -> list[i
         return [columns[found]]
     if not (named_by := identifiers.asset_columns(table, columns, options)):
         raise InputError(
-            "no column is known to name the assets. The file needs a row for each date and asset. Choose "
-            f"with {spell('identifier')} among {quote_some(labels, 20)}."
+            Message(
+                "no column is known to name the assets. The file needs a row for each date and asset. "
+                "Choose with ",
+                spell("identifier"),
+                f" among {quote_some(labels, 20)}.",
+            )
         )
     return named_by
 
@@ -165,8 +178,11 @@ def _columns(table: Table, columns: list[int], options: Options, notes: list[str
         if (coded := ((numbers == -99.99) | (numbers == -999)).sum(axis=0)).any():
             names = [table.label(column) for column, count in zip(numeric, coded, strict=True) if count]
             notes.append(
-                f"-99.99 and -999 often mean missing, but were left as written in "
-                f"{counted(int(coded.sum()), 'cell')} of {quote_some(names)}. Clear them if they do."
+                Note(
+                    "possible_missing_codes",
+                    "-99.99 and -999 often mean missing, but were left as written in "
+                    f"{counted(int(coded.sum()), 'cell')} of {quote_some(names)}. Clear them if they do.",
+                )
             )
     return found
 
@@ -195,8 +211,13 @@ def _without_repeats(
         date, asset = key = kept[kept.duplicated()][0]
         first, second = table.lines[is_new][kept.isin([key])][:2]
         raise InputError(
-            f"duplicate date: rows {first} and {second} are both for {quote(asset)} on {date:%Y-%m-%d}, with "
-            f"different values. {advise()}"
+            Message(
+                f"duplicate date: rows {first} and {second} are both for {quote(asset)} on {date:%Y-%m-%d}, "
+                "with different values. ",
+                advise(),
+            )
         )
-    notes.append(f"merged identical duplicate rows ({int((~is_new).sum())}).")
+    notes.append(
+        Note("duplicate_rows", f"merged identical duplicate rows ({int((~is_new).sum())}).", level="routine")
+    )
     return frame[is_new]

@@ -4,6 +4,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
 from quantxcov.files.dates import Stamp, split_date
@@ -47,7 +49,13 @@ def data_columns(table: Table, options: Options, notes: list[str]) -> list[int]:
     columns = [column for column in range(width) if column != table.date_column]
     numbering = [column for column in {*columns[:3], *columns[-1:]} if _is_row_number(table, column)]
     if numbering:
-        notes.append(f"left out column {min(numbering) + 1}, which numbers the rows.")
+        notes.append(
+            Note(
+                "row_numbers",
+                f"left out column {min(numbering) + 1}, which numbers the rows.",
+                level="routine",
+            )
+        )
     columns = [column for column in columns if column not in numbering]
     if unnamed := [at for at in columns if not table.label(at) or is_error(table.label(at))]:
         _check_empty(table, unnamed, notes)
@@ -57,7 +65,11 @@ def data_columns(table: Table, options: Options, notes: list[str]) -> list[int]:
             at for at in columns if matches(pattern, label := table.label(at)) and label != options.field
         ]
         if barred:
-            notes.append(f"left out {quote_some([table.label(at) for at in barred])}: {reason}.")
+            notes.append(
+                Note(
+                    "barred_columns", f"left out {quote_some([table.label(at) for at in barred])}: {reason}."
+                )
+            )
             columns = [column for column in columns if column not in barred]
     if not columns:
         raise InputError("there are dates but no columns of values.")
@@ -88,8 +100,11 @@ def _check_empty(table: Table, unnamed: list[int], notes: list[str]) -> None:
     said = {at: next(filter(is_error, [*texts[at].unique(), table.label(at)]), "") for at in unnamed}
     if failed := [column for column in unnamed if said[column]]:
         notes.append(
-            f"left out {len(failed)} series that the vendor could not give. Column "
-            f"{failed[0] + 1} says {quote(said[failed[0]].strip())}."
+            Note(
+                "failed_series",
+                f"left out {len(failed)} series that the vendor could not give. Column {failed[0] + 1} says "
+                f"{quote(said[failed[0]].strip())}.",
+            )
         )
 
 
@@ -109,11 +124,19 @@ def long_value_column(table: Table, columns: list[int], options: Options, notes:
     is_settled = len(numeric) == 1 or is_price_export(labels) or "return" in map(table.meaning, numeric)
     if options.field is None and RETURN & set(map(simplify, labels)) and not is_settled:
         choices = list_fields(labels, table.vendor)
-        raise InputError(f"the values could be {choices}: choose one with {spell('field')}.")
+        raise InputError(Message(f"the values could be {choices}: choose one with ", spell("field"), "."))
     is_alone = options.field is None and len(numeric) == 1
     column = numeric[0] if is_alone else pick_field({"": named}, options.field, notes, table.vendor)[""]
     if options.field is None and table.meaning(column) == "return":
-        notes.append(f"{READ_RETURNS}{quote(table.label(column))}; {spell('field')} picks another column.")
+        notes.append(
+            Note(
+                "read_returns",
+                f"{READ_RETURNS}{quote(table.label(column))}; ",
+                spell("field"),
+                " picks another column.",
+                level="routine",
+            )
+        )
     return column
 
 
@@ -133,8 +156,12 @@ def wide_value_columns(
     if fields:
         if options.layout and options.field is None and any(len(own) > 1 for own in fields.values()):
             notes.append(
-                "under a header of tickers and fields, each ticker gets one field whatever the layout. "
-                f"{spell('field')} picks which."
+                Note(
+                    "layout_ignored",
+                    "under a header of tickers and fields, each ticker gets one field whatever the layout. ",
+                    spell("field"),
+                    " picks which.",
+                )
             )
         fields = fields if options.field else without_empty_adjusted(table, fields)
         return pick_field(fields, options.field, notes, table.vendor)
@@ -163,7 +190,11 @@ def note_lookalikes(tickers: list[str], notes: list[str]) -> None:
     for ticker in tickers:
         spellings[simplify(ticker)].append(ticker)
     if alike := [ticker for group in spellings.values() if len(group) > 1 for ticker in group]:
-        notes.append(f"these look alike, but were read as different assets: {quote_some(alike)}.")
+        notes.append(
+            Note(
+                "similar_names", f"these look alike, but were read as different assets: {quote_some(alike)}."
+            )
+        )
 
 
 def _without_dates(table: Table, columns: list[int], notes: list[str]) -> list[int]:
@@ -184,7 +215,13 @@ def _without_dates(table: Table, columns: list[int], notes: list[str]) -> list[i
                 "were known, or put each series directly to the right of its own dates."
             )
     if repeats:
-        notes.append(f"left out {quote_some([table.label(at) for at in repeats])}: it is the date again.")
+        notes.append(
+            Note(
+                "repeated_dates",
+                f"left out {quote_some([table.label(at) for at in repeats])}: it is the date again.",
+                level="routine",
+            )
+        )
     return [column for column in columns if column not in repeats]
 
 
@@ -214,8 +251,12 @@ def _without_comments(table: Table, columns: list[int], notes: list[str]) -> lis
         return columns
     names = quote_some([table.label(column) for column in sorted(comments)])
     notes.append(
-        f"left out columns that hold no numbers: {names}. "
-        f"If one holds tickers, use {spell('layout', 'long')}."
+        Note(
+            "text_columns",
+            f"left out columns that hold no numbers: {names}. If one holds tickers, use ",
+            spell("layout", "long"),
+            ".",
+        )
     )
     return [column for column in columns if column not in comments]
 

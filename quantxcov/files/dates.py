@@ -8,6 +8,8 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.messages import quote, spell
 from quantxcov.files.options import Options
@@ -108,7 +110,7 @@ def parse_dates(
     """
 
     def refuse(position: int, cause: str) -> InputError:
-        return InputError(f"row {row_of(position)}: {quote(texts[position].strip())} {cause}")
+        return InputError(Message(f"row {row_of(position)}: {quote(texts[position].strip())} ", cause))
 
     stamps, spelling = [], options.date_format
     for position, text in enumerate(_with_octobers(texts)):
@@ -116,11 +118,13 @@ def parse_dates(
         if stamp and stamp.kind != "tenth":
             stamps.append(stamp)
         elif spelling:
-            raise refuse(position, f"does not match {spell('date_format', spelling)}.")
+            raise refuse(position, Message("does not match ", spell("date_format", spelling), "."))
         else:
-            raise refuse(position, f"is not a date. Correct it, or give {spell('date_format')}.")
+            raise refuse(position, Message("is not a date. Correct it, or give ", spell("date_format"), "."))
     if not spelling and _days_pass_for_years(stamps):
-        raise refuse(0, f"is ambiguous: the day may be taken for the year. Give {spell('date_format')}.")
+        raise refuse(
+            0, Message("is ambiguous: the day may be taken for the year. Give ", spell("date_format"), ".")
+        )
     stamps = _settle_numbers(stamps, label, notes)
     stamps = _settle_order(stamps, texts, refuse, options.dayfirst, notes)
     days = []
@@ -130,20 +134,29 @@ def parse_dates(
                 position, f"is a {stamp.kind}, but the first date is a {stamps[0].kind}. Correct it."
             )
         if (day := _last_day(stamp)) is None:
-            raise refuse(position, f"is not a real date. Correct it, or give {spell('date_format')}.")
+            raise refuse(
+                position, Message("is not a real date. Correct it, or give ", spell("date_format"), ".")
+            )
         days.append(day)
     if any(stamp.year < 100 for stamp in stamps):
         for position, (before, after) in enumerate(pairwise(days), start=1):
             if abs(after.year - before.year) > 90:
                 raise refuse(position, "could be in either of two centuries. Save the years in full.")
         notes.append(
-            f"years have two digits, and the dates were read as {min(days)} to {max(days)}. If that is "
-            "wrong, save the years in full."
+            Note(
+                "two_digit_years",
+                f"years have two digits, and the dates were read as {min(days)} to {max(days)}. If that is "
+                "wrong, save the years in full.",
+            )
         )
     if _is_a_day_early(texts, days):
         notes.append(
-            "rows are stamped on Sunday evenings, as happens when midnight stamps are converted to another "
-            "time zone. They would then be dated a day before they were known: save the exchange's own dates."
+            Note(
+                "sunday_stamps",
+                "rows are stamped on Sunday evenings, as happens when midnight stamps are converted to "
+                "another time zone. They would then be dated a day before they were known: save the "
+                "exchange's own dates.",
+            )
         )
     return days
 
@@ -202,12 +215,18 @@ def _settle_numbers(stamps: list[Stamp], label: str, notes: list[str]) -> list[S
         if kinds == {kind}:
             days = [origin + timedelta(stamp.day // per_day) for stamp in stamps]
             notes.append(
-                f"the numbers under {quote(label)} were read as {meaning}: {min(days)} to {max(days)}."
+                Note(
+                    "numeric_dates",
+                    f"the numbers under {quote(label)} were read as {meaning}: {min(days)} to {max(days)}.",
+                )
             )
             if kind == "epoch" and all(stamp.day % per_day in _AFTERNOON for stamp in stamps):
                 notes.append(
-                    "the times are late in the UTC day. If they are when each bar opens, rows are dated a "
-                    "day before their close is known: save the times at which the bars close."
+                    Note(
+                        "late_utc_stamps",
+                        "the times are late in the UTC day. If they are when each bar opens, rows are dated "
+                        "a day before their close is known: save the times at which the bars close.",
+                    )
                 )
             return [Stamp("day", day.year, day.month, day.day) for day in days]
     return [stamp._replace(kind="number") if stamp.kind in counts else stamp for stamp in stamps]
@@ -224,10 +243,13 @@ def _settle_order(
     unsettled = [position for position, stamp in enumerate(stamps) if stamp.kind == "open"]
     if not unsettled:
         return stamps
-    remedy = f"{spell('dayfirst', True)} or {spell('dayfirst', False)}"
+    remedy = Message(spell("dayfirst", True), " or ", spell("dayfirst", False))
     if dayfirst is None:
         if _year_may_lead([stamps[position] for position in unsettled]):
-            raise refuse(unsettled[0], f"may start with the year. Give {spell('date_format')}, or {remedy}.")
+            raise refuse(
+                unsettled[0],
+                Message("may start with the year. Give ", spell("date_format"), ", or ", remedy, "."),
+            )
         by_day = [position for position in unsettled if stamps[position].day > 12]
         by_month = [position for position in unsettled if stamps[position].month > 12]
         if by_day and by_month:
@@ -239,11 +261,18 @@ def _settle_order(
         elif guess := _likely_order(stamps, texts[unequal[0]]):
             dayfirst, reason = guess
             notes.append(
-                f"dates such as {quote(texts[unequal[0]])} were read {'day' if dayfirst else 'month'} first, "
-                f"{reason}. If that is wrong, use {spell('dayfirst', not dayfirst)}."
+                Note(
+                    "guessed_date_order",
+                    f"dates such as {quote(texts[unequal[0]])} were read {'day' if dayfirst else 'month'} "
+                    f"first, {reason}. If that is wrong, use ",
+                    spell("dayfirst", not dayfirst),
+                    ".",
+                )
             )
         else:
-            raise refuse(unequal[0], f"is ambiguous: the day or the month may come first. Use {remedy}.")
+            raise refuse(
+                unequal[0], Message("is ambiguous: the day or the month may come first. Use ", remedy, ".")
+            )
     return _ordered(stamps, dayfirst)
 
 

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files import vocabulary
 from quantxcov.files.messages import quote, spell
@@ -69,7 +71,11 @@ def _check_not_mixed(data: bytes) -> None:
     if len(re.findall(r"[^\x00-\x7f]", text)) - stray > 2 * stray > 0:
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(
-            f"the text is UTF-8 but for a stray byte in row {line}. Retype it, or give {spell('encoding')}."
+            Message(
+                f"the text is UTF-8 but for a stray byte in row {line}. Retype it, or give ",
+                spell("encoding"),
+                ".",
+            )
         )
 
 
@@ -85,7 +91,11 @@ def _recode(data: bytes, encoding: str) -> bytes:
         return data.decode(encoding).replace("\ufeff", "").encode()
     except (LookupError, ValueError) as error:
         raise InputError(
-            f"cannot be read as {quote(encoding)} ({error}). Name its encoding with {spell('encoding')}."
+            Message(
+                f"cannot be read as {quote(encoding)} ({error}). Name its encoding with ",
+                spell("encoding"),
+                ".",
+            )
         ) from error
 
 
@@ -96,11 +106,16 @@ def _guess_code_page(data: bytes, notes: list[str]) -> str:
     readings = {page: text for page in _CODE_PAGES if (text := _try(sample, page))}
     page = _page_by_content(sample, readings) or _page_by_statistics(sample)
     if page is None:
-        raise InputError(f"the text is not UTF-8. Name its encoding with {spell('encoding')}.")
+        raise InputError(Message("the text is not UTF-8. Name its encoding with ", spell("encoding"), "."))
     example = re.search(r"[^,;\t\n]{0,20}[^\x00-\x7f][^,;\t\n]*", sample.decode(page, errors="replace"))
     notes.append(
-        f"the text is not UTF-8 and was read as {page}, which gives {quote(example[0] if example else '')}. "
-        f"If that is wrong, use {spell('encoding')}."
+        Note(
+            "guessed_encoding",
+            f"the text is not UTF-8 and was read as {page}, which gives "
+            f"{quote(example[0] if example else '')}. If that is wrong, use ",
+            spell("encoding"),
+            ".",
+        )
     )
     return page
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted
 from quantxcov.errors import InputError
@@ -80,7 +81,13 @@ def _on_regular_dates(
     usual = dict(zip(months[latest], latest, strict=True)) | dict(zip(months[regular], regular, strict=True))
     moved: Integers = np.array([usual.get(month, at) for at, month in enumerate(months)])[rows]
     if count := int((moved != rows).sum()):
-        notes.append(f"moved {counted(count, 'delisting')} to the date of the other rows of the month.")
+        notes.append(
+            Note(
+                "moved_delistings",
+                f"moved {counted(count, 'delisting')} to the date of the other rows of the month.",
+                level="routine",
+            )
+        )
     return moved
 
 
@@ -126,6 +133,9 @@ def _note_unknown_losses(
         return
     if len(lost := np.setdiff1d(lost, np.concatenate([lost[:0], *known]))):
         notes.append(
-            f"some stocks {cause} and have no delisting return, so their last losses may be missing: "
-            f"{quote_some([assets[place] for place in lost], 5)}. Add them in a column DLRET."
+            Note(
+                "no_delisting_return",
+                f"some stocks {cause} and have no delisting return, so their last losses may be missing: "
+                f"{quote_some([assets[place] for place in lost], 5)}. Add them in a column DLRET.",
+            )
         )

@@ -6,6 +6,8 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
 from quantxcov.files.keys import tickers_of_rows
@@ -122,7 +124,12 @@ def pick_field(
             if meaning in ("volume", "size") or (has_several and meaning not in PRICES):
                 matching[ticker] = []
     if any(matching.values()) and (lacking := [ticker for ticker, found in matching.items() if not found]):
-        notes.append(f"left out what has no {quote(wanted) if wanted else 'price'}: {quote_some(lacking)}.")
+        notes.append(
+            Note(
+                "missing_field",
+                f"left out what has no {quote(wanted) if wanted else 'price'}: {quote_some(lacking)}.",
+            )
+        )
         fields = {ticker: named for ticker, named in fields.items() if matching[ticker]}
     for ticker, named in fields.items():
         found = matching[ticker]
@@ -130,8 +137,12 @@ def pick_field(
             owner = f" of {quote(ticker)}" if len(fields) > 1 else ""
             problem = "duplicate columns match" if found else "no column matches"
             raise InputError(
-                f"{problem} {quote(wanted) if wanted else 'a price'}. The columns{owner} are "
-                f"{list_fields([name for name, _ in named], vendor)}: choose one with {spell('field')}."
+                Message(
+                    f"{problem} {quote(wanted) if wanted else 'a price'}. The columns{owner} are "
+                    f"{list_fields([name for name, _ in named], vendor)}: choose one with ",
+                    spell("field"),
+                    ".",
+                )
             )
         name, chosen[ticker] = found[0]
         if wanted is None and vendor.meaning(name) in ("close", "price"):
@@ -143,10 +154,15 @@ def pick_field(
             else ""
         )
         # Asking for the close would take it for the tickers that have a better price too.
-        advice = "" if some else f"; {spell('field', unadjusted[0][1])} accepts it"
+        advice = "" if some else Message("; ", spell("field", unadjusted[0][1]), " accepts it")
         notes.append(
-            f"there is no adjusted close{some}, so {quote(unadjusted[0][1])} is the price. It may be "
-            f"unadjusted for splits and dividends{advice}."
+            Note(
+                "unadjusted_close",
+                f"there is no adjusted close{some}, so {quote(unadjusted[0][1])} is the price. It may be "
+                "unadjusted for splits and dividends",
+                advice,
+                ".",
+            )
         )
     return chosen
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files.messages import quote, quote_some, spell
@@ -22,15 +24,24 @@ def join_files(frames: list[pd.DataFrame], names: list[str], notes: list[str]) -
         if (clashes := (old < new) | (old > new)).any():
             row, column = np.argwhere(clashes)[0]
             raise InputError(
-                f"duplicate columns: {quote(name)} and an earlier file both have "
-                f"{quote(frame.columns[column])}, and differ on {frame.index[row]:%Y-%m-%d}. If each file is "
-                f"one ticker, choose its column with {spell('field')}; to read one file alone, name it with "
-                f"{spell('table')}."
+                Message(
+                    f"duplicate columns: {quote(name)} and an earlier file both have "
+                    f"{quote(frame.columns[column])}, and differ on {frame.index[row]:%Y-%m-%d}. If each "
+                    "file is one ticker, choose its column with ",
+                    spell("field"),
+                    "; to read one file alone, name it with ",
+                    spell("table"),
+                    ".",
+                )
             )
         values[cells] = np.where(np.isnan(new), old, new)
     if len(shared := given[given.duplicated()].unique()):
         notes.append(
-            f"joined the dates of several files in {counted(len(shared), 'column')}, which is wrong if the "
-            f"files are of different assets, or adjusted on different days: {quote_some(list(shared), 5)}."
+            Note(
+                "joined_files",
+                f"joined the dates of several files in {counted(len(shared), 'column')}, which is wrong if "
+                "the files are of different assets, or adjusted on different days: "
+                f"{quote_some(list(shared), 5)}.",
+            )
         )
     return pd.DataFrame(values, index=dates, columns=labels, copy=False)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.vocabulary import simplify
 
@@ -57,7 +58,11 @@ def predictors(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         }
     ).dropna(axis=1, how="all")
     notes.append(
-        f"made Goyal and Welch's predictors ({', '.join(made.columns)}) from figures as late as they are "
-        "published, and left out the other columns."
+        Note(
+            "goyal_welch",
+            f"made Goyal and Welch's predictors ({', '.join(made.columns)}) from figures as late as they "
+            "are published, and left out the other columns.",
+            level="routine",
+        )
     )
     return made

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from quantxcov._messages import Message, option
 from quantxcov.errors import InputError
 from quantxcov.files.messages import naming, quote, quote_some, warn_of
 from quantxcov.files.options import Options
@@ -70,5 +71,11 @@ def _column(header: list[str], own: list[Row], named: int, asked: str | None) ->
         others = [at for word in _HEADINGS for at, title in headed if word in title and at in others][:1]
     if len(others) != 1:
         choices = f"one of {quote_some([header[at] for at, _ in headed])}" if header else "under a header"
-        raise InputError(f"say which column has the groups (--groups-column), {choices}.")
+        raise InputError(
+            Message(
+                "say which column has the groups (",
+                option("groups_column", python="--groups-column"),
+                f"), {choices}.",
+            )
+        )
     return others[0]

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_number
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov._typing import Floats
 from quantxcov.errors import InputError
 from quantxcov.files.messages import naming, quote_some, spell, warn_of
@@ -109,9 +111,12 @@ def read_holdings(
         _check_leverage(list(weights.values()), worth, notes)
         if not account and b"%" not in text and look_like_shares(np.array(list(weights.values()))):
             raise InputError(
-                "the numbers are whole, like counts of shares. If they are, head them 'shares' and add "
-                f"prices. If they are percent, use {spell('percent', True)}. Write weights this large with a "
-                "% sign."
+                Message(
+                    "the numbers are whole, like counts of shares. If they are, head them 'shares' and add "
+                    "prices. If they are percent, use ",
+                    spell("percent", True),
+                    ". Write weights this large with a % sign.",
+                )
             )
     warn_of(notes, location)
     held = pd.Series(weights, dtype=float, name="weight").rename_axis("asset")
@@ -145,16 +150,31 @@ def look_like_shares(weights: Floats) -> bool:
 def _check_leverage(weights: list[float], worth: float | None, notes: list[str]) -> None:
     """Weights that are money over the account's `worth` cannot be in percent."""
     remedy = (
-        f"They should be fractions of portfolio value; if they are percent, use {spell('percent', True)} or "
-        "write them with a % sign."
+        Message(
+            "They should be fractions of portfolio value; if they are percent, use ",
+            spell("percent", True),
+            " or write them with a % sign.",
+        )
         if worth is None
-        else f"They are shares of an account worth {worth:,.2f}. If it is worth more, give {spell('value')}."
+        else Message(
+            f"They are shares of an account worth {worth:,.2f}. If it is worth more, give ",
+            spell("value"),
+            ".",
+        )
     )
     net, gross = sum(weights), sum(map(abs, weights))
     if max(map(abs, [net, *weights])) > PLAUSIBLE_LEVERAGE:
-        raise InputError(f"the weights add up to {net:g}, and reach {max(weights, key=abs):g}. {remedy}")
+        raise InputError(
+            Message(f"the weights add up to {net:g}, and reach {max(weights, key=abs):g}. ", remedy)
+        )
     if gross > PLAUSIBLE_LEVERAGE:
-        notes.append(f"the weights add up to {gross:,.0f} times the portfolio, long plus short. {remedy}")
+        notes.append(
+            Note(
+                "large_weights",
+                f"the weights add up to {gross:,.0f} times the portfolio, long plus short. ",
+                remedy,
+            )
+        )
 
 
 def _has_holdings(sheet: bytes) -> bool:
@@ -185,5 +205,10 @@ def _latest(frame: pd.DataFrame, notes: list[str]) -> dict[str, float]:
     if last.isna().all():
         raise InputError(f"the latest row, {day}, has no weights. Fill it in or delete it.")
     if last.isna().any():
-        notes.append(f"left out assets with no weight on {day}: {quote_some(list(last.index[last.isna()]))}.")
+        notes.append(
+            Note(
+                "missing_weights",
+                f"left out assets with no weight on {day}: {quote_some(list(last.index[last.isna()]))}.",
+            )
+        )
     return {str(asset): weight for asset, weight in last.dropna().items()}

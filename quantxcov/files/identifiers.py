@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov._typing import Integers
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
@@ -22,13 +24,15 @@ def asset_columns(table: Table, columns: list[int], options: Options) -> list[in
     """The columns that name the assets if the table is long, and none if it is not."""
     if options.identifier is not None:
         if options.layout == "wide":
-            raise InputError(f"{spell('identifier')} is for a long table, but the layout was given as wide.")
+            raise InputError(
+                Message(spell("identifier"), " is for a long table, but the layout was given as wide.")
+            )
         return _asked_for(table, columns, options.identifier)
     if (options.layout == "wide" and not table.is_stacked) or (table.header and table.header.fields):
         return []
     if len(columns) < 2:
         if options.layout == "long":
-            raise InputError(f"{spell('layout', 'long')} needs columns of dates, tickers and values.")
+            raise InputError(Message(spell("layout", "long"), " needs columns of dates, tickers and values."))
         return []
     if own := vendors_own(table):
         return own
@@ -49,12 +53,16 @@ def _asked_for(table: Table, columns: list[int], identifier: str) -> list[int]:
     for name in names:
         if simplify(name) not in by_word:
             raise InputError(
-                f"no column is {quote(name.strip())}. Choose with {spell('identifier')} among "
-                f"{quote_some([table.label(column) for column in _likely_first(table, columns)], 20)}."
+                Message(
+                    f"no column is {quote(name.strip())}. Choose with ",
+                    spell("identifier"),
+                    " among "
+                    f"{quote_some([table.label(column) for column in _likely_first(table, columns)], 20)}.",
+                )
             )
     chosen = list(dict.fromkeys(by_word[simplify(name)] for name in names))
     if len(chosen) == len(columns):
-        raise InputError(f"{spell('identifier', identifier)} leaves no column of values.")
+        raise InputError(Message(spell("identifier", identifier), " leaves no column of values."))
     return chosen
 
 
@@ -107,7 +115,7 @@ def remedy_for_repeats(table: Table, named_by: list[int], others: list[int], row
     for columns in [[rival] for rival in finer] + [sorted([*named_by, rival]) for rival in rivals]:
         if not texts.duplicated([*columns, "date"]).any():
             names = ",".join(table.label(column) for column in columns)
-            return f"If they are different assets, use {spell('identifier', names)}."
+            return Message("If they are different assets, use ", spell("identifier", names), ".")
     return "Keep one row for each date and asset."
 
 
@@ -123,8 +131,12 @@ def note_reused(
     pairs = np.unique(places[known] * len(numbers) + codes[known])
     if len(reused := np.flatnonzero(np.bincount(pairs // len(numbers)) > 1)):
         label = table.label(permanent[0])
-        advice = f" {spell('identifier', label)} keeps them apart." if known.all() else ""
+        advice = Message(" ", spell("identifier", label), " keeps them apart.") if known.all() else ""
         notes.append(
-            f"these have more than one {quote(label)}, so each may splice two companies: "
-            f"{quote_some([assets[place] for place in reused])}.{advice}"
+            Note(
+                "reused_identifier",
+                f"these have more than one {quote(label)}, so each may splice two companies: "
+                f"{quote_some([assets[place] for place in reused])}.",
+                advice,
+            )
         )

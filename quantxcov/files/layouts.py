@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers
 from quantxcov.errors import InputError
 from quantxcov.files import columns as roles
@@ -81,7 +83,9 @@ def _in_date_order(
         rows,
         int(rows.max()) + 1,
         lambda _, column: labels[column],
-        lambda: f"Keep one row for each date, or use {spell('layout', 'long')} if a column holds tickers.",
+        lambda: Message(
+            "Keep one row for each date, or use ", spell("layout", "long"), " if a column holds tickers."
+        ),
         notes,
     )
 
@@ -113,11 +117,18 @@ def _place(
                 remedy = advise()
             first, second = sorted(table.lines[[row, twin]])
             raise InputError(
-                f"duplicate date: rows {first} and {second} are both dated {quote(stamp)}, with different "
-                f"values for {quote(label_of(row, column))}. {remedy}"
+                Message(
+                    f"duplicate date: rows {first} and {second} are both dated {quote(stamp)}, with "
+                    f"different values for {quote(label_of(row, column))}. ",
+                    remedy,
+                )
             )
         example = table.stamps[table.codes[int(np.argmax(pd.Index(slots).duplicated()))]]
         notes.append(
-            f"merged identical duplicate rows ({repeats}), the first of them dated {quote(example)}."
+            Note(
+                "duplicate_rows",
+                f"merged identical duplicate rows ({repeats}), the first of them dated {quote(example)}.",
+                level="routine",
+            )
         )
     return placed

@@ -1,23 +1,25 @@
 """How the reader's errors and notes are worded and delivered."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from quantxcov import _notes
+from quantxcov._messages import Option, message_of, option
+from quantxcov._notes import as_note
 from quantxcov._words import name_some
-from quantxcov.errors import DataWarning, InputError
+from quantxcov.errors import InputError
 
-_OPPOSITE_FLAGS = {"dayfirst": "monthfirst"}
+_OPPOSITE_FLAGS = {"dayfirst": "--monthfirst"}
 
 
-def spell(name: str, value: object = ...) -> str:
-    """An option as Python and the command line spell it: `dayfirst=True (--dayfirst)`."""
-    flag = name.replace("_", "-")
+def spell(name: str, value: object = ...) -> Option:
+    """A reader's option: `dayfirst=True (--dayfirst)` in Python, and `--dayfirst` on the command line."""
+    flag = _OPPOSITE_FLAGS[name] if value is False else option(name).flag
     if value is ...:
-        return f"{name}= (--{flag})"
-    if isinstance(value, bool):
-        return f"{name}={value} (--{flag if value else _OPPOSITE_FLAGS[name]})"
-    return f"{name}={value!r} (--{flag} {value!r})"
+        return Option(name, f"{name}= ({flag})", flag)
+    if not isinstance(value, bool):
+        flag = f"{flag} {value!r}"
+    return Option(name, f"{name}={value!r} ({flag})", flag)
 
 
 def quote(text: str, length: int = 60) -> str:
@@ -36,12 +38,11 @@ def naming(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from error.__cause__
+        raise InputError(message_of(error).prefixed(f"{source}: ")) from error.__cause__
     except MemoryError as error:
         raise InputError(f"{source}: too large for the free memory. Keep fewer columns or dates.") from error
 
 
 def warn_of(notes: list[str], source: object) -> None:
     """Raise each note as a warning, attributed to whoever called the public function."""
-    for note in notes:
-        warnings.warn(f"{source}: {note}", DataWarning, stacklevel=3)
+    _notes.warn_of([as_note(note).prefixed(f"{source}: ") for note in notes], stacklevel=4)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quantxcov._messages import Message
 from quantxcov._typing import Floats
 from quantxcov.errors import InputError
 from quantxcov.files.messages import quote, spell
@@ -118,8 +119,14 @@ def assumed_decimal(cells: Iterable[tuple[int, str]], *, continental: bool) -> s
     for row, text in cells:
         if any(mark in text for mark in doubtful) and is_number(text):
             raise InputError(
-                f"row {row}: {quote(text.strip())} is ambiguous: its mark may part decimals or thousands. "
-                f"Name the decimal mark with {spell('decimal', '.')} or {spell('decimal', ',')}."
+                Message(
+                    f"row {row}: {quote(text.strip())} is ambiguous: its mark may part decimals or "
+                    "thousands. Name the decimal mark with ",
+                    spell("decimal", "."),
+                    " or ",
+                    spell("decimal", ","),
+                    ".",
+                )
             )
     return "."
 
@@ -149,10 +156,16 @@ def to_numbers(
     if signs.any() and bare.any():
         if not percent:
             odd = int(np.argmax(bare if bare.sum() <= signs.sum() else signs))
-            option = "" if percent is None else f", or use {spell('percent', True)} if all are percent"
+            remedy = (
+                "" if percent is None else Message(", or use ", spell("percent", True), " if all are percent")
+            )
             raise InputError(
-                f"{place(odd)}: {quote(texts[odd])} is ambiguous, as only some cells of the column have a % "
-                f"sign. Write them one way{option}."
+                Message(
+                    f"{place(odd)}: {quote(texts[odd])} is ambiguous, as only some cells of the column have "
+                    "a % sign. Write them one way",
+                    remedy,
+                    ".",
+                )
             )
         values[bare] /= 100
     return values, bool(signs.any())
@@ -164,8 +177,12 @@ def not_a_number(text: str, place: str, decimal: str) -> InputError:
         return InputError(f"{place} is infinite. Correct it.")
     if is_number(text):
         return InputError(
-            f"{place}: {quote(text.strip())} is not a number with {decimal!r} as the decimal mark. Write all "
-            f"numbers one way, or use {spell('decimal', '.' if decimal == ',' else ',')}."
+            Message(
+                f"{place}: {quote(text.strip())} is not a number with {decimal!r} as the decimal mark. "
+                "Write all numbers one way, or use ",
+                spell("decimal", "." if decimal == "," else ","),
+                ".",
+            )
         )
     return InputError(
         f"{place}: {quote(text.strip())} is not a number. Correct it, or leave it empty if it is missing."

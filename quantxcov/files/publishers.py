@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.errors import InputError
@@ -31,7 +33,10 @@ def rows_that_count(table: Table, notes: list[str]) -> Table:
         if (kept := kinds.isin(wanted.split()).to_numpy()).any() and not kept.all():
             others = quote_some(kinds[~kept].unique().tolist())
             notes.append(
-                f"left out the rows that are not shares, where {quote(table.label(column))} is {others}."
+                Note(
+                    "not_shares",
+                    f"left out the rows that are not shares, where {quote(table.label(column))} is {others}.",
+                )
             )
             return table.only(kept)
     return table
@@ -62,15 +67,27 @@ def decode_values(
         if coded.any():
             own[coded] = np.nan
             cells = counted(int(coded.sum()), "cell")
-            notes.append(f"read {vendor.name}'s codes as missing, in {cells} of {quote(label)}.")
+            notes.append(
+                Note(
+                    "missing_codes",
+                    f"read {vendor.name}'s codes as missing, in {cells} of {quote(label)}.",
+                    level="routine",
+                )
+            )
         if is_among(label, vendor.midpoints) and (count := int((own < 0).sum())):
             np.abs(own, out=own)
             notes.append(
-                f"a minus marks the midpoint of bid and ask, and was dropped in {counted(count, 'cell')} of "
-                f"{quote(label)}."
+                Note(
+                    "bid_ask_midpoint",
+                    "a minus marks the midpoint of bid and ask, and was dropped in "
+                    f"{counted(count, 'cell')} of {quote(label)}.",
+                    level="routine",
+                )
             )
         notes += [
-            f"{quote(label)} {text}" for words, text in vendor.cautions.items() if matches(words, label)
+            Note("vendor_caution", f"{quote(label)} {text}")
+            for words, text in vendor.cautions.items()
+            if matches(words, label)
         ]
 
 
@@ -83,9 +100,12 @@ def _decode_returns(own: Floats, label: str, in_percent: bool, notes: list[str])
     if (missing := np.isin(own, _LIKELY_CODES)).any():
         own[missing] = np.nan
         notes.append(
-            f"read -66, -77, -88 and -99 as CRSP's codes for a missing return, in "
-            f"{counted(int(missing.sum()), 'cell')} of {quote(label)}. In percent they could be true losses: "
-            "if so, save the returns as decimals."
+            Note(
+                "guessed_missing_codes",
+                "read -66, -77, -88 and -99 as CRSP's codes for a missing return, in "
+                f"{counted(int(missing.sum()), 'cell')} of {quote(label)}. In percent they could be true "
+                "losses: if so, save the returns as decimals.",
+            )
         )
     notes += doubts_on_codes(own, _LIKELY_LOSSES)
     return scaled
@@ -96,8 +116,12 @@ def doubts_on_codes(percents: Floats, codes: tuple[int, ...] = _LIKELY_CODES) ->
     if not len(found := percents[np.isin(percents, codes)]):
         return []
     return [
-        f"read {name_some([f'{code:g}' for code in np.unique(found)])} as percent, in "
-        f"{counted(len(found), 'cell')}, though CRSP writes that for a missing return. Clear any that is."
+        Note(
+            "possible_missing_codes",
+            f"read {name_some([f'{code:g}' for code in np.unique(found)])} as percent, in "
+            f"{counted(len(found), 'cell')}, though CRSP writes that for a missing return. Clear any that "
+            "is.",
+        )
     ]
 
 
@@ -114,7 +138,11 @@ def add_delistings(table: Table, values: Floats, columns: list[int], notes: list
         own[due] = np.where(np.isnan(own), endings, own + endings + own * endings)[due].clip(min=-1)
         if count := int(due.sum()):
             notes.append(
-                f"compounded {counted(count, 'delisting return')} into {quote(table.label(column))}."
+                Note(
+                    "delisting_returns",
+                    f"compounded {counted(count, 'delisting return')} into {quote(table.label(column))}.",
+                    level="routine",
+                )
             )
 
 
@@ -127,22 +155,43 @@ def _to_decimal(
     if count := int(coded.sum()):
         if table.vendor.percent or options.percent:
             values[coded] = np.nan
-            notes.append(f"read -99.99 and -999 as missing, in {counted(count, 'cell')}.")
+            notes.append(
+                Note(
+                    "missing_codes",
+                    f"read -99.99 and -999 as missing, in {counted(count, 'cell')}.",
+                    level="routine",
+                )
+            )
         else:
             notes.append(
-                f"-99.99 and -999 often mean missing, but were left as written in {counted(count, 'cell')}. "
-                f"In percent returns, {spell('percent', True)} reads them as missing; otherwise clear them."
+                Note(
+                    "possible_missing_codes",
+                    "-99.99 and -999 often mean missing, but were left as written in "
+                    f"{counted(count, 'cell')}. In percent returns, ",
+                    spell("percent", True),
+                    " reads them as missing; otherwise clear them.",
+                )
             )
     if options.percent and not table.vendor.name:
         notes += doubts_on_codes(values)
     if options.percent or (table.vendor.percent and _holds_returns(table)):
         np.divide(values, 100, out=values, where=~numbers.signed)
         if not options.percent:
-            notes.append(f"{table.vendor.name}'s returns are in percent, and were divided by 100.")
+            notes.append(
+                Note(
+                    "vendor_percent",
+                    f"{table.vendor.name}'s returns are in percent, and were divided by 100.",
+                    level="routine",
+                )
+            )
     elif table.vendor.percent:
         notes.append(
-            f"this table is not known to hold returns, and was left as written. "
-            f"{spell('percent', True)} divides it by 100."
+            Note(
+                "possible_percent",
+                "this table is not known to hold returns, and was left as written. ",
+                spell("percent", True),
+                " divides it by 100.",
+            )
         )
     elif marked := [
         label
@@ -150,8 +199,12 @@ def _to_decimal(
         if not sign and PERCENT_LABEL.search(label)
     ]:
         notes.append(
-            f"{quote_some(marked)} may be in percent, but was left as written. "
-            f"{spell('percent', True)} divides every column by 100."
+            Note(
+                "possible_percent",
+                f"{quote_some(marked)} may be in percent, but was left as written. ",
+                spell("percent", True),
+                " divides every column by 100.",
+            )
         )
     return values
 
@@ -171,13 +224,21 @@ def apply_codes(frame: pd.DataFrame, table: Table, options: Options, notes: list
             return predictors(frame, notes)
         if options.transform:
             raise InputError(
-                f"{spell('transform', True)} needs FRED-MD's 'Transform:' row, or Goyal and Welch's Index "
-                "and D12, and there is none."
+                Message(
+                    spell("transform", True),
+                    " needs FRED-MD's 'Transform:' row, or Goyal and Welch's Index and D12, and there is "
+                    "none.",
+                )
             )
         return frame
     if not options.transform:
         notes.append(
-            f"the series are in levels; {spell('transform', True)} applies the file's transform codes."
+            Note(
+                "untransformed",
+                "the series are in levels; ",
+                spell("transform", True),
+                " applies the file's transform codes.",
+            )
         )
         return frame
     months = np.diff(pd.DatetimeIndex(frame.index).to_period("M").astype("int64"))
@@ -201,7 +262,11 @@ def _transform(series: "pd.Series[float]", text: str, notes: list[str]) -> "pd.S
     undefined = (series <= 0) & (4 <= code <= 6) | (series == 0) & (code == 7)
     if undefined.any():
         notes.append(
-            f"code {code} is undefined for {undefined.sum()} values of {quote(str(series.name))}: now NaN."
+            Note(
+                "undefined_transform",
+                f"code {code} is undefined for {undefined.sum()} values of {quote(str(series.name))}: now "
+                "NaN.",
+            )
         )
     usable = series.mask(undefined)
     if code == 7:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note, as_note
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Entry, Table
 from quantxcov.files.decoding import decode
@@ -111,7 +113,7 @@ def read_text(
         raise InputError("the workbook is empty.")
     name = next((name for name, text in sheets.items() if is_wanted(text)), next(iter(sheets)))
     if len(sheets) > 1:
-        notes.append(f"read only the sheet {quote(name)}.")
+        notes.append(Note("one_sheet", f"read only the sheet {quote(name)}."))
     return sheets[name], stem
 
 
@@ -140,8 +142,12 @@ def _find_entries(data: bytes, options: Options, notes: list[str]) -> list[Entry
         start = f" The file starts {quote(text[:400].decode(errors='ignore').strip(), 80)}."
     if not entries:
         raise InputError(
-            f"no rows with a date and values were found.{start} Dates must run down a column; if they are "
-            f"spelled unusually, give {spell('date_format')}."
+            Message(
+                f"no rows with a date and values were found.{start} Dates must run down a column; if they "
+                "are spelled unusually, give ",
+                spell("date_format"),
+                ".",
+            )
         )
     return entries
 
@@ -167,7 +173,13 @@ def _choose(entries: list[Entry], wanted: int | str | None, notes: list[str]) ->
     if wanted is None:
         if len(entries) > 1:
             notes.append(
-                f"read the first of {len(entries)} tables; {spell('table')} picks another: {listing}."
+                Note(
+                    "first_table",
+                    f"read the first of {len(entries)} tables; ",
+                    spell("table"),
+                    f" picks another: {listing}.",
+                    level="routine",
+                )
             )
         return entries[0]
     text = str(wanted).strip().casefold()
@@ -178,8 +190,11 @@ def _choose(entries: list[Entry], wanted: int | str | None, notes: list[str]) ->
         matches = [entry for entry in entries if all(word in entry.title.casefold() for word in text.split())]
     if len(matches) != 1:
         raise InputError(
-            f"{spell('table', wanted)} matches {len(matches) or 'none'} of the tables. Give the number or "
-            f"title of one: {listing}."
+            Message(
+                spell("table", wanted),
+                f" matches {len(matches) or 'none'} of the tables. Give the number or title of one: "
+                f"{listing}.",
+            )
         )
     return matches[0]
 
@@ -202,5 +217,5 @@ def _read_together(sources: list[Source], options: Options, notes: list[str]) ->
             frames.append(read_frame(entries, source.stem, options, own, alone=False))
         for note in own:
             files_by_note[note].append(source.name)
-    notes += [f"in {quote_some(names, 3)}, {note}" for note, names in files_by_note.items()]
+    notes += [as_note(note).prefixed(f"in {quote_some(names, 3)}, ") for note, names in files_by_note.items()]
     return join_files(frames, [source.name for source in sources], notes)

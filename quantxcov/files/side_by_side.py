@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Entry, Table
 from quantxcov.files.columns import check_distinct, counts_rows
@@ -216,17 +218,36 @@ def _stack(
             elif is_number(value) and not (len(lines) == before and is_unfinished(row, one.dates)):
                 cause = f"{quote(stamp)} is not a date" if stamp else "the date is missing"
                 raise InputError(
-                    f"row {row.line}, column {one.dates + 1}: {cause}. Correct it, or give "
-                    f"{spell('date_format')}."
+                    Message(
+                        f"row {row.line}, column {one.dates + 1}: {cause}. Correct it, or give ",
+                        spell("date_format"),
+                        ".",
+                    )
                 )
             elif is_number(value):
                 undated.add(row.line)
         if len(lines) == before:
             failed.append(one.asset)
-    notes.append("each series has its own dates, and they were put on one calendar.")
+    notes.append(
+        Note(
+            "joined_calendars",
+            "each series has its own dates, and they were put on one calendar.",
+            level="routine",
+        )
+    )
     if failed:
-        notes.append(f"left out series that have no dates: {quote_some(list(dict.fromkeys(failed)))}.")
+        notes.append(
+            Note(
+                "undated_series",
+                f"left out series that have no dates: {quote_some(list(dict.fromkeys(failed)))}.",
+            )
+        )
     if undated:
-        notes.append(f"left out values in row {min(undated)}, whose dates are formulas that failed.")
+        notes.append(
+            Note(
+                "failed_dates",
+                f"left out values in row {min(undated)}, whose dates are formulas that failed.",
+            )
+        )
     table = find_tables(text.getvalue().encode(), date_format)[0].load([])
     return replace(table, lines=np.array(lines), vendor=vendor, is_stacked=True)

@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.messages import quote_some
 
@@ -107,7 +108,9 @@ def _data_files(names: list[str], notes: list[str]) -> list[str]:
             "holds no CSV, text, Excel or Parquet files. Give a file, or the folder that has them."
         )
     if others := sorted(set(visible) - set(kept)):
-        notes.append(f"left out what is not a data file: {quote_some(others)}.")
+        notes.append(
+            Note("other_files", f"left out what is not a data file: {quote_some(others)}.", level="routine")
+        )
     return kept
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files import numerals
 from quantxcov.files.messages import quote, quote_some
@@ -92,7 +93,7 @@ def _body(rows: list[Row], head: Row, columns: dict[str, int], notes: list[str])
         elif row.others(-1) == head.others(-1):
             continue
         elif body and len(roles_in(row)) > 1:
-            notes.append(f"left out the table that starts in row {row.line}.")
+            notes.append(Note("left_out_table", f"left out the table that starts in row {row.line}."))
             break
         elif is_ticker(name) and len(row.cells) > 1 and not CASH.match(name) and row.cell(0)[-1:] != ":":
             # A section's title stands alone, but so does a position whose cells were lost.
@@ -186,7 +187,7 @@ def _merged(positions: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Tax lots, or several accounts, as one position."""
     if not len(repeated := positions.index[positions.index.duplicated()].unique()):
         return positions
-    notes.append(f"added up the rows of {quote_some(list(repeated))}.")
+    notes.append(Note("repeated_holdings", f"added up the rows of {quote_some(list(repeated))}."))
     groups = positions.groupby(level=0, sort=False)
     sizes = groups["quantity"].agg(["first", "sum", "count"])
     if len(parents := sizes.index[(sizes["count"] > 2) & np.isclose(2 * sizes["first"], sizes["sum"])]):

@@ -7,6 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Entry, Table, TextCells
 from quantxcov.files.dates import split_date
@@ -137,13 +139,18 @@ def _load(text: _Text, block: _Block, notes: list[str]) -> Table:
     if block.header:
         if rival := block.header.rival:
             notes.append(
-                f"took row {block.header.line} for the header, and left out {quote(rival.text)} above it. "
-                "Delete the one that does not name the columns."
+                Note(
+                    "guessed_header",
+                    f"took row {block.header.line} for the header, and left out {quote(rival.text)} above "
+                    "it. Delete the one that does not name the columns.",
+                )
             )
         _check_widths(text, block.header, block.runs, notes)
     else:
         _check_shortest(block.runs, max(run.width for run in block.runs), "another row")
-        notes.append("there is no header, so columns are named by their position.")
+        notes.append(
+            Note("no_header", "there is no header, so columns are named by their position.", level="routine")
+        )
     codes, used = pd.factorize(np.concatenate([np.asarray(run.codes) for run in block.runs]))
     lines = np.concatenate([np.arange(run.line, run.line + len(run.codes)) for run in block.runs])
     stamps = [text.stamps[code] for code in used]
@@ -163,10 +170,17 @@ def _without_live_quote(table: Table, notes: list[str]) -> Table:
         if stamp != timed[0] or stamp == other:
             continue
         if split_date(stamp) == split_date(other):
-            notes.append(f"left out row {table.lines[edge]}, dated {quote(stamp)}, as a live quote.")
+            notes.append(
+                Note(
+                    "live_quote", f"left out row {table.lines[edge]}, dated {quote(stamp)}, as a live quote."
+                )
+            )
             return table.only(table.lines != table.lines[edge])
         notes.append(
-            f"only row {table.lines[edge]} has a time, {quote(stamp)}. If it is a live quote, delete it."
+            Note(
+                "possible_live_quote",
+                f"only row {table.lines[edge]} has a time, {quote(stamp)}. If it is a live quote, delete it.",
+            )
         )
     return table
 
@@ -184,7 +198,11 @@ def _check_undated_rows(text: _Text, block: _Block, notes: list[str]) -> None:
         if has_numbers(row, column) and row not in unfinished:
             cause = f"{quote(row.cell(column))} is not a date" if row.cell(column) else "the date is missing"
             raise InputError(
-                f"row {row.line}: {cause}. Correct it or delete the row, or give {spell('date_format')}."
+                Message(
+                    f"row {row.line}: {cause}. Correct it or delete the row, or give ",
+                    spell("date_format"),
+                    ".",
+                )
             )
     left_out = [
         row
@@ -193,7 +211,9 @@ def _check_undated_rows(text: _Text, block: _Block, notes: list[str]) -> None:
     ]
     if left_out:
         listed = quote_some([row.text for row in left_out], 3)
-        notes.append(f"left out rows that have no date, from row {left_out[0].line}: {listed}.")
+        notes.append(
+            Note("undated_rows", f"left out rows that have no date, from row {left_out[0].line}: {listed}.")
+        )
 
 
 def _is_almost_a_date(cell: str) -> bool:
@@ -209,7 +229,13 @@ def _check_widths(text: _Text, header: Header, runs: list[Run], notes: list[str]
         and not is_date_label(header.labels.cell(text.column))
     ):
         # As R writes it: no header cell above the row names.
-        notes.append("the header is one cell short, so the first column was taken to have no name.")
+        notes.append(
+            Note(
+                "short_header",
+                "the header is one cell short, so the first column was taken to have no name.",
+                level="routine",
+            )
+        )
         header.labels = Row(header.labels.line, labels := ["", *labels])
     _check_shortest(runs, max(at for at, label in enumerate(labels) if label) + 1, "the header")
 

@@ -5,6 +5,7 @@ import re
 
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files import numerals
 from quantxcov.files.dates import parse_dates, split_date
@@ -126,7 +127,12 @@ def _read_spells(
     # A lone ticker has always been a member. A footnote has more words than any ticker.
     words = max((len(row.cell(ticker).split()) for row in rows if row not in undated), default=1)
     if remarks := [row for row in undated if not 0 < len(re.findall(r"\w\S*", row.cell(ticker))) <= words]:
-        notes.append(f"left out rows with no dates: {quote_some([row.text for row in remarks], 3)}.")
+        notes.append(
+            Note(
+                "undated_rows",
+                f"left out rows with no dates: {quote_some([row.text for row in remarks], 3)}.",
+            )
+        )
     if not (rows := [row for row in rows if row not in remarks]):
         raise InputError(f"no spells were found. {_SHAPES}")
     for row in rows:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.messages import quote, quote_some
 from quantxcov.files.statements import Statement
@@ -15,7 +17,8 @@ from quantxcov.files.vocabulary import CURRENCY_CODE
 _ROUNDING = 0.005
 # What rounding a percent to two decimals can do.
 _LAST_DIGIT = 5.1e-5
-_VALUE = "value= (--value)"
+_VALUE = option("value", python="value= (--value)", flag="its value (--value)")
+_PRICES = option("prices", python="prices= (--order-prices)", flag="prices (--order-prices)")
 
 
 def weights_of(
@@ -42,15 +45,23 @@ def weights_of(
         if is_mixed:
             raise _mixed(statement.currencies)
         raise InputError(
-            f"quantities are not weights, and {quote_some(list(held.index[values.isna()]))} cannot be "
-            "valued. Add prices or market values, with 0 for what is worthless, or give prices= "
-            "(--order-prices)."
+            Message(
+                f"quantities are not weights, and {quote_some(list(held.index[values.isna()]))} cannot be "
+                "valued. Add prices or market values, with 0 for what is worthless, or give ",
+                _PRICES,
+                ".",
+            )
         )
     worth = _worth(statement, values, _cash(statement.cash, known.index, notes), value, notes)
     weights = values / worth
     gaps = (stated - weights).abs()
     if gaps.max() > _ROUNDING:
-        notes.append("the percentages are not shares of the whole account, so the values were used instead.")
+        notes.append(
+            Note(
+                "partial_percentages",
+                "the percentages are not shares of the whole account, so the values were used instead.",
+            )
+        )
     elif (
         stated.notna().all() and value is None and (as_stated or ((gaps < _LAST_DIGIT) & (stated != 0)).all())
     ):
@@ -84,7 +95,13 @@ def _cash(rows: pd.DataFrame, assets: pd.Index, notes: list[str]) -> float | Non
         raise _mixed(codes)
     amounts = rows["value"].fillna(rows["quantity"]).dropna()
     if len(amounts) > 1:
-        notes.append(f"added up {quote_some(list(amounts.index))} as cash of {amounts.sum():,.2f}.")
+        notes.append(
+            Note(
+                "summed_cash",
+                f"added up {quote_some(list(amounts.index))} as cash of {amounts.sum():,.2f}.",
+                level="routine",
+            )
+        )
     return float(amounts.sum()) if len(amounts) else None
 
 
@@ -105,15 +122,26 @@ def _worth(
     if worth is None:
         if (values < 0).any():
             raise InputError(
-                f"there are short positions and no cash, so the account's value is unknown. Add a row of "
-                f"cash, or give {_VALUE}."
+                Message(
+                    "there are short positions and no cash, so the account's value is unknown. Add a row of "
+                    "cash, or give ",
+                    _VALUE,
+                    ".",
+                )
             )
         notes.append(
-            f"there is no cash, so the account is taken as fully invested. If it is not, give {_VALUE}."
+            Note(
+                "no_cash",
+                "there is no cash, so the account is taken as fully invested. If it is not, give ",
+                _VALUE,
+                ".",
+            )
         )
         worth = float(values.sum())
     if not worth > 0:
-        raise InputError(f"the account is worth {worth:,.2f}. Correct its cash, or give {_VALUE}.")
+        raise InputError(
+            Message(f"the account is worth {worth:,.2f}. Correct its cash, or give ", _VALUE, ".")
+        )
     return worth
 
 
@@ -131,7 +159,9 @@ def _check_total(
     if (gaps < 0).all():
         raise InputError(f"{found} Delete any rows that repeat others, or add a row for borrowed cash.")
     if not knows_worth:
-        raise InputError(f"{found} Some may be missing. If the rest is cash, give the account's {_VALUE}.")
+        raise InputError(
+            Message(f"{found} Some may be missing. If the rest is cash, give the account's ", _VALUE, ".")
+        )
 
 
 def _implied_worth(held: pd.DataFrame, values: "pd.Series[float]") -> float | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov.files import numerals
 from quantxcov.files.cells import Table
@@ -51,7 +52,13 @@ def read_numbers(table: Table, columns: list[int], options: Options, notes: list
         raise numerals.not_a_number("inf", _place(table, row, columns[position]), ".")
     if signed.any():
         names = [table.label(column) for column, sign in zip(columns, signed, strict=True) if sign]
-        notes.append(f"cells with a % sign were divided by 100, in {quote_some(names)}.")
+        notes.append(
+            Note(
+                "percent_signs",
+                f"cells with a % sign were divided by 100, in {quote_some(names)}.",
+                level="routine",
+            )
+        )
     return Numbers(values, signed)
 
 
@@ -60,8 +67,11 @@ def _note_errors(table: Table, texts: pd.DataFrame, notes: list[str]) -> None:
     if errors := [text.strip() for column in found.values() for text in column]:
         names = [table.label(at) for at in texts.columns.astype(int) if found[at]]
         notes.append(
-            f"the vendor's errors were read as missing, in {quote_some(names, 5)}: "
-            f"{quote_some(list(dict.fromkeys(errors)), 3)}."
+            Note(
+                "vendor_errors",
+                f"the vendor's errors were read as missing, in {quote_some(names, 5)}: "
+                f"{quote_some(list(dict.fromkeys(errors)), 3)}.",
+            )
         )
 
 

@@ -4,6 +4,8 @@ import math
 import re
 from collections import Counter
 
+from quantxcov._messages import Message
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files import numerals
 from quantxcov.files.columns import counts_rows, note_lookalikes
@@ -22,7 +24,7 @@ def check_list_options(options: Options) -> None:
     """Refuse the options that a list would ignore."""
     for name in ("table", "field", "layout"):
         if getattr(options, name) is not None:
-            raise InputError(f"{spell(name)} is for a table of dates and values, and this is a list.")
+            raise InputError(Message(spell(name), " is for a table of dates and values, and this is a list."))
 
 
 def split_list(text: bytes) -> tuple[list[Row], str]:
@@ -98,7 +100,7 @@ def read_list(rows: list[Row], separator: str, options: Options, notes: list[str
     if simplify(heading) in AMOUNT:
         raise InputError(f"the column {quote(heading)} is not weights. Give fractions of portfolio value.")
     if heading and not {simplify(cell) for cell in rows[header or 0].cells} & (TICKER | WEIGHT):
-        notes.append(f"took {quote(rows[header or 0].text)} for the header.")
+        notes.append(Note("guessed_header", f"took {quote(rows[header or 0].text)} for the header."))
     body = _holding_rows(rows if header is None else rows[header + 1 :], asset, weight, notes)
     if header is not None:
         check_widths(body, rows[header])
@@ -118,7 +120,7 @@ def read_list(rows: list[Row], separator: str, options: Options, notes: list[str
     weights = _without_total(weights, body[-1], notes)
     # CASH and USD may be tickers, which only the returns can tell.
     if cash := [name for name in weights if CASH.match(name) and not is_ticker(name)]:
-        notes.append(f"left out cash: {quote_some(cash)}.")
+        notes.append(Note("left_out_cash", f"left out cash: {quote_some(cash)}.", level="routine"))
     return {name: weight for name, weight in weights.items() if name not in cash}
 
 
@@ -135,7 +137,12 @@ def _note_mixed_dates(header: Row, body: list[Row], notes: list[str]) -> None:
     """The rows may be a history, in which earlier assets have been sold."""
     for column, label in enumerate(header.cells):
         if is_date_label(label) and len({row.cell(column) for row in body} - {""}) > 1:
-            notes.append(f"the rows differ under {quote(label)}, but all were taken as current holdings.")
+            notes.append(
+                Note(
+                    "mixed_holdings",
+                    f"the rows differ under {quote(label)}, but all were taken as current holdings.",
+                )
+            )
 
 
 def _holding_rows(rows: list[Row], asset: int, weight: int, notes: list[str]) -> list[Row]:
@@ -159,7 +166,12 @@ def _holding_rows(rows: list[Row], asset: int, weight: int, notes: list[str]) ->
     if not any(row.cell(weight) for row in kept):
         raise InputError(f"no holdings were found. {_SHAPE}")
     if left_out:
-        notes.append(f"left out rows that are not holdings: {quote_some([row.text for row in left_out], 3)}.")
+        notes.append(
+            Note(
+                "not_holdings",
+                f"left out rows that are not holdings: {quote_some([row.text for row in left_out], 3)}.",
+            )
+        )
     return kept
 
 
@@ -170,7 +182,7 @@ def _without_total(weights: dict[str, float], last: Row, notes: list[str]) -> di
         return weights
     values = [value for _, value in others]
     if abs(sum(values) - total) <= 0.01 * sum(map(abs, values)):
-        notes.append(f"left out the total in row {last.line}.")
+        notes.append(Note("left_out_total", f"left out the total in row {last.line}.", level="routine"))
         return dict(others)
     if name == "SUM":
         return weights
@@ -202,12 +214,21 @@ def read_weights(
     values, signed = numerals.to_numbers(texts, place, decimal, percent=options.percent)
     divide = options.percent and not signed
     if signed:
-        notes.append("weights with a % sign were divided by 100.")
+        notes.append(Note("percent_signs", "weights with a % sign were divided by 100.", level="routine"))
     elif not divide and PERCENT_LABEL.search(heading):
         # A spreadsheet stores 5% as 0.05 whatever its header says, so the header alone does not decide.
         divide = abs(values).max() > 1 or abs(values).sum() > PLAUSIBLE_LEVERAGE
         done = (
-            "divided by 100" if divide else f"left as written; {spell('percent', True)} divides them by 100"
+            "divided by 100"
+            if divide
+            else Message("left as written; ", spell("percent", True), " divides them by 100")
         )
-        notes.append(f"the weights under {quote(heading)} add up to {values.sum():g}, and were {done}.")
+        notes.append(
+            Note(
+                "weights_in_percent",
+                f"the weights under {quote(heading)} add up to {values.sum():g}, and were ",
+                done,
+                ".",
+            )
+        )
     return [float(value) / (100 if divide else 1) for value in values]

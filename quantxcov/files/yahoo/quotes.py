@@ -3,7 +3,6 @@
 import datetime as dt
 import os
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 from quantxcov._checks import check_date
+from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Progress
 from quantxcov._words import name_some, show_date, show_span
-from quantxcov.errors import DataWarning, DownloadError, InputError, OutputError
+from quantxcov.errors import DownloadError, InputError, OutputError
 from quantxcov.files.yahoo.currencies import currency_of, is_doubtful, units_in_one
 from quantxcov.files.yahoo.history import History, load, save
 from quantxcov.files.yahoo.service import OutageError, fetch
@@ -117,8 +117,7 @@ def download(
 
     units = {name: history.currency for name, history in histories.items()}
     _warn_if_old(histories, last, offline)
-    for note in _notes_on(units):
-        warnings.warn(note, DataWarning, stacklevel=2)
+    warn_of(_notes_on(units))
     prices, volumes = (_table(histories, field, first, last) for field in ("price", "volume"))
     return Quotes(prices, volumes, units)
 
@@ -156,7 +155,7 @@ def _fetch_and_keep(symbol: str, session: object, folder: Path | None) -> Histor
         try:
             save(folder, symbol, history)
         except OutputError as error:
-            warnings.warn(f"Prices were fetched but not cached. {error}", DataWarning, stacklevel=3)
+            warn_of([Note("not_cached", f"Prices were fetched but not cached. {error}")], stacklevel=4)
     return history
 
 
@@ -173,27 +172,33 @@ def _warn_if_old(histories: dict[str, History], last: pd.Timestamp | None, offli
         f"{name} (to {show_date(h.bars.index[-1])})" for name, h in histories.items() if not h.covers(last)
     ]
     if offline and old:
-        message = f"The cache may lack the latest prices of {name_some(old)}. Go online to update it."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        note = Note(
+            "old_cache", f"The cache may lack the latest prices of {name_some(old)}. Go online to update it."
+        )
+        warn_of([note], stacklevel=4)
 
 
 def _notes_on(units: Mapping[str, str]) -> Iterator[str]:
     if small := [f"{name} ({unit})" for name, unit in units.items() if units_in_one(unit) > 1]:
-        yield (
-            f"Yahoo's prices of {name_some(small)} are in pence, cents or the like. The traded value and the "
-            "order prices are in whole units of the currency."
+        yield Note(
+            "minor_currency_unit",
+            f"Yahoo's prices of {name_some(small)} are in pence, cents or the like. The traded value and "
+            "the order prices are in whole units of the currency.",
+            level="routine",
         )
     if unknown := [f"{name} ({unit or 'none'})" for name, unit in units.items() if is_doubtful(name, unit)]:
-        yield (
+        yield Note(
+            "unknown_currency",
             f"Yahoo gives no known currency for {name_some(unknown)}. If the prices are in pence, cents or "
-            "the like, the traded value and the order prices are too large: check them."
+            "the like, the traded value and the order prices are too large: check them.",
         )
     examples = {currency_of(unit): f"{name} in {currency_of(unit)}" for name, unit in units.items() if unit}
     if len(examples) > 1:
-        yield (
+        yield Note(
+            "several_currencies",
             f"Prices are in several currencies, and are not converted: {name_some(examples.values())}. "
             "Market impact and orders are wrong unless you give the traded value and the order prices in "
-            "the account's currency."
+            "the account's currency.",
         )
 
 
