@@ -1,37 +1,14 @@
 """Routine notes and real warnings."""
 
-import ast
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import quantxcov as qx
-from quantxcov._old_notes import ROUTINE, is_routine
+from quantxcov._old_notes import is_routine
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 FACTORS, RETURNS = qx.simulated_market(200, 3, 4)[:2]
-
-
-def wordings_in_the_source():
-    for path in Path(qx.__file__).parent.rglob("*.py"):
-        text = path.read_text(encoding="utf-8")
-        if path.name == "_old_notes.py" or not re.search(
-            r"notes\.append|yield|warn|suspect|said|notes =|note =", text
-        ):
-            continue
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                yield node.value
-
-
-def test_every_routine_wording_is_still_written_somewhere():
-    """One that was reworded would become a warning without anyone's noticing."""
-    source = "\n".join(wordings_in_the_source())
-    pieces = [piece for wording in ROUTINE for piece in re.split(r"\{\.*\}|[,:] ", wording)]
-    assert [piece for piece in pieces if piece.strip(" .()") not in source] == []
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,7 @@
     case("No factor is known on", target, WEIGHTS, given=MARKET | {"factors": LATE}, follow={"max_age": 9},
          right=like(factors=FILLED))
 
-The words are from the message as the source has it, and from no other; {} stands for what is filled in.
- The doors are in `doors.py`.
+The words are from the message, and {} stands for what is filled in. The doors are in `doors.py`.
 """
 
 import re
