@@ -1,8 +1,7 @@
 """The options that say where the data is, and how to read it."""
 
 import hashlib
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -10,7 +9,10 @@ from typing import Any, Self
 
 import pandas as pd
 
+from quantxcov import _messages
 from quantxcov._checks import check_date
+from quantxcov._messages import Message, Option, message_of
+from quantxcov._notes import Note, as_note
 from quantxcov._words import name_some
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.printing import collected_notes, note
@@ -19,12 +21,12 @@ from quantxcov.data.demo_markets import SimulatedMarket, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.errors import InputError
 from quantxcov.files import read_table
-from quantxcov.files.columns import READ_RETURNS
 from quantxcov.files.goyal_welch import is_goyal_welch, made_with_hindsight, predictors
 from quantxcov.files.yahoo import DEFAULT_CACHE, Quotes, download
 
 # The options that a result records beside its files.
 _RECORDED = ("tickers", "simulated", "resample", "yahoo", "reading", "factor_reading")
+_TRANSFORM = _messages.option("transform")
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,13 @@ class Reading:
         if self.columns is None:
             return table
         wanted = pd.Index([name.strip() for name in self.columns.split(",")]).unique()
-        if len(absent := wanted[~wanted.isin(table.columns)]):
+        absent = wanted[~wanted.isin(table.columns)]
+        if len(absent):
             message = f"{path} has no column {name_some(absent)}. It has {name_some(table.columns, 20)}."
             if is_goyal_welch(table.columns) and absent.isin(predictors(table, []).columns).all():
-                message += " For Goyal and Welch's ratios, transform the factors (--transform)."
+                message = Message(
+                    message, " For Goyal and Welch's ratios, transform the factors (", _TRANSFORM, ")."
+                )
             raise InputError(message)
         return table[wanted]
 
@@ -97,11 +102,12 @@ class Data:
     # Further tables, by the keyword that the library takes them under.
     keywords: dict[str, Any] = field(default_factory=dict)
 
-    def noted(self, notes: list[str]) -> Self:
+    def noted(self, notes: Iterable[str]) -> Self:
         """With these notes too, which are shown now."""
-        for text in notes:
-            note(text)
-        return replace(self, notes=(*self.notes, *notes))
+        spelled = [as_note(text).for_command_line() for text in notes]
+        for one in spelled:
+            note(one)
+        return replace(self, notes=(*self.notes, *spelled))
 
     def enter(self, name: str, path: Path, reading: Any) -> None:
         """Put a file on the record, with the options that it was read with."""
@@ -153,7 +159,8 @@ class ReturnOptions:
                 data = replace(data, prices=self.yahoo.within_dates(data.prices))
             if self.resample:
                 returns = resample_returns(returns, count_or_text(self.resample))
-        notes = [text for text in notes if "(--transform)" not in text]  # which is for factors
+        # --transform is for factors, so a note that offers it does not apply.
+        notes = [text for text in notes if all(one.name != "transform" for one in as_note(text).options)]
         files = {"returns": self.returns, "prices": self.prices}
         options = {name: value for name, value in asdict(self).items() if name in _RECORDED}
         del options["yahoo"]["cache"]
@@ -180,7 +187,7 @@ class ReturnOptions:
         assert path is not None
         table = replace(self.reading, transform=False).read(path)
         # CRSP's prices are not adjusted, so its file gives its returns under either flag.
-        is_returns = self.returns or any(READ_RETURNS in text for text in notes)
+        is_returns = self.returns or any(as_note(text).code == "read_returns" for text in notes)
         return Data(table) if is_returns else Data(to_returns(table), prices=table)
 
 
@@ -208,12 +215,15 @@ class DataOptions(ReturnOptions):
             self.factor_reading, transform=self.reading.transform or self.factor_reading.transform
         )
         with flags_of("factors") as notes:
-            factors = reading.pick(table := replace(reading, columns=None).read(self.factors), self.factors)
-        if is_goyal_welch(table.columns) and (late := made_with_hindsight(factors.columns)):
-            notes.append(
+            table = replace(reading, columns=None).read(self.factors)
+            factors = reading.pick(table, self.factors)
+        late = made_with_hindsight(factors.columns)
+        if late and is_goyal_welch(table.columns):
+            doubt = (
                 f"{self.factors}: these factors were estimated with hindsight, and look ahead if they are "
-                f"used: {name_some(late, 8)}. --transform leaves them out, as macro_timing does."
+                f"used: {name_some(late, 8)}. "
             )
+            notes.append(Note("hindsight", doubt, _TRANSFORM, " leaves them out, as macro_timing does."))
         data.record["files"]["factors"] = file_record(self.factors)
         return replace(data, factors=factors, truth=None).noted(notes)
 
@@ -222,17 +232,18 @@ class DataOptions(ReturnOptions):
 def flags_of(prefix: str, shared: tuple[str, ...] = ()) -> Iterator[list[str]]:
     """Show and collect the reader's notes. They and its errors name this file's flags, unless `shared`."""
 
-    def renamed(text: str) -> str:
-        return re.sub(
-            r"\(--([\w-]+)", lambda flag: flag[0] if flag[1] in shared else f"(--{prefix}-{flag[1]}", text
-        )
+    def respelled(one: Option) -> Option:
+        bare = one.flag.removeprefix("--")
+        is_own = bare != one.flag and bare.split()[0] not in shared
+        flag = f"--{prefix}-{bare}" if is_own else one.flag
+        return Option(one.name, flag, flag)
 
     try:
-        with collected_notes(renamed) as notes:
+        with collected_notes(lambda one: one.with_options(respelled)) as notes:
             yield notes
     except InputError as error:
-        raise InputError(renamed(str(error))) from error
-    notes[:] = map(renamed, notes)
+        raise InputError(message_of(error).with_options(respelled)) from error
+    notes[:] = [as_note(text).with_options(respelled) for text in notes]
     for text in notes:
         note(text)
 

@@ -8,6 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from quantxcov import _messages
+from quantxcov._messages import Fault, message_of
+from quantxcov._notes import Note, as_note
 from quantxcov._words import name_some
 from quantxcov.cli.data import (
     Data,
@@ -107,9 +110,9 @@ class StockData(ReturnOptions):
         data.enter("characteristics", self.characteristics, reading)
         data.record["options"] |= choices | {"reading": asdict(self.reading)}
         keywords = {"characteristics": frame[kept]}
-        return replace(data, factors=None, truth=None, keywords=keywords).noted(notes + said)
+        return replace(data, factors=None, truth=None, keywords=keywords).noted([*notes, *said])
 
-    def _returns_in(self, frame: pd.DataFrame) -> tuple[str | None, pd.DataFrame | None, list[str]]:
+    def _returns_in(self, frame: pd.DataFrame) -> tuple[str | None, pd.DataFrame | None, list[Note]]:
         """The column that holds the returns or the prices, if no other option gives them, and the returns."""
         named = [name for name in (self.return_column, self.price_column) if name is not None]
         if self.sources and not named:
@@ -129,17 +132,18 @@ class StockData(ReturnOptions):
         try:
             check_returns(returns)
         except InputError as error:  # any other fault is found later, with advice that suits this file too
-            if "--prices" in str(error):
+            fault = message_of(error)
+            if isinstance(fault, Fault) and fault.code == "prices":
                 raise InputError(
                     f"The column {column!r} looks like prices. Give it as --price-column."
                 ) from error
-        notes = (
-            []
-            if named
-            else [f"The returns are the column {column!r}, taken as earned up to each row's date."]
-        )
+        notes = []
+        if not named:
+            said = f"The returns are the column {column!r}, taken as earned up to each row's date."
+            notes.append(Note("return_column", said, level="routine"))
         if self.reading.percent:
-            notes += [f"{self.characteristics}: {doubt}" for doubt in doubts_on_codes(table.to_numpy())]
+            doubts = doubts_on_codes(table.to_numpy())
+            notes += [as_note(doubt).prefixed(f"{self.characteristics}: ") for doubt in doubts]
         return column, returns, notes
 
 
@@ -164,9 +168,8 @@ class TradingData(StockData, DataOptions):
             data, "forecasts", self.forecasts, self.forecast_reading, self.forecast_reading.read
         )
         if self.forecasts and self.resample:
-            data = data.noted(
-                ["--resample leaves the forecasts as they are: each must be for a whole resampled row."]
-            )
+            doubt = " leaves the forecasts as they are: each must be for a whole resampled row."
+            data = data.noted([Note("forecasts_not_resampled", _messages.option("resample"), doubt)])
         return replace(data, factors=None) if self.forecasts else data
 
 

@@ -6,9 +6,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from quantxcov._messages import Message, Option, option
+from quantxcov._notes import Note
 from quantxcov._words import show_date
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.flows import Flow
+from quantxcov.errors import InputError
+from quantxcov.files.vocabulary import simplify
 
 # Over a year. US bills have paid 15%, while a monthly series of annual rates reads twelve times too high.
 _USUAL_MOST, _MOST, _LEAST, _MOST_VOLATILITY = 0.2, 0.5, -0.05, 0.05
@@ -16,6 +20,17 @@ _USUAL_MOST, _MOST, _LEAST, _MOST_VOLATILITY = 0.2, 0.5, -0.05, 0.05
 _SPELLS = ((10, 0.1, "ten years"), (3, 0.14, "three years"), (1, _USUAL_MOST, "year"))
 # The usual names of the return of cash, in lower case and with letters and digits alone.
 CASH = re.compile(r"(rf|rfree|riskfree)\d*|riskfree(rate|return)|cash")
+# Series that FRED and Yahoo quote as annual percent. While rates are near 0, only the name can tell.
+_QUOTED = re.compile(r"[dw]?tb\d+(ms|wk|yr)?|[dw]?gs\d+(mo?)?|dff|fedfunds|effr|sofr|irx")
+_NAMED_ANNUAL = re.compile(r"tbl|.*(yield|annual).*")
+_ANNUAL, _PER_PERIOD, _PERCENT = option("cash_annual"), option("cash_per_period"), option("cash_percent")
+# For each reading in `CashUnits.advice`, the options that state it.
+_STATEMENTS = (
+    Message("as FRED's are, give ", _ANNUAL, " ", _PERCENT),
+    Message("give ", _ANNUAL),
+    Message("give ", _PER_PERIOD, " ", _PERCENT),
+    Message("give ", _PER_PERIOD),
+)
 # In a series' `attrs`: its units were stated, and have been judged.
 JUDGED = "quantxcov_cash_judged"
 
@@ -62,7 +77,7 @@ class CashUnits(NamedTuple):
     def is_usual(self) -> bool:
         return _LEAST < self.rate < _USUAL_MOST
 
-    def advice(self, remedies: Sequence[str | None] | None = None) -> str:
+    def advice(self, remedies: Sequence[str | None] | None = None) -> Message:
         """A sentence for each reading that cash could have earned, with its remedy if it has one."""
         rows = round(self.per_year)
         readings = {
@@ -72,17 +87,46 @@ class CashUnits(NamedTuple):
             "decimals earned in each row": self.mean * self.per_year,
         }
         remedies = remedies or [*(f"divide it by {by}" for by in (100 * rows, rows, 100)), None]
-        sentences = [
-            f"If it holds {reading}, {remedy} ({rate:.2%} a year)."
-            for (reading, rate), remedy in zip(readings.items(), remedies, strict=True)
-            if remedy and is_possible(rate)
-        ]
-        return " ".join(sentences) or "Give interest rates or returns, not prices."
+        parts: list[str | Option] = []
+        for (reading, rate), remedy in zip(readings.items(), remedies, strict=True):
+            if remedy and is_possible(rate):
+                parts += [" ", f"If it holds {reading}, ", remedy, f" ({rate:.2%} a year)."]
+        return Message(*parts[1:]) or Message("Give interest rates or returns, not prices.")
 
-    def doubts(self, name: str) -> Iterator[str]:
+    def doubts(self, name: str) -> Iterator[Note]:
         """A note, since some currencies have paid this much."""
         if self.is_risky:
-            yield f"{name} moves like a risky asset. Give the return of cash in each row."
+            yield Note("cash_risky", f"{name} moves like a risky asset. Give the return of cash in each row.")
         elif not self.is_usual or self.spell:
             problem = self.spell if self.is_usual else f"comes to {self.rate:,.0%} a year"
-            yield f"{name} {problem}, read as the decimal return of cash in each row. {self.advice()}"
+            doubt = f"{name} {problem}, read as the decimal return of cash in each row. "
+            yield Note("cash_units", doubt, self.advice())
+
+
+def check_stated_units(
+    flow: Flow, calendar: Calendar, name: str, *, annual: bool | None, percent: bool
+) -> list[Note]:
+    """Refuse what cannot be cash in the stated units, and note what is unlikely to be. See `cash_returns`."""
+    column = flow.frame.columns.tolist()[0]
+    label, subject = simplify(str(column)), f"{name}: the column {column!r}"
+    units = CashUnits.of(flow, calendar, annual=bool(annual))
+    is_stated = annual is not None
+    # The options apply to the numbers as they are written.
+    advice = units._replace(mean=units.mean * (100 if percent else 1)).advice(_STATEMENTS)
+    if not is_stated and (_QUOTED.fullmatch(label) or _NAMED_ANNUAL.fullmatch(label)):
+        raise InputError(Message(f"{subject} is named like an annual rate. ", advice))
+    if not (is_possible(units.rate) if is_stated else units.is_usual):
+        raise InputError(Message(f"{subject} comes to {units.rate:,.0%} a year. ", advice))
+    if units.is_risky:
+        risky = f"{subject} moves like a risky asset. Choose that of cash with "
+        raise InputError(Message(risky, option("cash_columns"), "."))
+    if not is_stated and units.spell:
+        return [Note("cash_units", f"{column!r} {units.spell}. ", advice)]
+    if not is_stated and not CASH.fullmatch(label):
+        guess = f"{column!r} was taken for what cash earned in each row, {units.rate:.2%} a year. "
+        remedy = Message("If it holds annual rates, give ", _ANNUAL, "; if not, ", _PER_PERIOD, ".")
+        return [Note("cash_units", guess, remedy)]
+    if annual and not percent and _QUOTED.fullmatch(label):
+        doubt = f"{column} is published in percent, but was read as decimals. "
+        return [Note("cash_units", doubt, "Give ", _PERCENT, ".")]
+    return []

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
@@ -45,6 +47,19 @@ def as_flow(
     return Flow(frame, Calendar.of(frame), name)
 
 
+def check_frequency(name: str, own: Calendar, calendar: Calendar) -> None:
+    """Refuse a flow that is slower than the returns."""
+    if not own.is_slower_than(calendar):
+        return
+    wanted, rule = calendar.frequency.name, own.frequency.period
+    slower = own.frequency.name if own.frequency.name != wanted else "slower"
+    refusal = f"{name} is {slower}, but the returns are {wanted}. Give a row for each period"
+    if rule is None:
+        raise InputError(f"{refusal}.")
+    resample = option("resample", rule, python=f'qx.resample_returns(returns, "{rule}")')
+    raise InputError(Message(refusal, ", or compound the returns with ", resample, "."))
+
+
 def volumes_on(volumes: Flow, calendar: Calendar) -> pd.DataFrame:
     """The sum over each row; NaN where there is none, or where much of the row is not covered."""
     if volumes.frame.index.equals(calendar.dates):
@@ -59,7 +74,7 @@ def volumes_on(volumes: Flow, calendar: Calendar) -> pd.DataFrame:
     return totals
 
 
-def interest_on(rate: Flow, calendar: Calendar) -> tuple[Floats, list[str]]:
+def interest_on(rate: Flow, calendar: Calendar) -> tuple[Floats, list[Note]]:
     """What cash earns in each row, NaN where its table is out of date, and notes.
 
     It earns nothing on its own holidays. Where a week or month ends between two of its rows, it accrues at
@@ -67,7 +82,7 @@ def interest_on(rate: Flow, calendar: Calendar) -> tuple[Floats, list[str]]:
     """
     if rate.frame.index.equals(calendar.dates):
         return rate.frame.to_numpy()[:, 0], []
-    edges, growth = _Edges(rate, calendar), _logs(rate)
+    edges, growth = _Edges(rate, calendar), log_returns(rate)
     totals, notes = edges.totals(growth).to_numpy()[:, 0], []
     accrued = np.zeros(len(edges.last))
     if calendar.frequency.period:
@@ -78,17 +93,18 @@ def interest_on(rate: Flow, calendar: Calendar) -> tuple[Floats, list[str]]:
     stale = np.isin(edges.last, edges.last[stale]) & ~edges.matched & (edges.last >= 0)
     early = (edges.last < 0) & ~edges.matched & (edges.weekdays > 2)
     unknown = stale[1:] | early[:-1] | (edges.last[1:] < 0)
-    if len(idle := calendar.dates[np.isnan(totals) & ~unknown & (np.diff(accrued) == 0)]):
+    idle = calendar.dates[np.isnan(totals) & ~unknown & (np.diff(accrued) == 0)]
+    if len(idle):
+        lack = f"{rate.name} has no row on {counted(len(idle), 'date')} ({name_some(idle, 3)}). "
         notes.append(
-            f"{rate.name} has no row on {counted(len(idle), 'date')} ({name_some(idle, 3)}). They are taken "
-            "for its holidays, on which it earns nothing."
+            Note("cash_holidays", lack, "They are taken for its holidays, on which it earns nothing.")
         )
     return np.where(unknown, np.nan, np.expm1(np.nan_to_num(totals) + np.diff(accrued))), notes
 
 
 def returns_on(
     returns: Flow, calendar: Calendar, similar: Floats, *, past_only: bool = False
-) -> tuple[Floats, list[str]]:
+) -> tuple[Floats, list[Note]]:
     """The return over each row's very span, NaN where the series has no close at either end, and notes.
 
     If the calendar's stamps may name the period ahead, the reading is taken under which the series moves
@@ -104,30 +120,35 @@ def returns_on(
         reading = "end"
         if _likeness(ahead, similar) > _likeness(values, similar):
             values, notes, reading = ahead, notes_ahead, "start"
-        notes.append(
+        guess = (
             "The returns are stamped at the start of each week or month. Going by how they move with the "
             f"{name}, they are taken to {reading} on those dates. To be sure, stamp each row on its close."
         )
+        notes.append(Note("ambiguous_returns", guess))
     elif own.is_ambiguous and not calendar.shares_stamps(own):
-        notes.append(
+        guess = (
             f"The {name} is stamped at the start of each week or month, and taken to cover the period ahead. "
             "If its stamps are true closes, its beta cannot be known: give it on the returns' dates."
         )
+        notes.append(Note("ambiguous_flow", guess))
     return values, notes
 
 
-def _exact_returns(returns: Flow, calendar: Calendar) -> tuple[Floats, list[str]]:
+def _exact_returns(returns: Flow, calendar: Calendar) -> tuple[Floats, list[Note]]:
     edges = _Edges(returns, calendar)
     met = edges.matched | edges.assumed
     # A row that a live quote follows in its own period closes at an unknown time.
     met[1:-1] &= np.asarray(calendar.closes[:-1] != calendar.closes[1:])
-    values = np.where(met[:-1] & met[1:], np.expm1(edges.totals(_logs(returns)).to_numpy()[:, 0]), np.nan)
+    values = np.where(
+        met[:-1] & met[1:], np.expm1(edges.totals(log_returns(returns)).to_numpy()[:, 0]), np.nan
+    )
     if not len(guessed := calendar.dates[edges.assumed[1:]]):
         return values, []
-    return values, [
+    said = (
         f"The {returns.name} and the returns close a weekday apart at the end of "
         f"{counted(len(guessed), 'month')} ({name_some(guessed, 3)}), which is taken for a holiday of both."
-    ]
+    )
+    return values, [Note("shared_holiday", said, level="routine")]
 
 
 def _likeness(values: Floats, similar: Floats) -> float:
@@ -137,7 +158,7 @@ def _likeness(values: Floats, similar: Floats) -> float:
     return abs(float(np.corrcoef(values[known], similar[known])[0, 1]))
 
 
-def _logs(returns: Flow) -> pd.DataFrame:
+def log_returns(returns: Flow) -> pd.DataFrame:
     return pd.DataFrame(np.log1p(returns.frame.to_numpy().clip(min=-1 + 1e-12)))
 
 
@@ -153,11 +174,7 @@ class _Edges:
 
     def __init__(self, flow: Flow, calendar: Calendar) -> None:
         own, wanted = flow.calendar.frequency, calendar.frequency
-        if flow.calendar.is_slower_than(calendar):
-            slower = own.name if own.name != wanted.name else "slower"
-            raise InputError(
-                f"{flow.name} is {slower}, but the returns are {wanted.name}. Give a row for each period."
-            )
+        check_frequency(flow.name, flow.calendar, calendar)
         source = (
             flow.calendar
             if calendar.shares_stamps(flow.calendar) and calendar.is_ambiguous

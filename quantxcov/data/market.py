@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_count, check_number
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note, as_note
 from quantxcov._settings import plain
 from quantxcov._typing import Dated, Floats, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.data.calendars import Calendar
-from quantxcov.data.cash import JUDGED, CashUnits, is_possible
-from quantxcov.data.flows import as_flow, interest_on, returns_on, volumes_on
+from quantxcov.data.cash import is_possible
+from quantxcov.data.flows import as_flow, returns_on, volumes_on
+from quantxcov.data.interest import INTEREST_YEAR, interest
 from quantxcov.data.returns import check_returns
 from quantxcov.data.slips import on_slips
 from quantxcov.data.unindexed import indexed
 from quantxcov.data.universe import membership
 from quantxcov.errors import InputError
-
-YEAR = pd.Timedelta(days=365.24)  # as in cvxportfolio, so that fees and interest agree with it
 
 
 class MarketOptions(TypedDict, total=False):
@@ -104,9 +105,9 @@ class Market:
         per_year = periods_per_year or calendar.periods_per_year
         years = np.full(len(dates), 1 / per_year)
         if periods_per_year is None:
-            years[1:] = (dates[1:] - dates[:-1]) / YEAR
+            years[1:] = (dates[1:] - dates[:-1]) / INTEREST_YEAR
         cash_rate, benchmark = indexed(cash_rate, "cash_rate"), indexed(benchmark, "benchmark")
-        cash, cash_notes, cash_advice = _cash(cash_rate, calendar, years)
+        cash, cash_notes, cash_advice = interest(cash_rate, calendar, years)
         index, index_notes = _benchmark(benchmark, calendar, values, priced, members)
         options = {"cash_rate": cash_rate, "benchmark": benchmark, "periods_per_year": periods_per_year}
         return cls(
@@ -165,7 +166,13 @@ class Market:
         cash, rate = self.cash[span.earned], self.settings["cash_rate"]
         if np.isnan(cash).any():
             date = show_date(self.dates[span.earned][int(np.isnan(cash).argmax())])
-            raise InputError(f"cash_rate has no value on {date}. Give one for every date of the run.")
+            remedy = option(
+                "start",
+                python="Give one for every date of the run",
+                flag="Give a file that covers the run, or begin later with --start",
+            )
+            name = option("cash_rate", flag="--cash")
+            raise InputError(Message(name, f" has no value on {date}. ", remedy, "."))
         # A series of annual rates, read as returns per period, would make cash the best asset there is.
         annual = cash.sum() / max(self.years[span.earned].sum(), 1e-12)
         if isinstance(rate, Mapping) and not is_possible(annual):
@@ -174,26 +181,14 @@ class Market:
                 f"each period, as French's RF does. {self._cash_advice}"
             )
         yield from self._flow_notes
-        if self.settings["benchmark"] is not None and (
-            gaps := int(np.isnan(self.benchmark[span.earned]).sum())
-        ):
-            yield (
+        gaps = int(np.isnan(self.benchmark[span.earned]).sum())
+        if self.settings["benchmark"] is not None and gaps:
+            yield Note(
+                "benchmark_gaps",
                 f"The benchmark lacks {gaps:,} of the {span.last - span.start:,} periods, which alpha and "
                 "beta leave out: it has no close at their start or their end. Other holidays, other week "
-                "ends and an unfinished period all do that."
+                "ends and an unfinished period all do that.",
             )
-
-
-def _cash(rate: float | Dated, calendar: Calendar, years: Floats) -> tuple[Floats, list[str], str]:
-    """What cash earns in each row, notes, and what to do if that is too much."""
-    if isinstance(rate, pd.Series | pd.DataFrame):
-        notes: list[str] = []
-        flow = as_flow(rate, "cash_rate", single=True, notes=notes)
-        (earned, said), units = interest_on(flow, calendar), CashUnits.of(flow, calendar)
-        notes += () if rate.attrs.get(JUDGED) else units.doubts("cash_rate")
-        return earned, notes + said, units.advice()
-    check_number("cash_rate, an annual rate with 0.03 for 3%,", rate, -0.5, 1)
-    return np.asarray(np.expm1(np.log1p(rate) * years)), [], ""
 
 
 def _benchmark(
@@ -208,7 +203,8 @@ def _benchmark(
     flow = as_flow(benchmark, "benchmark", single=True, notes=notes)
     check_returns(flow.frame, flow.calendar.frequency)
     values, said = returns_on(flow, calendar, mean)
-    return values, [*notes, *(f"benchmark: {note}" for note in on_slips(flow.frame)), *said]
+    slips = [as_note(note).prefixed("benchmark: ") for note in on_slips(flow.frame)]
+    return values, [*notes, *slips, *said]
 
 
 def _absences(priced: Mask, limit: int) -> tuple[Mask, Mask]:

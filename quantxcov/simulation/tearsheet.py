@@ -15,7 +15,7 @@ from quantxcov._foreign import described
 from quantxcov._typing import Dated
 from quantxcov._words import apart, name_some
 from quantxcov.data.frames import match_assets
-from quantxcov.data.market import YEAR
+from quantxcov.data.interest import INTEREST_YEAR
 from quantxcov.errors import InputError
 from quantxcov.simulation.exposures import factor_regression
 from quantxcov.simulation.prospects import above_rounding, recent_rows
@@ -109,7 +109,7 @@ class TearSheet(_shown.Shown):
                 "peak": dates[peaks],
                 "trough": dates[troughs],
                 "recovery": ends.where(lasts + 1 < len(dates)),
-                "years": (ends.to_numpy() - dates[peaks].to_numpy()) / YEAR.to_timedelta64(),
+                "years": (ends.to_numpy() - dates[peaks].to_numpy()) / INTEREST_YEAR.to_timedelta64(),
             }
         )
         table = table.sort_values("depth", ascending=False, kind="stable")

@@ -82,6 +82,29 @@ def test_monthly_cash_is_spread_over_the_days(run):
     assert (1 + earned["2000-08":"2000-08"]).prod() - 1 == pytest.approx(0.008)
 
 
+@pytest.mark.parametrize("last", ["2000-12", "2000-11"], ids=["whole", "a month late"])
+def test_the_library_takes_monthly_cash_as_the_command_does(cli, run, monkeypatch, last):
+    months = pd.period_range("1999-12", last, freq="M")
+    bills = pd.Series(0.0005 * np.arange(len(months)), months, name="RF")
+    bills.to_csv("monthly.csv")
+    strategy = qx.Strategy(window=100, refit=200, static_means=True)
+    swept = []
+    monkeypatch.setattr(qx.Sweep, "save", lambda result, _: swept.append(result))
+    cli(f"sweep {DATA} --static-means --lag 1 --cash monthly.csv --out swept")
+    cli(f"weights {DATA} --static-means --no-outlook --cash monthly.csv --out today")
+    commanded = run("--static-means --cash monthly.csv")[0]
+
+    with pytest.warns(qx.errors.QuantxcovWarning):
+        result, target, sweep = (
+            qx.backtest(None, RETURNS, strategy, cash_rate=bills),
+            qx.target_weights(None, RETURNS, strategy, cash_rate=bills),
+            qx.sweep(None, RETURNS, {"lag": [1]}, strategy=strategy, cash_rate=bills),
+        )
+    pd.testing.assert_frame_equal(result.book.periods, commanded.book.periods, check_freq=False, rtol=1e-9)
+    np.testing.assert_allclose(target.weights, pd.read_csv("today/target.csv")["weight"], rtol=1e-9)
+    np.testing.assert_allclose(sweep.table["annual_return"], swept[0].table["annual_return"], rtol=1e-9)
+
+
 def test_the_advice_on_annual_rates_works_and_no_rate_is_used_early(cli, run):
     pd.Series(np.where(DAYS < "2000-10-03", 0.02, 5.0), DAYS, name="DTB3").to_csv("fred.csv")
     flags = re.search(r"FRED's are, give (.*?) \(", error_of(cli, "--cash fred.csv --cash-percent"))[1]

@@ -1,5 +1,7 @@
 """Benchmarks, cash and volumes on another calendar than the returns'."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,6 +78,86 @@ def test_cash_earns_every_row_of_its_own_once(returns, days):
 def test_cash_that_stops_early_is_refused():
     with pytest.raises(InputError, match="cash_rate has no value on"):
         held(DAILY, cash_rate=pd.Series(1e-4, DAYS[:-30]))
+
+
+MONTHS = pd.period_range("2014-12", "2020-06", freq="M")
+BILLS = pd.Series(np.random.default_rng(3).uniform(0, 0.005, len(MONTHS)), MONTHS)
+
+
+def in_cash(returns, cash):
+    return qx.simulate(returns.iloc[:1] * 0, returns, cash_rate=cash)
+
+
+def day_by_day(bills, closes):
+    """Each calendar day takes an equal root of its period's growth, and a row multiplies those it covers."""
+    roots = {}
+    for period, earned in bills.items():
+        days = pd.date_range(period.start_time, period.end_time)
+        roots |= dict.fromkeys(days, (1 + earned) ** (1 / len(days)))
+    return [np.prod([roots[day] for day in pd.date_range(*span)[1:]]) - 1 for span in pairwise(closes)]
+
+
+@pytest.mark.parametrize("returns", [DAILY, DAILY.drop(DAYS[10::25]), DAILY[::5]])
+@pytest.mark.parametrize("stamps", [MONTHS, MONTHS.start_time, MONTHS.end_time.normalize()])
+def test_monthly_cash_is_spread_over_calendar_days(returns, stamps):
+    book = in_cash(returns, BILLS.set_axis(stamps))
+    np.testing.assert_allclose(book.returns, day_by_day(BILLS, returns.index), rtol=1e-9)
+    assert [(note.code, note.level) for note in book.notes] == [("cash_spread", "routine")]
+
+
+@pytest.mark.parametrize("stamps", [DAYS[:80], MONTHS[:6]], ids=["daily", "monthly"])
+def test_no_bar_earns_the_cash_of_a_later_day(stamps):
+    hours = pd.DatetimeIndex([day + pd.Timedelta(hours=hour) for day in DAYS[2:70] for hour in (10, 13, 16)])
+    bars = DAILY[: len(hours)].set_axis(hours)
+    cash = pd.Series(1e-4, stamps)
+    is_april = stamps.month == 4
+    pd.testing.assert_series_equal(
+        in_cash(bars, cash).returns[:"2015-03"], in_cash(bars, cash.mask(is_april, 2e-4)).returns[:"2015-03"]
+    )
+
+
+def test_no_decision_sees_the_cash_of_a_later_month():
+    returns = qx.simulated_market(260, 1, 3).returns
+    bills = BILLS[:13].set_axis(pd.period_range("1999-12", "2000-12", freq="M"))
+    strategy = qx.Strategy(window=100, refit=5, static_means=True, calibrate=False)
+
+    def weights(cash):
+        return qx.backtest(None, returns, strategy, cash_rate=cash).weights
+
+    whole, rewritten = weights(bills), weights(bills.mask(bills.index >= "2000-09", 0.01))
+    pd.testing.assert_frame_equal(whole[:"2000-08"], rewritten[:"2000-08"], rtol=1e-12)
+    assert not np.allclose(whole["2000-10":], rewritten["2000-10":])
+    target = qx.target_weights(None, returns[:"2000-08-15"], strategy, cash_rate=bills[:"2000-08"])
+    np.testing.assert_allclose(target.weights, whole.loc["2000-08-15"], rtol=1e-9)
+
+
+def test_the_last_month_of_cash_serves_until_the_next_is_out():
+    book = in_cash(DAILY, BILLS[:-1])
+    assert [note.level for note in book.notes if note.code == "cash_carried"] == ["warning"]
+    np.testing.assert_allclose(book.returns["2020-06":], book.returns["2020-05-02":"2020-05-29"].mean())
+
+
+def test_yearly_cash_may_look_ahead_and_says_so():
+    years = pd.Series(0.02, pd.period_range("2014", "2020", freq="Y"))
+    assert [note.code for note in in_cash(DAILY, years).notes if note.level == "warning"] == [
+        "cash_looks_ahead"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cash", "cause"),
+    [
+        (BILLS[:-5], r'gives cash up to 2020-01-31.* returns.loc\[:"2020-01-31"\]'),
+        (BILLS.drop(MONTHS[20]), "has no value for .* from 2016-08-01"),
+        (BILLS[5:], "has no value on 2015-01-09"),
+        (BILLS.set_axis(MONTHS - 100), "Give a series that covers them"),
+        (every("M"), "risky asset"),
+        (1200 * BILLS, "annual rates in percent, divide it by 1200"),
+    ],
+)
+def test_slower_cash_that_cannot_serve_is_refused(cash, cause):
+    with pytest.raises(InputError, match=cause):
+        in_cash(DAILY, cash)
 
 
 def impact(returns, volumes, row=-1):

@@ -193,7 +193,7 @@ WEIGHTS = random_weights(RETURNS.index)
         (WEIGHTS, RETURNS, {"cash_rate": 5}, "0.03 for 3%"),
         (WEIGHTS, RETURNS, {"cash_rate": pd.Series(0.03, RETURNS.index)}, "annual rates"),
         (WEIGHTS, RETURNS, {"cash_rate": pd.Series(1e-4, RETURNS.index[:30])}, "no value on 2000-02-14"),
-        (WEIGHTS, RETURNS, {"cash_rate": MONTHLY / 100}, "monthly, but the returns are daily"),
+        (WEIGHTS, RETURNS, {"cash_rate": MONTHLY / 100}, "Give a series that covers them"),
         (WEIGHTS, RETURNS, {"costs": qx.Costs(spread_bps={"A1": 5})}, "no value for A2"),
         (WEIGHTS, RETURNS, {"costs": qx.Costs(volumes=1e6 + RETURNS[9:], capital=1)}, "impact is unknown"),
         (WEIGHTS, RETURNS, {"costs": qx.Costs(volumes=1e6 + RETURNS[:9], capital=1)}, "up to date"),
