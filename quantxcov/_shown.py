@@ -10,15 +10,15 @@ if TYPE_CHECKING:
     from quantxcov.report.plots import FitPlots as FitPlots
     from quantxcov.report.plots import WalkPlots as WalkPlots
     from quantxcov.report.research.figures import ResearchPlots as ResearchPlots
-    from quantxcov.report.research.page import render_research as render_research
-    from quantxcov.report.research.page import save_research as save_research
+    from quantxcov.report.research.files import render_research as render_research
+    from quantxcov.report.research.files import save_research as save_research
     from quantxcov.report.storage import save as save
     from quantxcov.report.sweep.figure import plot_sweep as plot_sweep
     from quantxcov.report.sweep.files import save_sweep as save_sweep
 else:
     _HOMES = {"render": "html", "save": "storage", "plot_sweep": "sweep.figure", "save_sweep": "sweep.files"}
     _HOMES |= dict.fromkeys(["BacktestPlots", "BookPlots", "FitPlots", "WalkPlots"], "plots")
-    _HOMES |= dict.fromkeys(["render_research", "save_research"], "research.page")
+    _HOMES |= dict.fromkeys(["render_research", "save_research"], "research.files")
     _HOMES["ResearchPlots"] = "research.figures"
 
     def __getattr__(name: str) -> object:
@@ -28,12 +28,16 @@ else:
 
 
 class Shown:
-    def __repr__(self) -> str:
-        from quantxcov.report.display import as_text
+    """A result that shows its brief layout at a prompt and in a notebook."""
 
-        return as_text(self)
+    def __repr__(self) -> str:
+        from quantxcov.report.layouts import blocks_of
+        from quantxcov.report.plain import as_text
+
+        return as_text(blocks_of(self))
 
     def _repr_html_(self) -> str:
-        from quantxcov.report.display import as_html
+        from quantxcov.report.html import as_fragment
+        from quantxcov.report.layouts import blocks_of
 
-        return as_html(self)
+        return as_fragment(blocks_of(self))

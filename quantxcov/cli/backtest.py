@@ -9,18 +9,18 @@ from typing import Annotated, Any
 import typer
 
 from quantxcov import _shown
+from quantxcov._notes import Note
 from quantxcov._typing import Progress
 from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.data import Data, DataOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.panels import TradingData
-from quantxcov.cli.printing import console, note, say, say_verdict
+from quantxcov.cli.printing import console, note, say
 from quantxcov.cli.progress import Steps, reading
 from quantxcov.cli.tearsheet import TearSheetOptions
 from quantxcov.data.demo_markets import SimulatedMarket, french_portfolios
 from quantxcov.errors import MethodWarning, MissingExtraError
-from quantxcov.forecast.truth import true_ratio
 from quantxcov.portfolio.costs import Costs
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.backtest import backtest as run_backtest
@@ -81,7 +81,8 @@ def demo(
         try:
             data = Data(french_portfolios())
         except MissingExtraError:
-            note("The demo extra (linearmodels) is not installed, so this is a simulated market.")
+            reason = "The demo extra (linearmodels) is not installed, so this is a simulated market."
+            note(Note("demo_simulated", reason))
     if data is None:
         data, plain = DataOptions(simulated=True).load(), Strategy()
         say("A simulated market whose truth is known: three real modes, and noise.")
@@ -107,20 +108,11 @@ def demo(
 
 
 def _compare(matched: Backtest, recommended: Backtest, truth: SimulatedMarket | None) -> None:
-    from quantxcov.report import blend, ledger, naming, terminal, verdict
+    from quantxcov.report.layouts.demo import demo_blocks
+    from quantxcov.report.terminal import print_blocks
 
-    say(
-        f"\nThe recommended strategy, on {naming.scope(matched.weights.shape[1], recommended.returns.index)}."
-    )
-    say_verdict(verdict.quick_verdict(recommended)._replace(record=blend.profit_sources(recommended)))
-    books = {"recommended": recommended.book, "matched filter": matched.book}
-    rows = ["Sharpe ratio", "Annual return", "Volatility", "Break-even spread, bp"]
     say()
-    console().print(terminal.books_table(books, rows))
-    say("\nHow much of the matched filter's in-sample gain survived?")
-    console().print(terminal.ledger_table(matched, top=3))
-    say(ledger.headline(matched.total), style="bold")
-    _say_truth(matched, truth)
+    print_blocks(console(), demo_blocks(matched, recommended, truth))
 
 
 def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any], progress: Progress) -> Backtest:
@@ -131,34 +123,12 @@ def _run(data: Data, strategy: Strategy, costs: Costs, terms: dict[str, Any], pr
 
 
 def _show(result: Backtest, sheet: TearSheet, truth: SimulatedMarket | None) -> None:
-    from quantxcov.report import naming, terminal, verdict
+    from quantxcov.report.blocks import Detail
+    from quantxcov.report.layouts.backtest import backtest_blocks
+    from quantxcov.report.layouts.demo import truth_blocks
+    from quantxcov.report.terminal import print_blocks
 
-    said = verdict.verdict(result)
-    say(f"{naming.strategy_title(result)}. {naming.terms(result)}.")
-    say_verdict(said)
-    say()
-    console().print(terminal.statistics_table(result))
-    if (alpha := terminal.alpha_table(sheet)) is not None:
-        say()
-        console().print(alpha)
-        say(" ".join(sheet.notes))
-    say()
-    say(said.forecasts[0], style="bold")
-    if result.walk._has_ledger:
-        console().print(terminal.ledger_table(result))
-    if (parts := terminal.parts_table(result)) is not None:
-        say()
-        console().print(parts)
-    _say_truth(result, truth)
-    say("\n".join(said.forecasts[1:]))
-
-
-def _say_truth(result: Backtest, truth: SimulatedMarket | None) -> None:
-    settings = result.settings
-    is_plain = settings["signals"] is None and result.walk.parts is None
-    if truth is not None and is_plain and settings["lag"] == settings["horizon"] == 1:
-        ratio = true_ratio(result.walk, truth, settings["modes"])
-        say(f"By the market's true model, {ratio:.0%} was to be expected.")
+    print_blocks(console(), [*backtest_blocks(result, Detail.COMMAND, sheet), *truth_blocks(result, truth)])
 
 
 def _say_saved(out: Path | None) -> None:

@@ -4,16 +4,13 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
-import pandas as pd
 import typer
 
 from quantxcov._checks import check_count
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import summary_json
 from quantxcov._words import counted, show_date
-from quantxcov.cleaning.fit import Fit
 from quantxcov.cleaning.fit import clean as run_clean
-from quantxcov.cleaning.noise import NoiseVerdict
 from quantxcov.cli.data import DataOptions
 from quantxcov.cli.groups import option
 from quantxcov.cli.printing import collected_notes, console, note, say
@@ -54,6 +51,9 @@ def clean(
     ] = None,
 ) -> None:
     """Clean one window, and show its spectrum and its matrix."""
+    from quantxcov.report.layouts.fit import fit_blocks, tested_spectrum
+    from quantxcov.report.terminal import print_blocks
+
     loaded = data.load()
     inputs = Inputs.of(loaded.factors, loaded.returns)
     panel = inputs.panel(ForecastSettings(max_age=max_age))
@@ -71,11 +71,10 @@ def clean(
 
     first, last = show_date(factors.index[0]), show_date(factors.index[-1])
     say(f"{counted(len(factors), 'pair')} at lag {lag}, with factors from {first} to {last}.")
-    spectrum = fit.spectrum.join(noise.modes.drop(columns="singular_value"))
-    _show(fit, spectrum, noise)
+    print_blocks(console(), fit_blocks(fit, noise))
     if out is not None:
         tables = {
-            "spectrum": spectrum,
+            "spectrum": tested_spectrum(fit, noise),
             "matrix": fit.matrix.rename_axis("asset"),
             "asset_vectors": fit.asset_vectors.rename_axis("asset"),
             "factor_vectors": fit.factor_vectors.rename_axis("factor"),
@@ -97,17 +96,3 @@ def clean(
         files = {f"{name}.csv": to_csv_text(table) for name, table in tables.items()}
         write_files(out, files | {"fit.json": summary_json("quantxcov.fit", 1, summary)})
         say(f"Saved to {out}.", stderr=True)
-
-
-def _show(fit: Fit, spectrum: pd.DataFrame, noise: NoiseVerdict) -> None:
-    from quantxcov.report.terminal import spectrum_table
-
-    console().print(spectrum_table(spectrum))
-    say(f"The cleaned matrix, {counted(len(fit.assets), 'asset')} by {counted(len(fit.factors), 'factor')}:")
-    say(fit.matrix.to_string(max_rows=10, max_cols=6, float_format="{:.2e}".format))
-    say(
-        f"Cleaning expects {fit.cleaned_ratio:.0%} of the in-sample gain to survive; with no link at all it "
-        f"would read {noise.cleaned_ratio_floor:.0%}. The link "
-        f"{'stands out' if noise.stands_out else 'cannot be told'} from noise (p = {noise.p_value:.3f}).",
-        style="bold",
-    )

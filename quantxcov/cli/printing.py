@@ -21,8 +21,6 @@ from quantxcov.report.text import printable
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from quantxcov.report.verdict import Verdict
-
 _ShowNotes = Annotated[bool, typer.Option("--notes", help="Show the routine notes too, not just count them.")]
 _SPELLINGS = {
     "Divide by 100, so that 1% is 0.01": "Give --percent, or divide by 100",
@@ -64,14 +62,6 @@ def say(text: str = "", *, style: str | None = None, stderr: bool = False) -> No
     """Print text, left for the terminal to wrap so that a sentence stays on one line of a log."""
     shown = "\n".join(map(printable, text.split("\n")))
     console(stderr=stderr).print(shown, style=style, soft_wrap=True)
-
-
-def say_verdict(verdict: "Verdict") -> None:
-    """All but what it says of the forecasts."""
-    say(verdict.headline, style="bold")
-    for style, paragraphs in ((None, verdict.ahead), ("yellow", verdict.alarms), (None, verdict.record)):
-        for paragraph in paragraphs:
-            say(printable(paragraph), style=style)
 
 
 @contextmanager

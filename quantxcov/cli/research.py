@@ -9,7 +9,7 @@ import typer
 from quantxcov.cli.data import file_record, names_in
 from quantxcov.cli.options import ScoreOptions
 from quantxcov.cli.panels import StockData
-from quantxcov.cli.printing import console, say, with_flags
+from quantxcov.cli.printing import console, say
 from quantxcov.cli.progress import progress_bar, reading
 from quantxcov.errors import InputError
 from quantxcov.forecast.research.research import research as run_research
@@ -44,8 +44,7 @@ def research(
     ] = None,
 ) -> None:
     """Rank characteristics by how well they foretold returns."""
-    from quantxcov.report.research.words import title, verdict
-    from quantxcov.report.terminal import research_table
+    from quantxcov.report.terminal import print_result
 
     if (strategy is None) == (data.characteristics is None):
         raise InputError(
@@ -76,12 +75,7 @@ def research(
             **options,
         )
     found = replace(found, notes=(*loaded.notes, *found.notes), inputs={**found.inputs, **loaded.record})
-    headline, *paragraphs = verdict(found)
-    say(f"{title(found)}.")
-    console().print(research_table(found))
-    say(headline, style="bold")
-    for paragraph in paragraphs:
-        say(with_flags(paragraph))
+    print_result(console(), found)
     if out is not None:
         with console(stderr=True).status("Writing the page"):
             found.save(out)

@@ -17,7 +17,6 @@ from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, say
 from quantxcov.cli.progress import progress_bar, reading
 from quantxcov.errors import InputError
-from quantxcov.report.sweep.summary import sweep_title, sweep_verdict
 from quantxcov.sweeps import sweep as run_sweep
 from quantxcov.trading.strategy_file import strategy_path
 
@@ -96,7 +95,7 @@ def sweep(
     ] = None,
 ) -> None:
     """Backtest every combination of some settings, on the same dates."""
-    from quantxcov.report.terminal import scenario_table, sweep_table
+    from quantxcov.report.terminal import print_result
 
     given, files = vars(strategies) | vars(costs), _by_name(strategies.strategy or [])
     grid: dict[str, Any] = {name: _values(name, given[name]) for name in _LISTS if given[name] is not None}
@@ -128,14 +127,7 @@ def sweep(
         )
     if result.reused:
         say(f"Reused {counted(result.reused, 'finished cell')} from {out}.", stderr=True)
-    say(f"{sweep_title(result)}.")
-    conclusion, *evidence = sweep_verdict(result)
-    say(conclusion, style="bold")
-    say("\n".join([*evidence, ""]))
-    if len(result.scenarios) > 1:
-        console().print(scenario_table(result))
-        say()
-    console().print(sweep_table(result))
+    print_result(console(), result)
     if out is not None:
         loaded.record["files"] |= {
             f"strategy {name}": file_record(strategy_path(path)) for name, path in files.items()

@@ -6,15 +6,15 @@ from typing import Annotated, cast
 
 import typer
 
+from quantxcov._notes import Note
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import format_version, summary_json
-from quantxcov._words import show_date
 from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.orders import AccountOptions
 from quantxcov.cli.panels import TradingData
-from quantxcov.cli.printing import console, note, say, say_verdict
+from quantxcov.cli.printing import console, note, say
 from quantxcov.cli.progress import Steps, reading
 from quantxcov.trading.holdings import Outside
 from quantxcov.trading.target import target_weights
@@ -40,8 +40,9 @@ def weights(
     ] = None,
 ) -> None:
     """Give the target weights at the last close, the trades, and orders for whole shares."""
-    from quantxcov.report.display import orders_summary
-    from quantxcov.report.terminal import orders_table, target_table
+    from quantxcov.report.blocks import Detail
+    from quantxcov.report.layouts.target import orders_blocks, target_blocks
+    from quantxcov.report.terminal import print_blocks
     from quantxcov.report.verdict import target_verdict
 
     with reading(downloads=data.tickers):
@@ -69,20 +70,9 @@ def weights(
         if outlook:
             with steps.next() as progress:
                 target._past(progress)
-    if outlook:
-        say_verdict(target_verdict(target))
-        say()
-    console().print(target_table(target))
-    say(
-        f"At the close {'after' if next_close else 'of'} {show_date(target.date)}: "
-        f"gross leverage {target.weights.abs().sum():.2f}, "
-        f"turnover {target.trades.abs().sum():.2f}.",
-        style="bold",
-    )
+    print_blocks(console(), target_blocks(target, Detail.COMMAND, outlook=outlook, next_close=next_close))
     if orders is not None:
-        if orders["shares"].any():
-            console().print(orders_table(orders))
-        say(orders_summary(orders), style="bold")
+        print_blocks(console(), orders_blocks(orders, Detail.COMMAND))
         for text in orders.notes:
             note(text)
     if out is not None:
@@ -118,4 +108,5 @@ def weights(
         saved = [str(out / name) for name in files if name.endswith(".csv")]
         say(f"Saved to {' and '.join(saved)}.", stderr=True)
         if orders is None and (out / "orders.csv").exists():
-            note(f"{out / 'orders.csv'} is from an earlier run, and is not for this target.")
+            warning = f"{out / 'orders.csv'} is from an earlier run, and is not for this target."
+            note(Note("earlier_orders", warning))

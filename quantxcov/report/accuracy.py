@@ -1,4 +1,4 @@
-"""What became of the user's own forecasts, in plain words."""
+"""How well forecasts ranked and sized the returns that followed, in plain words."""
 
 import math
 
@@ -8,12 +8,17 @@ from quantxcov.forecast.walk import Walk
 from quantxcov.report.text import CHANCE, against_zero, amount, distance, number
 
 
+def _sizes_scores(walk: Walk) -> bool:
+    """Whether calibration turned scores with no unit into returns."""
+    return bool(walk.settings["calibrate"]) and walk._ledger is None
+
+
 def _coefficient(walk: Walk, periods: int | None) -> str:
     """The start of a sentence. `periods` are all that were traded."""
     mean, error, dates = walk.statistics.iloc[:3]
     if math.isnan(mean):
         return "The forecasts never ranked the assets, so they have no information coefficient"
-    whose = "scores" if walk.settings["calibrate"] and not walk._has_ledger else "forecasts"
+    whose = "scores" if _sizes_scores(walk) else "forecasts"
     said = f"The {whose} had an information coefficient of {number(mean, 3)}"
     if math.isnan(dates):
         return said
@@ -49,7 +54,7 @@ def findings(walk: Walk) -> list[str]:
         return ["There are too few dates to tell the forecasts from chance."]
     if error > 0:
         found.append(against_zero("The information coefficient", coefficient / error))
-    if walk.settings["calibrate"]:
+    if _sizes_scores(walk):
         found.append(_calibration(walk))
     slope, error = figures[["forecast_slope", "forecast_slope_error"]]
     return [*found, _size(slope, error, walk.settings["calibrate"])] if error > 0 else found

@@ -20,19 +20,18 @@ def whole_forecast(walk: Walk) -> list[str]:
     """The ledger covers one part of a blend, so this says how all of it did. Nothing for a plain walk."""
     if (parts := walk.parts) is None or len(parts) == 2:
         return []
-    scope = f"The ledger covers only the modes of the {walk.settings['window']:,}-row window."
-    if walk._characteristics:
-        scope = "The ledger is before calibration, and takes each row on its own."
+    scope = walk._model.ledger_scope
     promised, ratio, error = parts[["forecast", "ratio", "std_error"]].to_numpy()[-1]
     if not promised > 0:
-        return [f"{scope} The whole forecast promised no gain."]
+        return [f"{scope} The whole forecast promised no gain.".lstrip()]
     outcome = f"delivered {share(ratio)} of" if ratio >= 0 else f"lost {share(-ratio)} of"
     odds = ""
     if error > 0:
         odds = ", which is " + (
             "more than chance" if abs(ratio) > CHANCE * error else "within chance of zero"
         )
-    return [f"{scope} The whole forecast {outcome} the gain that it promised ({doubt(error)}){odds}."]
+    sentence = f"The whole forecast {outcome} the gain that it promised ({doubt(error)}){odds}."
+    return [f"{scope} {sentence}".lstrip()]
 
 
 def findings(result: Backtest) -> list[str]:

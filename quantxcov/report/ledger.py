@@ -6,6 +6,7 @@ import pandas as pd
 
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted, name_some
+from quantxcov.report import rows
 from quantxcov.report.text import CHANCE, against_zero, amount, distance, doubt, share
 from quantxcov.trading.result import Backtest
 
@@ -47,7 +48,7 @@ def findings(result: Backtest) -> list[str]:
     is_subset = not math.isclose(total["predicted"], every_mode["predicted"])
     if is_subset:
         paragraphs.append(_subset(result, every_mode))
-    tested = walk.total_of(walk._entries().mode_count) if walk.has_modes else every_mode
+    tested = walk.total_of(rows.mode_count(walk)) if walk.has_modes else every_mode
     if tested["predicted"] > 0:
         paragraphs.append(_against_noise(result, tested, is_subset))
     return paragraphs
@@ -87,7 +88,7 @@ def _subset(result: Backtest, every_mode: "pd.Series[float]") -> str:
     if isinstance(modes, int):
         modes = range(1, modes + 1)
     traded = f"mode {modes[0]} was" if len(modes) == 1 else f"modes {name_some(modes)} were"
-    count = result.walk._entries().mode_count
+    count = rows.mode_count(result.walk)
     return (
         f"Only {traded} traded, and the figures above count no other. With all {count:,} modes, "
         f"{share(every_mode['cleaned_ratio'])} of the in-sample gain was expected and "

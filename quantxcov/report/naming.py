@@ -7,6 +7,7 @@ import pandas as pd
 
 from quantxcov._words import counted, show_span
 from quantxcov.report.text import printable
+from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 
 _RULES = {"Matched": "matched filter", "MeanVariance": "mean-variance"}
@@ -14,16 +15,10 @@ _RULES = {"Matched": "matched filter", "MeanVariance": "mean-variance"}
 
 def strategy_title(result: Backtest) -> str:
     """Its name if it has one, then its rule and what it forecasts from."""
-    settings, walk, rule = result.settings, result.walk, result.settings["rule"]
+    settings, rule = result.settings, result.settings["rule"]
     rule = (rule.get("type") or rule.get("function")) if isinstance(rule, Mapping) else rule
     rule = _RULES.get(str(rule)) or re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(rule).rpartition(".")[2]).lower()
-    source = "your forecasts"
-    if walk._characteristics:
-        source = counted(len(walk._characteristics), "characteristic") + ", timed by factors" * walk.has_modes
-    elif walk._has_ledger:
-        source = f"{'un' * (settings['method'] == 'none')}cleaned forecasts"
-        source = f"a blend of {source}" if walk.parts is not None else source
-    what = f"{'your rule' if rule == '<lambda>' else rule} on {source}"
+    what = f"{'your rule' if rule == '<lambda>' else rule} on {result.walk._model.title}"
     return printable(f"{settings['name']}: {what}" if settings.get("name") else what[0].upper() + what[1:])
 
 
@@ -32,10 +27,13 @@ def scope(assets: int, earned: pd.Index) -> str:
     return f"{counted(assets, 'asset')}, {show_span(earned)}"
 
 
+def book_scope(book: Book) -> str:
+    return scope(book.holdings.shape[1], book.periods.index)
+
+
 def terms(result: Backtest) -> str:
-    settings, periods = result.settings, result.book.periods
-    cleaner = f", cleaner {settings['method']}" * result.walk.has_modes
-    return (
-        f"{scope(result.book.holdings.shape[1], periods.index)}; window {settings['window']}, refit "
-        f"{settings['refit']}, lag {settings['lag']}{printable(cleaner)}"
-    )
+    names = {"window": "window", "refit": "refit", "lag": "lag"}
+    if result.walk.has_modes:
+        names["method"] = "cleaner"
+    values = ", ".join(f"{shown} {result.settings[name]}" for name, shown in names.items())
+    return printable(f"{book_scope(result.book)}; {values}")

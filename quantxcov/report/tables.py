@@ -1,4 +1,4 @@
-"""Results as frames of text, which the terminal, the notebook and the report each lay out their own way."""
+"""Results as frames of text, for the layouts' tables."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping

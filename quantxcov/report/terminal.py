@@ -1,130 +1,81 @@
-"""Tables for the command line, as rich renderables of at most 80 columns."""
+"""Blocks on the command line. No text is read as markup, and options are spelled as flags."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
+from textwrap import wrap
 
-import pandas as pd
+import rich.table
 from rich import box
-from rich.console import Console, ConsoleOptions, RenderResult
-from rich.measure import Measurement
-from rich.table import Table
+from rich.console import Console
 from rich.text import Text
 
-from quantxcov._words import counted
-from quantxcov.forecast.research.result import Research
-from quantxcov.report import blend, tables, tearsheet
-from quantxcov.report.research.words import ranking
-from quantxcov.report.sweep.summary import left_out, scenario_rows, sweep_rows
+from quantxcov._messages import Message
+from quantxcov.report.blocks import Block, Detail, Paragraph, Points, Table, Title, Verbatim, flattened
+from quantxcov.report.layouts import blocks_of
 from quantxcov.report.text import printable
-from quantxcov.simulation.book import Book
-from quantxcov.simulation.tearsheet import TearSheet
-from quantxcov.sweeps import Sweep
-from quantxcov.trading.result import Backtest
-from quantxcov.trading.target import Target
 
-_LABEL_WIDTH = 30
+_STYLES = {"headline": "bold", "lede": "bold", "alarms": "yellow", "aside": "dim"}
+_LABEL_WIDTH, _HEADER_WIDTH = 30, 9
+# A table with more columns than this has a line for each word of a header, so that it fits in 80 characters.
+_FEW_COLUMNS = 3
 
 
-@dataclass(frozen=True)
-class Plain:
-    """Text that rich prints as it is: no markup, and escapes for what a terminal would obey or refuse."""
-
-    text: str
-
-    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        yield self._encodable(options)
-
-    def __rich_measure__(self, console: Console, options: ConsoleOptions) -> Measurement:
-        return Measurement.get(console, options, self._encodable(options))
-
-    def _encodable(self, options: ConsoleOptions) -> Text:
-        encoded = printable(self.text).encode(options.encoding, "backslashreplace")
-        return Text(encoded.decode(options.encoding), overflow="fold")
+def print_result(console: Console, result: object) -> None:
+    """Print a result as its command does."""
+    print_blocks(console, blocks_of(result, Detail.COMMAND))
 
 
-def ledger_table(result: Backtest, top: int = 8) -> Table:
-    """The top modes, the rest folded into one row, and the total."""
-    frame = tables.ledger(result.walk, result.walk._traded, top)
-    sums = 1 if "total" in frame.index[-1] else 2
-    return _table(frame, "Gains are in standardised units, not money.", sums)
+def print_blocks(console: Console, blocks: Iterable[Block]) -> None:
+    """A paragraph takes one line, and blank lines set a table and its small print apart."""
+    is_first, follows_table = True, False
+    for block in flattened(blocks):
+        is_aside = isinstance(block, Paragraph) and block.tone == "aside"
+        if not is_first and (isinstance(block, Table) or (follows_table and not is_aside)):
+            console.print()
+        is_first, follows_table = False, isinstance(block, Table) or (follows_table and is_aside)
+        match block:
+            case Title():
+                _print_lines(console, [f"{block.line}."])
+            case Paragraph(text, tone):
+                _print_lines(console, [text], tone)
+            case Points(texts, tone):
+                _print_lines(console, texts, tone)
+            case Verbatim(text):
+                _print_lines(console, text.split("\n"))
+            case Table(caption=caption):
+                console.print(_rich_table(block, console.encoding))
+                _print_lines(console, [caption] if caption else [], "aside")
 
 
-def alpha_table(sheet: TearSheet) -> Table | None:
-    frame = tearsheet.alpha(sheet)
-    return None if frame is None else _table(frame, "", stack=False)
+def _print_lines(console: Console, lines: Iterable[str], tone: str = "plain") -> None:
+    for line in lines:
+        text = _literal(Message(line).for_command_line(), console.encoding)
+        # The terminal wraps it, so that a sentence stays on one line of a log.
+        console.print(text, style=_STYLES.get(tone), soft_wrap=True)
 
 
-def parts_table(result: Backtest) -> Table | None:
-    """What each part of a blend promised and earned."""
-    frame = blend.parts_table(result.walk)
-    return None if frame is None else _table(frame, "The whole forecast, in units of risk.", sums=1)
-
-
-def books_table(books: Mapping[str, Book], rows: list[str]) -> Table:
-    """Some statistics of several books."""
-    return _table(
-        tables.statistics(books).loc[rows], "Before costs. Standard errors are in brackets.", stack=False
-    )
-
-
-def statistics_table(result: Backtest) -> Table:
-    """The strategy's statistics beside its baselines'."""
-    return _table(tables.comparison(result), "Standard errors are in brackets.", stack=False)
-
-
-def spectrum_table(spectrum: pd.DataFrame, top: int = 12) -> Table:
-    """The top modes of `Fit.spectrum`, joined with `NoiseVerdict.modes` or not."""
-    rest, caption = spectrum.iloc[top:], ""
-    if len(rest):
-        caption = f"Not shown: {counted(len(rest), 'smaller mode')}"
-        caption += f", with {rest['stands_out'].sum()} above noise." if "stands_out" in rest else "."
-    return _table(tables.spectrum(spectrum, top), caption)
-
-
-def target_table(target: Target, top: int | None = None) -> Table:
-    """Every asset, or the `top` ones, by size of trade; then the net and gross sums over all assets."""
-    frame = tables.positions(target, top)
-    hidden = len(target.weights) - (len(frame) - 2)
-    caption = f"Not shown, but in the sums: {counted(hidden, 'asset')}." if hidden else ""
-    return _table(frame, caption, sums=2)
-
-
-def orders_table(orders: pd.DataFrame) -> Table:
-    return _table(tables.orders(orders, None), "")
-
-
-def research_table(research: Research, top: int = 25) -> Table:
-    """The characteristics with the strongest evidence."""
-    hidden = len(research.table) - top
-    frame = ranking(research, top).rename(columns={"break-even bp": "break- even bp"})
-    return _table(frame, f"Not shown: {counted(hidden, 'weaker one')}." if hidden > 0 else "")
-
-
-def scenario_table(sweep: Sweep) -> Table:
-    """The best cell at each set of costs."""
-    return _table(scenario_rows(sweep), "")
-
-
-def sweep_table(sweep: Sweep, top: int = 20) -> Table:
-    """The best cells."""
-    rows = sweep_rows(sweep, top)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0, caption_justify="left")
-    table.caption = left_out(sweep, top) or None
-    for title in ("cell", *rows.columns):
-        table.add_column(title.replace(" ", "\n").replace("_", "\n"), justify="right", overflow="fold")
-    for cell, *texts in rows.itertuples():
-        table.add_row(str(cell), *map(Plain, texts), style="bold" if cell == sweep.choice else None)
-    return table
-
-
-def _table(frame: pd.DataFrame, caption: str, sums: int = 0, *, stack: bool = True) -> Table:
+def _rich_table(block: Table, encoding: str) -> rich.table.Table:
+    frame, is_dense = block.frame, "dense" in block.style.split()
+    padding = 0 if is_dense else (0, 1)
+    table = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
     # Cells fold rather than end in an ellipsis, which would hide digits and is not ASCII.
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, caption_justify="left")
-    table.caption = caption or None
-    table.add_column(Plain(str(frame.index.name)), overflow="fold", max_width=_LABEL_WIDTH)
+    name = _literal(frame.index.name, encoding)
+    table.add_column(name, justify="right" if is_dense else "left", overflow="fold", max_width=_LABEL_WIDTH)
     for title in frame.columns:
-        table.add_column(Text(title.replace(" ", "\n") if stack else title), justify="right", overflow="fold")
-    for position, (label, *cells) in enumerate(frame.itertuples()):
-        style = "bold" if position >= len(frame) - sums else None
-        table.add_row(Plain(label), *map(Text, cells), style=style)
+        lines = _stacked(title) if len(frame.columns) > _FEW_COLUMNS else [title]
+        header = Text("\n").join(_literal(line, encoding) for line in lines)
+        table.add_column(header, justify="right", overflow="fold")
+    for label, *cells in frame.itertuples():
+        texts = [_literal(cell, encoding) for cell in (label, *cells)]
+        table.add_row(*texts, style="bold" if label in block.bold_rows else None)
     return table
+
+
+def _stacked(title: str) -> list[str]:
+    """The words of a header. A long one is broken at its hyphen."""
+    words = title.replace("_", " ").split()
+    return [line for word in words for line in wrap(word, _HEADER_WIDTH, break_long_words=False)]
+
+
+def _literal(text: object, encoding: str) -> Text:
+    """Text that rich prints as it is, with escapes for what a terminal would obey or could not encode."""
+    return Text(printable(text).encode(encoding, "backslashreplace").decode(encoding))

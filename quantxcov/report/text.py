@@ -56,13 +56,20 @@ def against_zero(subject: str, errors: float) -> str:
 
 def printable(label: object) -> str:
     """A label on one line, with the characters that a terminal would obey spelled out as escapes."""
+    text = str(label)
+    if text.isascii() and text.isprintable():
+        return text
     return "".join(
         ascii(character)[1:-1]
         if unicodedata.category(character) in _UNPRINTABLE
         or unicodedata.bidirectional(character) in _REORDERING
         else character
-        for character in str(label)
+        for character in text
     )
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def is_wide(character: str) -> bool:

@@ -1,10 +1,10 @@
-"""What a backtest found, in plain words: money before the ledger, and today before the past."""
+"""What a result found, in plain words: money before the ledger, and today before the past."""
 
 from typing import NamedTuple
 
 from quantxcov._notes import alarms_among
 from quantxcov._words import counted, show_date
-from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook
+from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook, rows
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
 
@@ -31,32 +31,29 @@ class Verdict(NamedTuple):
 
 
 def quick_verdict(result: Backtest) -> Verdict:
-    """The part that needs no window refitted."""
+    """The part that needs no window refitted. It leaves the record to the table of statistics."""
     walk, standing = result.walk, result._standing
-    summary = [ledger.headline(result.total), *blend.whole_forecast(walk)] if walk._has_ledger else []
+    if walk._ledger is None:
+        forecasts = [accuracy.headline(walk, _periods(result))]
+    else:
+        forecasts = [ledger.headline(result.total), *blend.whole_forecast(walk)]
     return Verdict(
         outlook.headline(standing),
         outlook.expectation(standing),
         [*alarms_among(walk.notes), *_mishaps(result), *outlook.cautions(standing)],
-        [*money.findings(result.book, tracks=standing.tracks), *outlook.remarks(standing)],
-        summary or [accuracy.headline(walk, _periods(result))],
+        outlook.on_cash(standing),
+        forecasts,
     )
 
 
 def verdict(result: Backtest) -> Verdict:
     """It runs the walk's test against noise."""
-    said, walk = quick_verdict(result), result.walk
-    if not walk._has_ledger:
-        said.forecasts.extend(accuracy.findings(walk))
-        return said
-    is_part = walk.parts is not None and not walk._characteristics
-    if not result._standing.leaks:
-        said.ahead.extend(outlook.survival(result.outlook.surviving_share, " in the modes" * is_part))
-    findings = characteristics.findings if walk._characteristics else blend.findings
-    said.forecasts.extend(
-        [*ledger.findings(result), *accuracy.ranking(walk, _periods(result)), *findings(result)]
+    said, standing = quick_verdict(result), result._standing
+    return said._replace(
+        ahead=[*said.ahead, *_survival(result)],
+        record=[*money.findings(result.book, tracks=standing.tracks), *outlook.remarks(standing)],
+        forecasts=[*said.forecasts, *_forecast_findings(result)],
     )
-    return said
 
 
 def target_verdict(target: Target) -> Verdict:
@@ -73,10 +70,26 @@ def target_verdict(target: Target) -> Verdict:
     return Verdict(outlook.headline(standing), ahead, alarms, outlook.remarks(standing), [])
 
 
+def _survival(result: Backtest) -> list[str]:
+    walk = result.walk
+    if walk._ledger is None or result._standing.leaks:
+        return []
+    modes_are_a_part = walk.parts is not None and not rows.characteristics(walk)
+    return outlook.survival(result.outlook.surviving_share, " in the modes" if modes_are_a_part else "")
+
+
+def _forecast_findings(result: Backtest) -> list[str]:
+    walk = result.walk
+    if walk._ledger is None:
+        return accuracy.findings(walk)
+    sources = characteristics.findings(result) if rows.characteristics(walk) else blend.findings(result)
+    return [*ledger.findings(result), *accuracy.ranking(walk, _periods(result)), *sources]
+
+
 def _mishaps(result: Backtest) -> list[str]:
     found = []
     if result.book.ruined:
-        others = "gains" if result.walk._has_ledger else "figures of the forecasts"
+        others = "figures of the forecasts" if result.walk._ledger is None else "gains"
         found.append(
             f"The statistics end at the ruin. The {others} do not depend on it, and cover every date."
         )

@@ -282,7 +282,7 @@ def test_matplotlib_loads_only_to_draw_and_the_report_needs_no_pyplot():
     script = """
 import sys
 import quantxcov as qx
-from quantxcov.report import display, html, terminal
+from quantxcov.report import html, plain, terminal
 market = qx.simulated_market(130, 2, 2)
 result = qx.backtest(market.factors, market.returns, qx.Strategy(window=100))
 repr(result), result._repr_html_(), result.plot, qx.figures.gains

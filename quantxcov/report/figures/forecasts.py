@@ -1,4 +1,4 @@
-"""The figure of the user's own forecasts."""
+"""The figure of forecasts against the returns that followed."""
 
 from typing import TYPE_CHECKING
 

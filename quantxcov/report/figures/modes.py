@@ -14,6 +14,7 @@ from quantxcov.errors import InputError
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY
+from quantxcov.report.rows import mode_count
 from quantxcov.trading.result import Backtest
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def spectrum_history(result: Walk | Backtest, *, top: int = 3, ax: "Axes | None"
     empirical, cleaned = walk.singular_values, walk.cleaned_singular_values
     run = math.ceil(len(empirical) / style.MOST_STEPS)
     empirical, cleaned = _averaged(empirical, run), _averaged(cleaned, run)
-    shown = empirical.columns[: min(check_count("top", top), walk._entries().mode_count)]
+    shown = empirical.columns[: min(check_count("top", top), mode_count(walk))]
     ax = style.canvas(ax)
     style.zero_line(ax)
     for rank, (mode, colour) in enumerate(zip(shown, cycle([BLUE, ORANGE, GREEN, PURPLE, SKY]))):

@@ -159,7 +159,7 @@ def _log_values(
         curves.append(
             (book, "benchmark", {"label": "Benchmark", "color": GREEN, "linewidth": 1, "zorder": 1.8})
         )
-    if baseline and isinstance(result, Backtest) and result.walk._has_ledger:
+    if baseline and isinstance(result, Backtest) and result.walk._ledger is not None:
         look = {"label": "Uncleaned, net", "color": GREY, "linestyle": ":", "zorder": 1.9}
         curves.append((result.baselines["uncleaned"], "net", look))
     for source, column, look in curves:

@@ -1,1 +1,1 @@
-"""The words, figures and page of a `Research`."""
+"""The words, figures and files of a `Research`."""

@@ -11,6 +11,7 @@ from quantxcov._words import counted, name_some, show_span
 from quantxcov.forecast.accuracy import TOO_GOOD
 from quantxcov.forecast.research.result import TOO_FEW, WITHIN_CHANCE, Research
 from quantxcov.report.text import CHANCE, amount, number, percent, printable, share
+from quantxcov.report.verdict import Verdict
 
 _DESCRIBED = 8
 
@@ -53,10 +54,6 @@ def headline(research: Research) -> str:
     )
 
 
-def leaks(research: Research) -> list[str]:
-    return list(map(printable, alarms_among(research.notes)))
-
-
 def findings(research: Research) -> list[str]:
     """A paragraph for each that stands out, from the strongest, and then one for the rest."""
     table = research.table
@@ -79,8 +76,8 @@ def findings(research: Research) -> list[str]:
     return list(map(printable, found))
 
 
-def verdict(research: Research) -> list[str]:
-    return [headline(research), *leaks(research), *findings(research)]
+def verdict(research: Research) -> Verdict:
+    return Verdict(headline(research), [], [*alarms_among(research.notes)], findings(research), [])
 
 
 def _described(research: Research, name: str, has_rivals: bool) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from quantxcov._words import counted, show_span
 from quantxcov.report import outlook
 from quantxcov.report.text import fine, number, percent, printable, shortened
+from quantxcov.report.verdict import Verdict
 from quantxcov.sweeps.choice import CONVINCING, ratios_of
 from quantxcov.sweeps.grid import COST_KEYS, show_label
 from quantxcov.sweeps.result import Sweep
@@ -21,9 +22,14 @@ def sweep_title(sweep: Sweep) -> str:
 
 
 def sweep_verdict(sweep: Sweep) -> list[str]:
+    return conclusion(sweep).paragraphs
+
+
+def conclusion(sweep: Sweep) -> Verdict:
     """One conclusion, and then the evidence on the cell that it is about."""
     if sweep.scenarios.empty:
-        return ["No cell has a Sharpe ratio: each one failed, was ruined or never held a position."]
+        headline = "No cell has a Sharpe ratio: each one failed, was ruined or never held a position."
+        return Verdict(headline, [], [], [], [])
     costs = _deciding(sweep)
     facts: dict[Any, Any] = sweep.scenarios.loc[costs].to_dict()
     standing = sweep._standings[facts["best"]]
@@ -34,14 +40,12 @@ def sweep_verdict(sweep: Sweep) -> list[str]:
     )
     if facts["has_edge"]:
         dearer = sweep.scenarios.index[sweep.scenarios.index.tolist().index(costs) + 1 :]
-        conclusion = f"Choose {cell}{at}." + "".join(
+        headline = f"Choose {cell}{at}." + "".join(
             f" No cell has an edge at {printable(one)}." for one in dearer[:1]
         )
     else:
         anywhere = " at any of these costs" * bool(at)
-        conclusion = (
-            f"No cell has an edge to count on{anywhere}: the best{at}, {cell}, {_flaw(sweep, facts)}."
-        )
+        headline = f"No cell has an edge to count on{anywhere}: the best{at}, {cell}, {_flaw(sweep, facts)}."
     tries = "the only try" if facts["tries"] == 1 else f"the best of {facts['tries']:,} tries"
     evidence = (
         f"As {tries}{' at these costs' * bool(at)}, its {ratio} of {number(facts['ratio'])} must beat "
@@ -55,7 +59,7 @@ def sweep_verdict(sweep: Sweep) -> list[str]:
             f"cell's was {number(facts['hindsight'])}."
         )
     ahead = " ".join([outlook.headline(standing), *outlook.expectation(standing)])
-    return [conclusion, ahead, *outlook.cautions(standing), evidence, *outlook.on_cash(standing)]
+    return Verdict(headline, [ahead], outlook.cautions(standing), [evidence, *outlook.on_cash(standing)], [])
 
 
 def _deciding(sweep: Sweep) -> str:
@@ -114,10 +118,6 @@ def sweep_rows(sweep: Sweep, top: int) -> pd.DataFrame:
         "annual return": ranked["annual_return"].map(percent),
     }
     return pd.DataFrame({**labels, **figures}, ranked.index)
-
-
-def left_out(sweep: Sweep, top: int) -> str:
-    return f"Not shown: {counted(len(sweep.table) - top, 'more cell')}." if len(sweep.table) > top else ""
 
 
 def ranked_cells(sweep: Sweep, top: int) -> pd.DataFrame:

@@ -1,0 +1,44 @@
+"""What each result shows, and in what order: a function for each, from the result to blocks."""
+
+from quantxcov.forecast.research.result import Research
+from quantxcov.forecast.walk import Walk
+from quantxcov.report.blocks import Block, Detail
+from quantxcov.report.layouts.backtest import backtest_blocks
+from quantxcov.report.layouts.book import book_blocks, sheet_blocks
+from quantxcov.report.layouts.common import brief_notes
+from quantxcov.report.layouts.research import research_blocks
+from quantxcov.report.layouts.sweep import sweep_blocks
+from quantxcov.report.layouts.target import orders_blocks, target_blocks
+from quantxcov.report.layouts.walk import walk_blocks
+from quantxcov.simulation.book import Book
+from quantxcov.simulation.tearsheet import TearSheet
+from quantxcov.sweeps import Sweep
+from quantxcov.trading.orders import Orders
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.target import Target
+
+
+def blocks_of(result: object, detail: Detail = Detail.BRIEF) -> list[Block]:
+    """The layout of any result. A brief one ends with the result's first few warnings."""
+    match result:
+        case Backtest():
+            blocks = backtest_blocks(result, detail)
+        case Walk():
+            blocks = walk_blocks(result)
+        case Book():
+            blocks = book_blocks(result)
+        case TearSheet():
+            blocks = sheet_blocks(result)
+        case Target():
+            blocks = target_blocks(result, detail)
+        case Orders():
+            blocks = orders_blocks(result, detail)
+        case Sweep():
+            blocks = sweep_blocks(result, detail)
+        case Research():
+            blocks = research_blocks(result, detail)
+        case _:
+            raise TypeError(f"Cannot display a {type(result).__name__}.")
+    if detail is Detail.BRIEF:
+        blocks += brief_notes(result.notes, blocks)
+    return blocks

@@ -1,0 +1,71 @@
+"""The layout of a backtest: the verdict, then the money, and then the forecasts behind it."""
+
+from functools import partial
+
+from quantxcov.report import figures, naming, tables
+from quantxcov.report.blocks import Block, Detail, Figure, Glossary, Group, Section, Table, Title, pair
+from quantxcov.report.layouts import book, common
+from quantxcov.report.layouts.walk import forecasts_section, modes_section
+from quantxcov.report.verdict import Verdict, quick_verdict, verdict
+from quantxcov.simulation.tearsheet import TearSheet
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.standing import has_benchmark
+
+_STATISTICS_TERMS = {
+    "Probabilistic Sharpe": "The confidence that the true Sharpe ratio of the whole record was above zero. "
+    "It does not allow for other strategies tried, and says nothing of today.",
+    "Break-even spread": "The cost on each amount traded that would leave these same trades no mean profit "
+    "over cash.",
+    "Alpha and beta": "Against the benchmark, which is the mean of the assets unless one was given.",
+    "Rank correlation": "Of the forecasts with the returns that followed: the information coefficient. A "
+    "date with no forecast has none.",
+    "What a backtest cannot see": "Stale prices and markets that close at different times make returns look "
+    "predictable when they could not have been traded. A list of today's assets leaves out those that "
+    "failed.",
+}
+
+
+def backtest_blocks(result: Backtest, detail: Detail, sheet: TearSheet | None = None) -> list[Block]:
+    """Unless it is brief, this runs the test against noise and the baselines, if they have not been run."""
+    if detail is Detail.BRIEF:
+        said = quick_verdict(result)
+        statistics = tables.statistics({"strategy": result.book}, active=has_benchmark(result.settings))
+        title = Title(f"Backtest of {naming.book_scope(result.book)}", naming.strategy_title(result))
+        return [_verdict(result, title, said), Table(statistics), forecasts_section(result, said, detail)]
+
+    said, sheet = verdict(result), sheet or result.tearsheet()
+    title = Title(naming.strategy_title(result), naming.terms(result))
+    blocks: list[Block] = [_verdict(result, title, said)]
+    if detail is Detail.PAGE:
+        blocks += book.sheet_sections(result, sheet)
+    blocks += [_statistics(result, sheet), forecasts_section(result, said, detail)]
+    if detail is Detail.PAGE:
+        if result.walk.has_modes:
+            blocks.append(modes_section(result))
+        blocks.append(common.warnings_section(result.notes, result.failures))
+        blocks.append(
+            common.settings_section(result.settings, result.inputs, has_modes=result.walk.has_modes)
+        )
+    return blocks
+
+
+def _verdict(result: Backtest, title: Title, said: Verdict) -> Section:
+    equity = Figure(partial(figures.equity, result, baseline=False))
+    words = Group([*common.grounds(said), common.warning_count(result.notes)])
+    return Section("verdict", "", [title, common.headline(said), pair(equity, words)])
+
+
+def _statistics(result: Backtest, sheet: TearSheet) -> Section:
+    caption = "Net of costs unless marked. Standard errors are in brackets."
+    if not result.book.periods["cash"].any():
+        caption += " Cash earned nothing, so the ratios of an invested portfolio are of total returns."
+    comparison = Table(tables.comparison(result), "Beside the baselines", caption, style="statistics")
+    if "uncleaned" in result.baselines:
+        baselines = (
+            "The same strategy with no cleaning or calibration, and equal weights in the assets, on the same "
+            "costs. Cleaning gives an edge its true size; it need not raise the Sharpe ratio."
+        )
+    else:
+        baselines = "Equal weights in the assets that have a forecast, on the same costs."
+    glossary = Glossary({"Baselines": baselines} | _STATISTICS_TERMS)
+    return Section("statistics", "Statistics", [pair(comparison, glossary, *book.alpha_table(sheet))])

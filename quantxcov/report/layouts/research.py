@@ -1,0 +1,141 @@
+"""The layout of research: the verdict and the ranking, and on a page each signal's decay and quantiles."""
+
+from functools import partial
+
+from quantxcov._words import counted
+from quantxcov.forecast.research.result import Research
+from quantxcov.report.blocks import (
+    Block,
+    Detail,
+    Figure,
+    Glossary,
+    Group,
+    Paragraph,
+    Section,
+    Table,
+    Title,
+    pair,
+)
+from quantxcov.report.layouts import common
+from quantxcov.report.research import words
+from quantxcov.report.text import number
+
+# Tables by group have a column for this many characteristics.
+_BY_GROUP = 6
+_TERMS = {
+    "IC and t": "The information coefficient, and its distance from 0 in HAC errors. Recent IC is that of "
+    "the last third.",
+    "p, of all": "How often noise would give as much among all that were tried, allowing for luck in dates "
+    "and in assets.",
+    "Adds t": "The t-statistic of what is left of it once all the others are taken out. Twins both add "
+    "nothing.",
+    "To survive": "The share of its portfolio's mean return that is more than luck. It assumes that the edge "
+    "does not fade.",
+    "Sharpe, turnover and break-even": "Of weights in proportion to its scores, long the high values and "
+    "traded on every row. Turnover is a row's buys plus sells over the gross position. The break-even spread "
+    "is for the side that the coefficient favours.",
+}
+_in_bp = partial(number, digits=1)
+
+
+def research_blocks(research: Research, detail: Detail) -> list[Block]:
+    if detail is not Detail.PAGE:
+        return [_verdict(research), *_strongest(research, top=10 if detail is Detail.BRIEF else 25)]
+    return [
+        _verdict(research),
+        _ranking(research),
+        _decay(research),
+        _quantiles(research),
+        *_groups(research),
+        common.warnings_section(research.notes),
+        common.settings_section(research.settings, research.inputs),
+    ]
+
+
+def _verdict(research: Research) -> Section:
+    said = words.verdict(research)
+    ranking = Figure(
+        research.plot.ranking,
+        "The mean rank correlation, across assets, of each characteristic with the returns that followed.",
+    )
+    columns = pair(Group(common.grounds(said)), Group([ranking, common.warning_count(research.notes)]))
+    return Section("ranking", "", [Title(words.title(research)), common.headline(said), columns])
+
+
+def _strongest(research: Research, top: int) -> list[Block]:
+    table, hidden = Table(words.ranking(research, top)), len(research.table) - top
+    if hidden <= 0:
+        return [table]
+    return [table, Paragraph(f"Not shown: {counted(hidden, 'weaker one')}.", "aside")]
+
+
+def _ranking(research: Research) -> Section:
+    table = Table(
+        words.ranking(research, brief=False),
+        "Every characteristic",
+        "Every figure is of the whole sample, so it says what was there, and not what could have been known "
+        "at the time.",
+        style="wide",
+    )
+    history = Figure(
+        research.plot.history,
+        "A steady slope is a steady edge, and a flat stretch is a time when it was absent.",
+    )
+    return Section("table", "Which ones work?", [pair(table, history, Glossary(_TERMS))])
+
+
+def _decay(research: Research) -> Section:
+    by_horizon = words.as_cells(research.ic_by_horizon, words.coefficient)
+    by_delay = words.as_cells(research.ic_by_delay, words.coefficient)
+    blocks = pair(
+        Figure(
+            research.plot.horizons,
+            "A slow signal's coefficient grows with the horizon, since the noise averages out.",
+        ),
+        Figure(
+            research.plot.delays,
+            "One row's return, traded later. A signal that is gone after one row may be stale prices.",
+        ),
+        Table(by_horizon, "The coefficient by horizon", "Columns are rows of return."),
+        Table(by_delay, "The coefficient by delay", "Columns are rows waited."),
+    )
+    return Section("decay", "How long do they last?", [blocks])
+
+
+def _quantiles(research: Research) -> Section:
+    blocks = pair(
+        Figure(
+            research.plot.quantiles,
+            "The bars span two standard errors either side. A return that lies in one end may not be there "
+            "for a long-only fund.",
+        ),
+        Figure(research.plot.correlations, "Signals that are much alike are one bet."),
+        Table(
+            words.as_cells(1e4 * research.quantile_returns, _in_bp),
+            "Returns by quantile",
+            "In basis points a row, over the mean of all assets. Equal values stay together, so a quantile "
+            "can be empty.",
+        ),
+    )
+    return Section("quantiles", "Where is the return?", [blocks])
+
+
+def _groups(research: Research) -> list[Section]:
+    coefficients, returns = research.ic_by_group, research.group_returns
+    if coefficients is None or returns is None:
+        return []
+    shown = research.table.index[:_BY_GROUP]
+    top_less_bottom = (returns.iloc[:, -1] - returns.iloc[:, 0]).unstack(0)
+    blocks = pair(
+        Table(
+            words.as_cells(coefficients.loc[shown].T, words.coefficient),
+            "The coefficient within each group",
+            "The strongest characteristics. A small group's figure is mostly noise.",
+        ),
+        Table(
+            words.as_cells(1e4 * top_less_bottom.loc[coefficients.columns, shown], _in_bp),
+            "Top quantile less bottom, within each group",
+            "In basis points a row. The quantiles are those of all assets.",
+        ),
+    )
+    return [Section("groups", "Does it hold in every group?", [blocks])]
