@@ -4,30 +4,40 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from quantxcov._messages import option
+from quantxcov._notes import Note
 from quantxcov._typing import Floats
 from quantxcov.cleaning.preparation import Window
 from quantxcov.cleaning.settings import Settings
+from quantxcov.errors import MethodWarning
 
 # Autocorrelation in the products x_t y_t adds about twice its sum to the cleaned ratio.
 _MOST_MEMORY, _LAGS = 0.1, 20
 _MOST_INFLATION = 1.25
 
 
-def broken_assumptions(window: Window, settings: Settings) -> Iterator[str]:
+def broken_assumptions(window: Window, settings: Settings) -> Iterator[Note]:
     if settings.method == "none" or callable(settings.method):
         return
     if window.inflation > _MOST_INFLATION:
-        yield (
+        yield Note(
+            "few_rows_to_whiten",
             f"Whitening has few rows for so many columns: new rows grow by {window.inflation:.2f}. "
             "The cleaned values allow for that only roughly, and the largest may be far too low. "
-            "Use more rows, fewer columns or more shrinkage."
+            "Use more rows, fewer columns or more shrinkage.",
+            category=MethodWarning,
         )
     x, y = window.factors.values(), window.returns.values()
     if not settings.purge and _shared_memory(x, y) > _MOST_MEMORY:
-        yield (
+        yield Note(
+            "autocorrelated",
             "Factors and returns are both autocorrelated, as overlapping returns are, so "
-            f'{settings.method!r} may take noise for signal. Use method="cv" with a purge as long as their '
-            "memory: returns over h periods need h - 1."
+            f"{settings.method!r} may take noise for signal. Use ",
+            option("method", "cv"),
+            " with a ",
+            option("purge"),
+            " as long as their memory: returns over h periods need h - 1.",
+            category=MethodWarning,
         )
 
 

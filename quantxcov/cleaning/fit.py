@@ -1,6 +1,5 @@
 """`clean`, and the labelled fit that it returns."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov import _shown
+from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Floats
 from quantxcov._words import counted, name_some
 from quantxcov.cleaning.assumptions import broken_assumptions
@@ -17,7 +17,7 @@ from quantxcov.cleaning.noise import NoiseVerdict, judge_noise
 from quantxcov.cleaning.preparation import Window, prepare, reciprocal
 from quantxcov.cleaning.settings import CleaningOptions, Method, Settings
 from quantxcov.cleaning.wandering import wandering
-from quantxcov.errors import DataWarning, InputError, MethodWarning
+from quantxcov.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -244,10 +244,7 @@ def clean(factors: Table, returns: Table, method: Method = "loo", **options: Unp
     window = prepare(x.to_numpy(), y.to_numpy(), settings)
     constant = [*x.columns[window.factor_scaling.scale == 0], *y.columns[window.asset_scaling.scale == 0]]
     if constant:
-        warnings.warn(f"Constant columns take no part: {name_some(constant)}.", DataWarning, stacklevel=2)
-    for doubt in (
-        *broken_assumptions(window, settings),
-        *wandering(x.to_numpy(), y.to_numpy(), x.columns, settings),
-    ):
-        warnings.warn(doubt, MethodWarning, stacklevel=2)
+        warn_of([Note("constant_columns", f"Constant columns take no part: {name_some(constant)}.")])
+    warn_of(broken_assumptions(window, settings))
+    warn_of(wandering(x.to_numpy(), y.to_numpy(), x.columns, settings))
     return fit_window(window, settings, x.columns, y.columns)

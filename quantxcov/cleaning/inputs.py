@@ -1,6 +1,5 @@
 """Coerce the undated inputs of a fit: frames, series or arrays whose rows are already paired."""
 
-import warnings
 from typing import TypeAlias
 
 import numpy as np
@@ -8,9 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from quantxcov._foreign import as_pandas, is_polars
+from quantxcov._notes import Note, warn_of
 from quantxcov._words import name_some
 from quantxcov.cleaning.settings import MINIMUM_ROWS
-from quantxcov.errors import DataWarning, InputError
+from quantxcov.errors import InputError
 
 Table: TypeAlias = "pd.DataFrame | pd.Series[float] | ArrayLike"
 
@@ -68,7 +68,7 @@ def as_pairs(factors: Table, returns: Table) -> tuple[pd.DataFrame, pd.DataFrame
         y = _in_order_of(x, y)
     usable = x.notna().any(axis=1).to_numpy() & y.notna().any(axis=1).to_numpy()
     if not usable.all():
-        _warn(f"{(~usable).sum()} rows with no factors or no returns were left out.")
+        _warn("empty_rows", f"{(~usable).sum()} rows with no factors or no returns were left out.")
         x, y = x[usable], y[usable]
     if len(x) < MINIMUM_ROWS:
         raise InputError(f"Too few rows: a fit needs at least {MINIMUM_ROWS} pairs, and there are {len(x)}.")
@@ -76,7 +76,7 @@ def as_pairs(factors: Table, returns: Table) -> tuple[pd.DataFrame, pd.DataFrame
         gaps = side.isna().sum()
         if gaps.any():
             columns = name_some(gaps.index[gaps > 0])
-            _warn(f"{gaps.sum()} missing {name} count as their column's mean: {columns}.")
+            _warn("mean_filled", f"{gaps.sum()} missing {name} count as their column's mean: {columns}.")
     return x, y
 
 
@@ -91,9 +91,12 @@ def _in_order_of(x: pd.DataFrame, y: pd.DataFrame) -> pd.DataFrame:
         lag = int(np.argmax(positions == 0))
         if lag and np.array_equal(positions[lag:], np.arange(len(x) - lag)):
             return y
-    _warn("The factors and the returns have different row labels, so rows were paired by position.")
+    _warn(
+        "by_position",
+        "The factors and the returns have different row labels, so rows were paired by position.",
+    )
     return y
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+def _warn(code: str, text: str) -> None:
+    warn_of([Note(code, text)], stacklevel=5)

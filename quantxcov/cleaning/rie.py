@@ -1,9 +1,9 @@
 """Algorithms 1 and 2 of Benaych-Georges, Bouchaud and Potters, for either shape of matrix."""
 
-import warnings
-
 import numpy as np
 
+from quantxcov._messages import option
+from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Floats
 from quantxcov.cleaning.modes import Complexes, Modes, non_increasing
 from quantxcov.errors import MethodWarning
@@ -20,12 +20,15 @@ def algorithm_1(modes: Modes, eta: float | None, isotonic: bool) -> Floats:
 def algorithm_2(modes: Modes, eta: float | None, isotonic: bool) -> Floats:
     for name, side in (("factors", modes.factors), ("returns", modes.returns)):
         if _distance_from_white(side, modes.sample_size) > _FAR_FROM_WHITE:
-            warnings.warn(
+            note = Note(
+                "not_white",
                 f'"rie-white" assumes uncorrelated columns of variance 1, and the {name} are far from that. '
-                'Use "loo" or "rie", or pass whiten="both".',
-                MethodWarning,
-                stacklevel=2,
+                'Use "loo" or "rie", or ',
+                option("whiten", python='pass whiten="both"', flag="give --whiten both"),
+                ".",
+                category=MethodWarning,
             )
+            warn_of([note])
     z = _points(modes, eta)
     return _cleaned(modes, z, white_oracle_function(modes, z), isotonic)
 

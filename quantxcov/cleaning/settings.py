@@ -7,6 +7,7 @@ from typing import Any, Literal, Self, TypeAlias, TypedDict
 from numpy.typing import ArrayLike
 
 from quantxcov._checks import check_choice, check_count, check_number
+from quantxcov._messages import Message, option
 from quantxcov.cleaning.modes import Modes
 from quantxcov.errors import InputError
 
@@ -66,7 +67,8 @@ class Settings:
         if self.shrinkage is not None:
             check_number("shrinkage", self.shrinkage, 0, 1)
             if self.whiten is None:
-                raise InputError("shrinkage regularises whitening: set whiten too, or leave it out.")
+                cause = Message(option("shrinkage"), " regularises whitening: ")
+                raise InputError(Message(cause, "set ", option("whiten"), " too, or leave it out."))
         if self.eta is not None:
             check_number("eta", self.eta, positive=True)
         self._only_for(("rie", "rie-white"), "eta and isotonic", self.eta is not None or not self.isotonic)

@@ -9,10 +9,12 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.cleaning.settings import Settings
+from quantxcov.errors import MethodWarning
 
 # The last return has a feedback of 1, and a price's z-score over 20 rows about 3.
 _MOST_FEEDBACK = 2.5
@@ -32,7 +34,7 @@ def wandering(
     settings: Settings,
     window: int | None = None,
     horizon: int = 1,
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """A warning, if there are such factors among paired rows, in all of them or in any stretch.
 
     Each row of `returns` covers `horizon` periods, and ends with the next row of `factors`.
@@ -60,13 +62,15 @@ def wandering(
     feedback = np.nan_to_num(feedback)
     if count := int(np.count_nonzero(feedback)):
         labels, worst = list(names), np.argsort(-feedback, kind="stable")[:count]
-        yield (
+        yield Note(
+            "wandering_factors",
             "Some factors wander like price levels and move with the returns: "
-            f"{name_some([labels[at] for at in worst])}. A window then shows a reversal that is not there, "
-            f"of about {feedback.max() / np.sqrt(window):.1f} standard errors of a correlation, which can "
-            "fool both the cleaner and the test against noise. A rolling z-score keeps some of it, and so "
-            "does momentum over much of a window. Use their changes from row to row, or trust only the "
-            "realized ratio."
+            f"{name_some([labels[at] for at in worst])}. A window then shows a reversal that is not "
+            f"there, of about {feedback.max() / np.sqrt(window):.1f} standard errors of a correlation, "
+            "which can fool both the cleaner and the test against noise. A rolling z-score keeps some of "
+            "it, and so does momentum over much of a window. Use their changes from row to row, or trust "
+            "only the realized ratio.",
+            category=MethodWarning,
         )
 
 

@@ -23,11 +23,7 @@ if TYPE_CHECKING:
 
 _ShowNotes = Annotated[bool, typer.Option("--notes", help="Show the routine notes too, not just count them.")]
 _SPELLINGS = {
-    "Divide by 100, so that 1% is 0.01": "Give --percent, or divide by 100",
-    'convert them with qx.to_returns(returns, given="log returns")': "give --returns with --log-returns",
-    'with qx.to_returns(returns, given="returns", drop_stray=True)': "with --drop-stray",
     "Divide the factors by 100": "Give --factors-percent",
-    "Drop it with .iloc[:-1]": "Cut it off with --end",
     "set calibrate=True in the Strategy": "give --calibrate",
     "with qx.resample_returns(returns, 'W'), or 'weekdays'": "with --resample W, or weekdays",
     "Set shared_slope=True, or use Strategy.recommended()": "Give --shared-slope, or --strategy recommended",
@@ -39,7 +35,6 @@ _SPELLINGS = {
     "cash_rate has no value": "--cash has no value",
     "Give one for every date of the run": "Give a file that covers the run, or begin later with --start",
     "Lower min_coverage": "Lower --min-coverage",
-    'pass whiten="both"': "give --whiten both",
     'set outside="sell"': "give --outside sell",
     "Set delay to": "Set --delay to",
     "set max_age": "set --max-age",

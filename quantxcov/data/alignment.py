@@ -9,6 +9,8 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
 from quantxcov._typing import Dated
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.calendars import Calendar
@@ -96,20 +98,33 @@ class DatedReturns:
             first = _first_live_row(own)
             live = (1 + given.iloc[first:]).prod(min_count=1) - 1
             notes.append(
-                f"returns: compounded {name_some(own.dates[first:])} into one unfinished period, up to "
-                f"{show_date(own.dates[-1])}."
+                Note(
+                    "unfinished_period",
+                    f"returns: compounded {name_some(own.dates[first:])} into one unfinished period, up to "
+                    f"{show_date(own.dates[-1])}.",
+                    level="routine",
+                )
             )
             given = given.iloc[[*range(first), -1]].copy()
             given.iloc[-1] = live
             own = Calendar.of(given, own.frequency)
         frame, calendar = given, own
         if moved := int((own.closes != own.dates).sum()):
-            notes.append(f"returns: moved {counted(moved, 'row')} from the start of a period to its end.")
+            notes.append(
+                Note(
+                    "moved_to_period_end",
+                    f"returns: moved {counted(moved, 'row')} from the start of a period to its end.",
+                    level="routine",
+                )
+            )
             frame, calendar = given.set_axis(own.closes), own.on(own.closes)
         if len(absent := absent_periods(own.closes, own.frequency)):
             notes.append(
-                f"returns: inserted {counted(len(absent), 'empty row')} for absent periods, so that lags "
-                f"count periods ({name_some(absent)})."
+                Note(
+                    "absent_periods",
+                    f"returns: inserted {counted(len(absent), 'empty row')} for absent periods, so that lags "
+                    f"count periods ({name_some(absent)}).",
+                )
             )
             calendar = own.on(own.closes.union(absent))
             frame = frame.reindex(calendar.dates)
@@ -141,23 +156,30 @@ class DatedReturns:
         shared = calendar.is_ambiguous and calendar.shares_stamps(own)
         if calendar.is_ambiguous and not shared:
             notes.append(
-                "returns: stamped at the start of each week or month, and taken to end on those dates. If a "
-                f"stamp names the period that it starts, move it to the period's end, for fresher {name}."
+                Note(
+                    "ambiguous_stamps",
+                    "returns: stamped at the start of each week or month, and taken to end on those dates. "
+                    "If a stamp names the period that it starts, move it to the period's end, for fresher "
+                    f"{name}.",
+                )
             )
         stays = as_dated or (shared and calendar.frequency)
         known = as_of(table, own, calendar, name, delay=wait, max_age=limit, as_dated=stays, whole=whole)
         if not known.matched:
             raise InputError(
-                f"{name} and returns have no common dates: {name} run from {show_span(table.index)} "
-                f"and returns from {show_span(self.given.index)}. Check the dates of both"
-                f"{', and the delay' if wait else ''}. If they interleave, set max_age to use the last "
-                f"known {name}."
+                Message(
+                    f"{name} and returns have no common dates: {name} run from {show_span(table.index)} "
+                    f"and returns from {show_span(self.given.index)}. Check the dates of both"
+                    f"{', and the delay' if wait else ''}. If they interleave, set ",
+                    option("max_age"),
+                    f" to use the last known {name}.",
+                )
             )
-        return with_zone(known.frame, zone_of(self.frame)), notes + known.notes
+        return with_zone(known.frame, zone_of(self.frame)), [*notes, *known.notes]
 
     def zone_notes(
         self, table: pd.DataFrame, other: pd.Index, delay: Duration | None, name: str = "factors"
-    ) -> Iterator[str]:
+    ) -> Iterator[Note]:
         """What the returns' zone and that of a coerced table, given on the `other` index, leave in doubt."""
         indexes = {name: other, "returns": self.index}
         timed = {k: v for k, v in indexes.items() if isinstance(v, pd.DatetimeIndex) and not v.is_normalized}
@@ -166,9 +188,12 @@ class DatedReturns:
                 if zone_of(self.given if title == "returns" else table) is None:
                     yield taken_as_utc(title)
         if not _as_duration(delay, "delay") and _stamped_later(other, self.index):
-            yield (
-                f"{name}: stamped later in the day than the returns, going by their time zones, so they may "
-                "not be known at the returns' close. Set delay=1 unless they are."
+            yield Note(
+                "stamped_later",
+                f"{name}: stamped later in the day than the returns, going by their time zones, so they "
+                "may not be known at the returns' close. Set ",
+                option("delay", 1),
+                " unless they are.",
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_date
+from quantxcov._notes import Note
 from quantxcov._typing import Integers, Mask
 from quantxcov._words import counted, name_some, show_span
 from quantxcov.data.frames import dates_of
@@ -201,17 +202,18 @@ class Calendar:
         opens, ends = times.min().to_numpy(), times.max().to_numpy()
         return len(opens) > 1 and bool(opens[0] > opens[1]), len(ends) > 1 and bool(ends[-1] < ends[-2])
 
-    def holes(self) -> str | None:
+    def holes(self) -> Note | None:
         """A sentence on rows that follow a gap too long for any holiday."""
         usual = self.frequency.step * (1.5 if self.frequency.period else 4)
         rows: Integers = np.flatnonzero(self.closes - self.starts > max(LONGEST_CLOSURE, usual))
         if not len(rows):
             return None
         spans = name_some([show_span(self.dates[row - 1 : row + 1]) for row in rows], 3)
-        return (
+        return Note(
+            "holes",
             f"Holes in the dates: no rows for {counted(len(rows), 'long spell')} ({spans}). The row after "
             f"each counts as one {self.frequency.name} return, though it may hold the whole move. Fill in "
-            "the rows, or make that one NaN."
+            "the rows, or make that one NaN.",
         )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._foreign import described, is_polars
+from quantxcov._notes import Note
 from quantxcov._typing import Integers
 from quantxcov._words import name_some
 from quantxcov.data.frames import as_dated_frame
@@ -194,7 +195,13 @@ def _add_long(tables: Tables, frame: pd.DataFrame) -> None:
     if np.bincount(cells).max() > 1:
         kept = ~index.duplicated()
         _check_repeats(frame[index.duplicated(keep=False)])
-        tables.notes.append(f"characteristics: dropped {int((~kept).sum()):,} rows that repeat another.")
+        tables.notes.append(
+            Note(
+                "duplicate_rows",
+                f"characteristics: dropped {int((~kept).sum()):,} rows that repeat another.",
+                level="routine",
+            )
+        )
         frame, cells = frame[kept], cells[kept]
     stamps = []
     for label, column in frame.items():
@@ -204,7 +211,13 @@ def _add_long(tables: Tables, frame: pd.DataFrame) -> None:
             spread = partial(_spread, column, cells, dates, assets)
             tables.add(label, spread, is_group=_holds_labels(column.to_frame()))
     if stamps:
-        tables.notes.append(f"characteristics: left out the columns of dates ({name_some(stamps)}).")
+        tables.notes.append(
+            Note(
+                "date_columns",
+                f"characteristics: left out the columns of dates ({name_some(stamps)}).",
+                level="routine",
+            )
+        )
 
 
 def _check_repeats(repeated: pd.DataFrame) -> None:

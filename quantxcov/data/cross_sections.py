@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from quantxcov._messages import message_of, option
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.data.alignment import DatedReturns, Duration
@@ -33,24 +35,36 @@ def known_numbers(
     """One characteristic, by the rules of `align`, except that all of its columns have one frequency."""
     table = as_dated_frame(given, title := f"The characteristic {name!r}")
     places = match_assets(table.columns, returns.frame.columns, title)
-    notes = list(returns.zone_notes(table, given.index, delay, TITLE))
+    notes = list[str](returns.zone_notes(table, given.index, delay, TITLE))
     if len(unknown := table.columns[places < 0]):
         notes.append(
-            f"{TITLE}: left out {counted(len(unknown), 'asset')} with no returns ({name_some(unknown)})."
+            Note(
+                "assets_without_returns",
+                f"{TITLE}: left out {counted(len(unknown), 'asset')} with no returns ({name_some(unknown)}).",
+            )
         )
     if not (present := ~np.isnan(table.to_numpy())).any():
         return np.full(returns.frame.shape, np.nan), notes
     if not _is_close_or_earlier(given.index) and returns.calendar.dates.is_normalized and not delay:
         notes.append(
-            f"{TITLE}: stamped after 16:00 but used at that day's close, since the returns have no times. "
-            "Set delay=1 unless they were known by then."
+            Note(
+                "stamped_later",
+                f"{TITLE}: stamped after 16:00 but used at that day's close, since the returns have no "
+                "times. Set ",
+                option("delay", 1),
+                " unless they were known by then.",
+            )
         )
     wait, ends = _usual_wait(present, dates_of(table)), None
     if wait > 1.5 * frequency_of(dates_of(table)).step or wait >= MONTHLY.step:
         table = with_zone(table[present.any(axis=1)], zone_of(table))
         if (ends := _period_ends(table, wait, returns)) is not None:
             notes.append(
-                f"{TITLE}: moved values from the start of their periods to the end, when they are known."
+                Note(
+                    "moved_to_period_end",
+                    f"{TITLE}: moved values from the start of their periods to the end, when they are known.",
+                    level="routine",
+                )
             )
             table = with_zone(table.groupby(ends).last(), zone_of(table))
         if max_age is None and wait > 1.5 * frequency_of(dates_of(table)).step:
@@ -58,7 +72,7 @@ def known_numbers(
     try:
         known, said = returns.known(table, TITLE, delay, max_age, as_dated=ends is not None, whole=True)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(message_of(error).prefixed(f"{name}: ")) from None
     return _placed(known.to_numpy(), places, returns, np.nan), notes + said
 
 

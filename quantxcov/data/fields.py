@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._words import name_some
 from quantxcov.errors import InputError
 from quantxcov.files.fields import is_price_export
@@ -48,23 +49,27 @@ def one_field(frame: pd.DataFrame, name: str, wanted: Wanted) -> tuple[pd.DataFr
     used = name_some(list(dict.fromkeys(repr(pairs[place][1]) for place in places)))
     if wanted == "traded value":
         shares = frame.iloc[:, _best(frame, pairs, ("volume",), name, "volume")].set_axis(labels, axis=1)
-        note = f"{name}: took {used} times the volume for the value traded."
+        note = Note(
+            "traded_value", f"{name}: took {used} times the volume for the value traded.", level="routine"
+        )
         return chosen.apply(pd.to_numeric) * shares.apply(pd.to_numeric), [note]
-    notes = [f"{name}: took {used} of each ticker, and left out the other fields."]
+    taken = f"{name}: took {used} of each ticker, and left out the other fields."
     if wanted == "close" and any(field_of(pairs[place][1]) != "adjclose" for place in places):
-        notes[0] += (
+        doubt = (
             " Any close that is not adjusted for splits and dividends gives wrong returns; yfinance adjusts "
             "it unless auto_adjust=False."
         )
-    return chosen, notes
+        return chosen, [Note("unadjusted_close", taken, doubt)]
+    return chosen, [Note("one_field", taken, level="routine")]
 
 
-def on_fields(frame: pd.DataFrame, name: str) -> Iterator[str]:
+def on_fields(frame: pd.DataFrame, name: str) -> Iterator[Note]:
     """A note for a table of which every field is used, since volumes and ranges can be signals too."""
     if (pairs := _pairs(frame)) is not None:
-        yield (
+        yield Note(
+            "every_field",
             f"{name}: every field of each ticker is used ({name_some(_fields(pairs))}). For the closes "
-            "alone, select them, or give qx.to_returns(prices) for their returns."
+            "alone, select them, or give qx.to_returns(prices) for their returns.",
         )
 
 

@@ -2,18 +2,18 @@
 
 import datetime as dt
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._foreign import type_name
+from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Integers, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.fields import Wanted, one_field
 from quantxcov.data.unindexed import indexed
 from quantxcov.data.zones import Zone, with_zone, zone_name
-from quantxcov.errors import DataWarning, InputError
+from quantxcov.errors import InputError
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([ T].+)?")
 _ISO_MONTH = re.compile(r"\d{4}-\d\d")
@@ -46,8 +46,7 @@ def as_dated_frame(
     if wanted and table.columns.is_unique:
         table, said = one_field(table, name, wanted)
         if notes is None:
-            for note in said:
-                warnings.warn(note, DataWarning, stacklevel=3)
+            warn_of(said, stacklevel=4)
         else:
             notes += said
     if not table.columns.is_unique:
@@ -170,13 +169,13 @@ def _local_dates(dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
     local = dates.tz_localize(None)
     sunday_evenings = (local.day_of_week == 6) & (local.hour >= 12)
     if 0.05 < sunday_evenings.mean() < 0.5 and not (local.day_of_week == 5).any():
-        warnings.warn(
+        note = Note(
+            "sunday_stamps",
             f"{name} is stamped on Sunday evenings in {dates.tz}, as happens when midnight stamps are "
             "converted to another zone. Rows would then be dated a day before they were known: "
             "use .tz_convert() to return to the exchange's zone.",
-            DataWarning,
-            stacklevel=4,
         )
+        warn_of([note], stacklevel=5)
     return local.normalize()
 
 
@@ -225,10 +224,11 @@ def _merge_duplicate_dates(frame: pd.DataFrame, name: str) -> pd.DataFrame:
             f"{frame.columns.tolist()[column]!r} is both {earlier[row, column]} and {later[row, column]}. "
             "Keep one row for each date."
         )
-    warnings.warn(
+    note = Note(
+        "duplicate_rows",
         f"{name}: dropped {counted(len(rows), 'duplicate row')} with the date and values of another "
         f"({name_some(frame.index[rows].unique())}).",
-        DataWarning,
-        stacklevel=3,
+        level="routine",
     )
+    warn_of([note], stacklevel=4)
     return frame.loc[~repeated]

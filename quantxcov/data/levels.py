@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers
 from quantxcov._words import counted, name_some
 from quantxcov.data.calendars import Calendar
@@ -20,7 +21,7 @@ class AsOf(NamedTuple):
     """Values on new dates, what was done to get them, and whether any row was used at all."""
 
     frame: pd.DataFrame
-    notes: list[str]
+    notes: list[Note]
     matched: bool
 
 
@@ -51,28 +52,34 @@ def as_of(
         known = stamps.dates if as_dated in (True, frequency) else calendar.periods_over(stamps)
         if moved := int((known != stamps.dates).sum()):
             notes.append(
-                f"{title}: moved {counted(moved, 'row')} from the start of a period to its end, "
-                "when the figure is known."
+                Note(
+                    "moved_to_period_end",
+                    f"{title}: moved {counted(moved, 'row')} from the start of a period to its end, "
+                    "when the figure is known.",
+                    level="routine",
+                )
             )
         else:
             notes += labels_in_doubt(title, stamps, calendar)
         match = _match(known, stamps, calendar, delay, max_age)
         values[:, slice(None) if whole else columns] = match.take(part.to_numpy())
-        notes += [f"{title}: {note}." for note in _describe(match, stamps.dates, frequency, calendar.dates)]
+        said = _describe(match, stamps.dates, frequency, calendar.dates)
+        notes += [note.prefixed(f"{title}: ") for note in said]
         matched |= bool((match.rows >= 0).any())
     return AsOf(pd.DataFrame(values, index=calendar.dates, columns=table.columns, copy=False), notes, matched)
 
 
-def labels_in_doubt(name: str, own: Calendar, calendar: Calendar) -> Iterator[str]:
+def labels_in_doubt(name: str, own: Calendar, calendar: Calendar) -> Iterator[Note]:
     """A note on slower rows that are used from their stamps, though those may label the period ahead."""
     if not own.is_slower_than(calendar):
         return
     # pandas' resample labels these bins by their left edge, unless it is asked not to.
     left = own.is_intraday or re.fullmatch(r"\d+[BD]|SMS.*", own.dates.freqstr or "")
     if left or np.mean(when_known(own.dates, own.frequency) != own.dates) > 0.5:
-        yield (
+        yield Note(
+            "label_in_doubt",
             f"{name}: each row is used from its stamp, which may be the start of its period. If it was made "
-            "with data from that period, as pandas' resample does, that looks ahead: date it at the end."
+            "with data from that period, as pandas' resample does, that looks ahead: date it at the end.",
         )
 
 
@@ -149,25 +156,39 @@ def _timed(stamps: pd.DatetimeIndex) -> bool:
 
 def _describe(
     match: _Match, stamps: pd.DatetimeIndex, frequency: Frequency, dates: pd.DatetimeIndex
-) -> Iterator[str]:
+) -> Iterator[Note]:
     rows = match.rows
     found, missing = np.flatnonzero(rows >= 0), np.flatnonzero(rows < 0)
     if not len(found):
-        yield "no value falls on the dates of the returns"
+        yield Note("no_common_dates", "no value falls on the dates of the returns.")
         return
     if match.max_age is not None:
         age = f"{match.max_age / DAY:.4g} days" if match.max_age >= DAY else match.max_age.to_pytimedelta()
-        yield f"each date takes the last known {frequency.name} value, for at most {age}"
+        yield Note(
+            "carried_forward",
+            f"each date takes the last known {frequency.name} value, for at most {age}.",
+            level="routine",
+        )
     used = np.unique(rows[found])
     if outside := len(stamps) - int(used[-1] - used[0] + 1):
-        yield f"dropped {counted(outside, 'row')} before or after the dates of the returns"
+        yield Note(
+            "rows_outside",
+            f"dropped {counted(outside, 'row')} before or after the dates of the returns.",
+            level="routine",
+        )
     if len(skipped := stamps[np.setdiff1d(np.arange(used[0], used[-1]), used)]):
-        yield f"dropped {counted(len(skipped), 'row')} between dates of the returns ({name_some(skipped)})"
+        yield Note(
+            "rows_between",
+            f"dropped {counted(len(skipped), 'row')} between dates of the returns ({name_some(skipped)}).",
+            level="routine",
+        )
     reasons = {
-        "before the first is known": dates[missing[missing < found[0]]],
-        "in gaps": dates[missing[(missing > found[0]) & (missing < found[-1])]],
-        "after the last": dates[missing[missing > found[-1]]],
+        "late_start": ("before the first is known", missing < found[0]),
+        "gaps": ("in gaps", (missing > found[0]) & (missing < found[-1])),
+        "early_end": ("after the last", missing > found[-1]),
     }
-    for reason, where in reasons.items():
+    for code, (reason, among) in reasons.items():
+        where = dates[missing[among]]
         if len(where):
-            yield f"no value for {counted(len(where), 'row')} of returns, {reason} ({name_some(where)})"
+            text = f"no value for {counted(len(where), 'row')} of returns, {reason} ({name_some(where)})."
+            yield Note(code, text, level="routine" if code == "late_start" else "warning")

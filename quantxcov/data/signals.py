@@ -8,7 +8,6 @@ A slower column stamped at the start of its period, such as a monthly figure on 
 not known on its row. No builder carries such a value to another row or column.
 """
 
-import warnings
 from collections.abc import Iterable
 from numbers import Integral
 
@@ -17,6 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from quantxcov._checks import check_count, check_number
+from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Dated, Mask
 from quantxcov._words import counted, name_some
 from quantxcov.data.calendars import Calendar
@@ -30,7 +30,7 @@ from quantxcov.data.levels import as_of
 from quantxcov.data.returns import check_returns
 from quantxcov.data.unindexed import indexed
 from quantxcov.data.zones import with_zone, zone_of
-from quantxcov.errors import DataWarning, InputError
+from quantxcov.errors import InputError
 from quantxcov.files.goyal_welch import is_goyal_welch, predictors
 
 __all__ = [
@@ -246,8 +246,7 @@ def excess(returns: Dated, rate: float | Dated) -> pd.DataFrame:
         )
     if rates.notna().any():
         units = CashUnits.of(as_flow(rates, "rate", single=True), calendar)
-        for note in () if units.is_risky else units.doubts("rate"):
-            warnings.warn(note, DataWarning, stacklevel=2)
+        warn_of(() if units.is_risky else units.doubts("rate"))
     return _on(frame.sub(rates, axis=0), frame)
 
 
@@ -289,11 +288,11 @@ def goyal_welch(frame: Dated) -> pd.DataFrame:
         >>> qx.signals.goyal_welch(raw).iloc[-1].round(3).to_dict()
         {'dp': -4.075, 'dy': -4.075, 'dfy': 0.011}
     """
-    table, notes = as_dated_frame(frame, "signal"), list[str]()
+    table, notes = as_dated_frame(frame, "signal"), list[Note]()
     if not is_goyal_welch(table.columns):
         return table
     made = predictors(table, notes)
-    warnings.warn(f"factors: {notes[0]}", DataWarning, stacklevel=2)
+    warn_of([notes[0].prefixed("factors: ")])
     return _on(made, table)
 
 
@@ -330,8 +329,7 @@ def _every_period(table: Dated, frequency: Frequency | None = None) -> tuple[pd.
     """The table with an empty row for each absent period, and as it was, to return to."""
     frame = as_dated_frame(table, "signal")
     # A slower group of columns has been spoken of with its table.
-    for note in () if frequency else on_fields(frame, "signal"):
-        warnings.warn(note, DataWarning, stacklevel=3)
+    warn_of(() if frequency else on_fields(frame, "signal"), stacklevel=4)
     dates = dates_of(frame)
     absent = absent_periods(dates, frequency or frequency_of(dates))
     return frame.reindex(dates.union(absent)) if len(absent) else frame, frame
@@ -360,13 +358,13 @@ def _known_on_their_rows(frame: pd.DataFrame) -> pd.DataFrame:
             unknown[np.ix_(np.flatnonzero(rows)[known > frame.index[rows]], group.columns)] = True
     if not unknown.any():
         return frame
-    warnings.warn(
+    note = Note(
+        "known_later",
         f"Left out the values of {name_some(frame.columns[np.unique(unknown.nonzero()[1])])} that are "
         "stamped at the start of a period and known only at its end. Build this signal from those columns "
         "apart, or put them on the returns' dates first, with qx.align.",
-        DataWarning,
-        stacklevel=3,
     )
+    warn_of([note], stacklevel=4)
     return frame.mask(unknown)
 
 
@@ -416,12 +414,12 @@ def _rate_on(frame: pd.DataFrame, calendar: Calendar, rate: Dated) -> pd.Series:
     if flow.frame.to_numpy().std() < 0.02 * (wanted.step / YEAR) ** 0.5:
         rates = rates.fillna(as_of(flow.frame, flow.calendar, calendar.as_periods(), "rate").frame.iloc[:, 0])
     if len(lacking := dates[rates.isna()]):
-        warnings.warn(
+        note = Note(
+            "rate_gaps",
             f"rate has no value for {counted(len(lacking), 'row')} of returns ({name_some(lacking)}), so "
             "the excess returns there are NaN. Extend the rate, or cut the returns to its dates.",
-            DataWarning,
-            stacklevel=3,
         )
+        warn_of([note], stacklevel=4)
     return rates
 
 

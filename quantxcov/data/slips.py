@@ -21,7 +21,7 @@ def slipped(returns: Floats) -> Mask:
     return np.asarray(falls | ((returns > 49) & (returns < 199)))
 
 
-def on_slips(returns: pd.DataFrame, remedy: str = ", or make those returns NaN") -> Iterator[str]:
+def on_slips(returns: pd.DataFrame, remedy: str = ", or make those returns NaN") -> Iterator[Note]:
     values = returns.to_numpy()
     rows, columns = np.nonzero(slipped(values))
     if len(rows):

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import option
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.calendars import Calendar
@@ -43,26 +45,26 @@ def suspects_in(frame: pd.DataFrame, calendar: Calendar, *, for_rules: bool = Tr
         *on_slips(frame),
         _jumps(frame, values, calendar.frequency),
         _cash_like(frame, values, present & ~constant) if for_rules else None,
-        _named("Constant columns", frame.columns[constant]),
-        _named("Empty columns", frame.columns[~present.any(axis=0)]),
+        _named("constant_columns", "Constant columns", frame.columns[constant]),
+        _named("empty_columns", "Empty columns", frame.columns[~present.any(axis=0)]),
         _missing(frame, present),
     )
     return [line for line in lines if line]
 
 
-def _stray(frame: pd.DataFrame, present: Mask, unchanged: Mask, frequency: Frequency) -> str | None:
+def _stray(frame: pd.DataFrame, present: Mask, unchanged: Mask, frequency: Frequency) -> Note | None:
     dates = frame.index[suspect_rows(present, unchanged)]
     if dates.empty:
         return None
-    note = f"Stray rows: almost no asset traded on {counted(len(dates), 'date')} ({name_some(dates)})."
+    found = f"Stray rows: almost no asset traded on {counted(len(dates), 'date')} ({name_some(dates)})."
     # A week or a month is no holiday, and would come back as an empty row.
     if frequency.step > DAY:
-        return note
-    remedy = 'qx.to_returns(returns, given="returns", drop_stray=True)'
-    return f"{note} If they are holidays, drop them with {remedy}."
+        return Note("stray_rows", found)
+    remedy = option("drop_stray", python='qx.to_returns(returns, given="returns", drop_stray=True)')
+    return Note("stray_rows", found, " If they are holidays, drop them with ", remedy, ".")
 
 
-def _stale(frame: pd.DataFrame, unchanged: Mask) -> str | None:
+def _stale(frame: pd.DataFrame, unchanged: Mask) -> Note | None:
     run = np.zeros(frame.shape[1], dtype=np.intp)
     longest, ends = run.copy(), run.copy()
     rows = np.flatnonzero(unchanged.any(axis=1))
@@ -73,14 +75,15 @@ def _stale(frame: pd.DataFrame, unchanged: Mask) -> str | None:
     worst = int(np.argmax(longest))
     if longest[worst] < _STALE_ROWS:
         return None
-    return (
+    return Note(
+        "stale_prices",
         f"Stale prices: {_STALE_ROWS} or more zero returns in a row in "
         f"{counted(int(np.sum(longest >= _STALE_ROWS)), 'column')}; the longest run is {longest[worst]:,} in "
-        f"{frame.columns.tolist()[worst]!r}, up to {show_date(frame.index[ends[worst]])}."
+        f"{frame.columns.tolist()[worst]!r}, up to {show_date(frame.index[ends[worst]])}.",
     )
 
 
-def _jumps(frame: pd.DataFrame, values: Floats, frequency: Frequency) -> str | None:
+def _jumps(frame: pd.DataFrame, values: Floats, frequency: Frequency) -> Note | None:
     # A missed two-for-one split shows as about -50%. Over a month or more that is no rarity.
     factor = 1.8 if frequency.step <= 7 * DAY else 4.0
     rows, columns = np.nonzero(((values > factor - 1) | (values < 1 / factor - 1)) & ~slipped(values))
@@ -88,29 +91,31 @@ def _jumps(frame: pd.DataFrame, values: Floats, frequency: Frequency) -> str | N
         return None
     worst = np.argmax(np.abs(values[rows, columns]))
     row, column = int(rows[worst]), int(columns[worst])
-    return (
+    return Note(
+        "huge_jumps",
         f"Huge jumps: {counted(len(rows), 'return')} above {factor - 1:+.0%} or below {1 / factor - 1:.0%} "
         f"in {counted(len(set(columns)), 'column')}; the largest is {values[row, column]:+,.0%} in "
-        f"{frame.columns.tolist()[column]!r} on {show_date(frame.index[row])}. Check for unadjusted splits."
+        f"{frame.columns.tolist()[column]!r} on {show_date(frame.index[row])}. Check for unadjusted splits.",
     )
 
 
-def _cash_like(frame: pd.DataFrame, values: Floats, varied: Mask) -> str | None:
+def _cash_like(frame: pd.DataFrame, values: Floats, varied: Mask) -> Note | None:
     counts = varied.sum(axis=0)
     names = frame.columns[(counts >= 50) & ((values < 0).sum(axis=0) < 0.02 * counts)]
     if names.empty:
         return None
-    return (
+    return Note(
+        "cash_like",
         f"Columns that almost never lose, like cash: {name_some(names)}. Positions are scaled by 1 / "
-        "volatility, so these can take over a portfolio. Leave them out of the returns."
+        "volatility, so these can take over a portfolio. Leave them out of the returns.",
     )
 
 
-def _named(title: str, labels: pd.Index) -> str | None:
-    return f"{title}: {name_some(labels)}." if len(labels) else None
+def _named(code: str, title: str, labels: pd.Index) -> Note | None:
+    return Note(code, f"{title}: {name_some(labels)}.") if len(labels) else None
 
 
-def _missing(frame: pd.DataFrame, present: Mask) -> str | None:
+def _missing(frame: pd.DataFrame, present: Mask) -> Note | None:
     counts = present.sum(axis=0)
     before, after = np.argmax(present, axis=0), np.argmax(present[::-1], axis=0)
     gaps = np.where(counts > 0, len(frame) - before - after - counts, 0)
@@ -120,4 +125,7 @@ def _missing(frame: pd.DataFrame, present: Mask) -> str | None:
         "an early end in": frame.columns[after > 0],
     }
     parts = [f"{fault} {name_some(names, 3)}" for fault, names in found.items() if len(names)]
-    return f"Missing values: {'; '.join(parts)}." if parts else None
+    text = f"Missing values: {'; '.join(parts)}."
+    if gaps.any() or after.any():
+        return Note("missing_values", text)
+    return Note("late_start", text, level="routine") if parts else None

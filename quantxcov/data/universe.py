@@ -7,6 +7,7 @@ import pandas as pd
 
 from quantxcov._checks import check_date
 from quantxcov._foreign import as_pandas, described, is_polars
+from quantxcov._notes import Note
 from quantxcov._typing import Mask
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.calendars import Calendar
@@ -38,7 +39,7 @@ def as_universe_table(universe: object) -> pd.DataFrame:
     return universe
 
 
-def membership(universe: pd.DataFrame, calendar: Calendar, assets: pd.Index) -> tuple[Mask, list[str]]:
+def membership(universe: pd.DataFrame, calendar: Calendar, assets: pd.Index) -> tuple[Mask, list[Note]]:
     """Dates x assets, and notes."""
     spells = _as_spells(universe)
     labels, members, notes = (
@@ -56,13 +57,20 @@ def membership(universe: pd.DataFrame, calendar: Calendar, assets: pd.Index) -> 
         )
     if len(absent := labels[(places < 0) & members.any(axis=0)]):
         notes.append(
-            f"universe: no returns for {len(absent):,} of its "
-            f"{counted(int(members.any(axis=0).sum()), 'member')} ({name_some(absent)}). If those are the "
-            "ones that failed, the result is still flattered by survival."
+            Note(
+                "members_without_returns",
+                f"universe: no returns for {len(absent):,} of its "
+                f"{counted(int(members.any(axis=0).sum()), 'member')} ({name_some(absent)}). If those are "
+                "the ones that failed, the result is still flattered by survival.",
+            )
         )
     if not mask[-1].any():
         last = show_date(calendar.dates[np.flatnonzero(mask.any(axis=1))[-1]])
-        notes.append(f"universe: it has no member after {last}, so nothing is held from then on.")
+        notes.append(
+            Note(
+                "universe_ends", f"universe: it has no member after {last}, so nothing is held from then on."
+            )
+        )
     mask.flags.writeable = False
     return mask, notes
 
@@ -82,7 +90,7 @@ def _as_spells(table: pd.DataFrame) -> pd.DataFrame | None:
     )
 
 
-def _from_mask(table: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask, list[str]]:
+def _from_mask(table: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask, list[Note]]:
     frame = as_dated_frame(table, "universe").fillna(0.0)
     if (odd := ~np.isin(frame.to_numpy(), (0, 1))).any():
         raise InputError(
@@ -95,13 +103,16 @@ def _from_mask(table: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask,
     later = int((calendar.dates > own.dates[-1] + max(2 * own.frequency.step, 7 * DAY)).sum())
     if later and own.frequency.name != "irregular" and len(own) > 12:
         notes.append(
-            f"universe: it runs from {show_span(own.dates)}, and its last members are kept for over "
-            f"{counted(later, 'row')} after that. Bring it up to date."
+            Note(
+                "stale_universe",
+                f"universe: it runs from {show_span(own.dates)}, and its last members are kept for over "
+                f"{counted(later, 'row')} after that. Bring it up to date.",
+            )
         )
     return frame.columns, members, notes
 
 
-def _from_spells(spells: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask, list[str]]:
+def _from_spells(spells: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask, list[Note]]:
     if (unnamed := spells.iloc[:, 0].isna().to_numpy()).any():
         raise InputError(f"universe: spell {int(unnamed.argmax()) + 1} has no ticker. Name it, or drop it.")
     codes, labels = pd.factorize(spells.iloc[:, 0])

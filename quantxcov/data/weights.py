@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Dated, Integers
 from quantxcov._words import counted, show_date, show_span
 from quantxcov.data.alignment import DatedReturns, has_zone
@@ -34,12 +35,13 @@ class Trades(NamedTuple):
     suspects: list[str]
 
 
-def on_percent(whose: str, gross: float, date: pd.Timestamp) -> Iterator[str]:
+def on_percent(whose: str, gross: float, date: pd.Timestamp) -> Iterator[Note]:
     """A note on weights of this gross size, if few accounts could hold them."""
     if gross > _USUAL_GROSS:
-        yield (
+        yield Note(
+            "weights_in_percent",
             f"{whose} add up to {gross:,.4g} times the portfolio on {show_date(date)}, long and short. "
-            "Each is taken as a fraction of its value: if they are in percent, divide them by 100."
+            "Each is taken as a fraction of its value: if they are in percent, divide them by 100.",
         )
 
 
@@ -78,7 +80,10 @@ def on_closes(weights: pd.DataFrame, returns: Dated) -> Trades:
         )
     if not inside.all():
         notes.append(
-            f"Left out {counted(int((~inside).sum()), 'row')} of weights outside the returns' dates."
+            Note(
+                "weights_outside",
+                f"Left out {counted(int((~inside).sum()), 'row')} of weights outside the returns' dates.",
+            )
         )
     rows = np.minimum(np.searchsorted(closes.to_numpy(), stamps.to_numpy()), len(closes) - 1)
     if step > DAY and (late := inside & (closes[rows] - stamps > _LONGEST_WAIT)).any():
@@ -88,7 +93,12 @@ def on_closes(weights: pd.DataFrame, returns: Dated) -> Trades:
         )
     rows = _next_open(table)[rows]
     if moved := int((inside & (closes[rows] != stamps)).sum()):
-        notes.append(f"Traded {counted(moved, 'row')} of weights at the next close, as their date has none.")
+        notes.append(
+            Note(
+                "traded_later",
+                f"Traded {counted(moved, 'row')} of weights at the next close, as their date has none.",
+            )
+        )
     return Trades(table, calendar, np.where(inside, rows, -1), notes, suspects)
 
 
@@ -103,8 +113,11 @@ def _last_closes(own: Calendar, bars: Calendar, notes: list[str]) -> pd.Datetime
         return stamps
     if stamps.isin(bars.dates).all() and own.zone is None and bars.local.equals(bars.dates):
         notes.append(
-            "The weights are dated at midnight, as bars are, and were traded there. If they are known only "
-            "at the end of their day, date them on its last bar."
+            Note(
+                "weights_at_midnight",
+                "The weights are dated at midnight, as bars are, and were traded there. If they are known "
+                "only at the end of their day, date them on its last bar.",
+            )
         )
         return stamps
     ends = bars.day_ends(stamps, own.zone)
@@ -131,8 +144,12 @@ def _period_closes(stamps: pd.DatetimeIndex, calendar: Calendar, notes: list[str
     matched = shut & (before.normalize() < days) & (days <= ends[rows])
     if matched.any():
         notes.append(
-            f"Traded {counted(int(matched.sum()), 'row')} of weights at the last close of the week or month "
-            "that they end."
+            Note(
+                "traded_at_period_close",
+                f"Traded {counted(int(matched.sum()), 'row')} of weights at the last close of the week or "
+                "month that they end.",
+                level="routine",
+            )
         )
     return stamps.where(~matched, before)
 

@@ -8,6 +8,8 @@ from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
+from quantxcov._notes import Note
+
 Table = TypeVar("Table", pd.DataFrame, "pd.Series[float]")
 _KEY = "quantxcov_zone"
 
@@ -54,5 +56,7 @@ def zone_of(table: "pd.DataFrame | pd.Series[float]") -> Zone | None:
     return Zone(mark["name"], in_utc=True) if first <= table.index[0] and table.index[-1] <= last else None
 
 
-def taken_as_utc(name: str) -> str:
-    return f"{name}: times without a zone are taken as UTC. If they are not, use .tz_localize()."
+def taken_as_utc(name: str) -> Note:
+    return Note(
+        "taken_as_utc", f"{name}: times without a zone are taken as UTC. If they are not, use .tz_localize()."
+    )

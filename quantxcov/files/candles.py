@@ -19,7 +19,7 @@ _INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 _WIDEST_BAR = 1.5
 
 
-def name_candles(table: Table, options: Options, notes: list[str]) -> Table:
+def name_candles(table: Table, options: Options, notes: list[Note]) -> Table:
     """The table with a header that names its prices, if it holds such candles."""
     first, width = table.date_column + 1, table.cells.width
     stamp = split_date(table.stamps[0])

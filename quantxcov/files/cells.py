@@ -11,6 +11,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov.errors import InputError
 from quantxcov.files.headers import Header
@@ -99,7 +100,7 @@ class Entry:
 
     title: str
     span: str
-    load: Callable[[list[str]], Table]
+    load: Callable[[list[Note]], Table]
 
 
 class _SomeCells:

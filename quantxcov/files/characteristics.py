@@ -80,14 +80,14 @@ def read_characteristics(
         encoding=encoding,
         lacks=("percent",),
     )
-    notes: list[str] = []
+    notes: list[Note] = []
     with naming(location := as_path(path)):
         frame = _arranged(read_cells(location, options, notes), options, notes)
     warn_of(notes, location)
     return frame
 
 
-def _arranged(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
+def _arranged(table: Table, options: Options, notes: list[Note]) -> pd.DataFrame:
     if table.header is None:
         raise InputError("there is no header. Name the columns: date, asset, and each characteristic.")
     table, columns = prepare(table, options, notes)
@@ -159,7 +159,7 @@ def _is_key(table: Table, column: int) -> bool:
     return simplify(label) in IDENTIFIERS or (is_dates and is_sure)
 
 
-def _columns(table: Table, columns: list[int], options: Options, notes: list[str]) -> dict[int, Any]:
+def _columns(table: Table, columns: list[int], options: Options, notes: list[Note]) -> dict[int, Any]:
     kinds = table.cells.plain(columns, options.decimal or ".").dtypes
     unsure = [
         at
@@ -204,7 +204,7 @@ def _as_words(texts: "pd.Series[str]", is_group: bool) -> Any:
 
 
 def _without_repeats(
-    frame: pd.DataFrame, table: Table, advise: Callable[[], str], notes: list[str]
+    frame: pd.DataFrame, table: Table, advise: Callable[[], str], notes: list[Note]
 ) -> pd.DataFrame:
     is_new = ~frame.set_axis(range(frame.shape[1]), axis=1).reset_index().duplicated().to_numpy()
     if (kept := frame.index[is_new]).has_duplicates:

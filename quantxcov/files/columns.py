@@ -43,7 +43,7 @@ def counts_rows(cells: list[str]) -> bool:
     return numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
-def data_columns(table: Table, options: Options, notes: list[str]) -> list[int]:
+def data_columns(table: Table, options: Options, notes: list[Note]) -> list[int]:
     """The named columns other than dates, row numbers, failed requests and what the vendor's entry bars."""
     width = table.cells.width
     columns = [column for column in range(width) if column != table.date_column]
@@ -88,7 +88,7 @@ def _is_row_number(table: Table, column: int) -> bool:
     return len(sample) > 1 and counts_rows([cell.strip() for cell in table.cells.texts([column])[column]])
 
 
-def _check_empty(table: Table, unnamed: list[int], notes: list[str]) -> None:
+def _check_empty(table: Table, unnamed: list[int], notes: list[Note]) -> None:
     texts = table.cells.texts(unnamed)
     for column in unnamed:
         for line, text in zip(table.lines, texts[column], strict=True):
@@ -116,7 +116,7 @@ def has_words(table: Table, column: int) -> bool:
     return 2 * sum(not is_number(cell) for cell in cells) > len(cells)
 
 
-def long_value_column(table: Table, columns: list[int], options: Options, notes: list[str]) -> int:
+def long_value_column(table: Table, columns: list[int], options: Options, notes: list[Note]) -> int:
     """The one column of a long table that is spread over the tickers."""
     numeric = [column for column in columns if not has_words(table, column)] or columns
     named = [(table.label(column), column) for column in (columns if options.field else numeric)]
@@ -141,7 +141,7 @@ def long_value_column(table: Table, columns: list[int], options: Options, notes:
 
 
 def wide_value_columns(
-    table: Table, columns: list[int], stem: str, options: Options, notes: list[str], *, alone: bool
+    table: Table, columns: list[int], stem: str, options: Options, notes: list[Note], *, alone: bool
 ) -> dict[str, int]:
     """The name and position of each column to keep. `alone` is False for one file among several."""
     # A price export may have other dates, such as a dividend's, but not a second calendar.
@@ -184,7 +184,7 @@ def check_distinct(labels: Iterable[str], remedy: str) -> None:
         raise InputError(f"duplicate columns: more than one is named {quote_some(repeated)}. {remedy}")
 
 
-def note_lookalikes(tickers: list[str], notes: list[str]) -> None:
+def note_lookalikes(tickers: list[str], notes: list[Note]) -> None:
     """Record tickers that differ only in case or punctuation, since a typo splits one asset in two."""
     spellings = defaultdict(list)
     for ticker in tickers:
@@ -197,7 +197,7 @@ def note_lookalikes(tickers: list[str], notes: list[str]) -> None:
         )
 
 
-def _without_dates(table: Table, columns: list[int], notes: list[str]) -> list[int]:
+def _without_dates(table: Table, columns: list[int], notes: list[Note]) -> list[int]:
     """Leave out a column that spells each row's date again. Other dates may belong to some values."""
     sample, repeats = table.cells.sample, []
     for column in columns:
@@ -235,7 +235,7 @@ def _agree(date: Stamp | None, other: Stamp | None) -> bool:
     return other.month in months if other.kind == "month" else {*date[2:]} == {*other[2:]}
 
 
-def _without_comments(table: Table, columns: list[int], notes: list[str]) -> list[int]:
+def _without_comments(table: Table, columns: list[int], notes: list[Note]) -> list[int]:
     """Leave out columns that hold words or times of day, and no other digit."""
     sample = table.cells.sample
     worded = [

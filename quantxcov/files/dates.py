@@ -102,7 +102,7 @@ def _split_named_month(text: str) -> Stamp | None:
 
 
 def parse_dates(
-    texts: Sequence[str], label: str, row_of: Callable[[int], int], options: Options, notes: list[str]
+    texts: Sequence[str], label: str, row_of: Callable[[int], int], options: Options, notes: list[Note]
 ) -> list[date]:
     """The date that each of the distinct `texts` spells. A month, quarter or year gives its last day.
 
@@ -201,7 +201,7 @@ def _last_day(stamp: Stamp) -> date | None:
     return date(year, month, day) if 1 <= day <= length else None
 
 
-def _settle_numbers(stamps: list[Stamp], label: str, notes: list[str]) -> list[Stamp]:
+def _settle_numbers(stamps: list[Stamp], label: str, notes: list[Note]) -> list[Stamp]:
     """Read bare numbers as quarters (20234), spreadsheet day counts or Unix times."""
     kinds = {stamp.kind for stamp in stamps}
     if kinds == {"serial"} and all(1 <= stamp.day % 10 <= 4 and stamp.day < 22000 for stamp in stamps):
@@ -237,7 +237,7 @@ def _settle_order(
     texts: Sequence[str],
     refuse: Callable[[int, str], InputError],
     dayfirst: bool | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> list[Stamp]:
     """Decide between day/month and month/day for the whole column."""
     unsettled = [position for position, stamp in enumerate(stamps) if stamp.kind == "open"]

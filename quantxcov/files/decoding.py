@@ -24,7 +24,7 @@ _LINE_END = re.compile(rb"\r(?<!\"'\r)(?:\r?\n)?")
 _SAMPLE = 2**16
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def decode(data: bytes, encoding: str | None, notes: list[Note]) -> bytes:
     """The text of a file as UTF-8 bytes, which pandas parses without a further copy."""
     encoding = encoding or _marked_encoding(data)
     if encoding is None:
@@ -99,7 +99,7 @@ def _recode(data: bytes, encoding: str) -> bytes:
         ) from error
 
 
-def _guess_code_page(data: bytes, notes: list[str]) -> str:
+def _guess_code_page(data: bytes, notes: list[Note]) -> str:
     start = next(re.finditer(rb"[\x80-\xff]", data)).start()
     lines = data[data.rfind(b"\n", 0, start) + 1 :][:_SAMPLE].splitlines()
     sample = b"\n".join([line for line in lines[:-1] or lines if not line.isascii()][:50])

@@ -27,7 +27,7 @@ _SHORTEST_MONTH = 20
 _FOR_CAUSE = (400, 599)
 
 
-def join_delistings(table: Table, columns: list[int], options: Options, notes: list[str]) -> Table:
+def join_delistings(table: Table, columns: list[int], options: Options, notes: list[Note]) -> Table:
     """The table with each delisting on a regular date, in the row of that date's return if there is one."""
     found = {table.meaning(column): column for column in reversed(range(table.cells.width))}
     if not (returns := [found[meaning] for meaning in _ENDINGS if meaning in found]):
@@ -67,7 +67,7 @@ def _last_rows(rows: Integers, places: Integers) -> Integers:
 
 
 def _on_regular_dates(
-    dates: pd.DatetimeIndex, rows: Integers, places: Integers, stands_alone: Mask, notes: list[str]
+    dates: pd.DatetimeIndex, rows: Integers, places: Integers, stands_alone: Mask, notes: list[Note]
 ) -> Integers:
     """In a monthly file, a last row dated within its month would make a period of its own."""
     months = np.asarray(12 * dates.year + dates.month)
@@ -121,7 +121,7 @@ def _note_unknown_losses(
     rows: Integers,
     places: Integers,
     assets: list[str],
-    notes: list[str],
+    notes: list[Note],
 ) -> None:
     known = [places[~np.isnan(values)] for meaning, values in numbers.items() if meaning != "delisting code"]
     if "delisting code" in numbers:

@@ -84,7 +84,7 @@ def without_empty_adjusted(table: Table, fields: Fields) -> Fields:
 
 
 def rows_of_one_field(
-    table: Table, named_by: list[int], others: list[int], options: Options, notes: list[str]
+    table: Table, named_by: list[int], others: list[int], options: Options, notes: list[Note]
 ) -> Table | None:
     """Of a long table that names each row's field in a column, the rows of the field that is wanted."""
     words = [simplify(table.label(column)) for column in others]
@@ -111,7 +111,7 @@ def _split_label(label: str, vendor: Vendor) -> tuple[str, str] | None:
 
 
 def pick_field(
-    fields: Fields, wanted: str | None, notes: list[str], vendor: Vendor = ANYONE
+    fields: Fields, wanted: str | None, notes: list[Note], vendor: Vendor = ANYONE
 ) -> dict[str, int]:
     """One column for each ticker: the field that is `wanted`, or else the best price."""
     chosen, unadjusted = {}, []

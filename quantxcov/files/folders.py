@@ -11,7 +11,7 @@ from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.sources import check_cells
 
 
-def join_files(frames: list[pd.DataFrame], names: list[str], notes: list[str]) -> pd.DataFrame:
+def join_files(frames: list[pd.DataFrame], names: list[str], notes: list[Note]) -> pd.DataFrame:
     """On the union of their dates. Files for different dates may share columns."""
     given = pd.Index([label for frame in frames for label in frame.columns])
     labels = given.unique()

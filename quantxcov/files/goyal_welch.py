@@ -26,7 +26,7 @@ def made_with_hindsight(labels: Iterable[object]) -> list[object]:
     return [label for label in labels if simplify(str(label)) in _HINDSIGHT]
 
 
-def predictors(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def predictors(table: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     """Those of the 14 monthly predictors of their 2008 paper that the table has the columns for."""
     months = pd.DatetimeIndex(table.index).to_period("M")
     if not months.is_unique:

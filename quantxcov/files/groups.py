@@ -6,6 +6,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from quantxcov._messages import Message, option
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.messages import naming, quote, quote_some, warn_of
 from quantxcov.files.options import Options
@@ -22,7 +23,7 @@ def read_groups(
     path: str | os.PathLike[str], assets: Collection[object], column: str | None, encoding: str | None = None
 ) -> "pd.Series[str]":
     """Those of these assets. The column that names most of them is taken to name them all."""
-    location, notes, names = as_path(path), list[str](), set(map(str, assets))
+    location, notes, names = as_path(path), list[Note](), set(map(str, assets))
     with naming(location):
         text, _ = read_text(
             location, Options(encoding=encoding), notes, lambda sheet: _layout(sheet, names)[0] > 0

@@ -84,7 +84,7 @@ def read_holdings(
         check_number("value", value, positive=True)
     if not isinstance(prices, Mapping | pd.Series | None):
         raise InputError("prices must be a Series or a dict by asset, such as the last row of a table.")
-    notes: list[str] = []
+    notes: list[Note] = []
     weights: dict[Any, float] = {}
     location, account, worth = as_path(path), None, None
     with naming(location):
@@ -92,7 +92,7 @@ def read_holdings(
         rows, separator = split_list(text)
         if (header := find_header(rows, identifier)) is not None:
             # A column headed "weight" is taken at its word, whatever stands beside it.
-            has_weights, said = identifier is None and named_columns(rows) is not None, list[str]()
+            has_weights, said = identifier is None and named_columns(rows) is not None, list[Note]()
             with suppress(*[InputError] * has_weights):
                 statement = read_statement(rows, header, separator, options, said)
                 known = None if prices is None else dict(prices.items())
@@ -147,7 +147,7 @@ def look_like_shares(weights: Floats) -> bool:
     )
 
 
-def _check_leverage(weights: list[float], worth: float | None, notes: list[str]) -> None:
+def _check_leverage(weights: list[float], worth: float | None, notes: list[Note]) -> None:
     """Weights that are money over the account's `worth` cannot be in percent."""
     remedy = (
         Message(
@@ -200,7 +200,7 @@ def _is_dated(rows: list[Row]) -> bool:
     return False
 
 
-def _latest(frame: pd.DataFrame, notes: list[str]) -> dict[str, float]:
+def _latest(frame: pd.DataFrame, notes: list[Note]) -> dict[str, float]:
     last, day = frame.iloc[-1], f"{frame.index[-1]:%Y-%m-%d}"
     if last.isna().all():
         raise InputError(f"the latest row, {day}, has no weights. Fill it in or delete it.")

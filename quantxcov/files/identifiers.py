@@ -120,7 +120,7 @@ def remedy_for_repeats(table: Table, named_by: list[int], others: list[int], row
 
 
 def note_reused(
-    table: Table, named_by: int, others: list[int], assets: list[str], places: Integers, notes: list[str]
+    table: Table, named_by: int, others: list[int], assets: list[str], places: Integers, notes: list[Note]
 ) -> None:
     """Record tickers that stand for two companies, as a permanent number beside them shows."""
     permanent = [at for at in (named_by, *others) if simplify(table.label(at)) in PERMANENT]

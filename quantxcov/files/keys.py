@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Integers
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
@@ -32,7 +33,7 @@ def join_date_columns(table: Table, columns: list[int]) -> tuple[Table, list[int
     return replace(table, stamps=list(stamps), codes=codes), [at for at in columns if at not in parts]
 
 
-def dates_of_rows(table: Table, options: Options, notes: list[str]) -> tuple[pd.DatetimeIndex, Integers]:
+def dates_of_rows(table: Table, options: Options, notes: list[Note]) -> tuple[pd.DatetimeIndex, Integers]:
     """The distinct dates in order, and the position among them of each row of the table."""
     # FRED-MD stamps the first of the month, with the month first unless a spreadsheet turned it round.
     label = table.label(table.date_column)

@@ -25,14 +25,14 @@ from quantxcov.files.sources import check_cells
 from quantxcov.files.vendors import matches
 
 
-def prepare(table: Table, options: Options, notes: list[str]) -> tuple[Table, list[int]]:
+def prepare(table: Table, options: Options, notes: list[Note]) -> tuple[Table, list[int]]:
     """The rows that count, each with its whole date, and the columns that hold assets or values."""
     table = name_candles(table, options, notes)
     table, columns = join_date_columns(table, roles.data_columns(table, options, notes))
     return join_delistings(rows_that_count(table, notes), columns, options, notes), columns
 
 
-def arrange(table: Table, stem: str, options: Options, notes: list[str], *, alone: bool) -> pd.DataFrame:
+def arrange(table: Table, stem: str, options: Options, notes: list[Note], *, alone: bool) -> pd.DataFrame:
     """The table as dates x columns. `stem` names a lone series; `alone` is False for one file of several."""
     table, columns = prepare(table, options, notes)
     if named_by := identifiers.asset_columns(table, columns, options):
@@ -48,7 +48,7 @@ def arrange(table: Table, stem: str, options: Options, notes: list[str], *, alon
 
 
 def _from_long(
-    table: Table, named_by: list[int], others: list[int], options: Options, notes: list[str]
+    table: Table, named_by: list[int], others: list[int], options: Options, notes: list[Note]
 ) -> pd.DataFrame:
     if (one_field := rows_of_one_field(table, named_by, others, options, notes)) is not None:
         table, options = one_field, replace(options, field=None)
@@ -73,7 +73,7 @@ def _from_long(
 
 
 def _in_date_order(
-    table: Table, values: Floats, rows: Integers, labels: list[str], notes: list[str]
+    table: Table, values: Floats, rows: Integers, labels: list[str], notes: list[Note]
 ) -> Floats:
     if np.all(np.diff(rows) > 0):
         return values
@@ -97,7 +97,7 @@ def _place(
     size: int,
     label_of: Callable[[int, int], str],
     advise: Callable[[], str],
-    notes: list[str],
+    notes: list[Note],
 ) -> Floats:
     """Put row i of `values` in row `slots[i]` of the result. Rows that share a slot must be identical."""
     placed = np.full((size, values.shape[1]), np.nan)

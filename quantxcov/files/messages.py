@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from quantxcov import _notes
 from quantxcov._messages import Option, message_of, option
-from quantxcov._notes import as_note
+from quantxcov._notes import Note
 from quantxcov._words import name_some
 from quantxcov.errors import InputError
 
@@ -43,6 +43,6 @@ def naming(source: object) -> Iterator[None]:
         raise InputError(f"{source}: too large for the free memory. Keep fewer columns or dates.") from error
 
 
-def warn_of(notes: list[str], source: object) -> None:
+def warn_of(notes: list[Note], source: object) -> None:
     """Raise each note as a warning, attributed to whoever called the public function."""
-    _notes.warn_of([as_note(note).prefixed(f"{source}: ") for note in notes], stacklevel=4)
+    _notes.warn_of([note.prefixed(f"{source}: ") for note in notes], stacklevel=4)

@@ -25,7 +25,7 @@ _NOT_RETURNS = re.compile(r"number of|firm size|average size|market cap|sum of|a
 PERCENT_LABEL = re.compile(r"[(\[ ]%|^%|percent|\bpct\b", re.I)
 
 
-def rows_that_count(table: Table, notes: list[str]) -> Table:
+def rows_that_count(table: Table, notes: list[Note]) -> Table:
     """Without the rows of other instruments that the vendor lists under the same name."""
     words, wanted = table.vendor.kept_rows
     for column in table.columns_among(words)[:1]:
@@ -42,7 +42,7 @@ def rows_that_count(table: Table, notes: list[str]) -> Table:
     return table
 
 
-def read_values(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:
+def read_values(table: Table, columns: list[int], options: Options, notes: list[Note]) -> Floats:
     """The columns as the numbers that they stand for: decimal, with codes and delistings worked in."""
     numbers = read_numbers(table, columns, options, notes)
     decode_values(table, numbers, columns, options, notes)
@@ -52,7 +52,7 @@ def read_values(table: Table, columns: list[int], options: Options, notes: list[
 
 
 def decode_values(
-    table: Table, numbers: Numbers, columns: list[int], options: Options, notes: list[str]
+    table: Table, numbers: Numbers, columns: list[int], options: Options, notes: list[Note]
 ) -> None:
     """Change in place what the vendor writes in code, and pass on its cautions."""
     vendor = table.vendor
@@ -91,7 +91,7 @@ def decode_values(
         ]
 
 
-def _decode_returns(own: Floats, label: str, in_percent: bool, notes: list[str]) -> Mask:
+def _decode_returns(own: Floats, label: str, in_percent: bool, notes: list[Note]) -> Mask:
     """Where a column has sure codes. In percent one may be a loss, and is settled in place with a warning."""
     coded, scaled = np.isin(own, RETURN_CODES), np.isin(own, np.multiply(100, RETURN_CODES))
     # Other losses beyond 100% show that the returns are in percent.
@@ -111,7 +111,7 @@ def _decode_returns(own: Floats, label: str, in_percent: bool, notes: list[str])
     return scaled
 
 
-def doubts_on_codes(percents: Floats, codes: tuple[int, ...] = _LIKELY_CODES) -> list[str]:
+def doubts_on_codes(percents: Floats, codes: tuple[int, ...] = _LIKELY_CODES) -> list[Note]:
     """The warning, if any is due, for numbers in percent that are left as losses but may be codes."""
     if not len(found := percents[np.isin(percents, codes)]):
         return []
@@ -125,7 +125,7 @@ def doubts_on_codes(percents: Floats, codes: tuple[int, ...] = _LIKELY_CODES) ->
     ]
 
 
-def add_delistings(table: Table, values: Floats, columns: list[int], notes: list[str]) -> None:
+def add_delistings(table: Table, values: Floats, columns: list[int], notes: list[Note]) -> None:
     """Compound each delisting return into its row's return, in place."""
     for own, column in zip(values.T, columns, strict=True):
         if column not in table.delistings:
@@ -147,7 +147,7 @@ def add_delistings(table: Table, values: Floats, columns: list[int], notes: list
 
 
 def _to_decimal(
-    table: Table, numbers: Numbers, labels: list[str], options: Options, notes: list[str]
+    table: Table, numbers: Numbers, labels: list[str], options: Options, notes: list[Note]
 ) -> Floats:
     """The values, changed in place: percent made decimal, and French's codes for missing made NaN."""
     values = numbers.values
@@ -216,7 +216,7 @@ def _holds_returns(table: Table) -> bool:
     return table.first or bool(re.search(r"return|factor|annual|january", table.title, re.I))
 
 
-def apply_codes(frame: pd.DataFrame, table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
+def apply_codes(frame: pd.DataFrame, table: Table, options: Options, notes: list[Note]) -> pd.DataFrame:
     """Apply the row of FRED-MD transform codes if asked to. Each value uses its own and earlier rows only."""
     row = table.header.codes if table.header else None
     if row is None:
@@ -254,7 +254,7 @@ def apply_codes(frame: pd.DataFrame, table: Table, options: Options, notes: list
     return result.set_axis(frame.columns, axis=1)
 
 
-def _transform(series: "pd.Series[float]", text: str, notes: list[str]) -> "pd.Series[float]":
+def _transform(series: "pd.Series[float]", text: str, notes: list[Note]) -> "pd.Series[float]":
     """Codes 1-3: the level and its two differences; 4-6: the same of the log; 7: the change in growth."""
     if not re.fullmatch(r"[1-7]([.,]0*)?", text):
         raise InputError(f"the transform code of {quote(str(series.name))} is {quote(text)}, not 1 to 7.")

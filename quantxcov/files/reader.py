@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from quantxcov._messages import Message
-from quantxcov._notes import Note, as_note
+from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.cells import Entry, Table
 from quantxcov.files.decoding import decode
@@ -81,7 +81,7 @@ def read_table(
         percent=percent,
         transform=transform,
     )
-    notes: list[str] = []
+    notes: list[Note] = []
     location = as_path(path)
     with naming(location):
         sources = list_sources(location, notes)
@@ -97,7 +97,7 @@ def read_table(
 
 
 def read_text(
-    location: Path, options: Options, notes: list[str], is_wanted: Callable[[bytes], bool]
+    location: Path, options: Options, notes: list[Note], is_wanted: Callable[[bytes], bool]
 ) -> tuple[bytes, str]:
     """One small file of any format as UTF-8 text, and its stem. Of a workbook, the first wanted sheet."""
     sources = list_sources(location, notes)
@@ -117,7 +117,7 @@ def read_text(
     return sheets[name], stem
 
 
-def read_cells(location: Path, options: Options, notes: list[str]) -> Table:
+def read_cells(location: Path, options: Options, notes: list[Note]) -> Table:
     """The chosen table of one file of any format."""
     sources = list_sources(location, notes)
     if len(sources) > 1:
@@ -125,7 +125,7 @@ def read_cells(location: Path, options: Options, notes: list[str]) -> Table:
     return _choose(_find_entries(sources[0].read(), options, notes), options.table, notes).load(notes)
 
 
-def _find_entries(data: bytes, options: Options, notes: list[str]) -> list[Entry]:
+def _find_entries(data: bytes, options: Options, notes: list[Note]) -> list[Entry]:
     """The tables in a file of any format. The format is told by content, since names are often wrong."""
     start = ""
     if data.startswith(b"PAR1"):
@@ -159,13 +159,13 @@ def _find_in_text(text: bytes, options: Options) -> list[Entry]:
 
 
 def read_frame(
-    entries: list[Entry], stem: str, options: Options, notes: list[str], *, alone: bool = True
+    entries: list[Entry], stem: str, options: Options, notes: list[Note], *, alone: bool = True
 ) -> pd.DataFrame:
     """The chosen one of a file's tables, as a frame."""
     return arrange(_choose(entries, options.table, notes).load(notes), stem, options, notes, alone=alone)
 
 
-def _choose(entries: list[Entry], wanted: int | str | None, notes: list[str]) -> Entry:
+def _choose(entries: list[Entry], wanted: int | str | None, notes: list[Note]) -> Entry:
     listing = "; ".join(
         f"{number}. {quote(entry.title, 100) if entry.title else 'untitled'} ({entry.span})"
         for number, entry in enumerate(entries[:30], start=1)
@@ -199,17 +199,17 @@ def _choose(entries: list[Entry], wanted: int | str | None, notes: list[str]) ->
     return matches[0]
 
 
-def _read_alone(source: Source, options: Options, notes: list[str]) -> pd.DataFrame:
+def _read_alone(source: Source, options: Options, notes: list[Note]) -> pd.DataFrame:
     return read_frame(_find_entries(source.read(), options, notes), source.stem, options, notes)
 
 
-def _read_together(sources: list[Source], options: Options, notes: list[str]) -> pd.DataFrame:
+def _read_together(sources: list[Source], options: Options, notes: list[Note]) -> pd.DataFrame:
     """Several files side by side, on the union of their dates."""
     frames = []
     files_by_note = defaultdict(list)
     spent = 0
     for source in sources:
-        own: list[str] = []
+        own: list[Note] = []
         with naming(source.name):
             data = source.read(spent)
             spent += len(data)
@@ -217,5 +217,5 @@ def _read_together(sources: list[Source], options: Options, notes: list[str]) ->
             frames.append(read_frame(entries, source.stem, options, own, alone=False))
         for note in own:
             files_by_note[note].append(source.name)
-    notes += [as_note(note).prefixed(f"in {quote_some(names, 3)}, ") for note, names in files_by_note.items()]
+    notes += [note.prefixed(f"in {quote_some(names, 3)}, ") for note, names in files_by_note.items()]
     return join_files(frames, [source.name for source in sources], notes)

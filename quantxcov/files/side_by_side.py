@@ -195,7 +195,7 @@ def _stack(
     series: list[_Series],
     vendor: Vendor,
     date_format: str | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> Table:
     check_distinct(
         [one.asset if one.field == "value" else f"{one.asset} {one.field}" for one in series],

@@ -72,7 +72,7 @@ def as_path(path: object) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 (unlike Path's, it leaves '~$book.xlsx' alone)
 
 
-def list_sources(path: Path, notes: list[str]) -> list[Source]:
+def list_sources(path: Path, notes: list[Note]) -> list[Source]:
     """The file at `path`, or the data files in that folder or zip archive, by name."""
     with _reading():
         if path.is_dir():
@@ -100,7 +100,7 @@ def _reading() -> Iterator[None]:
         raise InputError(f"cannot be read ({error}).") from error
 
 
-def _data_files(names: list[str], notes: list[str]) -> list[str]:
+def _data_files(names: list[str], notes: list[Note]) -> list[str]:
     visible = sorted(name for name in names if not re.search(r"(^|/)(\.[^/.]|~\$|__MACOSX)", name))
     kept = [name for name in visible if _SUFFIX.search(name) and not re.search(r"(^|/)readme", name, re.I)]
     if not kept:
@@ -128,7 +128,7 @@ def _open_archive(path: Path) -> zipfile.ZipFile | None:
     return zipfile.ZipFile(io.BytesIO(path.read_bytes()))
 
 
-def _members(archive: zipfile.ZipFile, notes: list[str]) -> list[Source]:
+def _members(archive: zipfile.ZipFile, notes: list[Note]) -> list[Source]:
     names = [member.filename for member in archive.infolist() if not member.is_dir()]
     names = names if len(names) == 1 else _data_files(names, notes)
     return [Source(PurePosixPath(name).name, partial(_read_member, archive, name)) for name in names]

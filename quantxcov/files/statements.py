@@ -41,7 +41,7 @@ class Statement(NamedTuple):
 
 
 def read_statement(
-    rows: list[Row], header: Header, separator: str, options: Options, notes: list[str]
+    rows: list[Row], header: Header, separator: str, options: Options, notes: list[Note]
 ) -> Statement:
     head, columns = rows[header.position], header.columns
     body = _body(rows[header.position + 1 :], head, columns, notes)
@@ -83,7 +83,7 @@ def read_statement(
     )
 
 
-def _body(rows: list[Row], head: Row, columns: dict[str, int], notes: list[str]) -> list[Row]:
+def _body(rows: list[Row], head: Row, columns: dict[str, int], notes: list[Note]) -> list[Row]:
     """The rows with amounts, up to any other table."""
     body, amounts = [], [columns[role] for role in ("quantity", "value", "weight") if role in columns]
     for row in rows:
@@ -183,7 +183,7 @@ def _check_one_date(body: list[Row], head: Row, columns: dict[str, int]) -> None
         )
 
 
-def _merged(positions: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _merged(positions: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     """Tax lots, or several accounts, as one position."""
     if not len(repeated := positions.index[positions.index.duplicated()].unique()):
         return positions

@@ -134,7 +134,7 @@ def _title(above: list[Row], header: Header | None, *, first: bool) -> str:
     return " ".join(row.text for row in rows[start:])
 
 
-def _load(text: _Text, block: _Block, notes: list[str]) -> Table:
+def _load(text: _Text, block: _Block, notes: list[Note]) -> Table:
     _check_undated_rows(text, block, notes)
     if block.header:
         if rival := block.header.rival:
@@ -160,7 +160,7 @@ def _load(text: _Text, block: _Block, notes: list[str]) -> Table:
     return _without_live_quote(table, notes)
 
 
-def _without_live_quote(table: Table, notes: list[str]) -> Table:
+def _without_live_quote(table: Table, notes: list[Note]) -> Table:
     """A first or last row that alone has a time of day is left out if it repeats the date beside it."""
     timed = [stamp for stamp in table.stamps if ":" in stamp and not re.search(r"\D00:00", stamp)]
     if len(timed) != 1 or len(table.stamps) < 3:
@@ -185,7 +185,7 @@ def _without_live_quote(table: Table, notes: list[str]) -> Table:
     return table
 
 
-def _check_undated_rows(text: _Text, block: _Block, notes: list[str]) -> None:
+def _check_undated_rows(text: _Text, block: _Block, notes: list[Note]) -> None:
     """Refuse a row of data whose date is unreadable, and record the notes and totals that are left out."""
     column = text.column
     inside = (block.header.unused if block.header else []) + block.inside
@@ -220,7 +220,7 @@ def _is_almost_a_date(cell: str) -> bool:
     return sum(map(str.isdigit, cell)) >= 4 and sum(map(str.isalpha, cell)) <= 3
 
 
-def _check_widths(text: _Text, header: Header, runs: list[Run], notes: list[str]) -> None:
+def _check_widths(text: _Text, header: Header, runs: list[Run], notes: list[Note]) -> None:
     labels = header.labels.cells
     first = text.rows(runs[0], 1)[0]
     if (

@@ -69,7 +69,7 @@ def read_universe(
         encoding=encoding,
         lacks=("identifier", "percent"),
     )
-    notes: list[str] = []
+    notes: list[Note] = []
     location = as_path(path)
     with naming(location):
         text, stem = read_text(
@@ -118,7 +118,7 @@ def _find_spells(text: bytes, options: Options) -> tuple[list[Row], tuple[int, i
 
 
 def _read_spells(
-    rows: list[Row], columns: tuple[int, int, int], options: Options, notes: list[str]
+    rows: list[Row], columns: tuple[int, int, int], options: Options, notes: list[Note]
 ) -> pd.DataFrame:
     check_list_options(options)
     ticker, start, end = columns
@@ -161,7 +161,7 @@ def _is_open(cell: str) -> bool:
     )
 
 
-def _read_lists(text: bytes, options: Options, notes: list[str]) -> pd.DataFrame | None:
+def _read_lists(text: bytes, options: Options, notes: list[Note]) -> pd.DataFrame | None:
     """The mask of a file headed date and ticker, with a row for each member or for all of a date's."""
     for separator in SEPARATORS:
         rows = split_rows(text, separator)
@@ -181,7 +181,7 @@ def _read_lists(text: bytes, options: Options, notes: list[str]) -> pd.DataFrame
     return pd.DataFrame(list(members.values()), pd.DatetimeIndex(dates, name="date")).notna().sort_index()
 
 
-def _read_mask(text: bytes, stem: str, options: Options, notes: list[str]) -> pd.DataFrame:
+def _read_mask(text: bytes, stem: str, options: Options, notes: list[Note]) -> pd.DataFrame:
     if (listed := _read_lists(text, options, notes)) is not None:
         return listed
 

@@ -25,7 +25,7 @@ def weights_of(
     statement: Statement,
     prices: Mapping[Hashable, float] | None,
     value: float | None,
-    notes: list[str],
+    notes: list[Note],
     *,
     as_stated: bool,
 ) -> tuple["pd.Series[float]", dict[str, Any]]:
@@ -84,7 +84,7 @@ def _mixed(currencies: list[str]) -> InputError:
     )
 
 
-def _cash(rows: pd.DataFrame, assets: pd.Index, notes: list[str]) -> float | None:
+def _cash(rows: pd.DataFrame, assets: pd.Index, notes: list[Note]) -> float | None:
     unvalued = rows.index[rows["value"].isna()]
     if len(doubtful := unvalued[unvalued.isin(assets)]):
         raise InputError(
@@ -110,7 +110,7 @@ def _worth(
     values: "pd.Series[float]",
     cash: float | None,
     given: float | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> float:
     """The account's value, cash included."""
     worth = given or statement.worth

@@ -23,7 +23,7 @@ class Numbers(NamedTuple):
     signed: Mask
 
 
-def read_numbers(table: Table, columns: list[int], options: Options, notes: list[str]) -> Numbers:
+def read_numbers(table: Table, columns: list[int], options: Options, notes: list[Note]) -> Numbers:
     """The given columns as finite numbers or NaN. Anything else is refused with its row and column."""
     cells = table.cells
     sample = (cell for row in cells.sample for cell in row.others(table.date_column))
@@ -62,7 +62,7 @@ def read_numbers(table: Table, columns: list[int], options: Options, notes: list
     return Numbers(values, signed)
 
 
-def _note_errors(table: Table, texts: pd.DataFrame, notes: list[str]) -> None:
+def _note_errors(table: Table, texts: pd.DataFrame, notes: list[Note]) -> None:
     found = {at: list(filter(numerals.is_error, texts[at].unique())) for at in texts}
     if errors := [text.strip() for column in found.values() for text in column]:
         names = [table.label(at) for at in texts.columns.astype(int) if found[at]]

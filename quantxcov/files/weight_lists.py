@@ -93,7 +93,7 @@ def is_ticker(text: str) -> bool:
     return re.fullmatch(r"[A-Z0-9^][A-Z0-9.=/&-]*", text) is not None
 
 
-def read_list(rows: list[Row], separator: str, options: Options, notes: list[str]) -> dict[str, float]:
+def read_list(rows: list[Row], separator: str, options: Options, notes: list[Note]) -> dict[str, float]:
     """Each asset's weight, in the order of the rows."""
     header, asset, weight = named_columns(rows) or _two_columns(rows)
     heading = "" if header is None else rows[header].cell(weight)
@@ -133,7 +133,7 @@ def check_widths(body: list[Row], header: Row) -> None:
             )
 
 
-def _note_mixed_dates(header: Row, body: list[Row], notes: list[str]) -> None:
+def _note_mixed_dates(header: Row, body: list[Row], notes: list[Note]) -> None:
     """The rows may be a history, in which earlier assets have been sold."""
     for column, label in enumerate(header.cells):
         if is_date_label(label) and len({row.cell(column) for row in body} - {""}) > 1:
@@ -145,7 +145,7 @@ def _note_mixed_dates(header: Row, body: list[Row], notes: list[str]) -> None:
             )
 
 
-def _holding_rows(rows: list[Row], asset: int, weight: int, notes: list[str]) -> list[Row]:
+def _holding_rows(rows: list[Row], asset: int, weight: int, notes: list[Note]) -> list[Row]:
     """The rows without titles, units and notes. The last may be a total, with no name."""
     weighted = [row.line for row in rows if numerals.is_number(row.cell(weight))]
     first, last = (weighted[0], weighted[-1]) if weighted else (0, math.inf)
@@ -175,7 +175,7 @@ def _holding_rows(rows: list[Row], asset: int, weight: int, notes: list[str]) ->
     return kept
 
 
-def _without_total(weights: dict[str, float], last: Row, notes: list[str]) -> dict[str, float]:
+def _without_total(weights: dict[str, float], last: Row, notes: list[Note]) -> dict[str, float]:
     """Leave out a closing total. It must add up, since SUM is a ticker too and rows may have been lost."""
     *others, (name, total) = weights.items()
     if not others or (name and simplify(name) not in TOTAL):
@@ -198,7 +198,7 @@ def read_weights(
     heading: str,
     separator: str,
     options: Options,
-    notes: list[str],
+    notes: list[Note],
 ) -> list[float]:
     def place(position: int) -> str:
         return f"row {cells[position][0]}: the weight of {quote(names[position])}"

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.market import Market, Span
-from quantxcov.errors import InputError
+from quantxcov.errors import InputError, SimulationWarning
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.earnings import Earnings
@@ -102,12 +103,22 @@ class Account:
         )
         if self._closed_out:
             notes.append(
-                f"Closed out {counted(len(self._closed_out), 'position')} after {market.delist_after} "
-                f"rows without a price, at the last price {market.delisting_return:+.0%}: "
-                f"{name_some(self._closed_out)}."
+                Note(
+                    "closed_out",
+                    f"Closed out {counted(len(self._closed_out), 'position')} after {market.delist_after} "
+                    f"rows without a price, at the last price {market.delisting_return:+.0%}: "
+                    f"{name_some(self._closed_out)}.",
+                    category=SimulationWarning,
+                )
             )
         if self.value <= 0:
-            notes.append(f"Ruin on {show_date(dates[-1])}: the portfolio lost everything, so the run ends.")
+            notes.append(
+                Note(
+                    "ruin",
+                    f"Ruin on {show_date(dates[-1])}: the portfolio lost everything, so the run ends.",
+                    category=SimulationWarning,
+                )
+            )
         return Book(
             periods,
             pd.DataFrame(holdings, dates, market.assets, copy=False),
@@ -118,7 +129,7 @@ class Account:
         )
 
 
-def _comparable(market: Market, holdings: Floats, earned: slice) -> tuple[Floats, list[str]]:
+def _comparable(market: Market, holdings: Floats, earned: slice) -> tuple[Floats, list[Note]]:
     """A given benchmark, less the rows on which the book has no close and those that then catch up."""
     benchmark = market.benchmark[earned]
     if market.settings["benchmark"] is None:
@@ -127,13 +138,21 @@ def _comparable(market: Market, holdings: Floats, earned: slice) -> tuple[Floats
     shut, notes = (stale == gross) & (gross > 0), []
     if shut.any():
         notes.append(
-            f"Nothing that was held had a price on {counted(int(shut.sum()), 'date')}. Alpha and beta leave "
-            "out each of them and the next."
+            Note(
+                "book_unpriced",
+                f"Nothing that was held had a price on {counted(int(shut.sum()), 'date')}. Alpha and beta "
+                "leave out each of them and the next.",
+                category=SimulationWarning,
+            )
         )
     if blurred := int(((stale > 0.1 * gross) & ~shut & ~np.isnan(benchmark)).sum()):
         notes.append(
-            f"Over a tenth of the positions had no price on {counted(blurred, 'date')} on which the "
-            "benchmark had one. That biases beta towards 0; weekly returns bias it less."
+            Note(
+                "positions_unpriced",
+                f"Over a tenth of the positions had no price on {counted(blurred, 'date')} on which the "
+                "benchmark had one. That biases beta towards 0; weekly returns bias it less.",
+                category=SimulationWarning,
+            )
         )
     return np.where(shut | np.append(False, shut[:-1]), np.nan, benchmark), notes
 
@@ -143,7 +162,7 @@ def run_notes(costs: CostSchedule, span: Span) -> list[str]:
     return [*_doubtful_units(costs), *costs.market.check_run(span)]
 
 
-def _doubtful_units(schedule: CostSchedule) -> Iterator[str]:
+def _doubtful_units(schedule: CostSchedule) -> Iterator[Note]:
     """Values that are possible, but more often a slip between decimals, percent and basis points."""
     costs = schedule.costs
     for name, rate in (
@@ -151,6 +170,12 @@ def _doubtful_units(schedule: CostSchedule) -> Iterator[str]:
         ("borrow fee", costs.borrow_fee),
     ):
         if isinstance(rate, int | float) and abs(rate) >= 0.25:
-            yield f"The {name} of {rate:g} is {rate:.0%} a year. For {rate:g}%, give {rate / 100:g}."
+            yield Note(
+                "rate_units",
+                f"The {name} of {rate:g} is {rate:.0%} a year. For {rate:g}%, give {rate / 100:g}.",
+            )
     if isinstance(spread := costs.spread_bps, float) and 0 < spread <= 0.01:
-        yield f"The spread is {spread:g} basis points. For {100 * spread:g}%, give {1e4 * spread:g}."
+        yield Note(
+            "spread_units",
+            f"The spread is {spread:g} basis points. For {100 * spread:g}%, give {1e4 * spread:g}.",
+        )

@@ -1,11 +1,10 @@
 """A book's alpha against other factors, such as Fama and French's."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from quantxcov._hac import FEWEST_PERIODS
+from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Dated, Floats
 from quantxcov._words import apart, counted, name_some, show_span
 from quantxcov.data.calendars import Calendar
@@ -13,7 +12,7 @@ from quantxcov.data.cash import CASH, CashUnits
 from quantxcov.data.flows import Flow, as_flow, returns_on
 from quantxcov.data.frames import dates_of
 from quantxcov.data.returns import check_returns
-from quantxcov.errors import DataWarning, InputError
+from quantxcov.errors import InputError
 from quantxcov.simulation.statistics import regression
 
 _NAME = "The table of risk factors"
@@ -57,7 +56,7 @@ def factor_regression(
     if known.sum() < 0.8 * (days[-1] - days[0]).days / 365.25 * periods_per_year:
         span = show_span(theirs.index[known])
         message = f"The risk factors match only {counted(known.sum(), 'period')} of the run, from {span}."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn_of([Note("few_risk_factor_rows", message)], stacklevel=4)
     y, x = excess[known].to_numpy(), theirs[known].to_numpy()
     estimates, errors = regression(y, x)
     explained = 1 - np.var(y - x @ estimates[1:]) / np.var(y) if np.ptp(y) else np.nan

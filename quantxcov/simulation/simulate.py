@@ -6,6 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from quantxcov._checks import check_choice
+from quantxcov._notes import Note
 from quantxcov._typing import Dated, Floats, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.frames import as_dated_frame
@@ -83,8 +84,12 @@ def simulate(
         account.advance()
     if untraded:
         notes.append(
-            f"Could not trade to {counted(len(untraded), 'weight')}, as the asset had no price: "
-            f"{name_some(untraded)}."
+            Note(
+                "untraded",
+                f"Could not trade to {counted(len(untraded), 'weight')}, as the asset had no price: "
+                f"{name_some(untraded)}.",
+                category=SimulationWarning,
+            )
         )
     book = account.book(notes)
     for note in book.notes:

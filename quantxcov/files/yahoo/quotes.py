@@ -178,7 +178,7 @@ def _warn_if_old(histories: dict[str, History], last: pd.Timestamp | None, offli
         warn_of([note], stacklevel=4)
 
 
-def _notes_on(units: Mapping[str, str]) -> Iterator[str]:
+def _notes_on(units: Mapping[str, str]) -> Iterator[Note]:
     if small := [f"{name} ({unit})" for name, unit in units.items() if units_in_one(unit) > 1]:
         yield Note(
             "minor_currency_unit",
