@@ -44,8 +44,8 @@ class Message(str):
         message.parts = tuple(flat)
         return message
 
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.parts
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Message.__new__, (type(self), *self.parts), vars(self)
 
     @property
     def options(self) -> list[Option]:
@@ -83,9 +83,6 @@ class Fault(Message):
         fault = super().__new__(cls, f"{subject} {finding}", *rest)
         fault.code, fault.finding = code, finding
         return fault
-
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.code, "", self.finding
 
 
 def message_of(raised: BaseException) -> Message:

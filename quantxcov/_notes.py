@@ -35,9 +35,6 @@ class Note(Message):
         note.code, note.level, note.category = code, level, category
         return note
 
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.code, *self.parts
-
     def to_json(self) -> dict[str, Any]:
         parts = [list(part) if isinstance(part, Option) else part for part in self.parts]
         return {"code": self.code, "level": self.level, "category": self.category.__name__, "parts": parts}

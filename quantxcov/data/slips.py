@@ -9,8 +9,6 @@ from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import counted, name_some, show_date
 
-SLIP = "Prices slip by a factor of 100"
-
 
 def slipped(returns: Floats) -> Mask:
     """Returns that are 100 times or a hundredth of what a price could ordinarily do."""
@@ -32,9 +30,9 @@ def on_slips(returns: pd.DataFrame, remedy: str = ", or make those returns NaN")
         ]
         yield Note(
             "slip",
-            f"{SLIP}, as between pence and pounds, in {counted(len(rows), 'return')}: "
-            f"{name_some(cells + [''] * (len(rows) - len(cells)), 4)}. Unless such a move is real, put the "
-            "prices in one unit",
+            f"Prices slip by a factor of 100, as between pence and pounds, in "
+            f"{counted(len(rows), 'return')}: {name_some(cells + [''] * (len(rows) - len(cells)), 4)}. "
+            "Unless such a move is real, put the prices in one unit",
             remedy,
             ".",
         )

@@ -31,7 +31,6 @@ from quantxcov.files.vocabulary import (
 )
 
 # How the note starts when a vendor's returns are read in place of its prices.
-READ_RETURNS = "read the returns, "
 
 
 def counts_rows(cells: list[str]) -> bool:
@@ -65,11 +64,7 @@ def data_columns(table: Table, options: Options, notes: list[Note]) -> list[int]
             at for at in columns if matches(pattern, label := table.label(at)) and label != options.field
         ]
         if barred:
-            notes.append(
-                Note(
-                    "barred_columns", f"left out {quote_some([table.label(at) for at in barred])}: {reason}."
-                )
-            )
+            notes.append(reason.prefixed(f"left out {quote_some([table.label(at) for at in barred])}: "))
             columns = [column for column in columns if column not in barred]
     if not columns:
         raise InputError("there are dates but no columns of values.")
@@ -131,7 +126,7 @@ def long_value_column(table: Table, columns: list[int], options: Options, notes:
         notes.append(
             Note(
                 "read_returns",
-                f"{READ_RETURNS}{quote(table.label(column))}; ",
+                f"read the returns, {quote(table.label(column))}; ",
                 spell("field"),
                 " picks another column.",
                 level="routine",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from string import ascii_uppercase
 
+from quantxcov._notes import Note
 from quantxcov.files.vocabulary import field_of, simplify
 
 _NEVER = "(?!)"
@@ -43,7 +44,7 @@ class Vendor:
     """The meanings to read when no field is asked for, the best first."""
     kept_rows: tuple[str, str] = ("", "")
     """The words for a column, and its values in the rows that count."""
-    left_out: Mapping[str, str] = field(default_factory=dict)
+    left_out: Mapping[str, Note] = field(default_factory=dict)
     """The reason for leaving out the columns that match a pattern."""
     cautions: Mapping[str, str] = field(default_factory=dict)
     """The warning for columns that match a pattern."""
@@ -136,8 +137,10 @@ VENDORS = (
         marks=(r"P & Comp\.", "P & D & CPI", "Fraction & CAPE"),
         wraps_names=True,
         left_out={
-            r"(Date +)?Fraction": "it is the date again",
-            r".*10 Year.*Annualized.*": "it is the return of the ten years that follow",
+            r"(Date +)?Fraction": Note("repeated_dates", "it is the date again.", level="routine"),
+            r".*10 Year.*Annualized.*": Note(
+                "future_returns", "it is the return of the ten years that follow."
+            ),
         },
         cautions={
             r"(S&P Comp\. )?P": "is the average of each month's closes. Its changes seem predictable when "

@@ -33,6 +33,21 @@ def test_a_failure_shows_the_notes_that_may_explain_it(cli):
         assert "routine" not in error
 
 
+def test_a_name_that_reads_like_a_note_does_not_make_prices_returns(cli):
+    path = Path("prices.csv").rename("read the returns, once.csv")
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([*lines, lines[-1]]))  # the note on the repeated row names the file
+    assert "Note: read the returns, " in cli("clean --notes --prices", path).stderr
+
+
+def test_the_error_of_a_sweeps_cell_names_flags(cli):
+    pd.Series(1e-4, qx.read_table("returns.csv").index[150:], name="RF").to_csv("cash.csv")
+    line = "sweep --returns returns.csv --window 100 --refit 50,60 --cash cash.csv"
+    error = cli(line, fails=True).stderr.split("Error: ")[1]
+    assert "--cash has no value" in error
+    assert "--start" in error
+
+
 @pytest.fixture
 def goyal_welch(cli):
     rng, months = np.random.default_rng(0), pd.period_range("1990-01", periods=200, freq="M")

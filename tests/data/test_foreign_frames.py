@@ -10,7 +10,6 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import quantxcov as qx
 from quantxcov._checks import check_date
-from quantxcov._old_notes import is_routine
 from quantxcov.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
@@ -52,7 +51,7 @@ def long(frame):
 def test_fields_give_their_adjusted_closes(bars):
     with pytest.warns(DataWarning, match="took 'Adj Close'") as caught:
         same(qx.to_returns(bars), RETURNS)
-    assert is_routine(str(caught[0].message))
+    assert caught[0].message.args[0].level == "routine"
 
 
 def test_a_plain_close_is_taken_with_a_doubt_and_an_empty_adjusted_one_is_not():
@@ -60,7 +59,7 @@ def test_a_plain_close_is_taken_with_a_doubt_and_an_empty_adjusted_one_is_not():
     bars["Adj Close"] = np.nan
     with pytest.warns(DataWarning, match="not adjusted") as caught:
         same(qx.to_returns(bars), CLOSE.pct_change().iloc[1:])
-    assert not is_routine(str(caught[0].message))
+    assert caught[0].message.args[0].level == "warning"
     with pytest.raises(InputError, match="no close for XOM"):
         qx.to_returns(BARS[["High", "Low", "Volume"]])
 

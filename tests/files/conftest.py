@@ -3,6 +3,7 @@ import warnings
 import pandas as pd
 import pytest
 
+from quantxcov._notes import Note
 from quantxcov.errors import DataWarning
 from quantxcov.files import read_table
 
@@ -22,14 +23,16 @@ def save(tmp_path):
 
 @pytest.fixture
 def read(save):
-    """Read a path, or content, and keep the text of its warnings in `read.notes`."""
+    """Read a path, or content, and keep its notes in `read.said`, and their text in `read.notes`."""
 
     def read(source, reader=read_table, **options):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             result = reader(save(source) if isinstance(source, str | bytes) else source, **options)
         assert all(warning.category is DataWarning for warning in caught)
-        read.notes = "\n".join(str(warning.message) for warning in caught)
+        read.said = [warning.message.args[0] for warning in caught]
+        assert all(isinstance(note, Note) for note in read.said)
+        read.notes = "\n".join(read.said)
         return result
 
     return read

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quantxcov as qx
-from quantxcov._old_notes import is_routine
 from quantxcov.errors import InputError
 
 NAN = np.nan
@@ -233,7 +232,7 @@ def test_two_dividends_in_a_month_make_one_row_of_characteristics(read):
 def test_codes_among_percent_are_missing_too(read, check, code):
     content = f"permno,date,ret\n1,20210331,{code}\n1,20210430,-50\n1,20210528,25\n"
     check(read(content, percent=True), MONTHS, {"1": [NAN, -0.5, 0.25]})
-    assert is_routine(read.notes.splitlines()[-1]) == (code == "-9900")
+    assert (read.said[-1].level == "routine") == (code == "-9900")
     np.testing.assert_array_equal(read(content, qx.read_characteristics)["ret"], [NAN, -50, 25])
 
 

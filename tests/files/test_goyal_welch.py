@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import quantxcov as qx
-from quantxcov._old_notes import is_routine
 from quantxcov.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.DataWarning")
@@ -15,7 +14,7 @@ RAW = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (24, 17)), MONTHS, NAM
 def test_each_predictor_follows_its_definition():
     with pytest.warns(DataWarning) as said:
         made = qx.signals.goyal_welch(RAW)
-    assert is_routine(str(said[0].message))
+    assert said[0].message.args[0].level == "routine"
     now, dividends, earnings = RAW.iloc[-1], RAW["D12"].iloc[-3], RAW["E12"].iloc[-6]
     expected = {
         "dp": np.log(dividends / now["Index"]),

@@ -38,6 +38,12 @@ def xls(sheets, formats=()):
     return saved.getvalue()
 
 
+def test_leaving_out_the_date_is_routine_but_leaving_out_future_returns_is_not(read):
+    read(xls({"Data": HEADER + ROWS}))
+    levels = {note.code: note.level for note in read.said}
+    assert (levels["repeated_dates"], levels["future_returns"]) == ("routine", "warning")
+
+
 def test_the_workbook(read):
     content = xls({"Disclaimer": [["No warranty."]], "Data": HEADER + ROWS})
     frame = read(content)
