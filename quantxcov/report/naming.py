@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from quantxcov._words import counted, show_span
-from quantxcov.report.text import printable
+from quantxcov.report import rows
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 
@@ -19,7 +19,7 @@ def strategy_title(result: Backtest) -> str:
     rule = (rule.get("type") or rule.get("function")) if isinstance(rule, Mapping) else rule
     rule = _RULES.get(str(rule)) or re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(rule).rpartition(".")[2]).lower()
     what = f"{'your rule' if rule == '<lambda>' else rule} on {result.walk._model.title}"
-    return printable(f"{settings['name']}: {what}" if settings.get("name") else what[0].upper() + what[1:])
+    return f"{settings['name']}: {what}" if settings.get("name") else what[0].upper() + what[1:]
 
 
 def scope(assets: int, earned: pd.Index) -> str:
@@ -33,7 +33,7 @@ def book_scope(book: Book) -> str:
 
 def terms(result: Backtest) -> str:
     names = {"window": "window", "refit": "refit", "lag": "lag"}
-    if result.walk.has_modes:
+    if rows.has_modes(result.walk):
         names["method"] = "cleaner"
     values = ", ".join(f"{shown} {result.settings[name]}" for name, shown in names.items())
-    return printable(f"{book_scope(result.book)}; {values}")
+    return f"{book_scope(result.book)}; {values}"

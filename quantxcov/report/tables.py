@@ -1,9 +1,9 @@
 """Results as frames of text, for the layouts' tables."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,22 @@ from quantxcov._checks import check_count
 from quantxcov._words import apart, name_some
 from quantxcov.forecast.ledger import ENTRIES, Choice
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import MISSING, amount, fine, number, percent, printable
+from quantxcov.report.text import MISSING, amount, fine, number, percent, yes_or_no
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.standing import has_benchmark
 from quantxcov.trading.target import Target
+
+Format: TypeAlias = Callable[[Any], str]
+
+
+def formatted(table: pd.DataFrame, columns: Mapping[str, Format | tuple[str, Format]]) -> pd.DataFrame:
+    """These columns as text. Each has a format, or a title and a format; by default its name is its title."""
+    cells = {}
+    for name, column in columns.items():
+        title, show = column if isinstance(column, tuple) else (name.replace("_", " "), column)
+        cells[title] = [show(value) for value in table[name]]
+    return pd.DataFrame(cells, table.index)
 
 
 def _probability(value: float) -> str:
@@ -24,7 +35,7 @@ def _probability(value: float) -> str:
 
 
 # For each statistic: its name, its format, and the statistic that is its standard error.
-_STATISTICS: dict[str, tuple[str, Callable[[float], str], str | None]] = {
+_STATISTICS: dict[str, tuple[str, Format, str | None]] = {
     "annual_return": ("Annual return", fine, None),
     "volatility": ("Volatility", fine, None),
     "sharpe": ("Sharpe ratio", number, "sharpe_error"),
@@ -40,7 +51,7 @@ _STATISTICS: dict[str, tuple[str, Callable[[float], str], str | None]] = {
     "beta": ("Beta", number, "beta_error"),
 }
 # Shown only for a run that was given a benchmark.
-_ACTIVE: dict[str, tuple[str, Callable[[float], str], str | None]] = {
+_ACTIVE: dict[str, tuple[str, Format, str | None]] = {
     "active_return": ("Annual active return", fine, None),
     "tracking_error": ("Tracking error", fine, None),
     "information_ratio": ("Information ratio", number, "information_ratio_error"),
@@ -82,8 +93,7 @@ def ledger_rows(walk: Walk, traded: Choice, top: int) -> pd.DataFrame:
 
 def ledger(walk: Walk, traded: Choice, top: int) -> pd.DataFrame:
     rows, columns = ledger_rows(walk, traded, top), [*ENTRIES, "cleaned ratio", "realized ratio", "std error"]
-    labels = pd.Index(list(map(printable, rows.index)), name=rows.index.name)
-    return pd.DataFrame([_ledger_row(row) for _, row in rows.iterrows()], labels, columns)
+    return pd.DataFrame([_ledger_row(row) for _, row in rows.iterrows()], rows.index, columns)
 
 
 def _ledger_row(row: "pd.Series[float]") -> list[str]:
@@ -101,7 +111,7 @@ def statistics(books: Mapping[str, Book], *, active: bool = False) -> pd.DataFra
     if any(book.ruined for book in books.values()):
         ends = [str(book.periods.index[-1].date()) if book.ruined else "" for book in books.values()]
         rows = {"Ruined on": ends} | rows
-    return _frame(rows, list(books), "")
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=""), list(books))
 
 
 def _statistics_of(book: Book, active: bool) -> dict[str, str]:
@@ -130,21 +140,15 @@ def comparison(result: Backtest) -> pd.DataFrame:
 
 def spectrum(modes: pd.DataFrame, top: int) -> pd.DataFrame:
     """The top rows of `Fit.spectrum`, with the columns of its verdict on noise if they are there."""
-    formats: dict[str, tuple[str, Callable[[Any], str]]] = {
-        "singular_value": ("singular value", amount),
+    columns: dict[str, Format | tuple[str, Format]] = {
+        "singular_value": amount,
         "cleaned_singular_value": ("cleaned value", amount),
-        "cleaned_ratio": ("cleaned ratio", percent),
-        "noise_level": ("noise level", amount),
+        "cleaned_ratio": percent,
+        "noise_level": amount,
         "p_value": ("p-value", partial(number, digits=3)),
-        "stands_out": ("stands out", lambda flag: "yes" if flag else "no"),
+        "stands_out": yes_or_no,
     }
-    modes = modes.loc[:, ~modes.columns.duplicated()]
-    present = {name: formats[name] for name in formats if name in modes}
-    rows = {
-        str(mode): [show(row[name]) for name, (_, show) in present.items()]
-        for mode, row in modes.iloc[:top].iterrows()
-    }
-    return _frame(rows, [title for title, _ in present.values()], "mode")
+    return formatted(modes.iloc[:top], {name: columns[name] for name in columns if name in modes})
 
 
 def positions(target: Target, top: int | None) -> pd.DataFrame:
@@ -154,7 +158,7 @@ def positions(target: Target, top: int | None) -> pd.DataFrame:
     chosen, amounts = frame.iloc[order[:top]], frame[["weight", "holding", "trade"]]
     cells = [[*map(fine, row[:3]), percent(row[3], 3)] for row in chosen.to_numpy()]
     cells += [[*map(fine, sums), ""] for sums in (amounts.sum(), amounts.abs().sum())]
-    labels = pd.Index([*map(printable, chosen.index), "(net)", "(gross)"], name="asset")
+    labels = pd.Index([*chosen.index, "(net)", "(gross)"], name="asset")
     return pd.DataFrame(cells, labels, ["weight", "holding", "trade", "expected return"])
 
 
@@ -172,26 +176,17 @@ def orders(table: pd.DataFrame, top: int | None) -> pd.DataFrame:
         ]
         for side, shares, price, value, cost in shown.iloc[:, :5].itertuples(index=False)
     ]
-    labels = list(map(printable, shown.index))
+    labels = list(shown.index)
     if hidden := len(trades) - len(shown):
         labels, cells = [*labels, f"({hidden:,} more rows)"], [*cells, [""] * 5]
     return pd.DataFrame(cells, pd.Index(labels, name="asset"), table.columns[:5])
 
 
-def settings(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Each setting's name and value, on one line."""
-    for name, value in values.items():
-        yield printable(name), printable(_setting(value))
-
-
-def _setting(value: Any) -> str:
+def setting(value: Any) -> str:
+    """A setting's value, on one line."""
     if isinstance(value, Mapping):
-        parts = [f"{name}={_setting(part)}" for name, part in value.items() if name != "type"]
+        parts = [f"{name}={setting(part)}" for name, part in value.items() if name != "type"]
         return f"{value['type']}({', '.join(parts)})" if "type" in value else f"{{{name_some(parts, 12)}}}"
     if isinstance(value, list | tuple):
-        return f"[{name_some([_setting(part) for part in value], 12)}]"
+        return f"[{name_some([setting(part) for part in value], 12)}]"
     return str(value).removesuffix("T00:00:00")
-
-
-def _frame(rows: Mapping[str, list[str]], columns: list[str], name: str) -> pd.DataFrame:
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=name), columns)

@@ -37,6 +37,10 @@ def amount(value: float) -> str:
     return number(value, digits) if digits <= 6 else f"{value:.2e}"
 
 
+def yes_or_no(flag: bool) -> str:
+    return "yes" if flag else "no"
+
+
 def distance(errors: float) -> str:
     is_borderline = round(abs(errors), 1) == CHANCE
     return f"{number(abs(errors), 2 if is_borderline else 1)} standard errors"

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from quantxcov.report import figures, naming, tables
+from quantxcov.report import figures, naming, rows, tables, tearsheet
 from quantxcov.report.blocks import Block, Detail, Figure, Glossary, Group, Section, Table, Title, pair
 from quantxcov.report.layouts import book, common
 from quantxcov.report.layouts.walk import forecasts_section, modes_section
@@ -40,11 +40,11 @@ def backtest_blocks(result: Backtest, detail: Detail, sheet: TearSheet | None = 
         blocks += book.sheet_sections(result, sheet)
     blocks += [_statistics(result, sheet), forecasts_section(result, said, detail)]
     if detail is Detail.PAGE:
-        if result.walk.has_modes:
+        if rows.has_modes(result.walk):
             blocks.append(modes_section(result))
         blocks.append(common.warnings_section(result.notes, result.failures))
         blocks.append(
-            common.settings_section(result.settings, result.inputs, has_modes=result.walk.has_modes)
+            common.settings_section(result.settings, result.inputs, has_modes=rows.has_modes(result.walk))
         )
     return blocks
 
@@ -68,4 +68,4 @@ def _statistics(result: Backtest, sheet: TearSheet) -> Section:
     else:
         baselines = "Equal weights in the assets that have a forecast, on the same costs."
     glossary = Glossary({"Baselines": baselines} | _STATISTICS_TERMS)
-    return Section("statistics", "Statistics", [pair(comparison, glossary, *book.alpha_table(sheet))])
+    return Section("statistics", "Statistics", [pair(comparison, glossary, *tearsheet.alpha(sheet))])

@@ -35,6 +35,11 @@ def grounds(verdict: Verdict) -> list[Block]:
     return [*ahead, Points(verdict.alarms, "alarms"), Points(verdict.record)]
 
 
+def not_shown(count: int, noun: str, remark: str = "") -> list[Block]:
+    """Small print on the rows that a table left out, if it left out any."""
+    return [Paragraph(f"Not shown: {counted(count, noun)}{remark}.", "aside")] if count > 0 else []
+
+
 def brief_notes(notes: Sequence[str], blocks: Sequence[Block]) -> list[Block]:
     """The first few warnings that `blocks` do not hold already, and a count of the other notes."""
     said = {text for block in flattened(blocks) if isinstance(block, Points) for text in block.texts}
@@ -64,7 +69,7 @@ def settings_section(
     settings: Mapping[str, Any], inputs: Mapping[str, Any], *, has_modes: bool = False
 ) -> Section:
     """Every setting, and the hash of each input. Modes that were given no factors read the returns."""
-    values = list(tables.settings(settings))
+    values = [(name, tables.setting(value)) for name, value in settings.items()]
     short = sorted((name, value) for name, value in values if len(value) <= _SHORT_VALUE)
     long = [(name, value) for name, value in values if len(value) > _SHORT_VALUE]
     for name, file in inputs.get("files", {}).items():

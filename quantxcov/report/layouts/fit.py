@@ -7,6 +7,7 @@ from quantxcov.cleaning.fit import Fit
 from quantxcov.cleaning.noise import NoiseVerdict
 from quantxcov.report import tables
 from quantxcov.report.blocks import Block, Paragraph, Table, Verbatim
+from quantxcov.report.layouts.common import not_shown
 
 _TOP_MODES = 12
 
@@ -34,8 +35,6 @@ def tested_spectrum(fit: Fit, noise: NoiseVerdict) -> pd.DataFrame:
 
 def spectrum_blocks(spectrum: pd.DataFrame, top: int = _TOP_MODES) -> list[Block]:
     """The `top` modes, and a count of the rest."""
-    table, rest = Table(tables.spectrum(spectrum, top)), spectrum.iloc[top:]
-    if rest.empty:
-        return [table]
+    rest = spectrum.iloc[top:]
     above_noise = f", with {rest['stands_out'].sum()} above noise" if "stands_out" in rest else ""
-    return [table, Paragraph(f"Not shown: {counted(len(rest), 'smaller mode')}{above_noise}.", "aside")]
+    return [Table(tables.spectrum(spectrum, top)), *not_shown(len(rest), "smaller mode", above_noise)]

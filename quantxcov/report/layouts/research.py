@@ -1,21 +1,7 @@
 """The layout of research: the verdict and the ranking, and on a page each signal's decay and quantiles."""
 
-from functools import partial
-
-from quantxcov._words import counted
 from quantxcov.forecast.research.result import Research
-from quantxcov.report.blocks import (
-    Block,
-    Detail,
-    Figure,
-    Glossary,
-    Group,
-    Paragraph,
-    Section,
-    Table,
-    Title,
-    pair,
-)
+from quantxcov.report.blocks import Block, Detail, Figure, Glossary, Group, Section, Table, Title, pair
 from quantxcov.report.layouts import common
 from quantxcov.report.research import words
 from quantxcov.report.text import number
@@ -35,12 +21,13 @@ _TERMS = {
     "traded on every row. Turnover is a row's buys plus sells over the gross position. The break-even spread "
     "is for the side that the coefficient favours.",
 }
-_in_bp = partial(number, digits=1)
 
 
 def research_blocks(research: Research, detail: Detail) -> list[Block]:
     if detail is not Detail.PAGE:
-        return [_verdict(research), *_strongest(research, top=10 if detail is Detail.BRIEF else 25)]
+        top = 10 if detail is Detail.BRIEF else 25
+        rest = common.not_shown(len(research.table) - top, "weaker one")
+        return [_verdict(research), Table(words.ranking(research, top)), *rest]
     return [
         _verdict(research),
         _ranking(research),
@@ -62,13 +49,6 @@ def _verdict(research: Research) -> Section:
     return Section("ranking", "", [Title(words.title(research)), common.headline(said), columns])
 
 
-def _strongest(research: Research, top: int) -> list[Block]:
-    table, hidden = Table(words.ranking(research, top)), len(research.table) - top
-    if hidden <= 0:
-        return [table]
-    return [table, Paragraph(f"Not shown: {counted(hidden, 'weaker one')}.", "aside")]
-
-
 def _ranking(research: Research) -> Section:
     table = Table(
         words.ranking(research, brief=False),
@@ -85,8 +65,8 @@ def _ranking(research: Research) -> Section:
 
 
 def _decay(research: Research) -> Section:
-    by_horizon = words.as_cells(research.ic_by_horizon, words.coefficient)
-    by_delay = words.as_cells(research.ic_by_delay, words.coefficient)
+    by_horizon = research.ic_by_horizon.map(words.coefficient)
+    by_delay = research.ic_by_delay.map(words.coefficient)
     blocks = pair(
         Figure(
             research.plot.horizons,
@@ -111,7 +91,7 @@ def _quantiles(research: Research) -> Section:
         ),
         Figure(research.plot.correlations, "Signals that are much alike are one bet."),
         Table(
-            words.as_cells(1e4 * research.quantile_returns, _in_bp),
+            research.quantile_returns.map(_in_bp),
             "Returns by quantile",
             "In basis points a row, over the mean of all assets. Equal values stay together, so a quantile "
             "can be empty.",
@@ -128,14 +108,18 @@ def _groups(research: Research) -> list[Section]:
     top_less_bottom = (returns.iloc[:, -1] - returns.iloc[:, 0]).unstack(0)
     blocks = pair(
         Table(
-            words.as_cells(coefficients.loc[shown].T, words.coefficient),
+            coefficients.loc[shown].T.map(words.coefficient),
             "The coefficient within each group",
             "The strongest characteristics. A small group's figure is mostly noise.",
         ),
         Table(
-            words.as_cells(1e4 * top_less_bottom.loc[coefficients.columns, shown], _in_bp),
+            top_less_bottom.loc[coefficients.columns, shown].map(_in_bp),
             "Top quantile less bottom, within each group",
             "In basis points a row. The quantiles are those of all assets.",
         ),
     )
     return [Section("groups", "Does it hold in every group?", [blocks])]
+
+
+def _in_bp(value: float) -> str:
+    return number(1e4 * value, 1)

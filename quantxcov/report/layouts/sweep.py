@@ -1,7 +1,6 @@
 """The layout of a sweep: its conclusion, the best cell at each set of costs, and the best cells."""
 
-from quantxcov._words import counted
-from quantxcov.report.blocks import Block, Detail, Paragraph, Table, Title
+from quantxcov.report.blocks import Block, Detail, Table, Title
 from quantxcov.report.layouts import common
 from quantxcov.report.sweep import summary
 from quantxcov.sweeps import Sweep
@@ -13,6 +12,4 @@ def sweep_blocks(sweep: Sweep, detail: Detail) -> list[Block]:
     if len(sweep.scenarios) > 1:
         blocks.append(Table(summary.scenario_rows(sweep)))
     blocks.append(Table(summary.sweep_rows(sweep, top), style="dense", bold_rows=[sweep.choice]))
-    if len(sweep.table) > top:
-        blocks.append(Paragraph(f"Not shown: {counted(len(sweep.table) - top, 'more cell')}.", "aside"))
-    return blocks
+    return blocks + common.not_shown(len(sweep.table) - top, "more cell")

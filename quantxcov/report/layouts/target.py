@@ -4,7 +4,6 @@ from quantxcov._words import counted, show_date
 from quantxcov.report import tables
 from quantxcov.report.blocks import Block, Detail, Paragraph, Table, Title
 from quantxcov.report.layouts import common
-from quantxcov.report.text import printable
 from quantxcov.report.verdict import target_verdict
 from quantxcov.trading.orders import Orders
 from quantxcov.trading.target import Target
@@ -52,7 +51,7 @@ def orders_blocks(orders: Orders, detail: Detail) -> list[Block]:
 
 def _summary(orders: Orders) -> str:
     values, misses = orders["value"], (orders["weight"] - orders["target"]).abs()
-    worst = f", most in {printable(misses.idxmax())} ({misses.max():.2%})" if misses.max() >= 5e-5 else ""
+    worst = f", most in {misses.idxmax()} ({misses.max():.2%})" if misses.max() >= 5e-5 else ""
     return (
         f"{counted(int((values != 0).sum()), 'order')}: buy {values.clip(lower=0).sum():,.2f} and sell "
         f"{-values.clip(upper=0).sum():z,.2f}, at an estimated cost of {orders['cost'].sum():,.2f}. The cash "

@@ -121,7 +121,7 @@ def _gains(result: Backtest, top: int) -> list[Block]:
             "Each characteristic is held as a dollar-neutral portfolio, hedged through the risk of the "
             "assets."
         )
-        if result.walk.has_modes:
+        if rows.has_modes(result.walk):
             meaning += " A mode is one combination of factors that times those portfolios."
     else:
         row, traded = "mode", "The traded modes"

@@ -1,6 +1,5 @@
 """What research found, in plain words and as frames of text."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,14 +9,13 @@ from quantxcov._notes import alarms_among
 from quantxcov._words import counted, name_some, show_span
 from quantxcov.forecast.accuracy import TOO_GOOD
 from quantxcov.forecast.research.result import TOO_FEW, WITHIN_CHANCE, Research
-from quantxcov.report.text import CHANCE, amount, number, percent, printable, share
+from quantxcov.report.tables import Format, formatted
+from quantxcov.report.text import CHANCE, amount, number, percent, share
 from quantxcov.report.verdict import Verdict
 
 _DESCRIBED = 8
-
-
 coefficient, _tenths = partial(number, digits=3), partial(number, digits=1)
-_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+_COLUMNS: dict[str, tuple[str, Format]] = {
     "ic": ("IC", coefficient),
     "ic_t": ("t", _tenths),
     "dates": ("dates", "{:,}".format),
@@ -49,9 +47,7 @@ def headline(research: Research) -> str:
     if names.empty:
         return f"No characteristic can be told from chance{among}."
     verb = "stands" if len(names) == 1 else "stand"
-    return printable(
-        f"{counted(len(names), 'characteristic')} {verb} out from chance{among}: {name_some(names)}."
-    )
+    return f"{counted(len(names), 'characteristic')} {verb} out from chance{among}: {name_some(names)}."
 
 
 def findings(research: Research) -> list[str]:
@@ -73,7 +69,7 @@ def findings(research: Research) -> list[str]:
             )
     if len(short := table.index[table["verdict"] == TOO_FEW]):
         found.append(f"Too few dates on which they tell assets apart: {name_some(short, 12)}.")
-    return list(map(printable, found))
+    return found
 
 
 def verdict(research: Research) -> Verdict:
@@ -114,10 +110,5 @@ def _described(research: Research, name: str, has_rivals: bool) -> str:
 
 
 def ranking(research: Research, top: int | None = None, *, brief: bool = True) -> pd.DataFrame:
-    table, names = research.table.iloc[:top], _BRIEF if brief else _COLUMNS
-    cells = {_COLUMNS[name][0]: [_COLUMNS[name][1](value) for value in table[name]] for name in names}
-    return pd.DataFrame(cells, table.index.map(printable))
-
-
-def as_cells(table: pd.DataFrame, show: Callable[[float], str]) -> pd.DataFrame:
-    return table.map(show).rename(index=printable, columns=printable)
+    names = _BRIEF if brief else _COLUMNS
+    return formatted(research.table.iloc[:top], {name: _COLUMNS[name] for name in names})

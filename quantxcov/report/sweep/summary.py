@@ -8,7 +8,8 @@ import pandas as pd
 
 from quantxcov._words import counted, show_span
 from quantxcov.report import outlook
-from quantxcov.report.text import fine, number, percent, printable, shortened
+from quantxcov.report.tables import Format, formatted
+from quantxcov.report.text import fine, number, percent, printable, shortened, yes_or_no
 from quantxcov.report.verdict import Verdict
 from quantxcov.sweeps.choice import CONVINCING, ratios_of
 from quantxcov.sweeps.grid import COST_KEYS, show_label
@@ -92,16 +93,15 @@ def measure(sweep: Sweep) -> str:
 
 
 def scenario_rows(sweep: Sweep) -> pd.DataFrame:
-    rows = sweep.scenarios
-    columns = {
-        "best cell": rows["best"].map(str),
-        measure(sweep): rows["ratio"].map(number),
-        "beats luck": rows["beats_luck"].map(number),
-        "chosen from the past": rows["past_only"].map(number),
-        "outlook": rows["outlook"].map(number),
-        "has an edge": rows["has_edge"].map({True: "yes", False: "no"}),
+    columns: dict[str, Format | tuple[str, Format]] = {
+        "best": ("best cell", str),
+        "ratio": (measure(sweep), number),
+        "beats_luck": number,
+        "past_only": ("chosen from the past", number),
+        "outlook": number,
+        "has_edge": ("has an edge", yes_or_no),
     }
-    return pd.DataFrame(columns).rename(index=printable)
+    return formatted(sweep.scenarios, columns)
 
 
 def sweep_rows(sweep: Sweep, top: int) -> pd.DataFrame:
