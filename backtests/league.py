@@ -75,7 +75,7 @@ def contests(group: str, folder: Path, quick: bool) -> Iterator[tuple[str, Conte
             continue
         x, y = pd.DataFrame.align(*panel.load(folder), join="inner", axis=0)
         rows, frequency = panel.window + 40 if quick else MOST_ROWS, frequency_of(y.index)
-        halflife = fit_settings(STRATEGIES[OURS], frequency).steps.volatility_halflife
+        halflife = fit_settings(STRATEGIES[OURS], frequency).volatility_halflife
         refit = panel.refit if group in ("blocks", *stock_panels.GROUPS) else max(panel.refit, LEAST_REFIT)
         for lag in (1, 2) if frequency.name == "daily" else (1,):
             yield (

@@ -37,7 +37,7 @@ def play(contest: Contest, strategy: qx.Strategy) -> Record:
     strategy = replace(strategy, window=contest.window, refit=contest.refit, demean=contest.demean)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
         result = qx.backtest(contest.factors, contest.returns, strategy, league.COSTS)
-        floor = pooled_noise(result.walk._data(), result.walk._refit_rows()[:1]).cleaned_ratio_floor
+        floor = pooled_noise(result.walk._refitter(), result.walk._refit_rows()[:1]).cleaned_ratio_floor
     return Record(
         result.book.periods, result.book.periods_per_year, result.walk._entries(), floor, contest.window
     )

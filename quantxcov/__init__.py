@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from quantxcov import _moved, errors  # noqa: F401
+from quantxcov import _moved, errors, risk  # noqa: F401
 from quantxcov._version import __version__
 from quantxcov.cleaning import Fit, Modes, clean
 from quantxcov.data import signals
@@ -13,14 +13,14 @@ from quantxcov.data.suspects import find_suspects
 from quantxcov.errors import QuantxcovError
 from quantxcov.files import read_characteristics, read_holdings, read_table, read_universe
 from quantxcov.files.yahoo import download
-from quantxcov.forecast.research.research import research
-from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.walk import Walk
 from quantxcov.forecast.walk_forward import walk_forward
-from quantxcov.portfolio import constraints, risk, rules
+from quantxcov.portfolio import constraints, rules
 from quantxcov.portfolio.costs import Costs
 from quantxcov.report import figures
 from quantxcov.report.storage import load
+from quantxcov.research.research import research
+from quantxcov.research.result import Research
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.simulate import simulate
 from quantxcov.simulation.tearsheet import TearSheet

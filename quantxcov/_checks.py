@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._foreign import described
+from quantxcov._messages import Message
 from quantxcov.errors import InputError
 
 
@@ -43,7 +44,7 @@ def check_volatility(name: str, value: float) -> None:
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     if not any(value is choice or (isinstance(value, str) and value == choice) for choice in choices):
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        raise InputError(Message(name, f" must be one of {', '.join(map(repr, choices))}, not {value!r}."))
 
 
 def check_date(name: str, value: object) -> pd.Timestamp:

@@ -8,8 +8,11 @@ from quantxcov._typing import Floats
 FEWEST_PERIODS = 20
 
 
-def errors_of_sums(residuals: Floats, horizon: int = 1) -> Floats:
-    """The standard error of each column's sum, for dates x columns of mean zero. NaN for too few dates."""
+def newey_west_errors(residuals: Floats, horizon: int = 1) -> Floats:
+    """The standard error of each column's sum, for dates x columns of mean zero. NaN for too few dates.
+
+    Its square is sum over |j| <= L of (1 - |j| / (L + 1)) sum_t e_t e_(t+j) (Newey and West, 1987).
+    """
     count = len(residuals)
     if count <= 2 * horizon:
         return np.full(residuals.shape[1], np.nan)

@@ -56,10 +56,13 @@ def as_note(text: str) -> Note:
     return Note("unknown", text, level="routine" if _old_notes.is_routine(text) else "warning")
 
 
-def warn_of(notes: Iterable[str], stacklevel: int = 3) -> None:
-    """Raise each as a warning, attributed by default to whoever called the function that calls this."""
+def warn_of(notes: Iterable[str], stacklevel: int = 3, *, category: type[Warning] | None = None) -> None:
+    """Raise each as a warning, attributed by default to whoever called the function that calls this.
+
+    `category` replaces their own, for a caller whose warnings have always been of one class.
+    """
     for note in map(as_note, notes):
-        warnings.warn(note, note.category, stacklevel=stacklevel)
+        warnings.warn(note, category or note.category, stacklevel=stacklevel)
 
 
 def alarms_among(notes: Iterable[str]) -> list[Note]:

@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import inspect
 import json
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import fields, is_dataclass
 from functools import partial
 from numbers import Integral, Real
@@ -45,6 +45,9 @@ def plain(setting: object) -> Any:
         return [plain(value) for value in setting]
     if is_dataclass(setting) and not isinstance(setting, type):
         values = {field.name: plain(getattr(setting, field.name)) for field in fields(setting)}
+        for field in fields(setting):
+            if field.metadata.get("stage") == "plugins" and values[field.name] is None:
+                del values[field.name]
         return {"type": type(setting).__name__, **values}
     if isinstance(setting, partial):
         return {"function": plain(setting.func), "args": plain(setting.args), **plain(setting.keywords)}
@@ -52,6 +55,15 @@ def plain(setting: object) -> Any:
         return setting.__qualname__
     # The default repr holds an address, which would differ from run to run.
     return type(setting).__qualname__ if type(setting).__repr__ is object.__repr__ else repr(setting)
+
+
+def comparable(setting: object) -> Hashable:
+    """The setting as a key. A user's function or model may have no hash, and then equals only itself."""
+    try:
+        hash(setting)
+    except TypeError:
+        return "unhashable", id(setting)
+    return setting
 
 
 def format_version(has_ledger: bool, *, is_blend: bool = False, has_characteristics: bool = False) -> int:

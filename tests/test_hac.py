@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from quantxcov._hac import errors_of_sums
+from quantxcov._hac import newey_west_errors
 
 
 @pytest.mark.parametrize(
@@ -12,4 +12,4 @@ def test_errors_equal_those_of_statsmodels(rows, horizon, lags):
     residuals = np.random.default_rng(rows).standard_t(3, (rows, 3)).cumsum(axis=0) * [1e-9, 1, 0]
     residuals -= residuals.mean(axis=0)
     expected = np.sqrt(np.diag(S_hac_simple(residuals.copy(), nlags=lags)))
-    np.testing.assert_allclose(errors_of_sums(residuals, horizon), expected, rtol=1e-10)
+    np.testing.assert_allclose(newey_west_errors(residuals, horizon), expected, rtol=1e-10)

@@ -16,8 +16,8 @@ from quantxcov.cli.groups import option
 from quantxcov.cli.printing import collected_notes, console, note, say
 from quantxcov.errors import InputError
 from quantxcov.forecast.inputs import Inputs
-from quantxcov.forecast.pairs import paired_frames
 from quantxcov.forecast.settings import ForecastSettings
+from quantxcov.forecast.training import paired_frames
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The options that set a strategy and its costs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, make_dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,10 @@ from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.strategy_file import load_strategy, strategy_path
 
 _RULES = {"matched": Matched, "equal-risk": EqualRisk, "inverse-risk": InverseRisk}
+# A setting of any other type is given as text, which `PARSERS` may read.
+_FLAG_TYPES: dict[object, type] = {bool: bool, bool | None: bool, int: int, float: float}
+# What turns a flag off, unless that is --no-...
+_OFF = {"expanding": "rolling", "demean": None}
 
 
 def default_strategy(returns: pd.DataFrame) -> Strategy:
@@ -36,59 +40,45 @@ def default_strategy(returns: pd.DataFrame) -> Strategy:
     return Strategy(window=fits.window, refit=fits.refit)
 
 
-@dataclass(frozen=True)
-class ScoreOptions:
-    scoring: str | None = option(
-        "Compare characteristics across assets by rank (the default) or zscore.", "HOW"
-    )
-    neutral_to: str | None = option("Groups or characteristics to take out of the other ones.", "A,B")
-    delay: str | None = option(
-        "Days from the date of a factor or characteristic to its publication, or by name: P2B=90,D2E=90.",
-        "DAYS",
-    )
-    max_age: str | None = option("Days for which the last value of either may be used.", "DAYS")
+def _flags_of(name: str, wanted: Callable[[str | None], bool]) -> type:
+    """A group of options: one for each setting of a strategy that has a help text, and a `wanted` stage."""
+    flags = []
+    for one in fields(Strategy):
+        if one.metadata.get("help") and wanted(one.metadata["stage"]):
+            kind = _FLAG_TYPES.get(one.type, str)
+            off = _OFF.get(one.name, f"no-{one.name}") if kind is bool else None
+            flags.append(
+                (one.name, kind | None, option(one.metadata["help"], one.metadata["metavar"], off=off))
+            )
+    return make_dataclass(name, flags, frozen=True)
 
+
+_PanelFlags = _flags_of("PanelFlags", lambda stage: stage in ("panel", "scores"))
+_OtherFlags = _flags_of("OtherFlags", lambda stage: stage not in ("panel", "scores"))
+
+
+@dataclass(frozen=True)
+class ScoreOptions(_PanelFlags):  # type: ignore[misc, valid-type]
     def changes(self) -> dict[str, Any]:
         """The fields of a strategy that were given."""
-        changes: dict[str, Any] = {name: getattr(self, name) for name in ("scoring", "delay", "max_age")}
-        if self.neutral_to is not None:
-            changes["neutral_to"] = names_in(self.neutral_to)
-        if self.delay is not None and "=" in self.delay:
-            pairs = (part.rpartition("=") for part in names_in(self.delay))
-            changes["delay"] = {name.strip(): wait for name, _, wait in pairs}
-        return {name: value for name, value in changes.items() if value is not None}
+        given: dict[str, Any] = {
+            one.name: getattr(self, one.name, None) for one in fields(Strategy) if one.metadata.get("help")
+        }
+        given = {name: value for name, value in given.items() if value is not None}
+        return {name: PARSERS[name](value) if name in PARSERS else value for name, value in given.items()}
 
 
 @dataclass(frozen=True)
-class StrategyOptions(ScoreOptions):
+class StrategyOptions(_OtherFlags, ScoreOptions):  # type: ignore[misc, valid-type]
     strategy: Path | None = option(
-        "A shipped strategy, such as recommended, or a Python file that defines `strategy`. Options below "
+        "A shipped strategy, such as recommended, or a Python file that defines `strategy`. Other options "
         "override it.",
         "NAME|FILE",
     )
-    window: str | None = option("Rows in each fit, or auto. Default: 504 days, 260 weeks or 120 months.", "N")
-    refit: str | None = option("Rows between fits, or W, M, Q, Y. Default: about a month.", "N")
-    rebalance: str | None = option("Rows between trades, or W, M, Q, Y. Default: 1.", "N")
-    lag: int | None = option("1 (the default) trades at the close of the signal, 2 at the next.", "N")
-    horizon: int | None = option("Forecast the return over this many rows. Default: 1.", "N")
-    expanding: bool | None = option("Grow the window, or roll it (the default).", off="rolling")
-    method: str | None = option("The cleaner: loo (the default), cv, rie, rie-white or none.", "NAME")
     halflife: float | None = option("Halve a row's weight in a fit every so many rows.", "N")
     purge: int | None = option("For cv, rows left out on either side of a block.", "N")
     whiten: str | None = option("Decorrelate the factors, the returns or both.", "SIDE")
     shrinkage: float | None = option("How far whitening shrinks a covariance, from 0 to 1.", "X")
-    min_coverage: float | None = option("The share of a window that a column must fill. Default: 0.8.", "X")
-    modes: str | None = option("Trade the top K modes, or a list such as 1,3 (mode 2 alone is 2,).", "K")
-    demean: bool = option("Use returns relative to the mean of the assets: dollar neutral.", default=False)
-    calibrate: bool | None = option(
-        "Size forecasts by their own past: by default for cleaned ones, and not for --forecasts.",
-        off="no-calibrate",
-    )
-    volatility_halflife: str | None = option("Scale by current volatility: rows, auto or none.", "N")
-    steady: str | None = option("Average c_k / s_k over this many windows, such as 1.5, or none.", "X")
-    memories: str | None = option("Blend fits on these multiples of the window, such as 1/3,1,4.", "X,X")
-    shared_slope: bool | None = option("Share one slope among assets' own factors.", off="no-shared-slope")
-    static_means: bool | None = option("Forecast each asset's own mean too.", off="no-static-means")
     rule: str | None = option("matched (the default), equal-risk or inverse-risk.", "NAME")
     scale: float | None = option("Multiply the positions that follow the signal by this.", "X")
     gross: float | None = option("Hold this gross leverage, rather than follow the signal's size.", "X")
@@ -97,23 +87,13 @@ class StrategyOptions(ScoreOptions):
         "Weigh costs against how long forecasts last. For inverse-risk and mean-variance rules.",
         off="no-plan-ahead",
     )
-    on_failure: str | None = option("When no portfolio meets the constraints: stop or hold.", "WHAT")
 
     def build(self, data: Data) -> Strategy:
         base = load_strategy(self.strategy) if self.strategy else default_strategy(data.returns)
-        as_given = ("lag", "horizon", "expanding", "method", "min_coverage", "on_failure")
-        changes: dict[str, Any] = {
-            name: getattr(self, name) for name in (*as_given, "calibrate", "shared_slope", "static_means")
-        }
-        changes |= {name: count_or_text(getattr(self, name)) for name in ("refit", "rebalance")}
-        changes = {name: value for name, value in changes.items() if value is not None} | self.changes()
-        for name, parse in PARSERS.items():
-            if (text := getattr(self, name)) is not None:
-                changes[name] = parse(text)
+        changes = self.changes()
         cleaning = {name: getattr(self, name) for name in ("halflife", "purge", "whiten", "shrinkage")}
         changes["cleaning"] = {**base.cleaning, **{k: v for k, v in cleaning.items() if v is not None}}
         if self.demean:
-            changes["demean"] = True
             has_own = {"forecasts", "characteristics"} & set(data.keywords) or base.characteristics
             if data.factors is None and not has_own and base.signals is None:
                 changes["signals"] = signals.demean
@@ -150,6 +130,13 @@ def parse_modes(text: str) -> ModeChoice:
         raise InputError(f"--modes must be a count, a list such as 1,3, or all; not {text!r}.") from None
 
 
+def _parse_delay(text: str) -> object:
+    if "=" not in text:
+        return text
+    pairs = (part.rpartition("=") for part in names_in(text))
+    return {name.strip(): wait for name, _, wait in pairs}
+
+
 def rule_named(name: str, like: object) -> Any:
     """A rule in closed form, sized as `like` is if that is one too."""
     check_choice("--rule", name, list(_RULES))
@@ -172,6 +159,10 @@ def _parser(flag: str, wanted: str, parse: Callable[[str], object], *words: str)
 
 PARSERS: dict[str, Callable[[str], object]] = {
     "window": _parser("window", "a number of rows, or auto", int, "auto"),
+    "refit": count_or_text,
+    "rebalance": count_or_text,
+    "neutral_to": names_in,
+    "delay": _parse_delay,
     "modes": parse_modes,
     "volatility_halflife": _parser(
         "volatility-halflife", "a number of rows, auto or none", float, "auto", "none"

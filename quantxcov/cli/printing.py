@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quantxcov._messages import Message, message_of
+from quantxcov._messages import message_of
 from quantxcov._notes import Note, as_note
 from quantxcov._words import counted
 from quantxcov.errors import QuantxcovError, QuantxcovWarning
@@ -22,29 +22,6 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _ShowNotes = Annotated[bool, typer.Option("--notes", help="Show the routine notes too, not just count them.")]
-_SPELLINGS = {
-    "Divide the factors by 100": "Give --factors-percent",
-    "set calibrate=True in the Strategy": "give --calibrate",
-    "with qx.resample_returns(returns, 'W'), or 'weekdays'": "with --resample W, or weekdays",
-    "Set shared_slope=True, or use Strategy.recommended()": "Give --shared-slope, or --strategy recommended",
-    "set static_means=False": "give --no-static-means",
-    "Leave it out, or date it later": "Leave it out with --without, or date it later with --delay",
-    "A name in neutral_to": "A name in --neutral-to",
-    "are in neutral_to": "are in --neutral-to",
-    "neutral_to is for": "--neutral-to is for",
-    "cash_rate has no value": "--cash has no value",
-    "Give one for every date of the run": "Give a file that covers the run, or begin later with --start",
-    "Lower min_coverage": "Lower --min-coverage",
-    'set outside="sell"': "give --outside sell",
-    "Set delay to": "Set --delay to",
-    "set max_age": "set --max-age",
-    "set force=True": "give --force",
-    "Use lag=2": "Use --lag 2",
-    "Use lag=1 or more, or walk_forward": "Use --lag 1 or more, or `quantxcov clean --lag 0`",
-    'set on_failure="hold"': "give --on-failure hold",
-    "both volumes (in money) and capital": "both --volumes (in money) and --capital",
-    'Use method="cv" with a purge': "Use --method cv with a --purge",
-}
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -72,14 +49,6 @@ def collected_notes(reworded: Callable[[Note], str] = as_note) -> Iterator[list[
         raise
 
 
-def with_flags(message: str) -> str:
-    """A message of the library, with its remedies spelled for the command line."""
-    message = Message(message).for_command_line()
-    for python, command_line in _SPELLINGS.items():
-        message = message.replace(python, command_line)
-    return message
-
-
 @dataclass
 class _Notes:
     """Those of one command. Routine ones wait in `folded`, unless all were asked for."""
@@ -93,7 +62,7 @@ class _Notes:
             return
         self.seen.add(text)
         if as_note(text).level != "routine":
-            say(f"Warning: {with_flags(text)}", style="yellow", stderr=True)
+            say(f"Warning: {as_note(text).for_command_line()}", style="yellow", stderr=True)
         elif self.show_all:
             self._show_routine(text)
         else:
@@ -110,7 +79,7 @@ class _Notes:
             say(line, style="dim", stderr=True)
 
     def _show_routine(self, text: str) -> None:
-        say(f"Note: {with_flags(text)}", style="dim", stderr=True)
+        say(f"Note: {as_note(text).for_command_line()}", style="dim", stderr=True)
 
 
 _running: list[_Notes] = []
@@ -162,7 +131,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             with _notes_of_a_command(show_all=notes):
                 command(**values)
         except QuantxcovError as error:
-            say(f"Error: {with_flags(message_of(error))}", style="red", stderr=True)
+            say(f"Error: {message_of(error).for_command_line()}", style="red", stderr=True)
             raise typer.Exit(1) from None
 
     flag = inspect.Parameter("notes", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_ShowNotes)

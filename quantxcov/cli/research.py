@@ -12,7 +12,7 @@ from quantxcov.cli.panels import StockData
 from quantxcov.cli.printing import console, say
 from quantxcov.cli.progress import progress_bar, reading
 from quantxcov.errors import InputError
-from quantxcov.forecast.research.research import research as run_research
+from quantxcov.research.research import research as run_research
 from quantxcov.trading.strategy_file import load_strategy, strategy_path
 
 

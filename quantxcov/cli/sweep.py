@@ -10,7 +10,7 @@ import typer
 from quantxcov._words import counted
 from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
-from quantxcov.cli.data import count_or_text, file_record
+from quantxcov.cli.data import file_record
 from quantxcov.cli.groups import option
 from quantxcov.cli.options import PARSERS, CostOptions, StrategyOptions
 from quantxcov.cli.panels import TradingData
@@ -39,9 +39,7 @@ def _halflife(text: str) -> float | None:
 
 # The flags that take a list, and how each reads one value.
 _LISTS: dict[str, Callable[[str], object]] = {
-    "window": PARSERS["window"],
-    "refit": count_or_text,
-    "rebalance": count_or_text,
+    **{name: PARSERS[name] for name in ("window", "refit", "rebalance")},
     "lag": int,
     "horizon": int,
     "method": str,
@@ -61,8 +59,8 @@ class _Strategies(StrategyOptions):
     window: str | None = option("Rows in each fit, or auto, such as 252,504.", "N,N")
     refit: str | None = option("Rows between fits, or W, M, Q, Y.", "N,N")
     rebalance: str | None = option("Rows between trades, or W, M, Q, Y.", "N,N")
-    lag: str | None = option("Rows from a signal to its first return.", "N,N")  # type: ignore[assignment]
-    horizon: str | None = option("Rows that a forecast covers.", "N,N")  # type: ignore[assignment]
+    lag: str | None = option("Rows from a signal to its first return.", "N,N")
+    horizon: str | None = option("Rows that a forecast covers.", "N,N")
     method: str | None = option("Cleaners, among loo, cv, rie, rie-white and none.", "A,B")
     halflife: str | None = option("Halflives of a row's weight, or none.", "N,N")  # type: ignore[assignment]
     modes: str | None = option("Counts of top modes, or all. 1+3 is those two modes, 2+ that one.", "K,K")

@@ -1,11 +1,12 @@
 """How well forecasts matched the returns that followed, in rank and in size."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from quantxcov._hac import errors_of_sums
+from quantxcov._hac import newey_west_errors
 from quantxcov._ranks import Ranked, correlations
 from quantxcov._typing import Floats
 
@@ -19,6 +20,16 @@ class Accuracy(NamedTuple):
 
     figures: "pd.Series[float]"
     groups: pd.DataFrame
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pd.DataFrame]) -> Self | None:
+        """From a walk's tables, if they hold one."""
+        if "accuracy/figures" not in tables:
+            return None
+        return cls(tables["accuracy/figures"].iloc[:, 0].rename(None), tables["accuracy/groups"])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"accuracy/figures": self.figures.to_frame(), "accuracy/groups": self.groups}
 
 
 def accuracy_of(given: Floats, forecasts: Floats, outcomes: Floats, horizon: int) -> Accuracy:
@@ -74,7 +85,7 @@ def regress(by_date: Floats) -> tuple[float, Floats, float]:
 
 
 def _error(influences: Floats, horizon: int) -> float:
-    return float(errors_of_sums(influences[:, None], horizon)[0])
+    return float(newey_west_errors(influences[:, None], horizon)[0])
 
 
 def _groups(forecasts: Floats, outcomes: Floats, horizon: int) -> pd.DataFrame:
@@ -88,5 +99,5 @@ def _groups(forecasts: Floats, outcomes: Floats, horizon: int) -> pd.DataFrame:
     counts, expected, earned = by_date[:, :, by_date[0].any(axis=0)]
     sizes = counts.sum(axis=0)
     realized = earned.sum(axis=0) / sizes
-    errors = errors_of_sums((earned - counts * realized) / sizes, horizon)
+    errors = newey_west_errors((earned - counts * realized) / sizes, horizon)
     return pd.DataFrame({"forecast": expected.sum(axis=0) / sizes, "realized": realized, "std_error": errors})

@@ -1,65 +1,140 @@
-"""How large forecasts should be, judged by their own past record."""
+"""Forecast combination: how large each part of a forecast should be, judged by its own past record."""
 
 import math
-from collections import deque
-from itertools import count
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from quantxcov._hac import newey_west_errors
 from quantxcov._typing import Floats
-from quantxcov.forecast.pairs import Pairs
-from quantxcov.forecast.refits import Refit
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.forecast.training import TrainingSet
+from quantxcov.risk.volatility import LARGEST_MOVE
 
-# Before any record, the multiplier is taken to be 1 give or take this much. It never exceeds the second.
-PRIOR_DEVIATION, LARGEST_MULTIPLIER = 0.5, 3.0
-# In the record, a date's returns count for at most this many usual sizes, and its forecast for this many.
-_LARGEST_OUTCOME, _LARGEST_FORECAST = 5.0, 5.0
+LARGEST_MULTIPLIER = 3.0
 
 
-class Calibration:
-    """The slope of past returns on past forecasts, both standardised, shrunk towards 1.
+class Prior(NamedTuple):
+    """Before any record, each multiplier is 1, give or take an amount of its own and another in common.
 
-    c_k / a_k alone is biased: c_k is noisy, a_k is inflated in sample, and correlated factors make the modes
-    overlap.
+    Attributes:
+        memory: the record fades by e over this many windows.
     """
 
-    def __init__(self, pairs: Pairs) -> None:
-        self._settings, self._usable = pairs.settings, pairs.usable.tolist()
-        # The row from which an entry may be counted, forecast . outcome, and forecast . forecast.
-        self._waiting: deque[tuple[int, float, float]] = deque()
-        self._products = self._squares = self._squared_products = 0.0
+    own_variance: float
+    common_variance: float
+    memory: float
 
-    def multiplier(self, row: int) -> float:
+
+ONE_SLOPE = Prior(0.25, 0.0, math.inf)
+# Edges come and go, so the parts' weights should follow the last few windows.
+SEVERAL_PARTS = Prior(0.25, 0.25, 4.0)
+
+
+class Moments(NamedTuple):
+    """For each row, of the groups' forecasts F and the returns y that followed, weighted by a precision P.
+
+    Attributes:
+        grams: rows x groups x groups, F P F'.
+        products: rows x groups, F P y.
+        winsorised: the same, with wild returns drawn in.
+        weights: by row, below 1 where a forecast is wild.
+    """
+
+    grams: Floats
+    products: Floats
+    winsorised: Floats
+    weights: Floats
+
+
+def outlier_weights(squares: Floats, usual: float) -> Floats:
+    """min(1, (5 usual sizes)^2 / square). One wild input would otherwise be the whole record."""
+    largest = LARGEST_MOVE**2 * usual
+    return largest / np.maximum(squares, largest) if largest else (squares <= 0).astype(np.float64)
+
+
+class ForecastCombination:
+    """A Bayesian regression of past returns on past forecasts (Granger and Ramanathan, 1984).
+
+    The multipliers m, each in [0, 3], minimise (m' G m - 2 m' b) / v + (m - 1)' V^-1 (m - 1). G and b are
+    the sums of the known `Moments`, V is the prior's covariance, and v is the noise of b per unit of G.
+    The cleaned slope c_k / a_k needs it: c_k is noisy, a_k is inflated in sample, and modes overlap.
+
+    Attributes:
+        groups: multipliers x components, 1 where the component takes that multiplier.
+    """
+
+    def __init__(self, data: TrainingSet, parts: Sequence[tuple[int, str]], prior: Prior) -> None:
+        """`parts` has each component's memory and part. Those that share both share a multiplier."""
+        distinct = list(dict.fromkeys(parts))
+        count = len(distinct)
+        self.groups = np.array([[part == one for part in parts] for one in distinct], dtype=np.float64)
+        self._data, self._names = data, [name for _, name in distinct]
+        self._precision = np.linalg.inv(prior.own_variance * np.eye(count) + prior.common_variance)
+        self._decay_rows = prior.memory * data.settings.window
+        # A row's entry is its G, b and (sum of b)^2, side by side. The first `_counted` are in `_sums`.
+        self._entries = np.zeros((data.end, count**2 + count + 1))
+        self._sums = np.zeros(self._entries.shape[1])
+        self._counted = self._last_row = 0
+        self._promised, self._realized = np.zeros((2, data.end, count))
+        self._scored = np.zeros(data.end, dtype=bool)
+
+    def multipliers(self, row: int) -> Floats:
         """From the outcomes that are known at the close of this row."""
-        while self._waiting and self._waiting[0][0] <= row:
-            _, product, square = self._waiting.popleft()
-            self._products += product
-            self._squares += square
-            self._squared_products += product**2
-        if self._squares == 0:
-            return 1.0
-        # The variance of the sum of products. A short record may not understate what white noise would give.
-        variance = self._settings.horizon * max(self._squared_products, self._squares)
-        weight, prior_weight = self._squares**2 / variance, PRIOR_DEVIATION**-2
-        slope = (weight * self._products / self._squares + prior_weight) / (weight + prior_weight)
-        return min(max(slope, 0.0), LARGEST_MULTIPLIER)
+        settings, count = self._data.settings, len(self.groups)
+        known = slice(self._counted, row - settings.embargo + 1)
+        self._sums *= math.exp((self._last_row - row) / self._decay_rows)
+        self._sums += self._data.usable[known].dot(self._entries[known])
+        self._counted, self._last_row = known.stop, row
+        *moments, squared_products = self._sums.tolist()
+        size = sum(moments[: count**2])
+        if not size > 0:
+            return np.ones(count)
+        # A short record may not understate the noise that independent returns would give.
+        noise = settings.horizon * max(squared_products / size, 1.0)
+        if count == 1:
+            precision = self._precision.item()
+            slope = (moments[1] / noise + precision) / (size / noise + precision)
+            return np.array([min(max(slope, 0.0), LARGEST_MULTIPLIER)])
+        curvature = self._sums[: count**2].reshape(count, count) / noise + self._precision
+        pull = self._sums[count**2 : -1] / noise + self._precision.sum(axis=1)
+        return _bounded_minimum(curvature, pull)
 
-    def record(self, refit: Refit, slopes: Floats, expected: Floats) -> None:
-        """Enter the returns' expected scores, rows x modes, which are the refit's scores times `slopes`."""
-        per_variance, embargo = 1 / refit.asset_variance, self._settings.embargo
-        largest_square = (
-            _LARGEST_FORECAST**2 * float(refit.model.score_variances.dot(slopes * slopes)) * per_variance
-        )
-        largest_outcome = _LARGEST_OUTCOME * math.sqrt(len(refit.model.asset_vectors))
-        products, squares = (
-            np.vecdot(expected, refit.outcomes).tolist(),
-            np.vecdot(expected, expected).tolist(),
-        )
-        for row, product, square in zip(count(refit.rows.start), products, squares):
-            if square and self._usable[row]:
-                product, square = product * per_variance, square * per_variance
-                if abs(product) > (limit := largest_outcome * math.sqrt(square)):
-                    product = math.copysign(limit, product)
-                if square > largest_square:
-                    product, square = product * (largest_square / square), largest_square
-                self._waiting.append((row + embargo, product, square))
+    def learn(self, rows: slice, moments: Moments) -> None:
+        """Enter these rows for later multipliers, which read each only after its embargo."""
+        entries, weights, count = self._entries[rows], moments.weights[:, None], len(self.groups)
+        products = entries[:, count**2 : -1]
+        np.multiply(moments.grams.reshape(len(entries), -1), weights, out=entries[:, : count**2])
+        np.multiply(moments.winsorised, weights, out=products)
+        np.square(np.add.reduce(products, axis=1), out=entries[:, -1])
+
+    def score(self, rows: slice, moments: Moments, multipliers: Floats) -> None:
+        """Enter what each group promised on these rows, and what it earned, for the `table`."""
+        self._promised[rows] = moments.grams @ multipliers * multipliers
+        self._realized[rows] = moments.products * multipliers
+        self._scored[rows] = self._data.usable[rows]
+
+    def table(self, rows: slice, order: Sequence[str]) -> pd.DataFrame:
+        """`Walk.parts`: sums over these rows, for the groups of each name together, and for all."""
+        labels = pd.Index([*order, "all"], name="part")
+        members = np.array([[label in (name, "all") for label in labels] for name in self._names], np.float64)
+        promised = self._promised[rows][self._scored[rows]] @ members
+        realized = self._realized[rows][self._scored[rows]] @ members
+        per_promised = reciprocal(promised.sum(axis=0))
+        ratios = realized.sum(axis=0) * per_promised
+        errors = newey_west_errors(realized - ratios * promised, self._data.settings.horizon)
+        columns = {"forecast": promised.sum(axis=0), "realized": realized.sum(axis=0), "ratio": ratios}
+        return pd.DataFrame(columns | {"std_error": errors * np.abs(per_promised)}, labels)
+
+
+def _bounded_minimum(curvature: Floats, pull: Floats) -> Floats:
+    """Of m' curvature m / 2 - pull . m, among the multipliers that are allowed."""
+    best = np.linalg.solve(curvature, pull)
+    if best.min() < 0 or best.max() > LARGEST_MULTIPLIER:
+        from scipy.optimize import lsq_linear
+
+        root = np.linalg.cholesky(curvature).T
+        best = lsq_linear(root, root @ best, (0, LARGEST_MULTIPLIER), "bvls").x
+    return np.asarray(best, dtype=np.float64)

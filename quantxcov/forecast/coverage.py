@@ -1,11 +1,12 @@
 """Which columns a window has enough of, and why the others take no part."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
-from quantxcov._typing import Mask
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
+from quantxcov._typing import Columns, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.data.frequencies import DAY
 from quantxcov.data.market import Market
@@ -14,47 +15,83 @@ from quantxcov.forecast.settings import FitSettings
 
 # A column with no value in this many of the latest rows has ended, and leaves the fit.
 ENDED_AFTER = 21
-_REMEDY = (
-    "Compound the returns over periods that all share, with qx.resample_returns(returns, 'W'), or 'weekdays' "
-    "if all trade from Monday to Friday. Or keep to the assets of one calendar."
+_REMEDY = Message(
+    "Compound the returns over periods that all share, with ",
+    option(
+        "resample",
+        python="qx.resample_returns(returns, 'W'), or 'weekdays'",
+        flag="--resample W, or weekdays",
+    ),
+    " if all trade from Monday to Friday. Or keep to the assets of one calendar.",
 )
 
 
 def has_enough(missing: Mask, settings: FitSettings) -> Mask:
     """The columns that fill enough of a window, and have not ended."""
-    gaps = np.add.reduce(
-        missing.view(np.uint8), dtype=np.min_scalar_type(len(missing))
-    )  # narrow sums are quick
+    # Narrow sums are quick.
+    gaps = np.add.reduce(missing.view(np.uint8), dtype=np.min_scalar_type(len(missing)))
     enough = len(missing) - gaps >= max(settings.min_coverage * settings.window, 2)
     return np.asarray(enough & ~missing[-ENDED_AFTER:].all(axis=0))
 
 
-class Coverage:
-    """Keeps count, through a walk, of the assets that have had a forecast."""
+def on_idle(names: Sequence[object], settings: FitSettings) -> Iterator[Note]:
+    if names:
+        yield Note(
+            "idle_columns",
+            f"These columns are constant or too short, and take no part: {name_some(names)}. A column "
+            f"must vary, and fill {settings.min_coverage:.0%} of a window (",
+            option("min_coverage"),
+            ").",
+        )
 
-    def __init__(self, market: Market, settings: FitSettings) -> None:
+
+class Coverage:
+    """Keeps count, through a walk, of what has taken part.
+
+    Attributes:
+        fits, skipped: how many refit dates had a fit, and how many had none.
+        used, covered: the factors that were in some fit, and the assets that had some forecast.
+        is_complete: whether that is all of both.
+    """
+
+    def __init__(self, market: Market, settings: FitSettings, factors: int) -> None:
         self._market, self._settings = market, settings
+        self.fits = self.skipped = 0
+        self.used, self.is_complete = np.zeros(factors, dtype=bool), False
         self.covered, self._members, self._off_calendar = np.zeros((3, len(market.assets)), dtype=bool)
         local = market.calendar.local
         # The weekdays and the hours that an asset may be shut on, and the time that it takes to see that.
         self._slots = [(np.asarray(local.day_of_week), 14 * DAY), (np.asarray(local.hour), 2 * DAY)]
 
-    def add(self, window: slice, enough: Mask, covered: Mask) -> None:
-        """Enter a refit, at the window's last row. It is refused if one calendar shuts out most assets."""
-        market, members = self._market, self._market.members(window.stop - 1)
+    def add_columns(self, factors: Columns, used: Mask | bool, covered: Mask) -> None:
+        self.used[factors] |= used
         self.covered |= covered
+        self.is_complete = bool(self.used.all() and self.covered.all())
+
+    def check_calendars(self, window: slice, enough: Mask | None) -> None:
+        """Refuse a window in which one calendar shuts out most assets. None is enough returns of all."""
+        market = self._market
+        if enough is None and self.is_complete:
+            return
+        members = market.members(window.stop - 1)
         self._members |= members
-        if market.calendar.frequency.step > DAY or not (short := members & ~enough).any():
+        if enough is None or market.calendar.frequency.step > DAY:
+            return
+        short = members & ~enough
+        if not short.any():
             return
         off = short.copy()
         off[short] = self._keep_another_calendar(window, market.priced[window][:, short])
         self._off_calendar |= off
         if off.any() and off.sum() >= (members & enough).sum():
             raise InputError(
-                f"The assets keep different calendars: {name_some(market.assets[off])} never trade on some "
-                "days or hours that others do, such as weekends. By "
-                f"{show_date(market.dates[window.stop - 1])} that leaves them under the coverage of "
-                f"{self._settings.min_coverage:.0%} that a window needs. {_REMEDY}"
+                Message(
+                    f"The assets keep different calendars: {name_some(market.assets[off])} never trade on "
+                    "some days or hours that others do, such as weekends. By "
+                    f"{show_date(market.dates[window.stop - 1])} that leaves them under the coverage of "
+                    f"{self._settings.min_coverage:.0%} that a window needs. ",
+                    _REMEDY,
+                )
             )
 
     def _keep_another_calendar(self, window: slice, priced: Mask) -> Mask:
@@ -70,23 +107,19 @@ class Coverage:
         found[found] = shut & (priced.sum(axis=0) >= self._settings.min_coverage * is_open.sum(axis=0))
         return np.asarray(found)
 
-    def notes(self, factors: pd.Index | None = None, unforecast: Mask | None = None) -> Iterator[str]:
+    def notes(self, factors: Iterable[object] = (), unforecast: Mask | None = None) -> Iterator[Note]:
         """Name, with the reason, each asset that never had a forecast, and these unused factors."""
         assets, left = self._market.assets, ~self.covered
         reasons = (
             (~self._members, "are outside the universe whenever there are forecasts", ""),
             (left & False if unforecast is None else unforecast, "have no forecasts", ""),
-            (self._off_calendar, "are shut on too many of the others' days or hours", f" {_REMEDY}"),
+            (self._off_calendar, "are shut on too many of the others' days or hours", _REMEDY.prefixed(" ")),
         )
         for holds, reason, remedy in reasons:
             if (left & holds).any():
-                yield f"These assets {reason}, and take no part: {name_some(assets[left & holds])}.{remedy}"
+                names = name_some(assets[left & holds])
+                yield Note("idle_assets", f"These assets {reason}, and take no part: {names}.", remedy)
             left = left & ~holds
-        idle = (
-            [] if factors is None else [name for name in factors if name not in assets[~left & ~self.covered]]
-        )
-        if names := list(dict.fromkeys([*idle, *assets[left]])):
-            yield (
-                f"These columns are constant or too short, and take no part: {name_some(names)}. A column "
-                f"must vary, and fill {self._settings.min_coverage:.0%} of a window (min_coverage)."
-            )
+        named = assets[~left & ~self.covered]
+        idle = [name for name in factors if name not in named]
+        yield from on_idle(list(dict.fromkeys([*idle, *assets[left]])), self._settings)

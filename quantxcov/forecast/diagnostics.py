@@ -8,7 +8,8 @@ import pandas as pd
 
 from quantxcov.cleaning.fit import Fit
 from quantxcov.cleaning.noise import judge_noise
-from quantxcov.forecast.pairs import Pairs
+from quantxcov.forecast.model import LedgerModel
+from quantxcov.forecast.training import TrainingWindow
 
 _LEVEL = 0.05
 # The verdict refits each window for each shift. Large problems get fewer of both, to keep it to seconds.
@@ -43,33 +44,40 @@ class LatestFit:
     factor_vectors: pd.DataFrame
 
 
-def latest_fit(fit: Fit, pairs: Pairs) -> LatestFit:
-    verdict = judge_noise(
-        fit._window, fit._settings, fit._model, _effort(pairs)[1], _LEVEL, 0, with_floor=False
-    )
+def latest_fit(fit: Fit, model: LedgerModel) -> LatestFit:
+    shifts = _effort(model)[1]
+    verdict = judge_noise(fit._window, fit._settings, fit._model, shifts, _LEVEL, 0, with_floor=False)
     spectrum = fit.spectrum.join(verdict.modes.drop(columns="singular_value"))
     return LatestFit(spectrum, fit.asset_vectors, fit.factor_vectors)
 
 
-def pooled_noise(pairs: Pairs, refits: Sequence[int]) -> WalkNoise:
-    most, shifts = _effort(pairs)
-    apart = [refits[-1]]
+def pooled_noise(model: LedgerModel, refits: Sequence[int]) -> WalkNoise:
+    """A randomisation test: p = (1 + the draws that gain as much) / (1 + all draws)."""
+    most, shifts = _effort(model)
+    apart, pairs_before = [refits[-1]], model.data.pairs_before
     for row in reversed(refits):
-        if pairs.window_before(row).stop <= pairs.window_before(apart[-1]).start:
+        if pairs_before(row).stop <= pairs_before(apart[-1]).start:
             apart.append(row)
     chosen = np.linspace(0, len(apart) - 1, min(most, len(apart))).round().astype(int)
-    rng, forecast, shifted = np.random.default_rng(0), 0.0, np.zeros((shifts, 2))
-    for real, unlinked in pairs.against_noise([apart[position] for position in chosen], shifts, rng):
-        forecast, shifted = forecast + real, shifted + unlinked
+    windows = [window_of(model, apart[position]) for position in chosen]
+    forecast, shifted = 0.0, np.zeros((shifts, 2))
+    for real, unlinked in model.against_noise(windows, shifts, np.random.default_rng(0)):
+        forecast += real
+        shifted += unlinked
     null_predicted, null_forecast = shifted.sum(axis=0)
     p_value = (1 + np.count_nonzero(shifted[:, 1] >= forecast)) / (1 + shifts)
     floor = null_forecast / null_predicted if null_predicted else 0.0
     return WalkNoise(float(p_value), float(floor), len(chosen))
 
 
-def _effort(pairs: Pairs) -> tuple[int, int]:
+def window_of(model: LedgerModel, refit: int) -> TrainingWindow:
+    """That of a row on which the walk made a fit."""
+    window = model.data.window(refit)
+    assert window is not None
+    return window
+
+
+def _effort(model: LedgerModel) -> tuple[int, int]:
     """How many windows and shifts to use. It depends on sizes alone, so that the verdict is repeatable."""
-    settings, n, p = pairs.settings, pairs.x.shape[1], pairs.y.shape[1]
-    one_fit = settings.window * n * p * (settings.cleaning.folds if settings.cleaning.method == "cv" else 1)
-    windows = int(_MULTIPLICATIONS / (one_fit * _MANY_SHIFTS))
+    windows = int(_MULTIPLICATIONS / (model.multiplications * _MANY_SHIFTS))
     return (min(windows, _MOST_WINDOWS), _MANY_SHIFTS) if windows else (1, _FEW_SHIFTS)

@@ -1,7 +1,7 @@
 """The door: a public call's tables, coerced and checked once, and the kind of forecast that they ask for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -18,11 +18,11 @@ from quantxcov.data.suspects import suspects_in
 from quantxcov.data.unindexed import indexed
 from quantxcov.data.universe import Universe, as_universe_table
 from quantxcov.errors import InputError
-from quantxcov.forecast.characteristics.panel import characteristic_panel
-from quantxcov.forecast.factors import factor_panel
-from quantxcov.forecast.given import forecast_panel
-from quantxcov.forecast.settings import ForecastSettings
-from quantxcov.forecast.source import Panel
+from quantxcov.forecast.models.characteristics.panel import characteristic_panel
+from quantxcov.forecast.models.factors import factor_panel
+from quantxcov.forecast.models.given import forecast_panel
+from quantxcov.forecast.settings import ForecastSettings, defaults_of, on_unused
+from quantxcov.forecast.training import Panel
 
 # For each keyword that stands in for the factors, what makes its panel.
 _KINDS = {"factors": factor_panel, "forecasts": forecast_panel}
@@ -61,11 +61,12 @@ class Inputs:
             raise InputError(f"Give {kind} or {others[0]}, not both: pass None for the {kind}.")
         dated, given = DatedReturns.of(returns), indexed(tables[kind], kind)
         check_returns(dated.frame, dated.calendar.frequency)
-        table = (
-            None if given is None else as_dated_frame(given, kind, "close" if kind == "forecasts" else None)
-        )
-        universe = None if (asked := options.pop("universe", None)) is None else as_universe_table(asked)
-        scored = None if (asked := options.pop("characteristics", None)) is None else as_tables(asked)
+        table = None
+        if given is not None:
+            table = as_dated_frame(given, kind, "close" if kind == "forecasts" else None)
+        members, numbers = options.pop("universe", None), options.pop("characteristics", None)
+        universe = None if members is None else as_universe_table(members)
+        scored = None if numbers is None else as_tables(numbers)
         market = Market.of(dated.frame, dated.calendar, dated.notes, universe=universe, **options)
         return cls(
             market, dated, kind, table, dated.index if given is None else given.index, universe, scored
@@ -74,7 +75,10 @@ class Inputs:
     def panel(self, settings: ForecastSettings) -> Panel:
         tables = self.tables(settings)
         if tables is None:
-            return self._plain_panel(settings)
+            panel = self._plain_panel(settings)
+            reason = "There are no characteristics to score (to make a portfolio neutral, use a constraint)"
+            unused = on_unused(settings, defaults_of("scores"), reason)
+            return replace(panel, notes=(*panel.notes, *unused))
         if self.kind != "factors":
             raise InputError(f"Give {self.kind} or characteristics, not both.")
         timing = None if self.table is None and settings.signals is None else self._plain_panel(settings)
@@ -86,8 +90,6 @@ class Inputs:
         if settings.characteristics is not None:
             built = built_from(settings.characteristics, self.returns.given)
             tables = built if tables is None else tables | built
-        if tables is None and settings.neutral_to:
-            raise InputError("neutral_to is for characteristics, and there are none. Use a constraint.")
         for name in settings.delay if isinstance(settings.delay, Mapping) else ():
             check_choice("A name in delay", name, [*(tables.numbers if tables else ()), self.kind])
         return tables

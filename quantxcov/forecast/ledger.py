@@ -1,23 +1,23 @@
 """The ledger: what each mode gained in sample, what cleaning expected of it, and what it then earned."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from quantxcov._hac import errors_of_sums
+from quantxcov._hac import newey_west_errors
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some
 from quantxcov.cleaning.model import select_modes
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.errors import InputError
-from quantxcov.forecast.pairs import Pairs
-from quantxcov.forecast.refits import Refit
+from quantxcov.forecast.training import TrainingSet
 
 ENTRIES = ("predicted", "forecast", "realized")
+_TABLES = ("singular_values", "cleaned_singular_values", "realized_gains")
 # All rows, the top modes, one characteristic, or a list of modes and characteristics.
 Choice: TypeAlias = int | str | Iterable[int | str] | None
 
@@ -34,6 +34,18 @@ class Ledger:
     realized: pd.DataFrame
     fits: Integers
     horizon: int
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pd.DataFrame], horizon: int) -> Self | None:
+        """From a walk's tables, if they hold one."""
+        if "fits" not in tables:
+            return None
+        singular, cleaned, realized = (tables[name] for name in _TABLES)
+        return cls(singular, cleaned, realized, tables["fits"]["fit"].to_numpy(dtype=np.intp), horizon)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = dict(zip(_TABLES, (self.singular_values, self.cleaned_values, self.realized), strict=True))
+        return tables | {"fits": pd.DataFrame({"fit": self.fits}, self.realized.index)}
 
     @cached_property
     def characteristics(self) -> list[str]:
@@ -89,38 +101,32 @@ class Ledger:
         return pd.DataFrame(sums).assign(
             cleaned_ratio=sums["forecast"] * per_predicted,
             realized_ratio=ratio,
-            std_error=errors_of_sums(realized - ratio * predicted, self.horizon) * per_predicted,
+            std_error=newey_west_errors(realized - ratio * predicted, self.horizon) * per_predicted,
         )
 
 
 class LedgerKeeper:
-    """Enters each refit as it comes. Modes that a smaller universe lacks are entered as null."""
+    """Enters each fit as it comes. Modes that a smaller universe lacks are entered as null."""
 
-    def __init__(self, pairs: Pairs, labels: pd.Index) -> None:
-        self._pairs, self._labels = pairs, labels
-        self._realized = np.zeros((pairs.end, len(labels)))
-        self._fits = np.full(pairs.end, -1)
-        self.starts: list[int] = []
-        self._spectra: list[tuple[Floats, Floats]] = []
-
-    def add(self, refit: Refit) -> None:
-        s = refit.model.singular_values
-        self.enter(refit.rows, s, refit.model.cleaned_values, refit.outcomes * refit.scores * s)
+    def __init__(self, data: TrainingSet, labels: pd.Index) -> None:
+        self._data, self._labels = data, labels
+        self._realized = np.zeros((data.end, len(labels)))
+        self._fits = np.full(data.end, -1)
+        self._spectra: dict[int, tuple[Floats, Floats]] = {}
 
     def enter(self, rows: slice, empirical: Floats, cleaned: Floats, realized: Floats) -> None:
         self._realized[rows, : len(empirical)] = realized
-        self._fits[rows] = len(self.starts)
-        self.starts.append(rows.start)
-        self._spectra.append((empirical, cleaned))
+        self._fits[rows] = len(self._spectra)
+        self._spectra[rows.start] = empirical, cleaned
 
     def ledger(self) -> Ledger:
-        pairs, dates, modes = self._pairs, self._pairs.market.dates, self._labels
-        spectra = np.zeros((2, len(self.starts), len(modes)))
-        for fit, values in enumerate(self._spectra):
+        data, dates, labels = self._data, self._data.market.dates, self._labels
+        spectra = np.zeros((2, len(self._spectra), len(labels)))
+        for fit, values in enumerate(self._spectra.values()):
             spectra[:, fit, : len(values[0])] = values
-        singular, cleaned = (pd.DataFrame(values, dates[self.starts], modes) for values in spectra)
-        scored = np.flatnonzero(pairs.usable[: pairs.end] & (self._fits >= 0))
+        singular, cleaned = (pd.DataFrame(values, dates[list(self._spectra)], labels) for values in spectra)
+        scored = np.flatnonzero(data.usable[: data.end] & (self._fits >= 0))
         realized = pd.DataFrame(
-            self._realized[scored], dates[scored + pairs.settings.reach], modes, copy=False
+            self._realized[scored], dates[scored + data.settings.reach], labels, copy=False
         )
-        return Ledger(singular, cleaned, realized, self._fits[scored], pairs.settings.horizon)
+        return Ledger(singular, cleaned, realized, self._fits[scored], data.settings.horizon)

@@ -1,13 +1,16 @@
-"""The settings that decide what is forecast."""
+"""The settings that decide what is forecast. Each is declared once, with the stage that reads it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice, check_count, check_number
+from quantxcov._messages import Option, option
+from quantxcov._notes import Note
 from quantxcov._settings import plain
 from quantxcov._typing import Dated
 from quantxcov.cleaning.model import ModeChoice
@@ -17,12 +20,17 @@ from quantxcov.data.characteristics import Builder
 from quantxcov.data.frequencies import DAILY, MONTHLY, QUARTERLY, WEEKLY, YEARLY, Frequency
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
-from quantxcov.forecast.steps import STEPS, Steps
+from quantxcov.risk.models import RiskModel, check_risk_model
 
-# The settings that only characteristics read, and their defaults.
-SCORE_SETTINGS: dict[str, Any] = {"characteristics": None, "scoring": "rank", "neutral_to": ()}
-# The settings that are used up in making a panel, and their values when there is nothing to do.
-PANEL_SETTINGS: dict[str, Any] = {"signals": None, "delay": None, "max_age": None, **SCORE_SETTINGS}
+# What reads a setting, in the order of the work:
+#   panel, scores   are used up in making the panel. The second are for characteristics alone.
+#   windows         decide the rows and columns of each fit.
+#   cleaner         make the `Settings` of a cleaning.
+#   steps           go beyond the paper. A result lists them if any is taken.
+#   plugins         replace a part of the work. A result lists those that are given.
+#   forecasts       read the fits, so strategies that differ only in them share those.
+Stage: TypeAlias = Literal["panel", "scores", "windows", "cleaner", "steps", "plugins", "forecasts"]
+
 # What "auto" stands for. Other data takes the nearest of these frequencies.
 _AUTOMATIC = ("window", "refit", "volatility_halflife")
 _BY_FREQUENCY = {
@@ -34,84 +42,81 @@ _BY_FREQUENCY = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class FitSettings:
-    """Runs with equal settings make the same fits of the same panel. `walk_forward` documents the fields."""
-
-    window: int
-    refit: int | str
-    lag: int
-    horizon: int
-    expanding: bool
-    demean: bool
-    min_coverage: float
-    cleaning: Settings
-    steps: Steps = field(default_factory=Steps)
-    exact: bool = False
-
-    def __post_init__(self) -> None:
-        check_count("window", self.window, MINIMUM_ROWS)
-        parse_rule(self.refit)
-        check_count("lag", self.lag, 0)
-        check_choice("expanding", self.expanding, (False, True))
-        check_choice("demean", self.demean, (False, True))
-        check_number("min_coverage", self.min_coverage, maximum=1, positive=True)
-
-    @property
-    def reach(self) -> int:
-        """Rows from a pair's factors to the last of its returns."""
-        return self.lag + self.horizon - 1
-
-    @property
-    def embargo(self) -> int:
-        """Rows from a pair's factors to the first date whose fit may use the pair."""
-        return max(self.reach, 1)
-
-    def plain(self) -> dict[str, Any]:
-        """The steps are listed only if one is taken."""
-        settings: dict[str, Any] = plain(self)
-        steps = settings.pop("steps")
-        settings |= settings.pop("cleaning") | (steps if self.steps else {})
-        del settings["type"]
-        return settings
+def setting(default: object, stage: Stage | None, text: str = "", metavar: str | None = None) -> Any:
+    """A field of a strategy. One with a `text` is a flag of the command line too, and that is its help."""
+    return field(default=default, metadata={"stage": stage, "help": text, "metavar": metavar})
 
 
 @dataclass(frozen=True, kw_only=True)
 class ForecastSettings:
-    """The part of a `Strategy` that forecasts read. It documents them."""
+    """The part of a `Strategy` that forecasts read. It and `walk_forward` document them."""
 
-    window: int | Literal["auto"] = 504
-    refit: int | str = 21
-    lag: int = 1
-    horizon: int = 1
-    expanding: bool = False
-    method: Method | None = None
-    cleaning: CleaningOptions = field(default_factory=CleaningOptions)
-    modes: ModeChoice = None
-    demean: bool = False
-    calibrate: bool | None = None
-    min_coverage: float = 0.8
-    volatility_halflife: float | Literal["auto"] | None = None
-    steady: float | None = None
-    memories: Sequence[float] = (1.0,)
-    shared_slope: bool = False
-    static_means: bool = False
-    signals: Callable[[pd.DataFrame], Dated] | None = None
-    characteristics: Builder | None = None
-    scoring: Literal["rank", "zscore"] = "rank"
-    neutral_to: str | Sequence[str] = ()
-    delay: Duration | Mapping[str, Duration] | None = None
-    max_age: Duration | None = None
+    window: int | Literal["auto"] = setting(
+        504, "windows", "Rows in each fit, or auto. Default: 504 days, 260 weeks or 120 months.", "N"
+    )
+    refit: int | str = setting(
+        21, "windows", "Rows between fits, or W, M, Q, Y. Default: about a month.", "N"
+    )
+    lag: int = setting(1, "windows", "1 (the default) trades at the close of the signal, 2 at the next.", "N")
+    horizon: int = setting(1, "windows", "Forecast the return over this many rows. Default: 1.", "N")
+    expanding: bool = setting(False, "windows", "Grow the window, or roll it (the default).")
+    method: Method | None = setting(
+        None, "cleaner", "The cleaner: loo (the default), cv, rie, rie-white or none.", "NAME"
+    )
+    cleaning: CleaningOptions = field(default_factory=CleaningOptions, metadata={"stage": "cleaner"})
+    modes: ModeChoice = setting(
+        None, "forecasts", "Trade the top K modes, or a list such as 1,3 (mode 2 alone is 2,).", "K"
+    )
+    demean: bool = setting(
+        False, "windows", "Use returns relative to the mean of the assets: dollar neutral."
+    )
+    calibrate: bool | None = setting(
+        None,
+        "forecasts",
+        "Size forecasts by their own past: by default for cleaned ones, and not for --forecasts.",
+    )
+    min_coverage: float = setting(
+        0.8, "windows", "The share of a window that a column must fill. Default: 0.8.", "X"
+    )
+    volatility_halflife: float | Literal["auto"] | None = setting(
+        None, "steps", "Scale by current volatility: rows, auto or none.", "N"
+    )
+    steady: float | None = setting(
+        None, "steps", "Average c_k / s_k over this many windows, such as 1.5, or none.", "X"
+    )
+    memories: Sequence[float] = setting(
+        (1.0,), "steps", "Blend fits on these multiples of the window, such as 1/3,1,4.", "X,X"
+    )
+    shared_slope: bool = setting(False, "steps", "Share one slope among assets' own factors.")
+    static_means: bool = setting(False, "steps", "Forecast each asset's own mean too.")
+    signals: Callable[[pd.DataFrame], Dated] | None = setting(None, "panel")
+    characteristics: Builder | None = setting(None, "scores")
+    scoring: Literal["rank", "zscore"] = setting(
+        "rank", "scores", "Compare characteristics across assets by rank (the default) or zscore.", "HOW"
+    )
+    neutral_to: str | Sequence[str] = setting(
+        (), "scores", "Groups or characteristics to take out of the other ones.", "A,B"
+    )
+    delay: Duration | Mapping[str, Duration] | None = setting(
+        None,
+        "panel",
+        "Days from the date of a factor or characteristic to its publication, or by name: P2B=90,D2E=90.",
+        "DAYS",
+    )
+    max_age: Duration | None = setting(
+        None, "panel", "Days for which the last value of either may be used.", "DAYS"
+    )
+    forecast_risk: RiskModel | None = setting(None, "plugins")
+    # Makes a `ForecastModel` from a `TrainingSet`, in place of the one that the inputs ask for.
+    _model: Callable[[Any], Any] | None = field(default=None, repr=False, metadata={"stage": "plugins"})
 
     def __post_init__(self) -> None:
-        if isinstance(self.memories, Iterable) and not isinstance(self.memories, str):
-            object.__setattr__(self, "memories", tuple(self.memories))
+        for name in ("memories", "modes"):
+            if _is_listed(getattr(self, name)):
+                object.__setattr__(self, name, tuple(getattr(self, name)))
         if isinstance(self.delay, Mapping):
             object.__setattr__(self, "delay", {str(name): wait for name, wait in self.delay.items()})
         fit_settings(self, DAILY)
-        check_choice("calibrate", self.calibrate, (None, True, False))
-        if isinstance(self.modes, Iterable) and not isinstance(self.modes, str):
-            object.__setattr__(self, "modes", tuple(self.modes))
         if not (self.signals is None or callable(self.signals)):
             raise InputError("signals must be a function of a table, such as lambda table: table.diff().")
         if not (self.characteristics is None or callable(self.characteristics)):
@@ -125,28 +130,130 @@ class ForecastSettings:
             raise InputError(f'neutral_to must be names, such as ["sector", "size"], not {names!r:.60}.')
         object.__setattr__(self, "neutral_to", tuple(dict.fromkeys(map(str, names))))
 
+    @property
+    def _where_they_apply(self) -> Collection[str]:
+        """Settings that were made for any kind of forecast, so that it is no mistake if one goes unused."""
+        return ()
+
     def delay_of(self, name: str) -> Duration | None:
         """That of a characteristic, or of the "factors" or "forecasts"."""
         return self.delay.get(name) if isinstance(self.delay, Mapping) else self.delay
 
 
-def _automatic(settings: ForecastSettings, frequency: Frequency) -> dict[str, Any]:
-    nearest = min(_BY_FREQUENCY, key=lambda known: abs(np.log(known.step / frequency.step)))
-    return {
-        name: value
-        for name, value in zip(_AUTOMATIC, _BY_FREQUENCY[nearest], strict=True)
-        if isinstance(given := getattr(settings, name), str) and given == "auto"
-    }
+def defaults_of(*stages: Stage) -> dict[str, Any]:
+    """The settings that these stages read, with their defaults."""
+    chosen = [one for one in fields(ForecastSettings) if one.metadata["stage"] in stages]
+    return {one.name: {} if one.default is MISSING else one.default for one in chosen}
+
+
+def values_of(settings: ForecastSettings, *stages: Stage) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in defaults_of(*stages)}
+
+
+def changed(settings: ForecastSettings, *stages: Stage) -> dict[str, Any]:
+    """Those of these stages that are not at their defaults."""
+    defaults = defaults_of(*stages)
+    return {name: value for name, value in values_of(settings, *stages).items() if value != defaults[name]}
+
+
+def choices_among(kind: type[ForecastSettings]) -> list[str]:
+    """The names that a message offers."""
+    return [one.name for one in fields(kind) if not one.name.startswith("_")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSettings(ForecastSettings):
+    """The settings of a walk on data of a known frequency: checked, and with nothing left as "auto"."""
+
+    window: int = ForecastSettings.window  # type: ignore[assignment]
+    volatility_halflife: float | None = None
+    exact: bool = False
+
+    def __post_init__(self) -> None:
+        check_count("horizon", self.horizon)
+        _ = self.cleaner
+        check_count("window", self.window, MINIMUM_ROWS)
+        parse_rule(self.refit)
+        check_count("lag", self.lag, 0)
+        for name in ("expanding", "demean", "shared_slope", "static_means"):
+            check_choice(name, getattr(self, name), (False, True))
+        check_choice("calibrate", self.calibrate, (None, True, False))
+        check_number("min_coverage", self.min_coverage, maximum=1, positive=True)
+        if self.volatility_halflife is not None:
+            check_number('volatility_halflife, unless it is "auto" or None,', self.volatility_halflife, 2)
+        if self.steady is not None:
+            check_number("steady, a memory in windows such as 1.5,", self.steady, positive=True)
+        if self.forecast_risk is not None:
+            check_risk_model(self.forecast_risk, "forecast_risk")
+        object.__setattr__(self, "memories", _checked_memories(self.memories))
+
+    @cached_property
+    def cleaner(self) -> Settings:
+        """Targets that overlap fool every cleaner but purged blocks, so these are the default for them."""
+        overlap = self.horizon - 1
+        method = ("cv" if overlap else "loo") if self.method is None else self.method
+        options = dict(self.cleaning)
+        return Settings.from_options(method, {"purge": overlap, **options} if method == "cv" else options)
+
+    @cached_property
+    def lengths(self) -> list[int]:
+        """The rows of each distinct memory: the window itself first, then the others from the shortest."""
+        lengths = {max(round(memory * self.window), MINIMUM_ROWS) for memory in self.memories}
+        return [self.window, *sorted(lengths - {self.window})]
+
+    @property
+    def reach(self) -> int:
+        """Rows from a pair's factors to the last of its returns."""
+        return self.lag + self.horizon - 1
+
+    @property
+    def embargo(self) -> int:
+        """Rows from a pair's factors to the first date whose fit may use the pair."""
+        return max(self.reach, 1)
+
+    def listed(self, *, with_cleaner: bool) -> dict[str, Any]:
+        """As plain values, for the record of a walk."""
+        listed = values_of(self, "windows")
+        if with_cleaner:
+            listed["exact"] = self.exact
+            listed |= {one.name: getattr(self.cleaner, one.name) for one in fields(Settings)}
+        if changed(self, "steps"):
+            listed |= values_of(self, "steps")
+        listed.setdefault("method", None)
+        return dict(plain(listed | changed(self, "plugins")))
 
 
 def fit_settings(settings: ForecastSettings, frequency: Frequency, *, exact: bool = False) -> FitSettings:
-    # Targets that overlap fool every cleaner but purged blocks, so these are the default for them.
-    overlap, options = check_count("horizon", settings.horizon) - 1, dict(settings.cleaning)
-    method = ("cv" if overlap else "loo") if settings.method is None else settings.method
-    cleaning = Settings.from_options(method, {"purge": overlap, **options} if method == "cv" else options)
-    given = {one.name: getattr(settings, one.name) for one in fields(settings)} | _automatic(
-        settings, frequency
-    )
-    steps = Steps(**{name: given[name] for name in STEPS})
-    names = ("window", "refit", "lag", "horizon", "expanding", "demean", "min_coverage")
-    return FitSettings(**{name: given[name] for name in names}, cleaning=cleaning, steps=steps, exact=exact)
+    """Without those of the panel, whose functions would keep a walk from being pickled."""
+    values = values_of(settings, "windows", "cleaner", "steps", "plugins", "forecasts")
+    nearest = min(_BY_FREQUENCY, key=lambda known: abs(np.log(known.step / frequency.step)))
+    for name, value in zip(_AUTOMATIC, _BY_FREQUENCY[nearest], strict=True):
+        if isinstance(values[name], str) and values[name] == "auto":
+            values[name] = value
+    return FitSettings(**values, exact=exact)
+
+
+def on_unused(settings: ForecastSettings, unused: Collection[str], reason: str) -> list[Note]:
+    """The note on those of the `unused` settings and options of cleaning that were given, if any were."""
+    given = changed(settings, "panel", "scores", "cleaner", "steps", "plugins", "forecasts")
+    names = [name for name in [*given, *settings.cleaning] if name in unused]
+    names = [name for name in names if name not in settings._where_they_apply]
+    if not names:
+        return []
+    listed: list[str | Option] = [part for name in names for part in (", ", option(name))]
+    return [Note("unused_setting", f"{reason}, so these settings play no part: ", *listed[1:], ".")]
+
+
+def _is_listed(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _checked_memories(memories: Sequence[float]) -> tuple[float, ...]:
+    given = list(memories) if _is_listed(memories) else []
+    for memory in given:
+        check_number("Each of memories", memory, positive=True)
+    if 1 not in given:
+        raise InputError(
+            f"memories are multiples of the window, and must include 1, as in (1/3, 1, 4): not {memories!r}."
+        )
+    return tuple(sorted(set(map(float, given))))

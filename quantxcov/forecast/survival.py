@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from quantxcov._drift import block_starts, mean_ahead
-from quantxcov._hac import FEWEST_PERIODS, errors_of_sums
+from quantxcov._hac import FEWEST_PERIODS, newey_west_errors
 from quantxcov.forecast.ledger import Choice, Ledger
 
 # How large a true share may be.
@@ -28,7 +28,7 @@ def surviving_share(
         return math.nan
     # A date's gain has a variance in proportion to the size of its fit.
     errors = realized - realized.sum() / predicted.sum() * predicted
-    noise = float(errors_of_sums(errors[:, None], ledger.horizon)[0] ** 2 / predicted.sum())
+    noise = float(newey_west_errors(errors[:, None], ledger.horizon)[0] ** 2 / predicted.sum())
     starts = block_starts(len(predicted), periods_per_year / _BLOCKS_A_YEAR)
     sizes, years = (
         np.add.reduceat(predicted, starts),

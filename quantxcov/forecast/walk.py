@@ -1,37 +1,27 @@
 """The record of a walk's forecasts."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from quantxcov import _shown
 from quantxcov._checks import check_choice
-from quantxcov._words import counted, show_date
-from quantxcov.cleaning.fit import Fit, fit_window
+from quantxcov._words import show_date
+from quantxcov.cleaning.fit import Fit
 from quantxcov.errors import InputError
 from quantxcov.forecast import diagnostics
 from quantxcov.forecast.accuracy import Accuracy, rank_figures
-from quantxcov.forecast.blend.record import Blend
-from quantxcov.forecast.characteristics.pairs import PortfolioPairs
 from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
 from quantxcov.forecast.ledger import Choice, Ledger
-from quantxcov.forecast.pairs import Pairs
+from quantxcov.forecast.model import LedgerModel, ModelSummary
+from quantxcov.forecast.training import TrainingWindow
 
-
-class ModelSummary(NamedTuple):
-    """What a report says of the model, in the model's own words.
-
-    Attributes:
-        title: what the forecasts are called, as in "matched filter on cleaned forecasts".
-        ledger_scope: a sentence on how the ledger differs from the whole forecast, if it does.
-    """
-
-    title: str
-    ledger_scope: str = ""
+# The names of two tables, and of two rows in the first.
+PARTS, SHARED_SLOPES = "blend/parts", "blend/shared_slopes"
+SHARED, STATIC = "shared slope", "static means"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,11 +49,12 @@ class Walk(_shown.Shown):
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
     _: KW_ONLY
-    _ledger: Ledger | None = None
-    _pairs: Pairs | None = None
+    # All else that the walk recorded, under the names that a saved result has for it.
+    _tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    _model: ModelSummary = field(default_factory=lambda: ModelSummary("your forecasts"))
+    # With its data, to fit a window again. A saved result has none.
+    _fitter: LedgerModel | None = None
     _scored: slice = field(default_factory=lambda: slice(0))
-    _accuracy: Accuracy | None = None
-    _blend: Blend | None = None
 
     @property
     def has_modes(self) -> bool:
@@ -122,7 +113,7 @@ class Walk(_shown.Shown):
         risk and summed over the dates, and realized what its own positions earned. ratio is the second over
         the first, 1 where forecasts have the right size, and std_error is its HAC error.
         """
-        return None if self._blend is None else self._blend.parts.copy()
+        return self._table(PARTS)
 
     @property
     def shared_slopes(self) -> pd.DataFrame | None:
@@ -131,7 +122,7 @@ class Walk(_shown.Shown):
         For characteristics, the return that a score of 1 expects before timing: over the asset's volatility,
         if there is a `volatility_halflife`.
         """
-        return None if self._blend is None else self._blend.shared_slopes.copy()
+        return self._table(SHARED_SLOPES)
 
     def fit(self, date: object = None) -> Fit:
         """The fit in force at the close of `date` (by default the last), made again on request.
@@ -139,13 +130,10 @@ class Walk(_shown.Shown):
         For a blend, it is that of the ledger: the window's own memory, without shared slopes and means.
         With characteristics, its assets are their portfolios.
         """
-        pairs, refits, row = self._data(), self._refit_rows(), self._row(date)
+        number, window, row = self._in_force(date)
         self._require_modes()
-        number = int(np.searchsorted(refits, row, side="right")) - 1
-        window, columns = pairs.plain_window(refits[number], row)
-        factors, assets = pairs.panel.names[columns.factors], pairs.assets[columns.assets]
-        fit = fit_window(window, pairs.settings.cleaning, factors, assets)
-        if pairs.settings.steps.steady is None:
+        fit = self._refitter().refit(window, row)
+        if self.settings.get("steady") is None:
             return fit
         steadied = self._entries().cleaned_values.to_numpy()[number, : len(fit.spectrum)]
         return replace(fit, _model=replace(fit._model, cleaned_values=steadied))
@@ -155,44 +143,36 @@ class Walk(_shown.Shown):
 
         `mode` is a mode's number or a characteristic's name. `cleaned` uses c_k.
         """
-        pairs, row, ledger = self._data(), self._row(date), self._entries()
-        dates, refits = pairs.market.dates[[row]], self._refit_rows()
-        if isinstance(mode, str) and isinstance(pairs, PortfolioPairs):
+        model, ledger = self._refitter(), self._entries()
+        number, window, row = self._in_force(date)
+        data, dates = model.data, model.data.market.dates[[row]]
+        if isinstance(mode, str) and ledger.characteristics:
             check_choice("A characteristic", mode, ledger.characteristics)
-            number = int(np.searchsorted(refits, row, side="right")) - 1
             values = ledger.cleaned_values if cleaned else ledger.singular_values
-            amounts = pairs.matched(refits[number], mode) * values[mode].iloc[number]
+            amounts = model.amounts_of(window, mode) * values[mode].iloc[number]
         else:
-            factors = pd.DataFrame(pairs.panel.values[[row]], dates, pairs.panel.names)
-            held = self.fit(date).portfolio(factors, [mode], cleaned=cleaned)  # type: ignore[list-item]
-            amounts = held.iloc[0].reindex(pairs.assets, fill_value=0.0).to_numpy()
-        return pd.Series(pairs.holdings(row, amounts), pairs.market.assets, name=dates[0], copy=True)
+            factors = pd.DataFrame(data.values[[row]], dates, data.panel.names)
+            amounts = self.fit(date).portfolio(factors, [mode], cleaned=cleaned).iloc[0]  # type: ignore[list-item]
+        return pd.Series(model.holdings(row, amounts), data.market.assets, name=dates[0], copy=True)
 
     @cached_property
     def noise(self) -> WalkNoise:
         """Whether the cleaned signal stands out from data with no link. It takes seconds on first use."""
-        return diagnostics.pooled_noise(self._data(), self._refit_rows())
+        return diagnostics.pooled_noise(self._refitter(), self._refit_rows())
 
     @cached_property
     def latest(self) -> LatestFit:
         """The spectrum, noise level and vectors of the last window. Unlike `fit`, a saved result keeps it."""
         self._require_modes()
-        return diagnostics.latest_fit(self.fit(), self._data())
+        if self._fitter is not None:
+            return diagnostics.latest_fit(self.fit(), self._fitter)
+        spectrum, *vectors = (self._tables[f"latest/{part.name}"] for part in fields(LatestFit))
+        return LatestFit(spectrum.astype({"stands_out": bool}), *vectors)
 
     @property
     def information_coefficient(self) -> float:
         """The mean rank correlation, across assets, of the forecasts with the returns that followed."""
         return float(self.statistics["information_coefficient"])
-
-    @cached_property
-    def _lasting_gains(self) -> "pd.Series[float] | None":
-        return None if self._pairs is None or self._characteristics else self._pairs.lasting_gains
-
-    @cached_property
-    def _ranks(self) -> dict[str, float]:
-        pairs, rows = self._data(), self._scored
-        forecasts = self.forecasts.to_numpy()[rows.start - pairs.first : rows.stop - pairs.first]
-        return rank_figures(forecasts, pairs.targets[rows], pairs.settings.horizon)
 
     @property
     def plot(self) -> "_shown.WalkPlots":
@@ -201,27 +181,41 @@ class Walk(_shown.Shown):
 
     def _summary(self) -> "pd.Series[float]":
         """What a sweep's table shows of the forecasts."""
-        if not self._has_ledger:
+        if self._ledger is None:
             return self.statistics
         return self.total_of(self._traded)[["cleaned_ratio", "realized_ratio", "std_error"]]
 
-    @property
-    def _model(self) -> ModelSummary:
-        names = self._characteristics
-        if names:
-            title = counted(len(names), "characteristic") + ", timed by factors" * self.has_modes
-            return ModelSummary(title, "The ledger is before calibration, and takes each row on its own.")
-        if self._ledger is None:
-            return ModelSummary("your forecasts")
-        title = "uncleaned forecasts" if self.settings["method"] == "none" else "cleaned forecasts"
-        if self._blend is None:
-            return ModelSummary(title)
-        scope = f"The ledger covers only the modes of the {self.settings['window']:,}-row window."
-        return ModelSummary(f"a blend of {title}", scope)
+    def _table(self, name: str) -> pd.DataFrame | None:
+        return self._tables[name].copy() if name in self._tables else None
 
-    @property
-    def _has_ledger(self) -> bool:
-        return self._ledger is not None
+    def _all_tables(self) -> dict[str, pd.DataFrame]:
+        """With those that are worked out on first use, for a result that is saved without its inputs."""
+        tables = {"forecasts": self.forecasts, "calibration": self.calibration.to_frame(), **self._tables}
+        if self._lasting_gains is not None:
+            tables["lasting_gains"] = self._lasting_gains.to_frame()
+        if self.has_modes:
+            tables |= {f"latest/{part.name}": getattr(self.latest, part.name) for part in fields(LatestFit)}
+        return tables
+
+    @cached_property
+    def _ledger(self) -> Ledger | None:
+        return Ledger.of(self._tables, self.settings["horizon"])
+
+    @cached_property
+    def _accuracy(self) -> Accuracy | None:
+        return Accuracy.of(self._tables)
+
+    @cached_property
+    def _lasting_gains(self) -> "pd.Series[float] | None":
+        if "lasting_gains" in self._tables:
+            return self._tables["lasting_gains"].iloc[:, 0]
+        return None if self._fitter is None else self._fitter.lasting_gains
+
+    @cached_property
+    def _ranks(self) -> dict[str, float]:
+        data, rows = self._refitter().data, self._scored
+        forecasts = self.forecasts.to_numpy()[rows.start - data.first : rows.stop - data.first]
+        return rank_figures(forecasts, data.targets[rows], data.settings.horizon)
 
     @property
     def _characteristics(self) -> list[str]:
@@ -243,28 +237,28 @@ class Walk(_shown.Shown):
     def _entries(self) -> Ledger:
         if self._ledger is None:
             raise InputError(
-                "Forecasts that you give have no fits, modes or ledger. Their information coefficient and "
-                "slope are in .statistics."
+                f"{self._model.title.capitalize()} have no fits, modes or ledger. Their information "
+                "coefficient and slope are in .statistics."
             )
         return self._ledger
 
-    def _data(self) -> Pairs:
+    def _refitter(self) -> LedgerModel:
         self._entries()
-        if self._pairs is None:
+        if self._fitter is None:
             raise InputError("A saved result does not hold its inputs. Run it again to refit a window.")
-        return self._pairs
+        return self._fitter
 
     def _refit_rows(self) -> list[int]:
-        return [
-            int(row) for row in self._data().market.dates.get_indexer(self._entries().singular_values.index)
-        ]
+        rows = self._refitter().data.market.dates.get_indexer(self.calibration.index)
+        return [int(row) for row in rows]
 
-    def _row(self, date: object) -> int:
-        """The last row of forecasts on or before the date."""
-        dates = self.forecasts.index
-        stamp = dates[-1] if date is None else self._data().market.calendar.close_of("date", date)
-        first = self._entries().singular_values.index[0]
-        if not first <= stamp <= dates[-1]:
-            span = f"{show_date(first)} to {show_date(dates[-1])}"
+    def _in_force(self, date: object) -> tuple[int, TrainingWindow, int]:
+        """The number and the window of the fit that serves the date, and the last row on or before it."""
+        model, dates, refits = self._refitter(), self.forecasts.index, self.calibration.index
+        stamp = dates[-1] if date is None else model.data.market.calendar.close_of("date", date)
+        if not refits[0] <= stamp <= dates[-1]:
+            span = f"{show_date(refits[0])} to {show_date(dates[-1])}"
             raise InputError(f"There is no fit for {date}: the walk runs from {span}.")
-        return self._data().first + int(dates.searchsorted(stamp, side="right")) - 1
+        number = int(refits.searchsorted(stamp, side="right")) - 1
+        row = model.data.first + int(dates.searchsorted(stamp, side="right")) - 1
+        return number, diagnostics.window_of(model, self._refit_rows()[number]), row

@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
+from quantxcov._notes import warn_of
 from quantxcov._typing import Dated, Progress
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cleaning.settings import CleaningOptions, Method
 from quantxcov.data.alignment import Duration
 from quantxcov.data.characteristics import Characteristics
 from quantxcov.data.universe import Universe
-from quantxcov.forecast.caveats import warn_of
+from quantxcov.forecast.engine import WalkForward
+from quantxcov.forecast.forecaster import Forecaster
 from quantxcov.forecast.inputs import Inputs
-from quantxcov.forecast.settings import ForecastSettings
+from quantxcov.forecast.settings import ForecastSettings, choices_among
 from quantxcov.forecast.walk import Walk
+from quantxcov.risk.models import RiskModel
 
 
 def walk_forward(
@@ -41,6 +44,7 @@ def walk_forward(
     neutral_to: str | Sequence[str] = (),
     delay: Duration | Mapping[str, Duration] | None = None,
     max_age: Duration | None = None,
+    forecast_risk: RiskModel | None = None,
     exact: bool = False,
     progress: Progress | None = None,
     **options: Unpack[CleaningOptions],
@@ -71,6 +75,7 @@ def walk_forward(
         universe: the assets that count on each date, as in `backtest`.
         characteristics: numbers for each asset and date, as in `backtest`. Any factors then time them.
         scoring, neutral_to, delay, max_age: as in `Strategy`.
+        forecast_risk: a risk model to weigh the assets by, where a blend or characteristics pool them.
         exact: use the plain float64 formulas in every window, and none of the shortcuts.
         progress: called with the number of fits done, and of all.
 
@@ -83,33 +88,14 @@ def walk_forward(
         >>> round(float(walk.total["realized_ratio"]), 2)  # and the share that did
         0.29
     """
-    settings = ForecastSettings(
-        window=window,
-        refit=refit,
-        lag=lag,
-        horizon=horizon,
-        expanding=expanding,
-        method=method,
-        cleaning=options,
-        modes=modes,
-        demean=demean,
-        calibrate=calibrate,
-        min_coverage=min_coverage,
-        volatility_halflife=volatility_halflife,
-        steady=steady,
-        memories=memories,
-        shared_slope=shared_slope,
-        static_means=static_means,
-        scoring=scoring,
-        neutral_to=neutral_to,
-        delay=delay,
-        max_age=max_age,
-    )
+    arguments: dict[str, Any] = dict(locals(), cleaning=options, characteristics=None)
+    given = {name: arguments[name] for name in choices_among(ForecastSettings) if name in arguments}
+    settings = ForecastSettings(**given)
     inputs = Inputs.of(factors, returns, universe=universe, characteristics=characteristics)
-    source = inputs.panel(settings).open(inputs.market, settings, exact=exact)
-    source.require_test_dates()
-    forecaster = source.forecaster(settings)
-    for fit in source.refits(progress):
+    engine = WalkForward(inputs.market, inputs.panel(settings), settings, exact=exact)
+    engine.data.require_test_dates()
+    forecaster = Forecaster(engine, settings)
+    for fit in engine.fits(progress):
         forecaster.add(fit)
     walk = forecaster.walk()
     walk = replace(walk, notes=tuple(dict.fromkeys([*walk.notes, *inputs.suspects()])))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_number
+from quantxcov._messages import Message, option
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.data.frames import match_assets
@@ -97,12 +98,12 @@ class Index:
         if not self._weights[row].any():
             # A run cannot start on the last date.
             later = self._dates[row:][np.flatnonzero(self._weights[row:-1].any(axis=1))]
-            first = show_date(later[0]) if len(later) else None
-            remedy = f', or trade from start="{first}" (--start {first})' if first else ""
-            raise InputError(
+            fault = (
                 f"On {show_date(self._dates[row])} the benchmark holds no asset that has a price. Give it "
-                f"weights that are known by then{remedy}."
+                "weights that are known by then"
             )
+            remedy = Message(", or trade from ", option("start", show_date(later[0]))) if len(later) else ""
+            raise InputError(Message(fault, remedy, "."))
         return np.asarray(self._weights[row])
 
 

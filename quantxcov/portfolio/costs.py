@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_number
+from quantxcov._messages import Message, option
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some
 from quantxcov.data.market import Market
@@ -81,7 +82,8 @@ class Costs:
                 check_number(name, value, 0, 1 if name == "borrow_fee" else np.inf)
         check_number("impact", self.impact, 0)
         if (self.volumes is None) != (self.capital is None):
-            raise InputError("Market impact needs both volumes (in money) and capital. Give both or neither.")
+            both = Message(option("volumes"), " (in money) and ", option("capital"))
+            raise InputError(Message("Market impact needs both ", both, ". Give both or neither."))
         if self.capital is not None:
             check_number("capital", self.capital, positive=True)
 

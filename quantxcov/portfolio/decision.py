@@ -3,18 +3,36 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats, Mask
-from quantxcov.data.calendars import Calendar
-from quantxcov.forecast.history import History
-from quantxcov.forecast.source import Parts
-from quantxcov.portfolio.benchmark import Benchmark
+from quantxcov.errors import InputError
+from quantxcov.forecast.forecast import Forecast
+from quantxcov.portfolio.benchmark import Benchmark, checked, fixed_weights
 from quantxcov.portfolio.costs import CostRates
-from quantxcov.portfolio.planning.planner import Plan
+from quantxcov.portfolio.dated import DatedTable
+from quantxcov.risk.estimation import estimate_risk
+from quantxcov.risk.history import RiskWindow
+from quantxcov.risk.models import RiskEstimate, RiskModel
+
+View = TypeVar("View", covariant=True)
+
+
+class Observer(ABC, Generic[View]):
+    """A rule's state that must see the forecast of every row, and not only of those that are traded.
+
+    A run makes one of each kind that its rule uses. The rule reads it through `Decision.observed`.
+    """
+
+    def __init__(self, holding_period: float, horizon: int) -> None:
+        self.holding_period, self.horizon = holding_period, horizon
+
+    @abstractmethod
+    def observe(self, forecast: Forecast) -> View:
+        """Take the next row's forecast, and give what a decision on it is to read."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +64,9 @@ class Decision:
         horizon: the number of periods over which the forecast holds.
         holding_period: the usual number of periods between rebalances.
         benchmark: the weights that the rule tracks, if it has a benchmark.
+        forecast: the forecast behind the fields above, with its signals and its `gains` by mode. None in a
+            decision that was built by hand or pickled.
+        risk_window: the calendar of `history`, and the scaled returns of each memory, which `risk` reads.
 
     Examples:
         >>> import quantxcov as qx
@@ -75,13 +96,49 @@ class Decision:
     holding_period: float
     periods_per_year: float
     benchmark: Floats | None = None
-    # That of `history`, by which constraints align their own tables.
-    _calendar: Calendar | None = None
-    _history: History | None = None
-    _parts: Parts | None = None
-    _plan: Callable[[], Plan] | None = None
-    # For a rule that another wraps: the run cannot see its benchmark, so it has to ask for the weights.
-    _weights_of: "Callable[[Benchmark], Floats] | None" = None
+    forecast: Forecast | None = field(default=None, repr=False)
+    risk_window: RiskWindow | None = field(default=None, repr=False)
+    _observed: Callable[[type[Observer[Any]]], Any] | None = field(default=None, repr=False)
+    _weights_of: "Callable[[Benchmark], Floats] | None" = field(default=None, repr=False)
+
+    @property
+    def positions(self) -> Mask:
+        """The assets that can have a weight after trading. No other may affect an estimate."""
+        return np.asarray(self.eligible | (self.halted & (self.holdings != 0)))
+
+    @property
+    def exposed(self) -> Mask:
+        """The `positions`, and what a benchmark holds, since not to hold that is a risk too."""
+        return self.positions | (self.benchmark is not None and self.benchmark != 0)
+
+    def risk(self, model: RiskModel, *, relative: bool = False) -> RiskEstimate:
+        """The model's covariance per period as the built-in rules have it, with 0 for assets not `exposed`.
+
+        It follows the strategy's `volatility_halflife` and `memories`. With `relative`, it is of the returns
+        that are forecast: under `demean`, that serves only dollar-neutral portfolios.
+        """
+        window = (self.risk_window or RiskWindow(self.history))._replace(returns=self.history)
+        return estimate_risk(
+            model, window, self.exposed, relative=relative, newcomers=self.benchmark is not None
+        )
+
+    def benchmark_weights(self, benchmark: "Benchmark") -> Floats:
+        """Today's weights of any benchmark that `MeanVariance` takes."""
+        if self._weights_of is not None:
+            return self._weights_of(benchmark)
+        benchmark = checked(benchmark)
+        if isinstance(benchmark, DatedTable):
+            raise InputError("A dated benchmark needs the Decision of a backtest or of target_weights.")
+        return fixed_weights(benchmark, self.assets, self.eligible | self.halted)
+
+    def observed(self, kind: type[Observer[View]]) -> View:
+        """What the run's observer of this kind makes of today's forecast."""
+        if self._observed is None:
+            raise InputError(
+                "To plan ahead, or to observe forecasts, a rule needs the Decision of a backtest or of "
+                "target_weights."
+            )
+        return cast(View, self._observed(kind))
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,3 +199,7 @@ class Rule(ABC):
     @abstractmethod
     def start(self) -> Decide:
         """A fresh function for one run, so that runs share nothing."""
+
+    def observers(self, charges_trades: bool) -> tuple[type[Observer[Any]], ...]:
+        """Those to start at the first forecast. Any other starts on the first date that asks for it."""
+        return ()

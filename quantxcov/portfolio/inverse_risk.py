@@ -8,19 +8,19 @@ import numpy as np
 from quantxcov._checks import check_choice
 from quantxcov._typing import Floats
 from quantxcov._words import show_date
-from quantxcov.cleaning.precision import Precision
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.errors import OptimizationError
-from quantxcov.forecast.source import Parts
+from quantxcov.forecast.forecast import Forecast
 from quantxcov.portfolio.constraints import DollarNeutral
 from quantxcov.portfolio.decision import Decide, Decision, Rule, SplitWeights
 from quantxcov.portfolio.linear import Sized
 from quantxcov.portfolio.optimiser import newton
-from quantxcov.portfolio.optimiser.checked_risk import estimate_risk
 from quantxcov.portfolio.optimiser.loss import mean_variance
 from quantxcov.portfolio.optimiser.simple import simple_limits
 from quantxcov.portfolio.optimiser.window import per_window
-from quantxcov.portfolio.risk import LedoitWolf, RiskEstimate, RiskModel, check_risk_model
+from quantxcov.portfolio.planning.planner import Planner
+from quantxcov.risk.models import LedoitWolf, RiskEstimate, RiskModel, check_risk_model
+from quantxcov.risk.precision import Precision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,16 +56,20 @@ class InverseRisk(Sized, Rule):
         check_choice("plan_ahead", self.plan_ahead, (False, True))
 
     def start(self) -> Decide:
-        return _Run(self)
+        return _Holder(self)
+
+    def observers(self, charges_trades: bool) -> tuple[type[Planner], ...]:
+        return (Planner,) if self.plan_ahead and charges_trades else ()
 
 
-class _Run:
+class _Holder:
     def __init__(self, rule: InverseRisk) -> None:
-        self._rule, self._risk = rule, per_window(partial(estimate_risk, rule.risk, relative=True))
+        self._rule = rule
+        self._risk = per_window(lambda decision: decision.risk(rule.risk, relative=True))
         self._solver: _Solver | None = None
 
     def __call__(self, decision: Decision) -> SplitWeights:
-        expected, parts = decision.expected_returns, decision._parts
+        expected, forecast = decision.expected_returns, decision.forecast
         if not decision.eligible.any():
             return SplitWeights(np.zeros(len(expected)), None)
         risk, solver = self._risk(decision), self._solver
@@ -75,7 +79,7 @@ class _Run:
             or solver.eligible.tobytes() != np.asarray(decision.eligible).tobytes()
         ):
             solver = self._solver = _Solver(risk, decision)
-        best = partial(solver.best, volatility=parts and parts.volatility)
+        best = partial(solver.best, volatility=_current_volatility(decision))
         weights = best(expected)
         # The variance of Sigma^-1 mu is its expected return.
         deviation = max(float(weights @ expected), 0.0) ** 0.5
@@ -87,19 +91,25 @@ class _Run:
             planned = solver.planned(decision, size) if size else 0 * weights
             room, gross = self._rule.room_for(decision), np.abs(planned).sum()
             return SplitWeights(planned * (room / gross if gross > room else 1.0), None)
-        return SplitWeights(size * weights, parts and partial(_gains, parts, best, size))
+        return SplitWeights(
+            size * weights, None if forecast is None else partial(_gains, forecast, best, size)
+        )
 
 
-def _gains(parts: Parts, best: "partial[Floats]", size: float, returns: Floats) -> Floats:
+def _current_volatility(decision: Decision) -> Floats | None:
+    return None if decision.forecast is None else decision.forecast.volatility
+
+
+def _gains(forecast: Forecast, best: "partial[Floats]", size: float, returns: Floats) -> Floats:
     """The inverse is symmetric, so returns . Sigma^-1 mu is what mu expects of Sigma^-1 returns."""
-    return size * parts.gains(best(returns))
+    return size * forecast.gains(best(returns))
 
 
 class _Solver:
     """The inverse of one window's risk among the eligible assets, at whatever volatility they have."""
 
     def __init__(self, risk: RiskEstimate, decision: Decision) -> None:
-        self.risk, self.eligible, past = risk, decision.eligible.copy(), decision._history
+        self.risk, self.eligible, past = risk, decision.eligible.copy(), decision.risk_window
         self._volatility, self._is_neutral = np.sqrt(risk.variances), bool(past and past.relative)
         self._among = slice(None) if self.eligible.all() else self.eligible
         own = self._volatility[self.eligible]
@@ -109,11 +119,11 @@ class _Solver:
         self._constraints = [DollarNeutral()] * self._is_neutral
         self._limits = simple_limits(self._constraints, decision.assets)
         self.typical_gross = 0.0
-        if past is not None and decision._parts is not None:
+        if past is not None and decision.forecast is not None:
             # At the usual volatility, so that positions shrink when the current one rises.
             samples = past.relative or past.total
             sizes = samples and samples.volatility
-            typical = self.best(decision._parts.typical.T, sizes and sizes.usual)
+            typical = self.best(decision.forecast.typical.T, sizes and sizes.usual)
             self.typical_gross = float(np.sqrt(2 / np.pi * np.square(typical).sum(axis=0)).sum())
 
     def best(self, expected: Floats, volatility: Floats | None) -> Floats:
@@ -126,9 +136,11 @@ class _Solver:
 
     def planned(self, decision: Decision, size: float) -> Floats:
         """The trade under costs of a rule that would otherwise hold `size` times the `best`."""
-        now, risk = decision._parts and decision._parts.volatility, self.risk
-        scale = self.eligible * (1.0 if now is None else now * reciprocal(self._volatility))
-        today = RiskEstimate(risk.loadings * scale[:, None], risk.specific * scale**2)
+        now, risk = _current_volatility(decision), self.risk
+        scale = self.eligible * (
+            np.ones(len(self.eligible)) if now is None else now * reciprocal(self._volatility)
+        )
+        today = risk._scaled(scale)
         # As without costs, positions that cannot be traded are not hedged.
         if not self.eligible.all():
             decision = replace(decision, holdings=decision.holdings * self.eligible)

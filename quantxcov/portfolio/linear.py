@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quantxcov._checks import check_number, check_volatility
+from quantxcov._messages import Message, option
 from quantxcov._typing import Floats
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.errors import InputError
@@ -101,9 +102,9 @@ class EqualRisk(Sized):
 
     def __call__(self, decision: Decision) -> ModeAmounts:
         if len(decision.scores) != len(decision.amounts):
+            others = option("rule", python="Matched or MeanVariance", flag="--rule matched")
             raise InputError(
-                "EqualRisk needs modes, and forecasts that you give have none. Use Matched "
-                "(--rule matched) or MeanVariance."
+                Message("EqualRisk needs modes, and these forecasts have none. Use ", others, ".")
             )
         directions = decision.directions * decision.eligible[:, None]
         risks = _past_returns(decision, directions).std(axis=0)

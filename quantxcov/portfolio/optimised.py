@@ -8,14 +8,15 @@ import numpy as np
 
 from quantxcov._checks import check_choice, check_number
 from quantxcov.errors import InputError
-from quantxcov.portfolio.benchmark import Benchmark, checked, fixed_weights
+from quantxcov.portfolio.benchmark import Benchmark, checked
 from quantxcov.portfolio.constraints import Constraint, MaxGross
 from quantxcov.portfolio.dated import DatedTable
 from quantxcov.portfolio.decision import Decide, Decision, ModeAmounts, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched
 from quantxcov.portfolio.optimiser.loss import Loss, RiskOf, distance, mean_variance
-from quantxcov.portfolio.risk import LedoitWolf, RiskModel, check_risk_model
+from quantxcov.portfolio.planning.planner import Planner
+from quantxcov.risk.models import LedoitWolf, RiskModel, check_risk_model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,15 +69,13 @@ class MeanVariance(Rule):
         optimiser = Optimiser(loss, self.constraints, self.risk)
         return lambda decision: optimiser(self._with_benchmark(decision))
 
+    def observers(self, charges_trades: bool) -> tuple[type[Planner], ...]:
+        return (Planner,) if self.plan_ahead and charges_trades else ()
+
     def _with_benchmark(self, decision: Decision) -> Decision:
         if self.benchmark is None or decision.benchmark is not None:
             return decision
-        if decision._weights_of is not None:
-            return replace(decision, benchmark=decision._weights_of(self.benchmark))
-        if isinstance(self.benchmark, DatedTable):
-            raise InputError("A dated benchmark needs the Decision of a backtest or of target_weights.")
-        listed = decision.eligible | decision.halted
-        return replace(decision, benchmark=fixed_weights(self.benchmark, decision.assets, listed))
+        return replace(decision, benchmark=decision.benchmark_weights(self.benchmark))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,17 +8,12 @@ from quantxcov.forecast.walk import Walk
 from quantxcov.report.text import CHANCE, against_zero, amount, distance, number
 
 
-def _sizes_scores(walk: Walk) -> bool:
-    """Whether calibration turned scores with no unit into returns."""
-    return bool(walk.settings["calibrate"]) and walk._ledger is None
-
-
 def _coefficient(walk: Walk, periods: int | None) -> str:
     """The start of a sentence. `periods` are all that were traded."""
     mean, error, dates = walk.statistics.iloc[:3]
     if math.isnan(mean):
         return "The forecasts never ranked the assets, so they have no information coefficient"
-    whose = "scores" if _sizes_scores(walk) else "forecasts"
+    whose = "scores" if walk._model.reads_scores else "forecasts"
     said = f"The {whose} had an information coefficient of {number(mean, 3)}"
     if math.isnan(dates):
         return said
@@ -54,7 +49,7 @@ def findings(walk: Walk) -> list[str]:
         return ["There are too few dates to tell the forecasts from chance."]
     if error > 0:
         found.append(against_zero("The information coefficient", coefficient / error))
-    if _sizes_scores(walk):
+    if walk._model.reads_scores:
         found.append(_calibration(walk))
     slope, error = figures[["forecast_slope", "forecast_slope_error"]]
     return [*found, _size(slope, error, walk.settings["calibrate"])] if error > 0 else found

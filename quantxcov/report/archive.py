@@ -1,4 +1,7 @@
-"""Labelled tables in one zip: each table's numbers as a .npy file, and all the labels in `labels.json`."""
+"""Labelled tables in one zip: each table's numbers as a .npy file, and all the labels in `labels.json`.
+
+`about.json` holds what else a result keeps and its summary lacks. Releases up to 0.2.0 wrote none.
+"""
 
 import io
 import json
@@ -10,12 +13,15 @@ import numpy as np
 import pandas as pd
 
 
-def pack(tables: Mapping[str, pd.DataFrame]) -> bytes:
+def pack(tables: Mapping[str, pd.DataFrame], about: Mapping[str, Any] | None = None) -> bytes:
     labels = {name: [_encode_axis(axis) for axis in table.axes] for name, table in tables.items()}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("labels.json", "w") as stream:
             stream.write(json.dumps(labels).encode())
+        if about is not None:
+            with archive.open("about.json", "w") as stream:
+                stream.write(json.dumps(about).encode())
         for name, table in tables.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.save(stream, np.ascontiguousarray(table, dtype=np.float64), allow_pickle=False)
@@ -29,6 +35,11 @@ def unpack(data: bytes) -> dict[str, pd.DataFrame]:
             values = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
             tables[name] = pd.DataFrame(values, _decode_axis(index), _decode_axis(columns))
     return tables
+
+
+def about_in(data: bytes) -> dict[str, Any] | None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return json.loads(archive.read("about.json")) if "about.json" in archive.namelist() else None
 
 
 def _encode_axis(axis: pd.Index) -> dict[str, Any]:

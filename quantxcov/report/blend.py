@@ -3,8 +3,7 @@
 import pandas as pd
 
 from quantxcov._words import counted, name_some
-from quantxcov.forecast.blend.source import SHARED, STATIC
-from quantxcov.forecast.walk import Walk
+from quantxcov.forecast.walk import SHARED, STATIC, Walk
 from quantxcov.report.text import CHANCE, MISSING, amount, doubt, fine, percent, share
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest

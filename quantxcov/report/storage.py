@@ -5,30 +5,30 @@ import json
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note, as_note
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import format_version, summary_json
+from quantxcov._words import counted
 from quantxcov.data.frames import dates_of
 from quantxcov.errors import InputError
-from quantxcov.forecast.accuracy import Accuracy
-from quantxcov.forecast.blend.record import Blend
-from quantxcov.forecast.diagnostics import LatestFit, WalkNoise
-from quantxcov.forecast.ledger import Ledger
+from quantxcov.forecast.diagnostics import WalkNoise
+from quantxcov.forecast.model import ModelSummary
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.archive import pack, unpack
+from quantxcov.report.archive import about_in, pack, unpack
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.earnings import Earnings
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.result import Backtest
 
 FORMAT, VERSIONS = "quantxcov.backtest", (1, 2, 3, 4)
+_ABOUT_VERSION = 1
 _PROFITS = ("profit_by_mode", "profit_by_memory")
 
 
@@ -37,13 +37,22 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
     from quantxcov.report.verdict import verdict
 
     walk, books = result.walk, {"strategy": result.book, **result.baselines}
-    details = pack(_tables(result, books, sheet))
+    has_ledger, notes = (
+        walk._ledger is not None,
+        [*result.notes, *(note for book in books.values() for note in book.notes)],
+    )
+    about = {
+        "version": _ABOUT_VERSION,
+        "model": walk._model._asdict(),
+        "notes": [as_note(note).to_json() for note in dict.fromkeys(notes)],
+    }
+    details = pack(_tables(result, books, sheet), about)
     summary = {
         "verdict": verdict(result).paragraphs,
         "outlook": asdict(result.outlook),
-        "total": result.total if walk._has_ledger else None,
+        "total": result.total if has_ledger else None,
         "statistics": result.statistics,
-        "noise": asdict(walk.noise) if walk._has_ledger else None,
+        "noise": asdict(walk.noise) if has_ledger else None,
         "notes": result.notes,
         "failures": result.failures.to_dict(),
         "settings": result.settings,
@@ -53,12 +62,12 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
         "details_sha256": hashlib.sha256(details).hexdigest(),
     }
     version = format_version(
-        walk._has_ledger, is_blend=walk.parts is not None, has_characteristics=bool(walk._characteristics)
+        has_ledger, is_blend=walk.parts is not None, has_characteristics=bool(walk._characteristics)
     )
     files: dict[str, str | bytes] = {
         "report.html": render(result, sheet),
         # Written even when it is empty, so that none from an earlier run is left in the folder.
-        "gains.csv": to_csv_text(result.gains) if walk._has_ledger else "mode\n",
+        "gains.csv": to_csv_text(result.gains) if has_ledger else "mode\n",
         "weights.csv": to_csv_text(result.weights.rename_axis("date")),
         "returns.csv": to_csv_text(result.book.periods.rename_axis("date")),
         "details.zip": details,
@@ -68,23 +77,7 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
 
 
 def _tables(result: Backtest, books: Mapping[str, Book], sheet: TearSheet) -> dict[str, pd.DataFrame]:
-    walk = result.walk
-    tables = {"forecasts": walk.forecasts, "calibration": walk.calibration.to_frame()}
-    if walk._accuracy is not None:
-        tables |= {"accuracy/figures": walk.statistics.to_frame(), "accuracy/groups": walk._accuracy.groups}
-    else:
-        tables |= {
-            "singular_values": walk.singular_values,
-            "cleaned_singular_values": walk.cleaned_singular_values,
-            "realized_gains": walk.realized_gains,
-            "fits": pd.DataFrame({"fit": walk._entries().fits}, walk.realized_gains.index),
-        }
-    if walk._lasting_gains is not None:
-        tables["lasting_gains"] = walk._lasting_gains.to_frame()
-    if walk.has_modes:
-        tables |= {f"latest/{part.name}": getattr(walk.latest, part.name) for part in fields(LatestFit)}
-    if walk._blend is not None:
-        tables |= {f"blend/{name}": table for name, table in walk._blend._asdict().items()}
+    tables = result.walk._all_tables()
     for name in _PROFITS:
         if (profit := getattr(result, name)) is not None:
             tables[name] = profit.to_frame()
@@ -126,7 +119,7 @@ def load(folder: str | os.PathLike[str]) -> Backtest:
         details = (path / "details.zip").read_bytes()
         if hashlib.sha256(details).hexdigest() != summary["details_sha256"]:
             raise InputError(f"details.zip in {path} is damaged, or from another run than summary.json.")
-        return _restored(summary, unpack(details))
+        return _restored(summary, unpack(details), about_in(details))
     except InputError:
         raise
     except OSError as error:
@@ -135,14 +128,24 @@ def load(folder: str | os.PathLike[str]) -> Backtest:
         raise InputError(f"summary.json in {path} is damaged, or is not a backtest's: {error!r}.") from error
 
 
-def _restored(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Backtest:
+def _restored(
+    summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], about: Mapping[str, Any] | None
+) -> Backtest:
+    known = {str(note): note for note in map(Note.from_json, about["notes"] if about else ())}
+
+    def notes_in(part: Mapping[str, Any]) -> tuple[Note, ...]:
+        return tuple(known.get(text) or as_note(text) for text in part["notes"])
+
+    walk = _restored_walk(
+        summary, tables, notes_in(summary["walk"]), ModelSummary(**about["model"]) if about else None
+    )
     books = {
         name: Book(
             tables[f"{name}/periods"],
             tables[f"{name}/holdings"],
             dates_of(tables[f"{name}/rebalances"]),
             summary["settings"]["periods_per_year"],
-            tuple(book["notes"]),
+            notes_in(book),
             Earnings(*(tables[f"{name}/{part}"] for part in Earnings._fields))
             if f"{name}/by_asset" in tables
             else None,
@@ -153,14 +156,14 @@ def _restored(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) ->
     failed = book.rebalances[book.rebalances.isin(pd.DatetimeIndex(list(failures)))]
     by_mode, by_memory = (tables[name].iloc[:, 0] if name in tables else None for name in _PROFITS)
     return Backtest(
-        walk=_restored_walk(summary, tables),
+        walk=walk,
         book=book,
         profit_by_mode=by_mode,
         profit_by_memory=by_memory,
         failures=pd.Series(list(failures.values()), failed, dtype=str, name="failure"),
         settings=summary["settings"],
         inputs=summary["inputs"],
-        notes=tuple(summary["notes"]),
+        notes=notes_in(summary),
         _baselines=partial(_kept, books),
         _alpha=(tables["alpha"], tables["alpha/scope"].index[0]) if "alpha" in tables else None,
         _groups=partial(pd.Series, tables["groups"].index, book.holdings.columns)
@@ -173,31 +176,38 @@ def _kept(books: dict[str, Book], progress: object) -> dict[str, Book]:
     return books
 
 
-def _restored_walk(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Walk:
-    settings, notes = summary["walk"]["settings"], tuple(summary["walk"]["notes"])
-    record = tables["forecasts"], tables["calibration"].iloc[:, 0], settings, notes
-    if "accuracy/figures" in tables:
-        figures = tables["accuracy/figures"].iloc[:, 0].rename(None)
-        return Walk(*record, _accuracy=Accuracy(figures, tables["accuracy/groups"]))
-    ledger = Ledger(
-        tables["singular_values"],
-        tables["cleaned_singular_values"],
-        tables["realized_gains"],
-        tables["fits"]["fit"].to_numpy(dtype=np.intp),
-        settings["horizon"],
+def _restored_walk(
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    notes: tuple[Note, ...],
+    model: ModelSummary | None,
+) -> Walk:
+    others = {"forecasts", "calibration", "alpha", "groups", *_PROFITS, *summary["books"]}
+    own = {name: table for name, table in tables.items() if name.partition("/")[0] not in others}
+    walk = Walk(
+        tables["forecasts"], tables["calibration"].iloc[:, 0], summary["walk"]["settings"], notes, _tables=own
     )
-    blend = Blend(*(tables[f"blend/{name}"] for name in Blend._fields)) if "blend/parts" in tables else None
-    walk = Walk(*record, _ledger=ledger, _blend=blend)
-    ranks = (f"information_coefficient{part}" for part in ("", "_error", "_dates"))
-    # These are cached properties, which could not be worked out again without the inputs.
-    vars(walk).update(
-        noise=WalkNoise(**summary["noise"]),
-        _ranks={name: summary["statistics"].get(name) for name in ranks},
-    )
-    if "lasting_gains" in tables:
-        vars(walk)["_lasting_gains"] = tables["lasting_gains"].iloc[:, 0]
-    if walk.has_modes:
-        latest = {part.name: tables[f"latest/{part.name}"] for part in fields(LatestFit)}
-        latest["spectrum"] = latest["spectrum"].astype({"stands_out": bool})
-        vars(walk)["latest"] = LatestFit(**latest)
+    walk = replace(walk, _model=model or _released_model(walk))
+    if walk._ledger is not None:
+        ranks = (f"information_coefficient{part}" for part in ("", "_error", "_dates"))
+        # These are cached properties, which could not be worked out again without the inputs.
+        vars(walk).update(
+            noise=WalkNoise(**summary["noise"]),
+            _ranks={name: summary["statistics"].get(name) for name in ranks},
+        )
     return walk
+
+
+def _released_model(walk: Walk) -> ModelSummary:
+    """Releases up to 0.2.0 did not store it. Their tables tell their four kinds of forecast apart."""
+    settings = walk.settings
+    if walk._ledger is None:
+        return ModelSummary("your forecasts", reads_scores=bool(settings["calibrate"]))
+    if walk._characteristics:
+        title = counted(len(walk._characteristics), "characteristic") + ", timed by factors" * walk.has_modes
+        return ModelSummary(title, "The ledger is before calibration, and takes each row on its own.")
+    title = "uncleaned forecasts" if settings["method"] == "none" else "cleaned forecasts"
+    if walk.parts is None:
+        return ModelSummary(title, may_leak=False)
+    scope = f"The ledger covers only the modes of the {settings['window']:,}-row window."
+    return ModelSummary(f"a blend of {title}", scope, may_leak=False)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._drift import block_starts, mean_ahead
-from quantxcov._hac import FEWEST_PERIODS, errors_of_sums
+from quantxcov._hac import FEWEST_PERIODS, newey_west_errors
 from quantxcov._typing import Floats, Integers
 from quantxcov.simulation.statistics import FLAT, sharpe_with_error
 
@@ -84,6 +84,6 @@ def quarters_of(scores: Floats, periods_per_year: float) -> Quarters:
     rows = np.diff(starts, append=len(scores))
     errors = scores - scores.mean()
     # Stale prices make returns follow one another, and their Sharpe ratio less sure.
-    inflation = max(float(errors_of_sums(errors[:, None])[0] ** 2 / (errors @ errors or 1.0)), 1.0)
+    inflation = max(float(newey_west_errors(errors[:, None])[0] ** 2 / (errors @ errors or 1.0)), 1.0)
     ratios = np.add.reduceat(scores, starts) / rows * periods_per_year**0.5
     return Quarters(starts, rows / periods_per_year, ratios, inflation)

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from quantxcov._hac import errors_of_sums
+from quantxcov._hac import newey_west_errors
 from quantxcov._typing import Floats
 
 # Returns that vary by less than this differ by rounding only, and have no ratio to their risk.
@@ -62,7 +62,7 @@ def regression(outcomes: Floats, factors: Floats) -> tuple[Floats, Floats]:
     projection = np.linalg.pinv(regressors)
     coefficients = projection @ outcomes
     # Each coefficient's error is a sum over dates, of that date's residual times its influence.
-    return coefficients, errors_of_sums((projection * (outcomes - regressors @ coefficients)).T)
+    return coefficients, newey_west_errors((projection * (outcomes - regressors @ coefficients)).T)
 
 
 def _against(excess: Floats, benchmark: Floats, periods_per_year: float) -> dict[str, float]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from quantxcov.forecast.settings import fit_settings
 from quantxcov.portfolio.decision import Rule
 from quantxcov.portfolio.linear import Sized
-from quantxcov.sweeps.execution import Batch, by_source
+from quantxcov.sweeps.execution import Batch, by_engine
 from quantxcov.sweeps.layout import SharedInputs, Trial
 
 # The most that the runs of one batch may hold, in bytes.
@@ -44,15 +44,15 @@ class _Group:
     """
 
     def __init__(self, shared: SharedInputs, trials: Sequence[Trial]) -> None:
-        sources = by_source(trials)
-        self._fitting = max(_fitting_seconds(shared, trial) for trial, *_ in sources)
+        engines = by_engine(trials)
+        self._fitting = max(_fitting_seconds(shared, trial) for trial, *_ in engines)
         # Dealt in this order, each rule is spread evenly over the batches.
         self.trials = sorted(
             ((_trading_seconds(shared, trial), trial) for trial in trials),
             key=lambda pair: (-pair[0], id(pair[1].strategy.rule)),
         )
-        # A trader holds its forecasts and its holdings, and may have a source with scaled data of its own.
-        each = 20 if len(sources) == 1 else 120
+        # A run holds its forecasts and its holdings, and may have a model with scaled data of its own.
+        each = 20 if len(engines) == 1 else 120
         per_batch = max(MEMORY // (each * shared.market.returns.size), 1)
         trading = sum(seconds for seconds, _ in self.trials)
         for_time = int(trading / max(_LONG, self._fitting / _REFITTING))
@@ -91,10 +91,10 @@ def _finish(groups: list[_Group], workers: int) -> float:
 def _fitting_seconds(shared: SharedInputs, trial: Trial) -> float:
     sizes = len(shared.panels[trial.panel].names), len(shared.market.assets)
     settings = fit_settings(trial.strategy, shared.market.calendar.frequency)
-    lengths = settings.steps.lengths(settings.window)
+    lengths = settings.lengths
     products = sum(lengths) * sum(sizes) * min(sizes)
     fits = int(shared.market.calendar[settings.window :].schedule(settings.refit).sum())
-    return fits * (1e-3 * len(lengths) + 4e-10 * products) * (4 if settings.cleaning.method == "cv" else 1)
+    return fits * (1e-3 * len(lengths) + 4e-10 * products) * (4 if settings.cleaner.method == "cv" else 1)
 
 
 def _trading_seconds(shared: SharedInputs, trial: Trial) -> float:

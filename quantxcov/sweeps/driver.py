@@ -1,7 +1,6 @@
 """`sweep`: lay the cells out, run those not yet done, and compare them."""
 
 import os
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
@@ -10,10 +9,11 @@ from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
+from quantxcov._notes import Note, as_note, warn_of
 from quantxcov._settings import plain
 from quantxcov._typing import Dated, Progress
 from quantxcov._words import counted
-from quantxcov.errors import DataWarning, SimulationWarning
+from quantxcov.errors import SimulationWarning
 from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.portfolio.costs import Costs, as_costs
 from quantxcov.sweeps.choice import by_date, choose
@@ -91,10 +91,10 @@ def sweep(
     suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
     notes += [*runner.notes, *_cell_notes(done, errors)]
     if all(trial.first < shared.span.start for trial in trials if trial.cell in done):
-        notes.append("The start was set by a cell that then failed. Leave it out to test on more dates.")
-    for category, remarks in ((DataWarning, suspects), (SimulationWarning, notes)):
-        for note in remarks:
-            warnings.warn(note, category, stacklevel=2)
+        text = "The start was set by a cell that then failed. Leave it out to test on more dates."
+        notes.append(Note("late_start", text))
+    warn_of(suspects)
+    warn_of(notes, category=SimulationWarning)
     first = shared.dates[0]
     rerun = partial(backtest, factors, returns, cash_rate=cash_rate, start=first, **options)
     settings = {"grid": plain({name: list(axis) for name, axis in axes.items()})}
@@ -132,7 +132,7 @@ def _table(
     figures.insert(0, "deflated_sharpe", deflated)
     table = labels.join(figures).assign(
         ruined=ruined.reindex(labels.index, fill_value=False),
-        error=[errors.get(cell, "") for cell in labels.index],
+        error=[str(errors.get(cell, "")) for cell in labels.index],
     )
     return table, hurdle
 
@@ -141,13 +141,17 @@ def _cell_notes(done: Mapping[int, Outcome], errors: Mapping[int, str]) -> Itera
     """Each note once, with the cells that it is about unless that is all of them."""
     if errors:
         first = min(errors)
-        yield f"{counted(len(errors), 'cell')} failed: see the table. Cell {first}: {errors[first]}"
+        yield Note(
+            "failed_cells",
+            f"{counted(len(errors), 'cell')} failed: see the table. Cell {first}: ",
+            errors[first],
+        )
     about = defaultdict(list)
     for cell, outcome in done.items():
         for note in outcome.notes:
             about[note].append(cell)
     for note, cells in about.items():
-        yield note if len(cells) == len(done) else f"{name_cells(cells)}: {note}"
+        yield note if len(cells) == len(done) else as_note(note).prefixed(f"{name_cells(cells)}: ")
 
 
 def _alone(rerun: Callable[..., Backtest], strategy: Strategy, costs: Costs) -> Backtest:

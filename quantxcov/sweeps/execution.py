@@ -12,13 +12,14 @@ import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
 from quantxcov._typing import Floats
+from quantxcov.forecast.engine import WalkForward
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.sweeps.grid import explain
 from quantxcov.sweeps.layout import SharedInputs, Trial
 from quantxcov.trading.backtest import finish_backtest
 from quantxcov.trading.rule_state import may_keep_state, private_copy, snapshot_of
+from quantxcov.trading.run import Run, run_together
 from quantxcov.trading.standing import Standing
-from quantxcov.trading.trader import Trader
 
 CRASHED = "Its worker died: it ran out of memory, or the strategy crashed the process."
 _FAILURES = (Exception, SystemExit)
@@ -48,7 +49,7 @@ Parcel: TypeAlias = dict[int, bytes]
 
 
 def run_batch(shared: SharedInputs, batch: Batch) -> Outcomes:
-    """Traders take turns, so if their rules turn out to share state, each is run again alone."""
+    """Runs take turns, so if their rules turn out to share state, each is run again alone."""
     rules = [trial.strategy.rule for trial in batch if may_keep_state(trial.strategy.rule)]
     with _USERS_RULES if rules else nullcontext():
         snapshot = snapshot_of(*rules)
@@ -66,17 +67,18 @@ def run_batch(shared: SharedInputs, batch: Batch) -> Outcomes:
 def _attempt(shared: SharedInputs, batch: Batch) -> Outcomes:
     outcomes: Outcomes = {}
     try:
-        _run_together(shared, batch, outcomes)
-    except _FAILURES as error:  # of a fit, which only some of the sources may need
-        if len(sources := by_source(batch)) > 1:
-            return {cell: one for trials in sources for cell, one in _attempt(shared, trials).items()}
+        _run_cells(shared, batch, outcomes)
+    except _FAILURES as error:  # of a fit, which only some of the engines may need
+        groups = by_engine(batch)
+        if len(groups) > 1:
+            return {cell: one for trials in groups for cell, one in _attempt(shared, trials).items()}
         return {trial.cell: outcomes.get(trial.cell, explain(error)) for trial in batch}
     return outcomes
 
 
-def by_source(batch: Batch) -> list[Batch]:
-    numbers = dict.fromkeys(trial.source for trial in batch)
-    return [[trial for trial in batch if trial.source == number] for number in numbers]
+def by_engine(batch: Batch) -> list[Batch]:
+    numbers = dict.fromkeys(trial.engine for trial in batch)
+    return [[trial for trial in batch if trial.engine == number] for number in numbers]
 
 
 def pack(batch: Batch) -> tuple[Parcel, Batch]:
@@ -101,41 +103,37 @@ def run_parcel(shared: SharedInputs, parcel: Parcel) -> Outcomes:
     return outcomes | run_batch(shared, batch)
 
 
-def _run_together(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> None:
-    sources = {
-        trial.source: shared.panels[trial.panel].open(shared.market, trial.strategy)
-        for trial, *_ in by_source(batch)
+def _run_cells(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> None:
+    engines = {
+        trial.engine: WalkForward(shared.market, shared.panels[trial.panel], trial.strategy)
+        for trial, *_ in by_engine(batch)
     }
-    first, *others = sources.values()
-    first.share_fits(others)
-    costs, traders = cache(lambda place: CostSchedule(shared.costs[place], shared.market)), {}
+    costs = cache(lambda place: CostSchedule(shared.costs[place], shared.market))
+    cells: dict[Run, int] = {}
     for trial in batch:
         try:
             strategy = replace(trial.strategy, rule=private_copy(trial.strategy.rule))
-            traders[trial.cell] = Trader(
-                sources[trial.source], strategy, costs(trial.costs), shared.span, splits=False
+            cells[Run(engines[trial.engine], strategy, costs(trial.costs), shared.span, splits=False)] = (
+                trial.cell
             )
         except _FAILURES as error:
             outcomes[trial.cell] = explain(error)
-    for refits in zip(*(source.refits() for source in sources.values()), strict=True):
-        latest = dict(zip(sources.values(), refits, strict=True))
-        for cell in list(traders):
-            try:
-                traders[cell].add(latest[traders[cell].source])
-            except _FAILURES as error:
-                outcomes[cell] = explain(error)
-                del traders[cell]
-        if not traders:
-            return
-    for cell in list(traders):
+
+    def fail(run: Run, error: BaseException) -> None:
+        outcomes[cells.pop(run)] = explain(error)
+
+    if cells:
+        run_together(cells, on_failure=fail)
+    while cells:
+        run, cell = cells.popitem()
         try:
-            outcomes[cell] = _outcome(traders.pop(cell))
+            outcomes[cell] = _outcome(run)
         except _FAILURES as error:
             outcomes[cell] = explain(error)
 
 
-def _outcome(trader: Trader) -> Outcome:
-    result = finish_backtest(trader, {}, [], snapshot_of())
+def _outcome(run: Run) -> Outcome:
+    result = finish_backtest(run, {}, [], snapshot_of())
     figures = {**result.walk._summary(), **result.book.statistics}
     return Outcome(
         {str(name): float(value) for name, value in figures.items()},

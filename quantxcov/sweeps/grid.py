@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice
+from quantxcov._messages import message_of
 from quantxcov._settings import plain
 from quantxcov.cleaning.settings import CleaningOptions
 from quantxcov.errors import InputError, QuantxcovError
+from quantxcov.forecast.settings import choices_among
 from quantxcov.portfolio.costs import Costs
 from quantxcov.trading.strategy import Strategy, tradable
 
@@ -22,7 +24,7 @@ Grid: TypeAlias = Mapping[str, Iterable[Any] | Mapping[str, Any]]
 # For each key of a grid, its values by label.
 Axes: TypeAlias = dict[str, dict[Any, Any]]
 
-_STRATEGY = tuple(field.name for field in fields(Strategy))
+_STRATEGY = tuple(choices_among(Strategy))
 _CLEANING = tuple(CleaningOptions.__annotations__)
 _COSTS = ("spread_bps", "borrow_fee", "capital", "impact")
 COST_KEYS = ("costs", *_COSTS)
@@ -64,7 +66,7 @@ def spell_out(axes: Axes, strategy: Strategy, costs: Costs) -> tuple[pd.DataFram
 
 def explain(error: BaseException) -> str:
     """An error as a cell records it."""
-    return str(error) if isinstance(error, QuantxcovError) else f"{type(error).__name__}: {error}"
+    return message_of(error) if isinstance(error, QuantxcovError) else f"{type(error).__name__}: {error}"
 
 
 def show_label(label: object) -> str:

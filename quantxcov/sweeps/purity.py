@@ -36,7 +36,7 @@ _MODULES = {
     "scipy": "cluster.hierarchy interpolate linalg optimize signal spatial.distance special stats",
     "sklearn": "covariance",
     "statsmodels": "regression.linear_model tools.tools",
-    "quantxcov": "_settings cleaning data errors forecast portfolio trading.strategy",
+    "quantxcov": "_messages _notes _settings cleaning data errors forecast portfolio risk trading.strategy",
 }
 # And these, of modules that also hold what is not pure.
 _NAMES = {

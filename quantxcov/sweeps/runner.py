@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 
+from quantxcov._notes import Note
 from quantxcov._typing import Progress
 from quantxcov._words import name_some
 from quantxcov.sweeps.batches import batches_of
@@ -30,14 +31,14 @@ class Runner:
         self.outcomes: Outcomes = {**errors, **found}
         self.reused = len(found)
         self.notes: list[str] = []
-        if self._store and (
-            unknown := [trial.cell for trial in trials if trial.cell not in self._store.keys]
-        ):
-            self.notes.append(
+        unknown = [trial.cell for trial in trials if self._store and trial.cell not in self._store.keys]
+        if unknown:
+            text = (
                 f"{name_cells(unknown)}: not kept for resuming, since a function uses something that "
                 "cannot be checked for changes, such as a file, a clock or an unfamiliar library. Work such "
                 "values out before the sweep."
             )
+            self.notes.append(Note("not_resumable", text))
 
     def complete(self, workers: Workers | None) -> None:
         self._add({})
@@ -49,9 +50,8 @@ class Runner:
                 workers.run(self._shared, parcels, self._add)
             if batches := [unsent for _, unsent in packed if unsent]:
                 cells = sorted(trial.cell for batch in batches for trial in batch)
-                self.notes.append(
-                    f"{name_cells(cells)}: run in this process, since a function cannot be pickled."
-                )
+                text = f"{name_cells(cells)}: run in this process, since a function cannot be pickled."
+                self.notes.append(Note("not_picklable", text))
         for batch in batches:
             self._add(run_batch(self._shared, batch))
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from quantxcov import _version
+from quantxcov._notes import Note, as_note
 from quantxcov._output import write_files
 from quantxcov.sweeps.execution import Outcome, Outcomes
 from quantxcov.sweeps.fingerprint import fingerprint
@@ -17,7 +18,7 @@ from quantxcov.sweeps.layout import SharedInputs, Trial
 from quantxcov.sweeps.purity import LIBRARIES
 from quantxcov.trading.standing import Standing
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Store:
@@ -48,7 +49,8 @@ class Store:
         for cell, outcome in outcomes.items():
             if cell in self.keys and isinstance(outcome, Outcome):
                 series = {"returns": outcome.returns.tolist(), "benchmark": outcome.benchmark.tolist()}
-                key, body = self.keys[cell], outcome._asdict() | series
+                notes = {"notes": [as_note(note).to_json() for note in outcome.notes]}
+                key, body = self.keys[cell], outcome._asdict() | series | notes
                 files[f"{key}.json"] = json.dumps({"format": FORMAT, "sha256": _hash([key, body]), **body})
         if files:
             write_files(self._folder, files)
@@ -63,7 +65,9 @@ class Store:
             return None
         returns, benchmark = (np.array(body[name], dtype=np.float64) for name in ("returns", "benchmark"))
         standing = Standing.from_json(body["standing"])
-        return Outcome(body["figures"], returns, tuple(body["notes"]), standing, benchmark)
+        return Outcome(
+            body["figures"], returns, tuple(map(Note.from_json, body["notes"])), standing, benchmark
+        )
 
 
 def _hash(value: object) -> str:

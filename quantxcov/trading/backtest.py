@@ -1,29 +1,27 @@
 """`backtest`: forecast, decide and simulate in one pass over the windows."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, Unpack
 
+from quantxcov._notes import warn_of
 from quantxcov._settings import plain
 from quantxcov._typing import Dated, Progress
 from quantxcov.data.market import Span
 from quantxcov.errors import SimulationWarning
-from quantxcov.forecast.caveats import warn_of
+from quantxcov.forecast.engine import WalkForward
 from quantxcov.forecast.inputs import InputOptions, Inputs
-from quantxcov.forecast.settings import SCORE_SETTINGS
-from quantxcov.forecast.source import Panel
-from quantxcov.forecast.steps import STEPS
-from quantxcov.forecast.uncleaned import UncleanedRecord
+from quantxcov.forecast.settings import defaults_of
+from quantxcov.forecast.training import Panel
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
-from quantxcov.trading.baselines import baselines, record_for
+from quantxcov.trading.baselines import Baselines, NotingRun
 from quantxcov.trading.groups import groups_in
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.rule_state import LASTING_STATE, snapshot_of, state_restored
+from quantxcov.trading.run import Run, run_together, span_of
 from quantxcov.trading.snapshot import Snapshot
 from quantxcov.trading.strategy import Strategy, tradable
-from quantxcov.trading.trader import Trader, span_of
 
 
 def backtest(
@@ -65,54 +63,46 @@ def backtest(
         True
     """
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
-    source = inputs.panel(strategy).open(inputs.market, strategy)
-    source.require_test_dates()
+    engine = WalkForward(inputs.market, inputs.panel(strategy), strategy)
+    engine.data.require_test_dates()
     before = snapshot_of(strategy.rule)
-    trader = Trader(source, strategy, CostSchedule(as_costs(costs), inputs.market), span_of(source, start))
-    record = record_for(source, strategy)
-    for refit in source.refits(progress):
-        trader.add(refit)
-        if record:
-            record.add(refit)
+    run = NotingRun(engine, strategy, CostSchedule(as_costs(costs), inputs.market), span_of(engine, start))
+    run_together([run], progress)
 
     suspects = [note for note in inputs.suspects() if note not in inputs.market.notes]
     suspects += [LASTING_STATE] if before.keep_changed() else []
-    result = finish_backtest(trader, inputs.record(), suspects, before, record)
-    result = replace(result, _groups=partial(groups_in, inputs.characteristics, strategy.rule))
+    result = finish_backtest(run, inputs.record(), suspects, before)
     warn_of([*result.walk.notes, *suspects])
-    for note in result.book.notes:
-        warnings.warn(note, SimulationWarning, stacklevel=2)
-    return result
+    warn_of(result.book.notes, category=SimulationWarning)
+    return replace(result, _groups=partial(groups_in, inputs.characteristics, strategy.rule))
 
 
-def finish_backtest(
-    trader: Trader,
-    inputs: Mapping[str, Any],
-    suspects: list[str],
-    before: Snapshot,
-    record: UncleanedRecord | None = None,
-) -> Backtest:
-    """The result of a trader that has been given every refit. `before` is its rule's state at the start."""
-    source, strategy, market, span = trader.source, trader.strategy, trader.source.market, trader.span
-    book, walk, profits = trader.book(), trader.forecaster.walk(span), trader.profits()
-    unlisted = ["cleaning", *STEPS, *(() if walk._characteristics else SCORE_SETTINGS)]
+def finish_backtest(run: Run, inputs: Mapping[str, Any], suspects: list[str], before: Snapshot) -> Backtest:
+    """The result of a run that has been given every fit. `before` is its rule's state at the start."""
+    strategy, market = run.strategy, run.engine.market
+    book, walk, profits = run.book(), run.forecaster.walk(run.span), run.profit.profits()
+    # The walk lists those of these that it used.
+    unlisted = ["cleaning", *defaults_of("steps", "plugins")]
+    unlisted += () if run.engine.data.has_characteristics else defaults_of("scores")
     unlisted += ["name"] * (strategy.name is None)
-    names = [field.name for field in fields(strategy) if field.name not in unlisted]
-    settings = {name: plain(getattr(strategy, name)) for name in names}
-    settings |= {**walk.settings, "costs": plain(trader.costs.costs), **market.settings}
-    settings |= {"periods_per_year": market.periods_per_year, "start": market.dates[span.start].isoformat()}
+    settings = {
+        one.name: plain(getattr(strategy, one.name)) for one in fields(strategy) if one.name not in unlisted
+    }
+    settings |= {**walk.settings, "costs": plain(run.costs.costs), **market.settings}
+    settings |= {
+        "periods_per_year": market.periods_per_year,
+        "start": market.dates[run.span.start].isoformat(),
+    }
     return Backtest(
         walk=walk,
         book=book,
         profit_by_mode=profits.by_mode,
         profit_by_memory=profits.by_memory,
-        failures=trader.failures(),
+        failures=run.failures(),
         settings=settings,
         inputs=inputs,
         notes=(*walk.notes, *suspects, *book.notes),
-        _baselines=partial(
-            baselines, source.panel, strategy, source.baseline(), trader.costs, span, before, record
-        ),
+        _baselines=Baselines(run, before),
     )
 
 
@@ -126,9 +116,8 @@ def replay(
 ) -> Backtest:
     """A strategy's backtest, which leaves its rule's state as it finds it."""
     with state_restored(strategy.rule):
-        source = panel.open(costs.market, strategy)
+        engine = WalkForward(costs.market, panel, strategy)
         before.restore()
-        trader = Trader(source, replace(strategy, on_failure="hold"), costs, span)
-        for refit in source.refits(progress):
-            trader.add(refit)
-        return finish_backtest(trader, {}, [], before)
+        run = Run(engine, replace(strategy, on_failure="hold"), costs, span)
+        run_together([run], progress)
+        return finish_backtest(run, {}, [], before)

@@ -9,6 +9,8 @@ import pandas as pd
 
 from quantxcov._checks import check_choice
 from quantxcov._foreign import by_asset, described
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some
 from quantxcov.data.frames import places_among
@@ -68,13 +70,17 @@ class Held:
             raise InputError(f"holdings lists {name_some(twice)} more than once, as text and as a number.")
         is_cash = (places < 0) & np.array([bool(CASH.fullmatch(str(name))) for name in labels], dtype=bool)
         others, account = (places < 0) & (given != 0) & ~is_cash, account_of(holdings)
-        notes = [f"Took {name_some(labels[is_cash])} in the holdings for cash."] * bool(is_cash.any())
+        notes: list[str] = []
+        if is_cash.any():
+            text = f"Took {name_some(labels[is_cash])} in the holdings for cash."
+            notes.append(Note("cash_holdings", text, level="routine"))
         notes += _check_size(given[~is_cash], rule, market.dates[-1]) if not account else ()
         if others.any() and outside is None:
-            raise InputError(
-                f"The holdings name assets that the returns lack: {name_some(labels[others])}. Add their "
-                'returns, or set outside="keep" or "sell" (--outside).'
+            fault = f"The holdings name assets that the returns lack: {name_some(labels[others])}."
+            either = option(
+                "outside", python='set outside="keep" or "sell"', flag="give --outside keep or sell"
             )
+            raise InputError(Message(fault, " Add their returns, or ", either, "."))
         weights = np.append(np.zeros(len(market.assets)), given[others])
         weights[places[places >= 0]] = given[places >= 0]
         listed = market.priced[-1] | market.halted[-1] | (outside is None)
@@ -86,8 +92,12 @@ class Held:
         )
         if held.share <= 1e-9:
             raise InputError(
-                f"The holdings outside the universe ({name_some(assets[beyond])}) take the whole account, so "
-                'none is left to trade. Check that they are spelled as in the returns, or set outside="sell".'
+                Message(
+                    f"The holdings outside the universe ({name_some(assets[beyond])}) take the whole "
+                    "account, so none is left to trade. Check that they are spelled as in the returns, or ",
+                    option("outside", python='set outside="sell"', flag="give --outside sell"),
+                    ".",
+                )
             )
         return held
 
@@ -115,9 +125,10 @@ class Held:
             if chosen.any():
                 size = np.abs(self.weights[chosen]).sum()
                 rest = f" The strategy and its limits apply to the other {self.share:.1%}."
-                yield (
+                yield Note(
+                    "outside_holdings",
                     f"Holdings outside the universe are {done}: {name_some(self.assets[chosen], 20)} "
-                    f"({size:.1%} of the account).{rest * bool((self.kept & chosen).any())}"
+                    f"({size:.1%} of the account).{rest * bool((self.kept & chosen).any())}",
                 )
 
 
@@ -132,6 +143,6 @@ def _check_size(weights: Floats, rule: object, date: pd.Timestamp) -> Iterator[s
         )
         if gross > min(caps, default=getattr(rule, "max_gross", _USUAL_CAP)):
             raise InputError(f"{doubt} That is more than the rule may hold. {_FRACTIONS}")
-        yield f"{doubt} They were taken as weights."
+        yield Note("whole_weights", f"{doubt} They were taken as weights.")
     else:
         yield from on_percent("The holdings", gross, date)

@@ -10,20 +10,22 @@ import pandas as pd
 
 from quantxcov._threads import lazy
 from quantxcov._typing import Floats, Mask
-from quantxcov.forecast.source import Forecast
+from quantxcov.data.market import Market
+from quantxcov.forecast.forecast import Forecast
 from quantxcov.portfolio.costs import CostRates
 from quantxcov.portfolio.decision import Decision
+from quantxcov.risk.history import RiskWindow
 
 # These cannot be pickled, and a deep copy shares them.
-_INTO_THE_RUN = ("_parts", "_plan", "_weights_of")
+_INTO_THE_RUN = ("forecast", "_observed", "_weights_of")
 
 
 class LiveDecision(Decision):
     """A rule may write to its arrays, so it is given copies, or arrays that cannot be written to."""
 
-    _forecast: Forecast
+    forecast: Forecast
     _rates: CostRates
-    _dates: pd.DatetimeIndex
+    _market: Market
     _row: int
     _eligible: Mask
 
@@ -36,17 +38,41 @@ class LiveDecision(Decision):
 
     @lazy
     def date(self) -> pd.Timestamp:
-        return self._dates[self._row]
+        return self._market.dates[self._row]
 
     @lazy
     def expected_returns(self) -> Floats:
-        expected = self._forecast.expected_returns
+        expected = self.forecast.expected_returns
         return np.where(np.isnan(expected), 0.0, expected)
 
     @lazy
+    def amounts(self) -> Floats:
+        return self.forecast.exposures.amounts
+
+    @lazy
+    def scores(self) -> Floats:
+        return self.forecast.exposures.scores
+
+    @lazy
+    def projections(self) -> Floats:
+        return self.forecast.exposures.projections
+
+    @lazy
+    def cleaned_ratios(self) -> Floats:
+        return self.forecast.exposures.cleaned_ratios
+
+    @lazy
+    def risk_window(self) -> RiskWindow:
+        return self.forecast.risk_window
+
+    @lazy
+    def history(self) -> pd.DataFrame:
+        return self.forecast.risk_window.returns
+
+    @lazy
     def directions(self) -> Floats:
-        directions, eligible = self._forecast.directions(), self._eligible
-        if self._forecast.history.relative is None or not eligible.any():
+        directions, eligible = self.forecast.directions(), self._eligible
+        if self.risk_window.relative is None or not eligible.any():
             return directions
         return np.asarray(directions - eligible @ directions / eligible.sum())
 

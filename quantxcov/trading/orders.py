@@ -1,7 +1,6 @@
 """A target's trades, as orders for whole shares."""
 
 import os
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
@@ -10,6 +9,8 @@ import pandas as pd
 
 from quantxcov._checks import check_number
 from quantxcov._foreign import by_asset, described
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note, warn_of
 from quantxcov._output import to_csv_text, write_file
 from quantxcov._shown import Shown
 from quantxcov._typing import Floats, Mask
@@ -18,7 +19,7 @@ from quantxcov.data.frames import as_dated_frame, dates_of, places_among
 from quantxcov.data.frequencies import weekdays_between
 from quantxcov.data.slips import on_slips
 from quantxcov.data.unindexed import by_date_or_asset
-from quantxcov.errors import DataWarning, InputError
+from quantxcov.errors import InputError
 from quantxcov.portfolio.costs import PerAsset
 from quantxcov.trading.holdings import placed
 from quantxcov.trading.rounding import Ticket, is_whole
@@ -144,9 +145,9 @@ def orders_for(
             f"The target weighed impact and volume for a capital of {target._capital:,.0f}, but the account "
             f"is worth {value:,.0f}. Give that as the capital of its costs."
         )
-    orders.notes, orders._as_made = (source, *doubts), orders.copy()
-    for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=3)
+    doubts = [Note("doubtful_orders", doubt) for doubt in doubts]
+    orders.notes, orders._as_made = (Note("order_prices", source), *doubts), orders.copy()
+    warn_of(doubts, stacklevel=4)
     return orders
 
 
@@ -259,7 +260,8 @@ def _value(given: float | None, stated: float | None, moved: float, doubts: list
     """The account's, at the prices of the orders. Its positions have `moved` since it was stated."""
     now = None if stated is None else stated + moved
     if given is None and now is None:
-        raise InputError("Orders need the account's value, cash included: give value= (--value).")
+        give = option("value", python="value=")
+        raise InputError(Message("Orders need the account's value, cash included: give ", give, "."))
     value = now if given is None else given
     check_number("The account's value", value, positive=True)
     assert value is not None

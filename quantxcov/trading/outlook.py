@@ -62,7 +62,7 @@ def past_of(run: "Callable[[], Backtest] | None") -> Past:
 def outlook_of(walk: Walk, book: Book, standing: Standing) -> Outlook:
     ahead = prospect_over(book, "cash") if standing.tracks else standing
     share = math.nan
-    if walk._has_ledger:
+    if walk._ledger is not None:
         floor, window = walk.noise.cleaned_ratio_floor, walk.settings["window"]
         share = surviving_share(walk._entries(), walk._traded, floor, window, book.periods_per_year)
     return Outlook(share, ahead.ratio, ahead.low, ahead.high, standing.fade is not None)

@@ -1,4 +1,4 @@
-"""Split a run's profit among the parts of its forecasts."""
+"""Split a run's profit among the components of its forecasts."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,9 @@ import pandas as pd
 
 from quantxcov._typing import Floats
 from quantxcov._words import apart
+from quantxcov.forecast.model import Component
 from quantxcov.simulation.account import Account
-from quantxcov.trading.rebalancer import Allocation
+from quantxcov.trading.answers import Allocation
 
 # A sum of returns below this is rounding.
 _NOTHING = 1e-9
@@ -29,8 +30,8 @@ def worth_showing(profit: "pd.Series[float]") -> "pd.Series[float]":
 class ProfitKeeper:
     """Splits the sum of the assets' gross returns among the parts, whose positions drift as the assets do."""
 
-    def __init__(self, parts: pd.MultiIndex) -> None:
-        self._parts, self._by_part, self._total = list(parts), np.zeros(len(parts)), 0.0
+    def __init__(self, parts: list[Component]) -> None:
+        self._parts, self._by_part, self._total = parts, np.zeros(len(parts)), 0.0
         self._allocation: Allocation | None = None
         self._is_linear = False
 
@@ -41,7 +42,8 @@ class ProfitKeeper:
 
     def earn(self, weights: Floats, account: Account) -> None:
         self._total += float(weights.dot(account.earned))
-        if (allocation := self._allocation) is not None and allocation.split is not None:
+        allocation = self._allocation
+        if allocation is not None and allocation.split is not None:
             earned = allocation.split(self._drift * account.earned)
             self._by_part[: len(earned)] += earned
             if account.value > 0:
@@ -52,7 +54,7 @@ class ProfitKeeper:
     def profits(self) -> Profits:
         if not self._is_linear:
             return Profits(None, None)
-        memories, modes = zip(*self._parts, strict=True)
+        memories, modes, _ = zip(*self._parts, strict=True)
         return Profits(
             self._summed(modes, list(dict.fromkeys(modes)), "mode"),
             self._summed(memories, sorted(set(memories)), "memory"),

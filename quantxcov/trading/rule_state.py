@@ -8,6 +8,8 @@ from dataclasses import is_dataclass
 from types import ModuleType
 from typing import TypeVar
 
+from quantxcov._notes import Note
+from quantxcov.portfolio.decision import Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, EqualWeight, Matched
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
@@ -15,9 +17,11 @@ from quantxcov.trading.snapshot import Snapshot
 
 T = TypeVar("T")
 
-LASTING_STATE = (
+LASTING_STATE = Note(
+    "lasting_state",
     "The rule keeps state from one run to the next. If it trades on that state, any later run starts from "
-    "this one's end, and may see its own future. To start afresh each time, keep it in qx.rules.Rule.start()."
+    "this one's end, and may see its own future. To start afresh each time, keep it in "
+    "qx.rules.Rule.start().",
 )
 
 
@@ -28,6 +32,14 @@ def may_keep_state(rule: object) -> bool:
         target = type(rule) is NearestFeasible and may_keep_state(rule.target)
         return target or not all(is_dataclass(part) and vars(type(part)).get("__setattr__") for part in parts)
     return type(rule) not in (Matched, EqualRisk, EqualWeight)
+
+
+def depends_on_past(rule: object) -> bool:
+    """Whether today's answer may depend on earlier decisions, beyond the holdings and declared observers."""
+    wraps_planner = (
+        isinstance(rule, NearestFeasible) and isinstance(rule.target, Rule) and rule.target.observers(True)
+    )
+    return bool(wraps_planner) or may_keep_state(rule)
 
 
 def snapshot_of(*rules: object) -> Snapshot:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from quantxcov import risk
 from quantxcov.cleaning.settings import METHODS, CleaningOptions, Settings
 from quantxcov.errors import InputError
-from quantxcov.portfolio import constraints, risk, rules
+from quantxcov.portfolio import constraints, rules
 
 _CLASSES = {name: getattr(module, name) for module in (rules, risk, constraints) for name in module.__all__}
 
@@ -21,28 +22,30 @@ def strategy_fields(settings: Mapping[str, Any], names: list[str]) -> dict[str, 
         values["cleaning"] = {
             name: settings[name] for name in options if settings[name] != getattr(Settings, name)
         }
-    for name in ("signals", "characteristics"):
+    for name in ("signals", "characteristics", "_model"):
         if values.get(name) is not None:
             raise _not_kept(name, values[name])
     if values.get("method") not in (None, *METHODS):
         raise _not_kept("method", values["method"])
-    if "rule" in values:
-        if not isinstance(values["rule"], Mapping):
-            raise _not_kept("rule", values["rule"])
-        values["rule"] = _rebuilt(values["rule"])
+    for name in ("rule", "forecast_risk"):
+        if values.get(name) is None:
+            continue
+        if not isinstance(values[name], Mapping):
+            raise _not_kept(name, values[name])
+        values[name] = _rebuilt(values[name], name)
     return values
 
 
-def _rebuilt(value: Any) -> Any:
+def _rebuilt(value: Any, setting: str) -> Any:
     if isinstance(value, list):
-        return [_rebuilt(part) for part in value]
+        return [_rebuilt(part, setting) for part in value]
     if not isinstance(value, Mapping):
         return float(value) if value in ("inf", "-inf") else value
     kind = _CLASSES.get(value.get("type", ""))
     # Labels have become text, and tables their hashes.
     if kind is None or not value.keys() <= {"type", *(field.name for field in fields(kind))}:
-        raise _not_kept("rule", value.get("type", "a table"))
-    return kind(**{name: _rebuilt(part) for name, part in value.items() if name != "type"})
+        raise _not_kept(setting, value.get("type", "a table"))
+    return kind(**{name: _rebuilt(part, setting) for name, part in value.items() if name != "type"})
 
 
 def _not_kept(field: str, what: object) -> InputError:

@@ -204,7 +204,7 @@ def _risk(excess: "pd.Series[float]", recent: int) -> float:
 
 def _too_good(walk: Walk) -> float:
     """Characteristics and your own forecasts were made elsewhere, and may have seen the future."""
-    if walk._has_ledger and not walk._characteristics:
+    if not walk._model.may_leak:
         return math.nan
     mean, error, dates = walk.statistics.iloc[:3]
     is_sure = dates >= FEWEST_PERIODS * walk.settings["horizon"] and abs(mean) > TOO_GOOD + 2 * error

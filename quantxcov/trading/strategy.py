@@ -1,13 +1,14 @@
 """`Strategy`: everything that decides what is held."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
 from quantxcov._checks import check_choice
+from quantxcov._messages import Message, option
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
-from quantxcov.forecast.settings import ForecastSettings
+from quantxcov.forecast.settings import ForecastSettings, choices_among, setting
 from quantxcov.portfolio.decision import Decide, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import Matched
@@ -24,6 +25,7 @@ class Strategy(ForecastSettings):
             `window` and `refit` are those of the risk model, and `calibrate=True` turns scores into returns.
         volatility_halflife, steady, memories, shared_slope, static_means: as in `walk_forward`. Risk models
             follow the first and `memories` too.
+        forecast_risk: as in `walk_forward`. A rule has a risk model of its own.
         cleaning: further options of `clean`, such as {"halflife": 250}.
         demean: forecast returns relative to the mean of the assets. Each mode is then dollar neutral.
         rebalance: rows between trades, or a calendar rule such as "W".
@@ -49,9 +51,11 @@ class Strategy(ForecastSettings):
         [-0.34, -0.08, -0.29, 0.29]
     """
 
-    rebalance: int | str = 1
+    rebalance: int | str = setting(1, None, "Rows between trades, or W, M, Q, Y. Default: 1.", "N")
     rule: Rule | Decide = field(default_factory=Matched)
-    on_failure: Literal["stop", "hold"] = "stop"
+    on_failure: Literal["stop", "hold"] = setting(
+        "stop", None, "When no portfolio meets the constraints: stop or hold.", "WHAT"
+    )
     name: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -62,6 +66,11 @@ class Strategy(ForecastSettings):
             raise InputError(
                 f"rule must be a rule, such as rules.Matched(), or a function: not {self.rule!r}."
             )
+
+    @property
+    def _where_they_apply(self) -> Collection[str]:
+        """A named strategy, such as the recommended one, serves every kind of forecast."""
+        return ("steady", "shared_slope", "static_means") if self.name else ()
 
     @classmethod
     def recommended(cls, **changes: Any) -> Self:
@@ -80,7 +89,7 @@ class Strategy(ForecastSettings):
             [-0.24, -0.05, 0.02, 0.17]
         """
         for name in changes:
-            check_choice("A field of Strategy", name, [one.name for one in fields(cls)])
+            check_choice("A field of Strategy", name, choices_among(cls))
         preset: dict[str, Any] = {
             "name": "recommended",
             "window": "auto",
@@ -98,8 +107,8 @@ class Strategy(ForecastSettings):
     def from_settings(cls, settings: Mapping[str, Any], **changes: Any) -> Self:
         """The strategy of a result's `settings`. Give any function or table in it again, as a change."""
         names = [one.name for one in fields(cls)]
-        for name in changes:
-            check_choice("A field of Strategy", name, names)
+        for name in changes.keys() - names:
+            check_choice("A field of Strategy", name, choices_among(cls))
         return cls(**strategy_fields(settings, [name for name in names if name not in changes]) | changes)
 
 
@@ -111,7 +120,14 @@ def tradable(strategy: Strategy | None) -> Strategy:
         raise InputError(f"strategy must be a Strategy, such as Strategy(window=504), not {strategy!r:.60}.")
     if strategy.lag == 0:
         raise InputError(
-            "lag=0 cannot be traded: it pairs factors with the returns of the same period, which are over by "
-            "the time the factors are known. Use lag=1 or more, or walk_forward to explain returns."
+            Message(
+                option("lag", 0),
+                " cannot be traded: it pairs factors with the returns of the same period, which are over by "
+                "the time the factors are known. Use ",
+                option("lag", 1),
+                " or more, or ",
+                option("lag", python="walk_forward", flag="`quantxcov clean --lag 0`"),
+                " to explain returns.",
+            )
         )
     return strategy

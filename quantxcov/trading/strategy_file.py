@@ -6,12 +6,13 @@ import os
 import sys
 import traceback
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+from quantxcov._messages import option
+from quantxcov._notes import Note, warn_of
 from quantxcov._words import name_some
 from quantxcov.errors import InputError, SimulationWarning
 from quantxcov.portfolio.costs import Costs
@@ -75,8 +76,9 @@ def load_strategy(path: str | os.PathLike[str]) -> Strategy:
             f"`strategy` in {path} must be a Strategy, not {module.strategy!r:.60}. For example: {_EXAMPLE}"
         )
     if any(isinstance(value, Costs) for value in vars(module).values()):
-        message = f"The Costs in {path} are not used. Move them out, to costs= or --spread-bps."
-        warnings.warn(message, SimulationWarning, stacklevel=2)
+        text = f"The Costs in {path} are not used. Move them out, to "
+        costs = option("costs", python="costs=", flag="--spread-bps")
+        warn_of([Note("unused_costs", text, costs, ".", category=SimulationWarning)])
     strategy = copy.copy(module.strategy)
     if strategy.name in (None, Strategy.recommended().name):
         vars(strategy)["name"] = path.stem

@@ -1,36 +1,38 @@
 """`target_weights`: what to hold at the last close."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note, warn_of
 from quantxcov._output import to_csv_text, write_file
 from quantxcov._shown import Shown
 from quantxcov._typing import Dated, Floats, Progress
 from quantxcov._words import name_some, show_date
 from quantxcov.data.market import Market, Span
-from quantxcov.errors import InputError, OptimizationError, SimulationWarning
-from quantxcov.forecast.caveats import warn_of
+from quantxcov.errors import DataWarning, InputError, SimulationWarning
+from quantxcov.forecast.engine import WalkForward
+from quantxcov.forecast.forecast import Forecast
 from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.forecast.shortage import rows_for_a_target
-from quantxcov.forecast.source import Forecast, Forecaster, Source
 from quantxcov.portfolio.costs import Costs, CostSchedule, PerAsset, as_costs
 from quantxcov.simulation.account import run_notes
 from quantxcov.trading.backtest import replay
 from quantxcov.trading.holdings import Held, Holdings, Outside
 from quantxcov.trading.orders import Orders, Prices, orders_for
 from quantxcov.trading.outlook import Outlook, Past, past_of
-from quantxcov.trading.rebalancer import Rebalancer
 from quantxcov.trading.result import Backtest
-from quantxcov.trading.rule_state import LASTING_STATE, may_keep_state, snapshot_of
+from quantxcov.trading.rule_state import LASTING_STATE, depends_on_past, snapshot_of
+from quantxcov.trading.run import Run, run_together, span_of
 from quantxcov.trading.strategy import Strategy, tradable
-from quantxcov.trading.trader import Trader, span_of
+
+_FORCE = option("force", python="set force=True", flag="give --force")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,65 +152,68 @@ def target_weights(
     strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
     market, wait = inputs.market, strategy.lag - (2 if next_close else 1)
     if next_close and strategy.lag < 2:
+        unknown = " the next close's signal is not known yet. Use "
         raise InputError(
-            "With lag=1 the next close's signal is not known yet. Use lag=2 to trade a row later."
+            Message("With ", option("lag", 1), unknown, option("lag", 2), " to trade a row later.")
         )
     row, date = len(market.dates) - 1, market.dates[-1]
     signal_row = row - wait
     with rows_for_a_target(wait):
-        source = inputs.panel(strategy).open(market, strategy)
-    if not market.members(signal_row).any():
-        raise InputError(
-            f"The universe has no member on {show_date(market.dates[signal_row])}. Bring it up to date, and "
-            "leave the end of a current member's spell blank."
-        )
-    with rows_for_a_target(wait):
-        on_signal = source.check_signal(signal_row)
+        engine = WalkForward(market, inputs.panel(strategy), strategy)
+        if not market.members(signal_row).any():
+            raise InputError(
+                f"The universe has no member on {show_date(market.dates[signal_row])}. Bring it up to date, "
+                "and leave the end of a current member's spell blank."
+            )
+        on_signal = engine.data.check_signal(signal_row)
     account = Held.of({} if holdings is None else holdings, market, outside, strategy.rule)
     held = account.inside(len(market.assets))
-    schedule, span = CostSchedule(as_costs(costs), market), span_of(source, start)
+    schedule, span = CostSchedule(as_costs(costs), market), span_of(engine, start)
     on_terms = run_notes(schedule, span)
     before = snapshot_of(strategy.rule)
-    forecast, forecaster, rebalancer, on_past = _up_to(signal_row, source, strategy, schedule, span, progress)
-    on_past += [LASTING_STATE] * before.keep_changed()
+    run = _RunToToday(engine, strategy, schedule, span, signal_row)
+    run_together([run], progress)
+    if run.today is None:
+        remedy = Message("Lower ", option("min_coverage"), ", or fill them.")
+        raise InputError(remedy.prefixed("Too few rows of the latest window have values. "))
+    on_past = run.notes + [LASTING_STATE] * before.keep_changed()
 
-    weights, due, held_because = account.weights, rebalancer.is_due(row), None
+    weights, due = account.weights, run.rebalancer.is_due(row)
     if due or force or next_close or holdings is None:
-        try:
-            weights = rebalancer.allocate(forecast, row, held, account.share).weights
-        except OptimizationError as error:
-            if strategy.on_failure == "stop":
-                raise
-            weights, held_because = held * (market.members(row) | market.halted[row]) + 0.0, str(error)
-        weights = account.with_outside(weights)
+        allocation, held_because = run.decide(row, held, account.share)
+        weights = account.with_outside(allocation.weights)
     else:
-        held_because = f"The strategy does not rebalance on {show_date(date)}; set force=True to trade."
-    notes = [*forecaster.notes(), *inputs.suspects(), *on_signal, *on_terms, *on_past, *rebalancer.on_size()]
-    notes += rebalancer.never_eligible(source.coverage.covered & market.members(row) & market.priced[row])
+        held_because = Message(
+            f"The strategy does not rebalance on {show_date(date)}; ", _FORCE, " to trade."
+        )
+    on_forecasts = list(dict.fromkeys(run.forecaster.notes()))
+    notes = [*on_forecasts, *inputs.suspects(), *on_signal, *on_terms, *on_past]
+    notes += run.rebalancer.notes(run.forecast_assets & market.members(row) & market.priced[row])
     notes = [*dict.fromkeys(notes), *account.notes, *_on_unpriced(market, held), *account.on_outside(weights)]
-    warn_of(notes)
+    warn_of(on_forecasts)
+    warn_of(notes[len(on_forecasts) :], category=DataWarning)
     if next_close:
-        notes.append(f"These weights are for the close after {show_date(date)}.")
+        notes.append(Note("next_close", f"These weights are for the close after {show_date(date)}."))
     if held_because:
-        notes.append(f"The positions are held. {held_because}")
-        warnings.warn(notes[-1], SimulationWarning, stacklevel=2)
+        notes.append(
+            Note("positions_held", "The positions are held. ", held_because, category=SimulationWarning)
+        )
+        warn_of(notes[-1:])
     assets, others = account.assets, np.full(len(account.assets) - len(held), np.nan)
+    expected = np.append(run.today.expected_returns, others)
+    has_past = span.start < span.last
     return Target(
         date=date,
         weights=pd.Series(weights, assets, name="weight", copy=True),
         holdings=pd.Series(account.weights, assets, name="holding"),
-        expected_returns=pd.Series(
-            np.append(forecast.expected_returns, others), assets, name="expected_return"
-        ),
-        cleaned_ratio=forecast.cleaned_ratio,
+        expected_returns=pd.Series(expected, assets, name="expected_return"),
+        cleaned_ratio=run.today.exposures.cleaned_ratio,
         due=due,
         notes=tuple(notes),
         _rates=_rates(schedule, len(assets)),
         _account=account.account,
         _capital=schedule.costs.capital,
-        _replay=partial(replay, source.panel, strategy, schedule, span, before)
-        if span.start < span.last
-        else None,
+        _replay=partial(replay, engine.data.panel, strategy, schedule, span, before) if has_past else None,
     )
 
 
@@ -223,43 +228,50 @@ def _rates(schedule: CostSchedule, count: int) -> tuple[Floats, Floats]:
     return for_all(rates.spread), for_all(rates.impact)
 
 
-def _up_to(
-    signal_row: int,
-    source: Source,
-    strategy: Strategy,
-    costs: CostSchedule,
-    span: Span,
-    progress: Progress | None,
-) -> tuple[Forecast, Forecaster, Rebalancer, list[str]]:
-    """This row's forecast, and the rule as the backtest would have it when that is traded."""
-    trader, today, notes = None, None, []
-    if may_keep_state(strategy.rule) and span.start <= span.last:
-        trader = Trader(source, replace(strategy, on_failure="hold"), costs, span)
-    forecaster = trader.forecaster if trader else source.forecaster(strategy)
-    fresh = Rebalancer(strategy, costs, span)
-    for refit in source.refits(progress):
-        for forecast in forecaster.add(refit):
-            if forecast.row <= signal_row:
-                fresh.follow(forecast)
-            if forecast.row == signal_row:
-                today = forecast
-            elif trader and forecast.row < signal_row:
-                try:
-                    trader.trade(forecast)
-                except Exception as error:  # a rule may be written for today alone
-                    trader = None
-                    notes.append(
-                        f"The rule failed on a past date ({type(error).__name__}: {error}), so it starts "
-                        "afresh today. If it keeps state, these weights are not the backtest's."
-                    )
-    if today is None:
-        raise InputError("Too few rows of the latest window have values. Lower min_coverage, or fill them.")
-    return today, forecaster, trader.rebalancer if trader else fresh, notes
+class _RunToToday(Run):
+    """The backtest's run, stopped before it trades the forecast of `signal_row`, which is then `today`."""
+
+    def __init__(
+        self, engine: WalkForward, strategy: Strategy, costs: CostSchedule, span: Span, signal_row: int
+    ) -> None:
+        super().__init__(engine, strategy, costs, span, splits=False)
+        self._signal_row = signal_row
+        # A rule that cannot remember its decisions is spared them.
+        self._trades_past = depends_on_past(strategy.rule) and span.start <= span.last
+        self.today: Forecast | None = None
+        self.notes: list[str] = []
+
+    def step(self, forecast: Forecast) -> None:
+        if forecast.row > self._signal_row:
+            return
+        if forecast.row == self._signal_row:
+            self.today = forecast
+        if self.today is not None or not self._trades_past:
+            self.rebalancer.observe(forecast)
+            return
+        try:
+            super().step(forecast)
+        except Exception as error:  # a rule may be written for today alone
+            self._trades_past = False
+            self.rebalancer.start_rule()
+            text = (
+                f"The rule failed on a past date ({type(error).__name__}: {error}), so it starts afresh "
+                "today. If it keeps state, these weights are not the backtest's."
+            )
+            self.notes.append(Note("past_failed", text))
+
+    def _stops_on_failure(self) -> bool:
+        return self.today is not None and super()._stops_on_failure()
 
 
-def _on_unpriced(market: Market, held: Floats) -> Iterator[str]:
+def _on_unpriced(market: Market, held: Floats) -> Iterator[Note]:
     unpriced = (held != 0) & ~market.priced[-1]
-    if (halted := unpriced & market.halted[-1]).any():
-        yield f"Holdings with no price at the last close are kept: {name_some(market.assets[halted])}."
-    if (gone := unpriced & ~halted).any():
-        yield f"Holdings long without a price count as delisted: {name_some(market.assets[gone])}."
+    halted, gone = market.assets[unpriced & market.halted[-1]], market.assets[unpriced & ~market.halted[-1]]
+    if len(halted):
+        yield Note(
+            "halted_holdings", f"Holdings with no price at the last close are kept: {name_some(halted)}."
+        )
+    if len(gone):
+        yield Note(
+            "delisted_holdings", f"Holdings long without a price count as delisted: {name_some(gone)}."
+        )

@@ -147,8 +147,8 @@ class Command:
         return [int(text) if text.isdigit() else text.strip("'") for text in found]
 
     def lacks(self, message):
-        """The flags in the message that this command does not take. Backticks hold another command."""
-        named = re.findall(r"(?<![\w-])--[a-z-]*[a-z](?![\w-])", re.sub("`.*?`", "", message))
+        """The message's flags and keywords that this command does not take. Backticks hold another one."""
+        named = re.findall(r"(?<![\w-])--[a-z-]*[a-z](?![\w-])|\b[a-z_]+=", re.sub("`.*?`", "", message))
         return [flag for flag in named if flag not in self.flags]
 
 

@@ -93,7 +93,7 @@ CASES = [
           follow={"on_failure": ...}, right="Held the positions on 1 failed date"),
     *case("or trade from start=", backtest, given=SHORT | {"rule": late_index(DATES[-2])},
           follow={"start": ...}, right=is_active),
-    *case("or trade from start=", BACKTEST,
+    *case("or trade from --start", BACKTEST,
           given=MARKET | {"window": 15, "rebalance": 20, "strategy": strategy("rule=rule", LATE_INDEX)},
           follow={"start": ...}, right="Sharpe ratio"),
     # Rules and costs.

@@ -13,7 +13,7 @@ from statsmodels.stats.multitest import multipletests
 
 import quantxcov as qx
 from quantxcov.errors import InputError
-from quantxcov.forecast.research.inference import allowing_for, surviving_shares
+from quantxcov.research.inference import holm_adjusted, surviving_shares
 
 QUICK = {"horizons": [1], "delays": [0]}
 
@@ -200,5 +200,5 @@ def test_holms_p_values_are_statsmodels(tried):
     values = np.array([0.04, 0.001, np.nan, 0.3, 0.011, 0.011, 0.9])
     known = ~np.isnan(values)
     expected = multipletests([*values[known], *[1] * (tried - 6)], method="holm")[1][:6]
-    np.testing.assert_allclose(allowing_for(values, tried)[known], expected)
-    assert np.isnan(allowing_for(values, tried)[2])
+    np.testing.assert_allclose(holm_adjusted(values, tried)[known], expected)
+    assert np.isnan(holm_adjusted(values, tried)[2])

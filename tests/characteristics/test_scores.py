@@ -204,7 +204,6 @@ def test_idle_twin_thin_and_price_columns_get_notes(stocks):
         (lambda t, long: t, {"delay": {"ture": 5}}, "A name in delay"),
         (lambda t, long: t, {"scoring": "z"}, "scoring must be"),
         (lambda t, long: t, {"characteristics": {}}, "must be a function"),
-        (lambda t, long: None, {"neutral_to": "size"}, "there are none"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(make, fields, words, stocks, as_long):

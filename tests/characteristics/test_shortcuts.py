@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import quantxcov as qx
 from quantxcov import _ranks
-from quantxcov._hac import errors_of_sums
+from quantxcov._hac import newey_west_errors
 from quantxcov._ranks import Ranked, correlations, paired
 from quantxcov.forecast.accuracy import accuracy_of
-from quantxcov.forecast.characteristics import portfolios
+from quantxcov.forecast.models.characteristics import portfolios
 
 
 def gapped(seed, width, share):
@@ -41,14 +41,14 @@ def test_groups_of_forecasts_are_those_taken_one_at_a_time():
     places = np.searchsorted(np.quantile(x[known], np.arange(1, 10) / 10), x)
     for cells in (known & (places == place) for place in np.unique(places[known])):
         influences = np.where(cells, y - y[cells].mean(), 0).sum(axis=1, keepdims=True) / cells.sum()
-        rows.append((x[cells].mean(), y[cells].mean(), errors_of_sums(influences, 2)[0]))
+        rows.append((x[cells].mean(), y[cells].mean(), newey_west_errors(influences, 2)[0]))
     assert_allclose(accuracy_of(x, x, y, 2).groups, rows, atol=1e-14)
 
 
 def test_a_walk_measures_each_risk_once_and_is_that_of_a_record_made_beforehand(stocks, monkeypatch):
     tables, returns = stocks(110, 12, ragged=True)
     tables["other"].iloc[:30] = tables["idle"].iloc[70:75] = np.nan
-    kind, measured = portfolios.Portfolios, []
+    kind, measured = portfolios.MimickingPortfolios, []
     risk, start = kind._risk, kind.__init__
 
     def run():
@@ -57,8 +57,8 @@ def test_a_walk_measures_each_risk_once_and_is_that_of_a_record_made_beforehand(
     monkeypatch.setattr(kind, "_risk", lambda self, row: measured.append(row) or risk(self, row))
     quick = run()
     assert len(measured) == len(set(measured))
-    pairs = quick.walk._pairs
-    assert_array_equal(pairs._gaps[1], np.isnan(pairs.y))
+    model = quick.walk._fitter
+    assert_array_equal(~model.portfolios.has_return[model.data.rows], np.isnan(model.y))
 
     def beforehand(self, *given):
         start(self, *given)

@@ -8,8 +8,8 @@ from scipy.special import softmax
 from sklearn.covariance import ledoit_wolf_shrinkage
 
 import quantxcov as qx
-from quantxcov.cleaning.precision import ledoit_wolf_share
-from quantxcov.forecast.characteristics.slopes import Evidence
+from quantxcov.forecast.models.characteristics.premia import FactorPremia
+from quantxcov.risk.precision import ledoit_wolf_share
 
 
 @given(st.integers(0, 99), st.integers(1, 4), st.sampled_from([0, 0.1, 0.5]))
@@ -17,7 +17,7 @@ def test_shrunk_slopes_are_the_posterior_mean_over_every_prior(seed, count, slop
     rng = np.random.default_rng(seed)
     root = rng.normal(size=(count, count + 3))
     overlap, returns = root @ root.T / (count + 3), rng.normal(size=(60, count + 3)) @ root.T / 2
-    evidence = Evidence.of(returns + slope * overlap[0], overlap, np.ones(60), 1)
+    evidence = FactorPremia.of(returns + slope * overlap[0], overlap, np.ones(60), 1)
     noise = np.linalg.inv(evidence.whitener.T @ evidence.whitener) / 59
     precisions, sizes = np.diag(overlap @ np.linalg.solve(noise, overlap)), np.logspace(-1, 4, 16)
     logs, means = [], []
@@ -38,10 +38,12 @@ def test_shrunk_slopes_are_the_posterior_mean_over_every_prior(seed, count, slop
 
 def test_one_slope_is_not_drowned_by_forty_idle_ones():
     rng, truth = np.random.default_rng(0), np.eye(41)[0] * 0.35
-    fits = [Evidence.of(rng.normal(size=(300, 41)) + truth, np.eye(41), np.ones(300), 1) for _ in range(20)]
+    fits = [
+        FactorPremia.of(rng.normal(size=(300, 41)) + truth, np.eye(41), np.ones(300), 1) for _ in range(20)
+    ]
     shrunk, plain = (
         np.mean([np.sum((read(fit) - truth) ** 2) for fit in fits])
-        for read in (Evidence.shrunk, lambda fit: fit.least_squares)
+        for read in (FactorPremia.shrunk, lambda fit: fit.least_squares)
     )
     assert shrunk < 0.1 * plain
 
@@ -49,8 +51,8 @@ def test_one_slope_is_not_drowned_by_forty_idle_ones():
 def test_overlapping_returns_count_for_less_only_if_they_persist():
     noise = np.random.default_rng(0).normal(size=(2004, 2))
     slow = np.lib.stride_tricks.sliding_window_view(noise, 5, axis=0).sum(axis=2)
-    assert Evidence.of(noise[4:], np.eye(2), np.ones(2000), 5).rows > 1600
-    assert 400 <= Evidence.of(slow, np.eye(2), np.ones(2000), 5).rows + 1 < 500
+    assert FactorPremia.of(noise[4:], np.eye(2), np.ones(2000), 5).rows > 1600
+    assert 400 <= FactorPremia.of(slow, np.eye(2), np.ones(2000), 5).rows + 1 < 500
 
 
 def test_shrinkage_from_the_products_of_dates_is_scikit_learns():

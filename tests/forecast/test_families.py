@@ -5,7 +5,7 @@ import pytest
 
 import quantxcov as qx
 from backtests.shared_slope import own_signal_market
-from quantxcov.forecast.families import families_of
+from quantxcov.forecast.models.families import families_of
 
 TICKERS = ["B", "BRK_B", "SMALL LoBM"]
 

@@ -5,8 +5,8 @@ import pytest
 
 import quantxcov as qx
 from quantxcov import _hac
-from quantxcov._hac import errors_of_sums
-from quantxcov.forecast.characteristics.slopes import Evidence
+from quantxcov._hac import newey_west_errors
+from quantxcov.forecast.models.characteristics.premia import FactorPremia
 from quantxcov.forecast.survival import surviving_share
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
@@ -18,7 +18,7 @@ X, Y = qx.simulated_market(420, 3, 12)[:2]
 def test_the_error_of_a_sum_of_overlapping_returns_is_its_true_spread():
     noise = np.random.default_rng(0).normal(size=(1000 + HORIZON - 1, 400))
     overlapping = np.lib.stride_tricks.sliding_window_view(noise, HORIZON, axis=0).sum(axis=-1)
-    errors = errors_of_sums(overlapping - overlapping.mean(axis=0), HORIZON)
+    errors = newey_west_errors(overlapping - overlapping.mean(axis=0), HORIZON)
     # Each move counts HORIZON times. The usual lags alone give 0.68 of this, and HORIZON - 1 lags 0.81.
     assert errors.mean() == pytest.approx(HORIZON * 1000**0.5, rel=0.1)
 
@@ -67,14 +67,14 @@ def test_an_error_has_lags_for_the_overlap(compute, assert_allows_for_overlap):
 
 
 def test_the_slopes_of_characteristics_are_shrunk_as_if_on_fewer_dates(monkeypatch):
-    counts, original = [], Evidence.of
+    counts, original = [], FactorPremia.of
 
     def counted(returns, *others):
         evidence = original(returns, *others)
         counts.append(evidence.rows / len(returns))
         return evidence
 
-    monkeypatch.setattr(Evidence, "of", counted)
+    monkeypatch.setattr(FactorPremia, "of", counted)
     walk(None, characteristics={"past": Y.rolling(30).sum()})
     assert 1 / (2 * HORIZON) < np.mean(counts) < 0.5
 

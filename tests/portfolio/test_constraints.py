@@ -21,8 +21,8 @@ from quantxcov.portfolio.constraints import (
     MaxTurnover,
     MaxVolatility,
 )
-from quantxcov.portfolio.risk import Sample
 from quantxcov.portfolio.rules import MeanVariance, NearestFeasible
+from quantxcov.risk.models import Sample
 
 TARGET = np.array([0.3, -0.2, 0.1, 0.25, -0.05, 0.15])
 ASSETS = [f"a{i}" for i in range(6)]

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import quantxcov as qx
-from quantxcov.cleaning.precision import Precision
+from quantxcov.risk.precision import Precision
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.DataWarning")
 

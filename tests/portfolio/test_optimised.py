@@ -23,8 +23,8 @@ from quantxcov.portfolio.constraints import (
     MaxVolatility,
 )
 from quantxcov.portfolio.costs import CostRates
-from quantxcov.portfolio.risk import Factor, LedoitPeche, LedoitWolf, RiskEstimate, RiskModel, Sample
 from quantxcov.portfolio.rules import EqualWeight, Matched, MeanVariance, NearestFeasible
+from quantxcov.risk.models import Factor, LedoitPeche, LedoitWolf, RiskEstimate, RiskModel, Sample
 
 
 class Diagonal(RiskModel):

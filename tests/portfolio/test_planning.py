@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import quantxcov as qx
 from backtests import planning
 from backtests.planning import NOISE, RISK_AVERSION, RULE, market
-from quantxcov.portfolio.planning.fading import LAGS, Fading, autocorrelations, lag_weights
+from quantxcov.portfolio.planning.decay import LAGS, SignalDecay, autocorrelations, lag_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 
@@ -59,7 +59,7 @@ def test_autocorrelations_are_the_plain_sums():
 def test_a_slow_signal_is_told_from_the_noise_on_top_of_it():
     rng = np.random.default_rng(0)
     slow = lfilter([0.2], [1, -0.98], rng.normal(size=(2000, 1, 30)), axis=0)
-    seen, fading = slow + rng.normal(size=slow.shape), Fading(lag_weights(np.array([20.0]), 1, 1))
+    seen, fading = slow + rng.normal(size=slow.shape), SignalDecay(lag_weights(np.array([20.0]), 1, 1))
     fading.measure(seen[:1500], np.inf)
     found = np.array([fading.ahead(row)[0] for row in seen[1500:]])
     best = (seen[1500:] + slow[1500:] * 0.98 * 0.95 / (1 - 0.98 * 0.95)) / 20

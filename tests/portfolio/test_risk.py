@@ -10,7 +10,7 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.decomposition import PCA
 
 from quantxcov.errors import InputError, MethodWarning
-from quantxcov.portfolio.risk import Factor, LedoitPeche, LedoitWolf, RiskEstimate, Sample
+from quantxcov.risk.models import Factor, LedoitPeche, LedoitWolf, RiskEstimate, Sample
 
 
 def standardised(history):

@@ -9,7 +9,7 @@ import pytest
 import quantxcov as qx
 from quantxcov import _version
 from quantxcov.errors import OutputError
-from quantxcov.forecast.settings import PANEL_SETTINGS
+from quantxcov.forecast.settings import defaults_of
 from quantxcov.sweeps import runner, sweep
 from quantxcov.sweeps.fingerprint import fingerprint
 from quantxcov.sweeps.purity import LIBRARIES
@@ -320,7 +320,7 @@ def test_a_rule_that_reads_the_command_line_is_run_again(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", shipped())
 def test_a_shipped_strategy_has_a_fingerprint(name):
     strategy = load_strategy(shipped()[name])
-    assert fingerprint(replace(strategy, **PANEL_SETTINGS)) is not None
+    assert fingerprint(replace(strategy, **defaults_of("panel", "scores"))) is not None
 
 
 def test_data_in_a_time_zone_and_with_volumes_is_reused(tmp_path):

@@ -42,7 +42,8 @@ class Constraint(ABC):
 
 
 def calendar_of(decision: Decision) -> Calendar:
-    return Calendar.of(decision.history) if decision._calendar is None else decision._calendar
+    calendar = None if decision.risk_window is None else decision.risk_window.calendar
+    return Calendar.of(decision.history) if calendar is None else calendar
 
 
 def check_known(labels: Iterable[Hashable], known: pd.Index, owner: str, kind: str = "assets") -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quantxcov._checks import check_choice, check_number, check_volatility
+from quantxcov._messages import Message, option
 from quantxcov._typing import Floats
 from quantxcov.errors import InputError
 from quantxcov.portfolio.constraints.base import Constraint
@@ -232,8 +233,15 @@ def reach_of(constraint: MaxParticipation) -> Box:
     def today(decision: Decision) -> tuple[Floats, Floats]:
         if (volume := decision.costs.volume) is None:
             raise InputError(
-                "MaxParticipation needs volumes: give Costs(volumes=..., capital=...), or --volumes and "
-                "--capital. Add impact=0 (--impact 0) to charge no impact."
+                Message(
+                    "MaxParticipation needs volumes: give ",
+                    option(
+                        "volumes", python="Costs(volumes=..., capital=...)", flag="--volumes and --capital"
+                    ),
+                    ". Add ",
+                    option("impact", 0),
+                    " to charge no impact.",
+                )
             )
         is_exempt = constraint.exempt_entry and not decision.holdings.any()
         reach = np.inf if is_exempt else constraint.limit * volume

@@ -1,6 +1,5 @@
 """No exposure to the market, or to factors that the user measures."""
 
-import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import as_note, warn_of
 from quantxcov._settings import table_record
 from quantxcov._typing import Floats
 from quantxcov._words import name_some, show_date
@@ -17,11 +17,11 @@ from quantxcov.data.flows import Flow, as_flow, returns_on
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.returns import check_returns
 from quantxcov.data.unindexed import by_date_or_asset
-from quantxcov.errors import DataWarning, InputError, OptimizationError
+from quantxcov.errors import InputError, OptimizationError
 from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known, check_unique
 from quantxcov.portfolio.dated import DatedTable
 from quantxcov.portfolio.decision import Decision
-from quantxcov.portfolio.optimiser.window import per_window, positions
+from quantxcov.portfolio.optimiser.window import per_window
 
 if TYPE_CHECKING:
     from quantxcov.portfolio.optimiser.portfolio import Portfolio
@@ -129,7 +129,7 @@ def exposures_of(constraint: BetaNeutral | FactorNeutral, assets: pd.Index) -> C
 
 
 def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
-    held = positions(decision)
+    held = decision.positions
     history = decision.history.to_numpy(dtype=np.float64)[:, held]
     seen = ~np.isnan(history)
     values, counts = np.where(seen, history, 0.0), seen.sum(axis=1)
@@ -143,7 +143,7 @@ def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
                 "starts and when it ends. Give it the dates of the returns, or daily ones."
             )
         if notes and (benchmark.calendar.is_ambiguous or calendar_of(decision).is_ambiguous):
-            warnings.warn(f"BetaNeutral: {notes[-1]}", DataWarning, stacklevel=2)
+            warn_of([as_note(notes[-1]).prefixed("BetaNeutral: ")], stacklevel=2)
     # Each asset is regressed on the dates that it shares with the market.
     seen[absent := np.isnan(market)] = False
     values[absent], market = 0.0, np.where(absent, 0.0, market)
@@ -164,7 +164,7 @@ def _factor_exposures(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decisi
     known_on = _lookup(table, assets)
 
     def today(decision: Decision) -> Floats:
-        exposures = np.where(positions(decision), known_on(decision), 0.0)
+        exposures = np.where(decision.positions, known_on(decision), 0.0)
         if len(missing := np.flatnonzero(np.isnan(exposures).any(axis=0))):
             raise InputError(
                 f"On {show_date(decision.date)}, FactorNeutral has no exposure for "

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from quantxcov._typing import Floats
-from quantxcov.errors import InputError
 from quantxcov.portfolio.decision import Decision
-from quantxcov.portfolio.planning.planner import Rates
-from quantxcov.portfolio.risk import RiskEstimate
+from quantxcov.portfolio.planning.planner import Planner, Rates
+from quantxcov.risk.models import RiskEstimate
 
 RiskOf = Callable[[Decision], RiskEstimate]
 
@@ -49,11 +48,9 @@ def mean_variance(
     origin = np.zeros(len(eligible)) if decision.benchmark is None else decision.benchmark
     variances = risk.variances
     if plan_ahead and costs.charge_trades:
-        if decision._plan is None:
-            raise InputError("To plan ahead, a rule needs the Decision of a backtest or of target_weights.")
         active = decision.holdings - origin
         drift = _drifting(decision, active, drifts) ** 2 * variances
-        rates = decision._plan().rates(costs, risk_aversion * variances, active, drift)
+        rates = decision.observed(Planner).rates(costs, risk_aversion * variances, active, drift)
     else:
         span = max(decision.horizon, decision.holding_period)
         rates = Rates(

@@ -16,11 +16,10 @@ from quantxcov.errors import OptimizationError, QuantxcovError
 from quantxcov.portfolio.constraints import Constraint, MaxParticipation, MaxTurnover
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser import newton
-from quantxcov.portfolio.optimiser.checked_risk import estimate_risk
 from quantxcov.portfolio.optimiser.loss import Loss, RiskOf, distance
 from quantxcov.portfolio.optimiser.simple import SimpleLimits, simple_limits
 from quantxcov.portfolio.optimiser.window import per_window
-from quantxcov.portfolio.risk import RiskModel
+from quantxcov.risk.models import RiskModel
 
 if TYPE_CHECKING:
     from quantxcov.portfolio.optimiser.problem import Problem
@@ -38,7 +37,7 @@ class Optimiser:
         self, loss: Callable[[RiskOf, Decision], Loss], constraints: Sequence[Constraint], risk: RiskModel
     ) -> None:
         self._constraints = constraints
-        self._risk = per_window(partial(estimate_risk, risk))
+        self._risk = per_window(lambda decision: decision.risk(risk))
         self._loss = lru_cache(maxsize=1)(partial(loss, self._risk))
         self._problems: list[Problem] = []
         self._simple: tuple[pd.Index, Callable[[Decision], SimpleLimits]] | None = None

@@ -1,25 +1,15 @@
-"""Which assets a decision can hold, and estimates from their window, made once for each refit."""
+"""What a decision pins, and estimates from its window, made once for each refit."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
-from quantxcov._typing import Floats, Mask
+from quantxcov._typing import Floats
 from quantxcov.errors import InputError
 from quantxcov.portfolio.decision import Decision
 
 T = TypeVar("T")
-
-
-def positions(decision: Decision) -> Mask:
-    """The assets that can have a weight after trading. No other may affect an estimate."""
-    return np.asarray(decision.eligible | (decision.halted & (decision.holdings != 0)))
-
-
-def exposed(decision: Decision) -> Mask:
-    """The `positions`, and what a benchmark holds, since not to hold that is a risk too."""
-    return positions(decision) | (decision.benchmark is not None and decision.benchmark != 0)
 
 
 def benchmark_of(decision: Decision) -> Floats:
@@ -42,8 +32,8 @@ def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
 
     def cached(decision: Decision) -> T:
         nonlocal latest
-        assets = positions(decision).tobytes() + (
-            b"" if decision.benchmark is None else exposed(decision).tobytes()
+        assets = decision.positions.tobytes() + (
+            b"" if decision.benchmark is None else decision.exposed.tobytes()
         )
         if latest is None or latest[0] is not decision.history or latest[1] != assets:
             latest = decision.history, assets, estimate(decision)

@@ -8,10 +8,11 @@ import numpy as np
 
 from quantxcov._typing import Floats
 from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.forecast.history import History
-from quantxcov.forecast.source import Forecast
+from quantxcov.forecast.forecast import Forecast
 from quantxcov.portfolio.costs import CostRates
-from quantxcov.portfolio.planning.fading import LAGS, Fading, lag_weights
+from quantxcov.portfolio.decision import Observer
+from quantxcov.portfolio.planning.decay import LAGS, SignalDecay, lag_weights
+from quantxcov.risk.history import RiskWindow
 
 # The holding times that are tried, in rebalances. The answer is interpolated between them.
 _TIMES = np.array([2.0**power for power in range(13)])
@@ -78,24 +79,24 @@ def _weights(step: int, horizon: int) -> Floats:
     return lag_weights(_TIMES, step, horizon)
 
 
-class Planner:
-    """Give it each row's forecast in turn, whether or not that row trades."""
+class Planner(Observer[Plan]):
+    """The state of a rule that plans ahead: how fast its signals decay, and how far its aim strays.
 
-    def __init__(self, assets: int, holding_period: float, horizon: int) -> None:
+    The aim is that of Garleanu and Pedersen (2013): the forecast, averaged over the time it will be held.
+    """
+
+    def __init__(self, holding_period: float, horizon: int) -> None:
+        super().__init__(holding_period, horizon)
         self._step = max(round(holding_period), 1)
         self._weights, self._pace = _weights(self._step, horizon), 1 / (_TIMES[:, None] * self._step)
-        self._fadings: list[Fading] = []
-        self._history: History | None = None
-        self._followers, self._sums = np.zeros((2, len(_TIMES), assets))
-        self._counts, self._seen = np.zeros(assets), np.zeros(assets, dtype=bool)
-        self._latest: tuple[int, Plan] | None = None
+        self._decays: list[SignalDecay] = []
+        self._window: RiskWindow | None = None
 
-    def follow(self, forecast: Forecast) -> Plan:
-        if self._latest is None or self._latest[0] != forecast.row:
-            self._latest = forecast.row, self._next(forecast)
-        return self._latest[1]
-
-    def _next(self, forecast: Forecast) -> Plan:
+    def observe(self, forecast: Forecast) -> Plan:
+        if self._window is None:
+            assets = len(forecast.covered)
+            self._followers, self._sums = np.zeros((2, len(_TIMES), assets))
+            self._counts, self._seen = np.zeros(assets), np.zeros(assets, dtype=bool)
         covered = forecast.covered
         aims = np.where(covered, self._aims_of(forecast), 0.0)
         gaps = aims - self._followers
@@ -103,24 +104,24 @@ class Planner:
         if not forecast.expected_returns[covered].any():
             # Nothing says that a forecast will come back, so no position is worth keeping for one.
             return Plan(0 * aims, 0 * aims, self._step)
-        kept, counted = np.exp(-1 / len(forecast.history.returns)), covered & self._seen
+        kept, counted = np.exp(-1 / len(forecast.risk_window.returns)), covered & self._seen
         self._sums, self._counts = kept * self._sums + gaps**2 * counted, kept * self._counts + counted
         self._seen |= covered
         return Plan(aims, self._sums * (covered * reciprocal(self._counts)), self._step)
 
     def _aims_of(self, forecast: Forecast) -> Floats:
-        banks, memory = forecast.parts.signals(), float(len(forecast.history.returns))
-        if forecast.history is not self._history:
-            self._history = forecast.history
-            self._fadings = self._fadings or [Fading(self._weights) for _ in banks]
-            for fading, bank in zip(self._fadings, banks, strict=True):
-                fading.measure(bank.past(), memory if bank.is_fitted else np.inf)
+        banks, memory = forecast.signals(), float(len(forecast.risk_window.returns))
+        if forecast.risk_window is not self._window:
+            self._window = forecast.risk_window
+            self._decays = self._decays or [SignalDecay(self._weights) for _ in banks]
+            for decay, bank in zip(self._decays, banks, strict=True):
+                decay.measure(bank.past(), memory if bank.is_fitted else np.inf)
             self._constant = (self._weights @ np.exp(-LAGS / memory))[:, None]
         aims = self._constant * forecast.expected_returns
-        for fading, bank in zip(self._fadings, banks, strict=True):
+        for decay, bank in zip(self._decays, banks, strict=True):
             today = np.where(np.isnan(bank.today), 0.0, bank.today)
             # What no signal explains, such as a static mean, lasts as long as the fit does.
-            aims += bank.forecasts(fading.ahead(today) - self._constant[:, None] * today)
+            aims += bank.forecasts(decay.ahead(today) - self._constant[:, None] * today)
         return np.asarray(aims)
 
 

@@ -28,7 +28,9 @@ def accuracy(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "Axes":
     style.require(result, "accuracy", Walk, Backtest)
     record = walk_of(result)._accuracy
     if record is None:
-        raise InputError("The accuracy figure is for forecasts that you give. Draw the gains of this result.")
+        raise InputError(
+            "The accuracy figure is for forecasts with no ledger. Draw the gains of this result."
+        )
     groups, ax = 1e4 * record.groups, style.canvas(ax)
     style.zero_line(ax)
     ax.plot(groups["forecast"], groups["forecast"], "D-", color=ORANGE, markersize=4, label="Forecast")

@@ -1,6 +1,5 @@
 """What each result shows, and in what order: a function for each, from the result to blocks."""
 
-from quantxcov.forecast.research.result import Research
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.blocks import Block, Detail
 from quantxcov.report.layouts.backtest import backtest_blocks
@@ -10,6 +9,7 @@ from quantxcov.report.layouts.research import research_blocks
 from quantxcov.report.layouts.sweep import sweep_blocks
 from quantxcov.report.layouts.target import orders_blocks, target_blocks
 from quantxcov.report.layouts.walk import walk_blocks
+from quantxcov.research.result import Research
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.sweeps import Sweep

@@ -1,10 +1,10 @@
 """The layout of research: the verdict and the ranking, and on a page each signal's decay and quantiles."""
 
-from quantxcov.forecast.research.result import Research
 from quantxcov.report.blocks import Block, Detail, Figure, Glossary, Group, Section, Table, Title, pair
 from quantxcov.report.layouts import common
 from quantxcov.report.research import words
 from quantxcov.report.text import number
+from quantxcov.research.result import Research
 
 # Tables by group have a column for this many characteristics.
 _BY_GROUP = 6

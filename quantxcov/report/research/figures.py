@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_count
-from quantxcov.forecast.research.result import LEAK, Research
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY
 from quantxcov.report.text import CHANCE, shortened
+from quantxcov.research.result import LEAK, Research
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,12 +7,12 @@ import pandas as pd
 
 from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import summary_json
-from quantxcov.forecast.research.result import Research
 from quantxcov.report.blocks import Detail
 from quantxcov.report.html import as_page
 from quantxcov.report.layouts.research import research_blocks
 from quantxcov.report.research import words
 from quantxcov.report.text import printable
+from quantxcov.research.result import Research
 
 
 def render_research(research: Research) -> str:

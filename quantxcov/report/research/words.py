@@ -8,10 +8,10 @@ import pandas as pd
 from quantxcov._notes import alarms_among
 from quantxcov._words import counted, name_some, show_span
 from quantxcov.forecast.accuracy import TOO_GOOD
-from quantxcov.forecast.research.result import TOO_FEW, WITHIN_CHANCE, Research
 from quantxcov.report.tables import Format, formatted
 from quantxcov.report.text import CHANCE, amount, number, percent, share
 from quantxcov.report.verdict import Verdict
+from quantxcov.research.result import TOO_FEW, WITHIN_CHANCE, Research
 
 _DESCRIBED = 8
 coefficient, _tenths = partial(number, digits=3), partial(number, digits=1)

@@ -28,8 +28,8 @@ from quantxcov.portfolio.optimiser import dual, newton
 from quantxcov.portfolio.optimiser.problem import Problem
 from quantxcov.portfolio.optimiser.solver import Optimiser
 from quantxcov.portfolio.planning.planner import Plan
-from quantxcov.portfolio.risk import Factor, LedoitWolf
 from quantxcov.portfolio.rules import MeanVariance
+from quantxcov.risk.models import Factor, LedoitWolf
 
 STYLE = FactorNeutral(pd.Series(np.linspace(-1, 2, 20), index=[f"a{i}" for i in range(20)]))
 LIMITS = [
@@ -114,7 +114,7 @@ def test_it_agrees_with_cvxpy_on_plans_and_mandates(
         halt=[0] * pinned,
         sell=[1] * pinned,
         benchmark=index,
-        _plan=lambda: Plan(aims, aims**2, 1),
+        _observed=lambda kind: Plan(aims, aims**2, 1),
     )
     decision = replace(decision, costs=replace(decision.costs, volume=rng.uniform(0.2, 0.6, 20)))
     limits = [limit for limit, is_chosen in zip(MANDATE, chosen, strict=True) if is_chosen]

@@ -1,0 +1,61 @@
+"""Characteristics that are really later returns, as the labels in a file for machine learning are."""
+
+import numpy as np
+
+from quantxcov._messages import option
+from quantxcov._notes import Note
+from quantxcov._ranks import Ranked, paired
+from quantxcov._typing import Floats
+from quantxcov._words import counted
+
+# The rows ahead that are compounded. A return over any span up to the last is like one of these.
+_SPANS = ((1, 1), (2, 2), (3, 3), *((1, last) for last in (2, 3, 6, 12, 21, 42, 63, 126, 252)))
+# No real signal has this rank correlation with any of them. It must be this many errors from 0, too.
+_IMPOSSIBLE, _ERRORS = 0.7, 6.0
+_DATES = 40
+
+
+class LeakFinder:
+    """`notes` has a sentence for each leak so far, by its name."""
+
+    def __init__(self, returns: Floats) -> None:
+        self._priced = ~np.isnan(returns)
+        self._growth = np.log1p(np.nan_to_num(returns).clip(min=-0.999999)).cumsum(axis=0)
+        self.notes: dict[str, Note] = {}
+
+    def check(self, name: str, values: Floats) -> None:
+        # A value that is carried forward is a later return only on its first row.
+        fresh = np.flatnonzero(((values != np.roll(values, 1, axis=0)) & ~np.isnan(values)).sum(axis=1) > 1)
+        sample = fresh[:: max(len(fresh) // _DATES, 1)]
+        ranks, found = Ranked.of(values[sample]), []
+        for first, last in _SPANS:
+            rows = sample[: sample.searchsorted(len(values) - last)]
+            later = self._growth[rows + last] - self._growth[rows + first - 1]
+            pair = paired(
+                ranks.on(slice(len(rows))), Ranked.of(np.where(self._priced[rows + last], later, np.nan))
+            )
+            used = pair.scale > 0
+            if not used.any():
+                continue
+            correlation = float(pair.correlations[used].mean())
+            periods = len(np.unique(rows[used] // (last - first + 1)))
+            freedom = (pair.known[used].sum(axis=1).mean() - 1) * periods
+            # Ties keep a label such as "in the top tenth" well short of 1.
+            x, y = pair.x[used], pair.y[used]
+            most = np.sqrt(np.vecdot(x, x) / np.vecdot(y, y)).clip(max=1).mean()
+            if abs(correlation) > _IMPOSSIBLE * most and correlation**2 * freedom > _ERRORS**2:
+                found.append((abs(correlation) / most, correlation, first, last))
+        if found:
+            _, correlation, first, last = max(found)
+            span = "the next row" if last == 1 else f"the next {counted(last, 'row')}"
+            self.notes[name] = Note(
+                "leak",
+                f"Leak: {name} is really a later return: its rank correlation with that of "
+                f"{span if first == 1 else f'the row {last} ahead'} is {correlation:.2f}. It cannot have "
+                "been known on its date, so no result that uses it can be trusted. Leave it out",
+                option("without", python="", flag=" with --without"),
+                ", or date it later",
+                option("delay", python="", flag=" with --delay"),
+                ".",
+                level="alarm",
+            )

@@ -1,0 +1,282 @@
+"""The paper's forecast: the cleaned cross-covariance of factors and later returns."""
+
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._notes import Note
+from quantxcov._threads import in_order, lazy
+from quantxcov._typing import Columns, Floats, Mask
+from quantxcov.cleaning.fit import Fit, fit_window
+from quantxcov.cleaning.model import Model, fit_model, fit_stack, mode_index
+from quantxcov.cleaning.noise import shifted_gains
+from quantxcov.cleaning.preparation import Window, prepare, reciprocal, without_gaps
+from quantxcov.cleaning.settings import Settings
+from quantxcov.cleaning.workload import Workload
+from quantxcov.forecast.calibration import Moments, outlier_weights
+from quantxcov.forecast.model import Component, Exposures, FittedModel, LedgerModel, ModelSummary, Signals
+from quantxcov.forecast.models import caveats
+from quantxcov.forecast.models.lasting import lasting_gains
+from quantxcov.forecast.models.replay import KnownPortfolios
+from quantxcov.forecast.models.rolling import running_stacks
+from quantxcov.forecast.training import TrainingSet, TrainingWindow
+from quantxcov.risk.volatility import LARGEST_MOVE
+
+# The options that prepare a window, which alone mean anything without a cleaner.
+_PREPARING = ("center", "standardize", "halflife", "whiten", "shrinkage")
+
+
+class CleanedModes(LedgerModel):
+    """E[y | x] = sum_k (c_k / a_k) (v_k . x) sigma u_k, for standardised factors x.
+
+    u_k and v_k are the singular vectors of a window's cross-covariance, c_k its cleaned singular values,
+    a_k the variance of v_k . x, and sigma the returns' deviations. docs/method.md derives it.
+
+    Attributes:
+        x: the factors of each pair, as they are fitted.
+        assets: the columns of the returns that are fitted.
+        cleaner: the settings of each cleaning.
+    """
+
+    unused: Collection[str] = ("forecast_risk",)
+    why_unused = "Only blends and characteristics weigh the assets by their risk"
+
+    def __init__(self, data: TrainingSet, assets: pd.Index | None = None) -> None:
+        super().__init__(data)
+        self.x, self.cleaner = data.x, data.settings.cleaner
+        self.assets = data.market.assets if assets is None else assets
+        self.mode_count = min(len(data.panel.names), len(self.assets))
+        self.ledger_rows = mode_index(self.mode_count)
+        self.components = self._modes(self.settings.window)
+        self.calibrates = self.cleaner.method != "none"
+        # Relative returns give relative forecasts by themselves.
+        self.demeaned = False
+
+    @property
+    def y(self) -> Floats:
+        """The later returns of each pair, as they are fitted."""
+        return self.data.y
+
+    def _modes(self, memory: int) -> list[Component]:
+        return [Component(memory, mode + 1, modes_of(memory)) for mode in range(self.mode_count)]
+
+    def fit(self, window: TrainingWindow) -> FittedModel | None:
+        prepared = self.prepared(window)[0]
+        variance = 1.0 if self.cleaner.standardize else float(np.mean(prepared.returns.values() ** 2)) or 1.0
+        return CleanedFit(window, fit_model(prepared, self.cleaner, fast=not self.settings.exact), variance)
+
+    def fit_many(self, windows: Sequence[TrainingWindow]) -> Generator[FittedModel | None, None, None]:
+        """Plainly standardised windows are made from running sums, and cleaned in stacks."""
+        cleaner, work = self.cleaner, self.workload()
+        each = partial(in_order, threaded=work.threaded, ahead=work.ahead)
+        is_plain = cleaner.center and cleaner.standardize and not (cleaner.halflife or cleaner.whiten)
+        if self.settings.exact or not is_plain:
+            yield from each(self.fit, windows)
+            return
+        coming = iter(windows)
+        for models in each(partial(fit_stack, settings=cleaner), self._stacks(windows)):
+            yield from (CleanedFit(next(coming), model) for model in models)
+
+    def _stacks(self, windows: Sequence[TrainingWindow]) -> Iterator[Window]:
+        for _, group in groupby(windows, _columns_of):
+            alike = list(group)
+            factors, assets = alike[0].factors, alike[0].assets
+            sides = (self.x, factors), (self.y, assets)
+            yield from running_stacks(
+                sides, [window.pairs for window in alike], self.workload(factors, assets)
+            )
+
+    def workload(self, factors: Columns = slice(None), assets: Columns = slice(None)) -> Workload:
+        sizes = len(self.data.panel.names[factors]), len(self.assets[assets])
+        return Workload.of(self.settings.window, *sizes, self.cleaner)
+
+    def prepared(self, window: TrainingWindow) -> tuple[Window, Columns]:
+        """The window's own pairs as the cleaner takes them, and which of `assets` they cover."""
+        return prepare(window.x, window.y, self.cleaner), window.assets
+
+    def _in_units_of(self, row: int, prepared: Window, factors: Columns, assets: Columns) -> Window:
+        """The same, for the inputs as they were given on this row."""
+        return prepared
+
+    def refit(self, window: TrainingWindow, row: int) -> Fit:
+        prepared, assets = self.prepared(window)
+        prepared = self._in_units_of(row, prepared, window.factors, assets)
+        return fit_window(prepared, self.cleaner, self.data.panel.names[window.factors], self.assets[assets])
+
+    def holdings(self, row: int, amounts: "pd.Series[float]") -> Floats:
+        return np.asarray(amounts.reindex(self.assets, fill_value=0.0), np.float64)
+
+    def against_noise(
+        self, windows: Sequence[TrainingWindow], draws: int, rng: np.random.Generator
+    ) -> Iterator[tuple[float, Floats]]:
+        prepared = (self.prepared(window)[0] for window in windows)
+        return shifted_gains(prepared, self.cleaner, draws, rng, threaded=self.workload().threaded)
+
+    @property
+    def multiplications(self) -> int:
+        folds = self.cleaner.folds if self.cleaner.method == "cv" else 1
+        return self.settings.window * len(self.data.panel.names) * len(self.assets) * folds
+
+    @cached_property
+    def lasting_gains(self) -> "pd.Series[float] | None":
+        settings = self.settings
+        dates = self.data.market.dates[self.data.rows[settings.window :] + settings.reach]
+        return pd.Series(lasting_gains(self.x, self.y, settings.window, settings.horizon), dates, name="gain")
+
+    @property
+    def summary(self) -> ModelSummary:
+        title = "uncleaned forecasts" if self.cleaner.method == "none" else "cleaned forecasts"
+        return ModelSummary(title, may_leak=False)
+
+    def baseline(self) -> tuple[str, dict[str, Any]]:
+        cleaning = {name: getattr(self.settings.cleaner, name) for name in _PREPARING}
+        return "uncleaned", {"method": "none", "cleaning": cleaning, "calibrate": False}
+
+    def notes(self, last: TrainingWindow) -> Iterator[Note]:
+        yield from self._on_cleaning(last)
+        yield from caveats.on_own_signals(self.data, self.y)
+
+    @property
+    def _centring(self) -> Settings:
+        """The cleaner, as far as the bias of centring goes."""
+        return self.cleaner
+
+    def _on_cleaning(self, last: TrainingWindow) -> Iterator[Note]:
+        yield from caveats.on_gaps(self.data)
+        yield from caveats.on_persistent_factors(self.data, self.y, self._centring)
+        yield from caveats.on_assumptions(self.cleaner, self.settings.horizon, lambda: self.prepared(last)[0])
+
+
+class CleanedFit(FittedModel):
+    """`scores` holds v_k . x on each row that is served.
+
+    `asset_variance` is that of a prepared return in the window: 1, unless returns are not standardised.
+    """
+
+    def __init__(self, window: TrainingWindow, model: Model, asset_variance: float = 1.0) -> None:
+        super().__init__(window)
+        self.model, self._asset_variance = model, asset_variance
+        self._modes = slice(len(model.singular_values))
+        self.scores = model.scores(window.inputs(window.served))
+        # u_k . y / sigma, for the returns y that followed. Only a record of the past may read them.
+        self._outcomes = without_gaps(window.data.targets[window.served, window.assets]).dot(model.directions)
+
+    def expected(self, weights: Floats) -> Floats:
+        expected = self.model.in_return_units(self.scores * self._slopes(weights))
+        return self.window.for_all_assets(expected, np.nan)
+
+    def _slopes(self, weights: Floats) -> Floats:
+        return self.model.slopes * weights[self._modes]
+
+    def holdable(self) -> Mask:
+        return self.window.for_all_assets(self.model.asset_scaling.scale > 0, False)
+
+    def used_factors(self) -> Mask:
+        return self.model.factor_scaling.scale > 0
+
+    def ledger_entry(self) -> tuple[Floats, Floats, Floats]:
+        s = self.model.singular_values
+        return s, self.model.cleaned_values, self._outcomes * self.scores * s
+
+    def moments(self, groups: Floats) -> Moments:
+        """Standardised returns all weigh the same, so the products can be taken mode by mode."""
+        slopes = self._slopes(groups[0]) / self._asset_variance**0.5
+        expected = self.scores * slopes
+        squares = np.vecdot(expected, expected)
+        products = np.vecdot(expected, self._outcomes) / self._asset_variance**0.5
+        limits = np.sqrt(squares * (LARGEST_MOVE**2 * len(self.model.asset_vectors)))
+        return Moments(
+            grams=squares[:, None, None],
+            products=products[:, None],
+            winsorised=np.maximum(np.minimum(products, limits), -limits)[:, None],
+            weights=outlier_weights(squares, float(self.model.score_variances.dot(slopes * slopes))),
+        )
+
+    def exposures(self, traded: Floats, weights: Floats) -> Exposures:
+        model, traded = self.model, traded[self._modes]
+        return Exposures(
+            amounts=self.scores * (model.cleaned_values * traded / matched_gross(model, model.directions)),
+            scores=self.scores * per_deviation(model),
+            projections=self.scores.copy(),
+            cleaned_ratios=cleaned_ratios(model) * traded,
+            cleaned_ratio=traded_ratio(model.singular_values, model.cleaned_values, traded),
+        )
+
+    def directions(self, row: int) -> Floats:
+        return self._directions
+
+    @lazy
+    def _directions(self) -> Floats:
+        directions = np.array(self.window.for_all_assets(self.model.directions.T, 0.0).T, order="C")
+        directions.flags.writeable = False
+        return directions
+
+    def typical(self) -> Floats:
+        return self.window.for_all_assets(self.model.uncleaned_root.T, 0.0).T
+
+    def gains(self, row: int, weights: Floats, portfolio: Floats) -> Floats:
+        expected = self.scores[row - self.window.row] * self._slopes(weights)
+        return np.asarray(portfolio[self.window.assets] @ self.model.loadings * expected)
+
+    def signals(self, row: int, weights: Floats, covered: Mask) -> list[Signals]:
+        def forecasts(factors: Floats) -> Floats:
+            expected = self.model.in_return_units(factors @ self.model.factor_readers * self._slopes(weights))
+            return self.window.for_all_assets(expected, 0.0)
+
+        return [factor_signals(self.window, self.window.data.values, self.model, row, forecasts)]
+
+    def uncleaned(self, traded: Floats) -> FittedModel:
+        model = self.model
+        sizes = model.singular_values * traded[self._modes] / matched_gross(model, model.directions)
+        portfolios = self.window.for_all_assets((self.scores * sizes) @ model.directions.T, 0.0)
+        return KnownPortfolios(self.window, self.holdable(), portfolios)
+
+
+def modes_of(memory: int) -> str:
+    return f"modes, {memory:,} rows"
+
+
+def per_deviation(model: Model) -> Floats:
+    """What turns each mode's score into standard deviations."""
+    return reciprocal(np.sqrt(model.score_variances))
+
+
+def cleaned_ratios(model: Model) -> Floats:
+    """c_k / s_k."""
+    return model.cleaned_values * reciprocal(model.singular_values)
+
+
+def traded_ratio(empirical: Floats, cleaned: Floats, traded: Floats) -> float:
+    """sum s_k c_k / sum s_k^2, over the rows of the ledger that are traded."""
+    empirical = empirical * traded[: len(empirical)]
+    return float(empirical @ cleaned / (empirical @ empirical)) if empirical.any() else 0.0
+
+
+def matched_gross(model: Model, directions: Floats) -> float:
+    """The typical gross leverage of the uncleaned matched filter in sample, or 1 if it holds nothing."""
+    # The mean absolute value of a normal weight is sqrt(2 / pi) of its deviation.
+    variances = model.singular_values**2 * model.score_variances
+    return float(np.sqrt(2 / np.pi * directions**2 @ variances).sum()) or 1.0
+
+
+def factor_signals(
+    window: TrainingWindow, values: Floats, model: Model, row: int, forecasts: Callable[[Floats], Floats]
+) -> Signals:
+    """The factors about their centre in the model. `forecasts` takes rows of those that are in the window."""
+    centre = np.full(values.shape[1], np.nan)
+    centre[window.factors] = model.factor_scaling.mean
+    return Signals(
+        lambda: (values[window.data.risk.rows(window.row)] - centre)[:, :, None],
+        (values[row] - centre)[:, None],
+        lambda stack: forecasts(stack[:, window.factors, 0]),
+    )
+
+
+def _columns_of(window: TrainingWindow) -> tuple[bytes, ...]:
+    return tuple(
+        b"" if isinstance(side, slice) else side.tobytes() for side in (window.factors, window.assets)
+    )

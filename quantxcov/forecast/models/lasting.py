@@ -1,0 +1,35 @@
+"""What the link of the whole past still gains, which shows the death of an edge better than a book can.
+
+A book soon stops trading a weak edge, whether it has died or has had bad luck, and so stops testing it.
+"""
+
+import numpy as np
+
+from quantxcov._typing import Floats
+from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.cleaning.wandering import centred
+from quantxcov.risk.volatility import LARGEST_MOVE
+
+_FITS_IN_A_WINDOW = 8
+
+
+def lasting_gains(factors: Floats, returns: Floats, window: int, horizon: int) -> Floats:
+    """The gain of the uncleaned matched filter on an expanding window, for the pairs after the first window.
+
+    Scales and means are those of all the data, so it may judge the past, but never set a position.
+    """
+    x, y, step = _standard(factors), _standard(returns), max(window // _FITS_IN_A_WINDOW, 1)
+    matrix, gains, seen = np.zeros((x.shape[1], y.shape[1])), np.zeros(len(x)), 0
+    for start in range(window, len(x), step):
+        # Returns that overlap those to come are left for the next fit.
+        known, rows = max(start - horizon + 1, 0), slice(start, start + step)
+        matrix += x[seen:known].T @ y[seen:known]
+        gains[rows] = np.vecdot(x[rows] @ matrix, y[rows]) / (np.linalg.norm(matrix) or 1.0)
+        seen = known
+    return gains[window:]
+
+
+def _standard(values: Floats) -> Floats:
+    scores, counts = centred(values), (~np.isnan(values)).sum(axis=0).clip(min=1)
+    scores *= reciprocal(np.sqrt(np.vecdot(scores.T, scores.T) / counts))
+    return np.asarray(scores.clip(-LARGEST_MOVE, LARGEST_MOVE, out=scores))

@@ -1,0 +1,83 @@
+"""How sure a mean is, and how much of it is luck among the many that were tried."""
+
+import numpy as np
+
+from quantxcov._hac import newey_west_errors
+from quantxcov._ranks import Paired
+from quantxcov._typing import Floats
+from quantxcov.forecast.models.characteristics.premia import SIZES
+
+# With fewer dates than this, a HAC error is too rough to judge by.
+FEWEST_DATES = 20
+# A HAC error has about one degree of freedom for this many dates.
+_DATES_PER_FREEDOM = 4
+# How many values the prior allows for the part of the signals that is real.
+_PARTS = 8
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """Over the dates that have a value. The error is HAC."""
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return np.nan, np.nan
+    return float(values.mean()), float(newey_west_errors((values - values.mean())[:, None])[0] / len(values))
+
+
+def t_statistic(values: Floats) -> float:
+    mean, error = mean_and_error(values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(np.divide(mean, 0.0 if error < 1e-12 * abs(mean) else error))
+
+
+def p_value(pair: Paired) -> float:
+    """For a mean correlation of 0: the larger of that across dates and that across assets.
+
+    Dates alone would not do. Some assets rank higher than others for decades, so a slow signal that happens
+    to favour them has a steady correlation, however many dates there are.
+    """
+    from scipy.special import stdtr  # Student's distribution, without the slow import of scipy.stats
+
+    used = pair.scale > 0
+    dates = int(used.sum())
+    if dates < FEWEST_DATES:
+        return np.nan
+    correlations, squares, counts = pair.correlations, pair.x**2, pair.known[used].sum(axis=0)
+    mean, per_length = correlations[used].mean(), used / squares.sum(axis=1).clip(min=1e-12)
+    by_asset = pair.scale @ (pair.x * pair.y) - mean * per_length @ squares
+    assets = counts.sum() ** 2 / (counts @ counts)
+    error = max(np.sqrt(by_asset @ by_asset * assets / (assets - 1)) / dates, 1e-12)
+    across_dates = stdtr(dates / _DATES_PER_FREEDOM, -abs(t_statistic(correlations)))
+    return 2 * float(np.fmax(across_dates, stdtr(assets - 1, -abs(mean) / error)))
+
+
+def holm_adjusted(p_values: Floats, tried: int) -> Floats:
+    """The adjustment of Holm (1979): the i-th smallest becomes max over j <= i of (tried - j + 1) p_j.
+
+    Those that were tried and not given count as showing nothing. NaN stays NaN.
+    """
+    # statsmodels' multipletests collects garbage on each call, which takes longer than a small research.
+    order, adjusted = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))], p_values.copy()
+    adjusted[order] = np.maximum.accumulate(p_values[order] * (tried - np.arange(len(order)))).clip(max=1)
+    return adjusted
+
+
+def surviving_shares(t: Floats, tried: int) -> Floats:
+    """The posterior mean of each effect over its estimate, from t-statistics. NaN stays NaN.
+
+    Some part of the signals is real, with effects of some variance. Both are averaged by their likelihood, in
+    which signals that were tried and not given count as noise.
+    """
+    from scipy.special import logsumexp
+
+    known, shares = np.isfinite(t), np.full(len(t), np.nan)
+    squares, sizes = np.append(t[known] ** 2, 1.0), SIZES[:, None]
+    counts = np.append(np.ones(known.sum()), tried - known.sum())
+    parts = np.geomspace(0.5 / tried, 0.95, _PARTS)[:, None, None]
+    # Axes: the part that is real, the variance, the signal. Both are against a signal that is noise.
+    real = np.log(parts) + (squares * sizes / (1 + sizes) - np.log1p(sizes)) / 2
+    either = np.logaddexp(real, np.log1p(-parts))
+    likelihoods = either @ counts - np.log(_PARTS * len(SIZES))
+    # Half of the prior says that none is real.
+    odds = np.exp(likelihoods - np.logaddexp(logsumexp(likelihoods), 0.0))
+    shares[known] = np.tensordot(odds, np.exp(real - either) * sizes / (1 + sizes))[:-1]
+    return shares

@@ -1,0 +1,212 @@
+"""`research`: which characteristics rank later returns, and how far to believe it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_choice, check_count
+from quantxcov._foreign import described
+from quantxcov._notes import warn_of
+from quantxcov._settings import plain
+from quantxcov._typing import Dated, Mask, Progress
+from quantxcov._words import counted
+from quantxcov.data.alignment import Duration
+from quantxcov.data.characteristics import Builder, Characteristics, Tables, as_tables
+from quantxcov.data.cross_sections import Groups, known_groups
+from quantxcov.data.frequencies import DAY
+from quantxcov.data.market import Market
+from quantxcov.data.unindexed import by_date_or_asset
+from quantxcov.data.universe import Universe
+from quantxcov.errors import InputError
+from quantxcov.forecast.inputs import Inputs
+from quantxcov.forecast.models.characteristics.scores import Scores, scores_of
+from quantxcov.forecast.settings import ForecastSettings, defaults_of
+from quantxcov.research import result
+from quantxcov.research.incremental import IncrementalIc, incremental_ic
+from quantxcov.research.inference import holm_adjusted, surviving_shares
+from quantxcov.research.result import Research
+from quantxcov.research.univariate import Findings, UnivariateIc
+
+# The chance that noise has any characteristic stand out.
+_LEVEL = 0.05
+# The usual horizons and delays, in rows: of days or less, and of anything slower.
+_FAST, _SLOW = ((1, 5, 10, 21, 63), (0, 1, 2, 5, 10, 21)), ((1, 3, 6, 12), (0, 1, 2, 3, 6, 12))
+
+
+def research(
+    characteristics: Characteristics | Builder,
+    returns: Dated,
+    *,
+    lag: int = 1,
+    horizons: Sequence[int] | None = None,
+    delays: Sequence[int] | None = None,
+    quantiles: int = 5,
+    groups: object = None,
+    tried: int | None = None,
+    scoring: Literal["rank", "zscore"] = "rank",
+    neutral_to: str | Sequence[str] = (),
+    delay: Duration | Mapping[str, Duration] | None = None,
+    max_age: Duration | None = None,
+    universe: Universe | None = None,
+    progress: Progress | None = None,
+) -> Research:
+    """Judge each characteristic against the returns that followed it, on the whole sample.
+
+    Args:
+        characteristics: as in `backtest`, or a causal function that makes them from the returns.
+        returns: dates x assets, simple and decimal. The row dated t is earned up to close t.
+        lag: hold the values known at close t against the returns of row t + lag.
+        horizons, delays: in rows, for the two kinds of decay. By default they suit the frequency.
+        quantiles: how many to sort the assets into.
+        groups: the name of groups among the characteristics, or labels by asset, which `neutral_to`
+            knows as "group". Default: the first groups among the characteristics.
+        tried: how many signals you have tried in all, if more than these. The verdict allows for it.
+        scoring, neutral_to, delay, max_age: as in `Strategy`. This `delay` is that of publication.
+        universe: the assets that count on each date, as in `backtest`.
+        progress: called with the number of characteristics done, and of all.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> rng, months = np.random.default_rng(0), pd.date_range("2010", periods=120, freq="ME")
+        >>> value, hunch, noise = (pd.DataFrame(rng.normal(size=(120, 30)), months) for _ in range(3))
+        >>> returns = 0.01 * value.shift(fill_value=0.0) + 0.05 * noise  # only value pays
+        >>> found = qx.research({"hunch": hunch, "value": value}, returns)
+        >>> found.table["ic"].round(2).to_dict()
+        {'value': 0.16, 'hunch': -0.01}
+        >>> found.table["ic_t"].round(1).to_dict()
+        {'value': 9.5, 'hunch': -0.8}
+    """
+    builder = characteristics if callable(characteristics) else None
+    settings = ForecastSettings(
+        lag=check_count("lag", lag),
+        characteristics=builder,
+        scoring=scoring,
+        neutral_to=neutral_to,
+        delay=delay,
+        max_age=max_age,
+    )
+    check_count("quantiles", quantiles, 2)
+    inputs = Inputs.of(None, returns, characteristics=None if builder else characteristics, universe=universe)
+    market, tables = inputs.market, inputs.tables(settings) or as_tables(characteristics)
+    if not (groups is None or isinstance(groups, str)):
+        tables, groups = tables | _given_groups(groups), "group"
+    groups_of = cache(partial(known_groups, tables, inputs.returns))
+    scores = scores_of(tables, inputs.returns, _with_a_price(market), settings, groups_of)
+    tried = len(scores.names) if tried is None else check_count("tried", tried, len(scores.names))
+    usual = _FAST if market.calendar.frequency.step <= DAY else _SLOW
+    spans, waits = _rows("horizons", horizons, usual[0], market), _rows("delays", delays, usual[1], market)
+    grouped_by, by_group = _groups(groups, tables, groups_of, len(market.assets))
+
+    univariate, findings = UnivariateIc(market, lag, spans, waits, quantiles, by_group), []
+    for place in range(len(scores.names)):
+        findings.append(univariate.examine(scores.values[:, place].astype(np.float64)))
+        if progress is not None:
+            progress(place + 1, len(scores.names))
+    history = pd.DataFrame(np.column_stack([one.ic_history for one in findings]), market.dates, scores.names)
+    history = history.dropna(how="all")
+    if history.empty:
+        raise InputError(
+            "No date has three assets with both a characteristic and a later return. Check that the tables "
+            f"share their dates and assets: the returns have {counted(len(market.assets), 'asset')}."
+        )
+    joint = incremental_ic(scores, univariate.ranks)
+    table = _table(scores, findings, joint, tried)
+    order, numbers = table.index, range(1, quantiles + 1)
+
+    def rows_of(name: str, columns: Iterable[object], title: str) -> pd.DataFrame:
+        labels = pd.Index(list(columns), name=title, tupleize_cols=False)
+        return pd.DataFrame([getattr(one, name) for one in findings], scores.names, labels).loc[order]
+
+    ic_by_group = group_returns = None
+    if by_group is not None:
+        ic_by_group = rows_of("ic_by_group", by_group.labels, "group").sort_index(
+            axis=1, key=lambda labels: labels.map(str)
+        )
+        index = pd.MultiIndex.from_product([scores.names, by_group.labels], names=["characteristic", "group"])
+        group_returns = pd.DataFrame(
+            np.vstack([one.group_returns for one in findings]), index, pd.Index(numbers, name="quantile")
+        )
+        group_returns = group_returns.reindex(pd.MultiIndex.from_product([order, ic_by_group.columns]))
+    notes = tuple(dict.fromkeys([*scores.notes, *market.notes, *inputs.suspects()]))
+    warn_of(notes)
+    chosen = {name: getattr(settings, name) for name in ("lag", *defaults_of("scores"), "delay", "max_age")}
+    chosen |= {"quantiles": quantiles, "groups": grouped_by, "tried": tried, "level": _LEVEL}
+    return Research(
+        table=table,
+        ic_history=history[order],
+        ic_by_horizon=rows_of("ic_by_horizon", spans, "horizon"),
+        ic_by_delay=rows_of("ic_by_delay", waits, "delay"),
+        quantile_returns=rows_of("quantile_returns", numbers, "quantile"),
+        quantile_errors=rows_of("quantile_errors", numbers, "quantile"),
+        quantile_turnover=rows_of("quantile_turnover", numbers, "quantile"),
+        ic_by_group=ic_by_group,
+        group_returns=group_returns,
+        correlations=pd.DataFrame(joint.correlations, scores.names, scores.names).loc[order, order],
+        settings=plain(
+            chosen | {"assets": scores.scored.any(axis=0).sum(), "periods_per_year": market.periods_per_year}
+        ),
+        inputs={name: record for name, record in inputs.record().items() if record},
+        notes=notes,
+    )
+
+
+def _table(scores: Scores, findings: list[Findings], joint: IncrementalIc, tried: int) -> pd.DataFrame:
+    table = pd.DataFrame([one.figures for one in findings], scores.names)
+    leaks = scores.names.isin(scores.leaks)
+    alone = table["p_value"].mask(leaks).to_numpy()
+    p_values = holm_adjusted(alone, tried)
+    verdicts = np.select(
+        [leaks, np.isnan(p_values), p_values <= _LEVEL],
+        [result.LEAK, result.TOO_FEW, result.STANDS_OUT],
+        result.WITHIN_CHANCE,
+    )
+    table["p_value"] = p_values
+    columns: dict[str, Any] = {"stands_out": p_values <= _LEVEL, "verdict": verdicts}
+    errors = (table["sharpe"] / table["sharpe_error"]).where(~np.isnan(alone))
+    columns["surviving_share"] = surviving_shares(errors.to_numpy(), tried)
+    columns |= {"added_ic": joint.added_ic, "added_t": joint.added_t}
+    for place, (name, values) in enumerate(columns.items(), start=4):
+        table.insert(place, name, values)
+    return table.iloc[np.lexsort([-table["ic_t"].abs(), ~columns["stands_out"], np.isnan(alone)])]
+
+
+def _with_a_price(market: Market) -> Mask:
+    """The members that had a price at each close. An asset's first return shows that it had one before."""
+    starts = market.priced & (market.priced.cumsum(axis=0, dtype=np.int32) == 1)
+    priced = market.priced | np.vstack([starts[1:], np.zeros_like(starts[:1])])
+    return np.asarray(priced if market.universe is None else priced & market.universe)
+
+
+def _rows(name: str, given: object, usual: tuple[int, ...], market: Market) -> list[int]:
+    if given is None:
+        return [rows for rows in usual if rows == usual[0] or 4 * rows < len(market.dates)]
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return sorted({check_count(f"Each of {name}", rows, usual[0]) for rows in listed or usual[:1]})
+
+
+def _given_groups(groups: object) -> Tables:
+    groups = by_date_or_asset(groups, "groups")
+    labels = pd.Series(dict(groups)) if isinstance(groups, Mapping) else groups
+    if not isinstance(labels, pd.Series | pd.DataFrame):
+        raise InputError(f"groups must be a name, or labels by asset, not {described(groups)}.")
+    return as_tables({"group": labels.astype("category")})
+
+
+def _groups(
+    name: object, tables: Tables, groups_of: Callable[[str], Groups], assets: int
+) -> tuple[str | None, Groups | None]:
+    if name is not None:
+        if not tables.groups:
+            raise InputError(f"There are no groups named {name!r}. Groups are columns of text or categories.")
+        check_choice("groups", name, list(tables.groups))
+    for one in tables.groups if name is None else [str(name)]:
+        found = groups_of(one)
+        # The companies' names are text too.
+        if len(found.labels) and (name or 2 * len(found.labels) <= assets):
+            return one, found
+    return None, None

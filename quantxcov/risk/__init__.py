@@ -1,0 +1,5 @@
+"""Every covariance and volatility, for forecasts and portfolios alike. These names are public."""
+
+from quantxcov.risk.models import Factor, LedoitPeche, LedoitWolf, RiskEstimate, RiskModel, Sample
+
+__all__ = ["Factor", "LedoitPeche", "LedoitWolf", "RiskEstimate", "RiskModel", "Sample"]

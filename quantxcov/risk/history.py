@@ -1,0 +1,137 @@
+"""The past returns on which risk is measured, for a forecast's weights and for a portfolio."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Mask
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.market import Market
+from quantxcov.risk.volatility import LARGEST_MOVE, Volatility, ewma_volatility, over_volatility
+
+
+class Samples(NamedTuple):
+    """What a risk model reads at one close.
+
+    Attributes:
+        windows: the returns of each memory, which all end at that close. `dates` are those of the longest.
+        volatility: each asset's, if the returns are scaled by theirs.
+    """
+
+    windows: tuple[Floats, ...]
+    dates: pd.DatetimeIndex
+    volatility: Volatility | None
+
+
+class RiskWindow(NamedTuple):
+    """The returns of the window that ends at one close, on their calendar, and the samples of risk up to it.
+
+    Attributes:
+        total: of the returns as they are, unless `returns` is all that there is to read.
+        relative: of the returns less their mean across assets, if that is what is forecast.
+    """
+
+    returns: pd.DataFrame
+    calendar: Calendar | None = None
+    total: Samples | None = None
+    relative: Samples | None = None
+
+
+class _Scaled(NamedTuple):
+    """Returns, winsorised and each over the volatility of the close before it, if there is one."""
+
+    returns: Floats
+    volatility: Volatility | None
+
+
+@dataclass(frozen=True, eq=False)
+class RiskHistory:
+    """A whole market's returns, from which each close reads only its own past.
+
+    Attributes:
+        lengths: the rows of each memory. The first is the window, which grows if `expanding`.
+        halflife: that of the volatility by which returns are scaled, if they are.
+        is_relative: whether the returns that are forecast are relative to their mean across assets.
+    """
+
+    market: Market
+    lengths: Sequence[int]
+    expanding: bool
+    halflife: float | None
+    is_relative: bool
+
+    @property
+    def volatility(self) -> Volatility | None:
+        """Rows x assets, of the returns that are forecast. None if they are not scaled."""
+        return None if self.halflife is None else self._forecast.volatility
+
+    def rows(self, row: int) -> slice:
+        """Those of the window that ends at this close."""
+        return slice(0 if self.expanding else max(row + 1 - self.lengths[0], 0), row + 1)
+
+    def recent(self, row: int) -> Floats:
+        """The returns that are forecast, scaled, on one window's length of rows up to this close."""
+        return self._forecast.returns[max(row + 1 - self.lengths[0], 0) : row + 1]
+
+    def window(self, row: int) -> RiskWindow:
+        rows = self.rows(row)
+        has_samples = self.halflife is not None or len(self.lengths) > 1
+        return RiskWindow(
+            self.market.returns_frame(rows),
+            self.market.calendar[rows],
+            total=self._samples(self._total, row) if has_samples else None,
+            relative=self._samples(self._forecast, row) if self.is_relative else None,
+        )
+
+    def _samples(self, scaled: _Scaled, row: int) -> Samples:
+        starts = [self.rows(row).start, *(max(row + 1 - rows, 0) for rows in self.lengths[1:])]
+        windows = tuple(scaled.returns[start : row + 1] for start in starts)
+        volatility = scaled.volatility and Volatility(*(table[row] for table in scaled.volatility))
+        return Samples(windows, self.market.dates[min(starts) : row + 1], volatility)
+
+    @cached_property
+    def _total(self) -> _Scaled:
+        return self._scaled(self.market.returns)
+
+    @cached_property
+    def _forecast(self) -> _Scaled:
+        if not self.is_relative:
+            return self._total
+        return self._scaled(
+            cross_sectional_demean(self.market.returns.copy(), members_throughout(self.market))
+        )
+
+    def _scaled(self, returns: Floats) -> _Scaled:
+        volatility = None
+        if self.halflife is not None:
+            volatility = ewma_volatility(returns, self.halflife)
+            before = np.vstack([np.zeros(returns.shape[1]), volatility.current[:-1]])
+            returns = over_volatility(returns, before).clip(-LARGEST_MOVE, LARGEST_MOVE)
+        # Rules are given views of these, and several runs may share them.
+        returns = returns.view()
+        returns.flags.writeable = False
+        return _Scaled(returns, volatility)
+
+
+def cross_sectional_demean(values: Floats, members: Mask | None = None) -> Floats:
+    """Subtract, in place, each row's mean over the members that have a value."""
+    present = ~np.isnan(values) if members is None else ~np.isnan(values) & members
+    counts = np.maximum(present.sum(axis=1, keepdims=True), 1)
+    values -= np.where(present, values, 0.0).sum(axis=1, keepdims=True) / counts
+    return values
+
+
+def first_member_row(market: Market) -> int:
+    return 0 if market.universe is None else int(np.argmax(market.universe.any(axis=1)))
+
+
+def members_throughout(market: Market) -> Mask | None:
+    """Before a universe begins, its first members stand for it. No fit is made until they are known."""
+    if market.universe is None:
+        return None
+    rows = np.maximum(np.arange(len(market.universe)), first_member_row(market))
+    return np.asarray(market.universe[rows])
