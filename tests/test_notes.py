@@ -151,3 +151,22 @@ def test_saved_results_and_sweeps_tell_them_apart(tmp_path, monkeypatch):
     for notes in (qx.load(tmp_path).notes, swept.notes):
         assert any(map(is_routine, notes))
         assert [is_routine(note) for note in notes] == ["onstant" not in note for note in notes]
+
+
+def test_notes_keep_their_codes_and_levels_when_stored(tmp_path, monkeypatch):
+    def data_of(notes):
+        return [(str(note), note.code, note.level) for note in notes]
+
+    monkeypatch.setattr("quantxcov.report.html.render", lambda result, sheet: "")
+    returns, strategy = RETURNS.assign(A4=0.0), qx.Strategy(window=100, refit=50, scoring="zscore")
+    result = qx.backtest(FACTORS[5:], returns, strategy)
+    result.save(tmp_path / "result")
+    assert "unused_setting" in [note.code for note in result.notes]
+    assert data_of(qx.load(tmp_path / "result").notes) == data_of(result.notes)
+
+    first, resumed = (
+        qx.sweep(FACTORS[5:], returns, {"delay": [0, 10]}, strategy=strategy, resume=tmp_path / "cells")
+        for _ in range(2)
+    )
+    assert resumed.reused == 2
+    assert data_of(resumed.notes) == data_of(first.notes)

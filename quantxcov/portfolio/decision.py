@@ -24,7 +24,22 @@ View = TypeVar("View", covariant=True)
 class Observer(ABC, Generic[View]):
     """A rule's state that must see the forecast of every row, and not only of those that are traded.
 
-    A run makes one of each kind that its rule uses. The rule reads it through `Decision.observed`.
+    A run makes one of each kind that its rule uses. The rule reads it through `Decision.observed`, and names
+    it in `Rule.observers` to have it start at the first forecast.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> class Count(qx.rules.Observer):
+        ...     rows = 0
+        ...     def observe(self, forecast):
+        ...         self.rows += 1
+        ...         return self.rows
+        >>> def build_up(decision):
+        ...     return decision.eligible * decision.observed(Count) / 100
+        >>> factors, returns = qx.simulated_market(periods=300, factors=3, assets=4)[:2]
+        >>> result = qx.backtest(factors, returns, qx.Strategy(window=250, rebalance=5, rule=build_up))
+        >>> result.weights["A1"].head(3).tolist()
+        [0.01, 0.06, 0.11]
     """
 
     def __init__(self, holding_period: float, horizon: int) -> None:

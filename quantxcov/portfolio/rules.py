@@ -1,6 +1,6 @@
 """Rules that turn a date's forecasts into target weights."""
 
-from quantxcov.portfolio.decision import Decision, ModeAmounts, Rule
+from quantxcov.portfolio.decision import Decision, ModeAmounts, Observer, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, EqualWeight, Matched
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
@@ -14,5 +14,6 @@ __all__ = [
     "MeanVariance",
     "ModeAmounts",
     "NearestFeasible",
+    "Observer",
     "Rule",
 ]
