@@ -100,6 +100,11 @@ class Forecast:
         return None if volatility is None else volatility.current[self.row]
 
     @property
+    def is_relative(self) -> bool:
+        """Whether the returns that are forecast are relative to their mean across assets."""
+        return self._all.fit.window.data.risk.is_relative
+
+    @property
     def risk_window(self) -> RiskWindow:
         """The past returns as of the latest refit. It is the same object until the next."""
         return self._all.risk_window

@@ -72,7 +72,7 @@ class LiveDecision(Decision):
     @lazy
     def directions(self) -> Floats:
         directions, eligible = self.forecast.directions(), self._eligible
-        if self.risk_window.relative is None or not eligible.any():
+        if not self.forecast.is_relative or not eligible.any():
             return directions
         return np.asarray(directions - eligible @ directions / eligible.sum())
 

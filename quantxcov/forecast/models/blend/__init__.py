@@ -1,1 +1,1 @@
-"""Forecasts that take any of the `Steps`: several memories, each of common parts and cleaned modes."""
+"""Forecasts that go beyond the paper: several memories, each of a pooled regression and cleaned modes."""
