@@ -69,12 +69,17 @@ class ScoreOptions(_PanelFlags):  # type: ignore[misc, valid-type]
 
 
 @dataclass(frozen=True)
-class StrategyOptions(_OtherFlags, ScoreOptions):  # type: ignore[misc, valid-type]
+class _StrategyFile:
     strategy: Path | None = option(
         "A shipped strategy, such as recommended, or a Python file that defines `strategy`. Other options "
         "override it.",
         "NAME|FILE",
     )
+
+
+# The help lists the flags of the last base first.
+@dataclass(frozen=True)
+class StrategyOptions(_OtherFlags, ScoreOptions, _StrategyFile):  # type: ignore[misc, valid-type]
     halflife: float | None = option("Halve a row's weight in a fit every so many rows.", "N")
     purge: int | None = option("For cv, rows left out on either side of a block.", "N")
     whiten: str | None = option("Decorrelate the factors, the returns or both.", "SIDE")

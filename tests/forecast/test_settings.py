@@ -118,6 +118,27 @@ def test_the_forecasts_risk_model_sees_nothing_later_and_is_kept_in_the_settings
     assert qx.Strategy.from_settings(result.settings).forecast_risk == qx.risk.Factor(2)
 
 
+@pytest.mark.parametrize("kind", ["blend", "characteristics"])
+@pytest.mark.parametrize("halflife", [None, 30])
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_handing_forecasts_ledoit_wolf_nearly_repeats_their_own_estimate(kind, halflife, horizon):
+    # Unequal volatilities show up a covariance in the wrong units.
+    returns, changes = (
+        RETURNS * np.geomspace(0.3, 3, 12),
+        {"volatility_halflife": halflife, "horizon": horizon},
+    )
+    own, handed = (
+        backtest(kind, returns, forecast_risk=model, **changes).walk
+        for model in (None, qx.risk.LedoitWolf(floor=True))
+    )
+    # A blend's own estimate is of overlapping returns, and this window holds only 24 that do not overlap.
+    tolerance = 0.3 if kind == "blend" and horizon > 1 else 0.06
+    assert np.linalg.norm(handed.forecasts - own.forecasts) < tolerance * np.linalg.norm(own.forecasts)
+    if kind == "blend":
+        # Gains are in units of risk, so they show the covariance's scale, which slopes do not.
+        assert handed.parts.loc["all", "forecast"] == pytest.approx(own.parts.loc["all", "forecast"], rel=0.4)
+
+
 def test_the_forecasts_risk_model_must_be_one():
     with pytest.raises(InputError, match="forecast_risk"):
         qx.Strategy(forecast_risk="factor")
