@@ -4,6 +4,7 @@ import sys
 import cloudpickle
 import pytest
 
+from quantxcov._messages import message_of
 from quantxcov.errors import InputError, SimulationWarning
 from quantxcov.trading.strategy_file import load_strategy
 
@@ -93,5 +94,6 @@ def test_it_works_in_a_process_that_cannot_see_the_files(tmp_path):
 
 def test_costs_in_the_file_are_not_ignored_silently(tmp_path):
     (tmp_path / "mine.py").write_text(PLAIN + "costs = qx.Costs(spread_bps=5)\n")
-    with pytest.warns(SimulationWarning, match="--spread-bps"):
+    with pytest.warns(SimulationWarning, match="Move them out, to costs=") as caught:
         assert load_strategy(tmp_path / "mine.py").window == 60
+    assert "to --spread-bps." in message_of(caught[0].message).for_command_line()
