@@ -5,7 +5,6 @@ from statistics import NormalDist
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted, name_some
 from quantxcov.forecast.walk import Walk
-from quantxcov.report import rows
 from quantxcov.report.text import CHANCE, percent
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
@@ -23,7 +22,7 @@ def findings(result: Backtest) -> list[str]:
 
 
 def _survivors(walk: Walk) -> list[str]:
-    gains = walk.gains.loc[rows.characteristics(walk)].query("std_error > 0")
+    gains = walk.gains.loc[walk._characteristics].query("std_error > 0")
     if len(gains) < 2:
         return []
     # Bonferroni's bar: noise clears it for any of them as seldom as it is two errors from 0 for one.

@@ -48,7 +48,7 @@ def findings(result: Backtest) -> list[str]:
     is_subset = not math.isclose(total["predicted"], every_mode["predicted"])
     if is_subset:
         paragraphs.append(_subset(result, every_mode))
-    tested = walk.total_of(rows.mode_count(walk)) if rows.has_modes(walk) else every_mode
+    tested = walk.total_of(rows.mode_count(walk)) if walk.has_modes else every_mode
     if tested["predicted"] > 0:
         paragraphs.append(_against_noise(result, tested, is_subset))
     return paragraphs
@@ -99,7 +99,7 @@ def _subset(result: Backtest, every_mode: "pd.Series[float]") -> str:
 def _against_noise(result: Backtest, every_mode: "pd.Series[float]", is_subset: bool) -> str:
     noise = result.walk.noise
     whose = " of all modes together" if is_subset else " of the modes" * (result.walk.parts is not None)
-    if not rows.has_modes(result.walk):
+    if not result.walk.has_modes:
         whose = " of the characteristics"
     finding = (
         f"In sample, the signal{whose} "

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import pandas as pd
 
 from quantxcov._words import counted, show_span
-from quantxcov.report import rows
 from quantxcov.simulation.book import Book
 from quantxcov.trading.result import Backtest
 
@@ -33,7 +32,7 @@ def book_scope(book: Book) -> str:
 
 def terms(result: Backtest) -> str:
     names = {"window": "window", "refit": "refit", "lag": "lag"}
-    if rows.has_modes(result.walk):
+    if result.walk.has_modes:
         names["method"] = "cleaner"
     values = ", ".join(f"{shown} {result.settings[name]}" for name, shown in names.items())
     return f"{book_scope(result.book)}; {values}"

@@ -9,14 +9,6 @@ def mode_count(walk: Walk) -> int:
     return 0 if walk._ledger is None else walk._ledger.mode_count
 
 
-def has_modes(walk: Walk) -> bool:
-    return mode_count(walk) > 0
-
-
-def characteristics(walk: Walk) -> list[str]:
-    return [] if walk._ledger is None else walk._ledger.characteristics
-
-
 def traded(walk: Walk) -> list[Any]:
     """The labels of the rows that are in the forecasts."""
     if walk._ledger is None:

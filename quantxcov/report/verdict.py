@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from quantxcov._notes import alarms_among
 from quantxcov._words import counted, show_date
-from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook, rows
+from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
 
@@ -74,7 +74,7 @@ def _survival(result: Backtest) -> list[str]:
     walk = result.walk
     if walk._ledger is None or result._standing.leaks:
         return []
-    modes_are_a_part = walk.parts is not None and not rows.characteristics(walk)
+    modes_are_a_part = walk.parts is not None and not walk._characteristics
     return outlook.survival(result.outlook.surviving_share, " in the modes" if modes_are_a_part else "")
 
 
@@ -82,7 +82,7 @@ def _forecast_findings(result: Backtest) -> list[str]:
     walk = result.walk
     if walk._ledger is None:
         return accuracy.findings(walk)
-    sources = characteristics.findings(result) if rows.characteristics(walk) else blend.findings(result)
+    sources = characteristics.findings(result) if walk._characteristics else blend.findings(result)
     return [*ledger.findings(result), *accuracy.ranking(walk, _periods(result)), *sources]
 
 

@@ -12,7 +12,6 @@ from quantxcov.forecast.walk import Walk
 from quantxcov.report.figures import style
 from quantxcov.report.figures.modes import walk_of
 from quantxcov.report.figures.style import BLUE, GREY, ORANGE
-from quantxcov.report.rows import characteristics
 from quantxcov.report.tables import folded, ledger_rows
 from quantxcov.report.text import CHANCE
 from quantxcov.trading.profit import worth_showing
@@ -41,7 +40,7 @@ def gains(result: Walk | Backtest, *, top: int = 15, ax: "Axes | None" = None) -
     rows = ledger_rows(walk, _traded(result), top)
     rows = rows[rows["predicted"] > 0]
     expected, realized, error = rows[["cleaned_ratio", "realized_ratio", "std_error"]].to_numpy().T
-    is_named, (low, high) = bool(characteristics(walk)), _ratio_limits(expected, realized, error)
+    is_named, (low, high) = bool(walk._characteristics), _ratio_limits(expected, realized, error)
     ax = style.canvas(ax, grid="x" if is_named else "y")
     places, size = np.array(_label_axis(ax, list(rows.index), is_named)), 5 if len(rows) < 40 else 2
 
@@ -110,7 +109,7 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
             "This backtest's profit cannot be split by mode: its rule is not linear in the modes. "
             "Use rules.Matched, or InverseRisk with no costs or no plan_ahead, or draw the gains instead."
         )
-    count, is_named = len(result.gains), bool(characteristics(result.walk))
+    count, is_named = len(result.gains), bool(result.walk._characteristics)
     by_row, traded = result.profit_by_mode.iloc[:count], result.walk._ledger.chosen(result.walk._traded)
     profit = {
         label: float(by_row[by_row.index.isin(chosen)].sum())

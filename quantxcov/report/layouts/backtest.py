@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from quantxcov.report import figures, naming, rows, tables, tearsheet
+from quantxcov.report import figures, naming, tables, tearsheet
 from quantxcov.report.blocks import Block, Detail, Figure, Glossary, Group, Section, Table, Title, pair
 from quantxcov.report.layouts import book, common
 from quantxcov.report.layouts.walk import forecasts_section, modes_section
@@ -40,11 +40,11 @@ def backtest_blocks(result: Backtest, detail: Detail, sheet: TearSheet | None = 
         blocks += book.sheet_sections(result, sheet)
     blocks += [_statistics(result, sheet), forecasts_section(result, said, detail)]
     if detail is Detail.PAGE:
-        if rows.has_modes(result.walk):
+        if result.walk.has_modes:
             blocks.append(modes_section(result))
         blocks.append(common.warnings_section(result.notes, result.failures))
         blocks.append(
-            common.settings_section(result.settings, result.inputs, has_modes=rows.has_modes(result.walk))
+            common.settings_section(result.settings, result.inputs, has_modes=result.walk.has_modes)
         )
     return blocks
 

@@ -2,7 +2,7 @@
 
 from quantxcov.data.demo_markets import SimulatedMarket
 from quantxcov.forecast.truth import true_ratio
-from quantxcov.report import blend, ledger, naming, rows, tables
+from quantxcov.report import blend, ledger, naming, tables
 from quantxcov.report.blocks import Block, Paragraph, Table, Title
 from quantxcov.report.layouts import common
 from quantxcov.report.layouts.walk import ledger_table
@@ -31,7 +31,7 @@ def demo_blocks(matched: Backtest, recommended: Backtest, truth: SimulatedMarket
 def truth_blocks(result: Backtest, truth: SimulatedMarket | None) -> list[Block]:
     """The realized ratio without its luck. It is known where modes alone forecast the very next row."""
     settings, walk = result.settings, result.walk
-    is_modes_alone = rows.has_modes(walk) and walk.parts is None and settings["signals"] is None
+    is_modes_alone = walk.has_modes and walk.parts is None and settings["signals"] is None
     if truth is None or not is_modes_alone or not settings["lag"] == settings["horizon"] == 1:
         return []
     ratio = true_ratio(walk, truth, settings["modes"])

@@ -115,13 +115,13 @@ def _accuracy(result: Backtest) -> list[Block]:
 
 
 def _gains(result: Backtest, top: int) -> list[Block]:
-    if rows.characteristics(result.walk):
+    if result.walk._characteristics:
         row, traded = "part", "All that was traded,"
         meaning = (
             "Each characteristic is held as a dollar-neutral portfolio, hedged through the risk of the "
             "assets."
         )
-        if rows.has_modes(result.walk):
+        if result.walk.has_modes:
             meaning += " A mode is one combination of factors that times those portfolios."
     else:
         row, traded = "mode", "The traded modes"
@@ -161,7 +161,7 @@ def _parts(result: Backtest, detail: Detail) -> list[Block]:
             Table(parts, "The parts of the forecast", caption, style=style, bold_rows=parts.index[-1:])
         )
     if memories is not None:
-        own = "slopes" if rows.characteristics(result.walk) else "modes, shared slope and static means"
+        own = "slopes" if result.walk._characteristics else "modes, shared slope and static means"
         caption = f"Before costs. Each memory has its own {own}."
         blocks.append(Table(memories, "Profit by memory", caption, style="memories"))
     return blocks
@@ -177,7 +177,7 @@ def _loadings(result: Backtest) -> list[Block]:
             "be those of noise."
         )
         return [Group([Paragraph(reason, "aside")], "wide")]
-    held = "portfolios" if rows.characteristics(result.walk) else "assets"
+    held = "portfolios" if result.walk._characteristics else "assets"
     caption = (
         "The last window, in standardised units. When the factors line up with the upper bars, the mode "
         f"expects the {held} to move as the lower bars do."
