@@ -245,7 +245,7 @@ def _stack(
     if undated:
         notes.append(
             Note(
-                "failed_dates",
+                "failed_date_formulas",
                 f"left out values in row {min(undated)}, whose dates are formulas that failed.",
             )
         )

@@ -92,7 +92,7 @@ def sweep(
     notes += [*runner.notes, *_cell_notes(done, errors)]
     if all(trial.first < shared.span.start for trial in trials if trial.cell in done):
         text = "The start was set by a cell that then failed. Leave it out to test on more dates."
-        notes.append(Note("late_start", text))
+        notes.append(Note("start_of_failed_cell", text))
     warn_of(suspects)
     warn_of(notes, category=SimulationWarning)
     first = shared.dates[0]
