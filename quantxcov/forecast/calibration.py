@@ -95,6 +95,7 @@ class ForecastCombination:
         # A short record may not understate the noise that independent returns would give.
         noise = settings.horizon * max(squared_products / size, 1.0)
         if count == 1:
+            # The same minimum in closed form, since a solver would slow every refit of a small walk.
             precision = self._precision.item()
             slope = (moments[1] / noise + precision) / (size / noise + precision)
             return np.array([min(max(slope, 0.0), LARGEST_MULTIPLIER)])

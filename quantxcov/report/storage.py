@@ -37,10 +37,8 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
     from quantxcov.report.verdict import verdict
 
     walk, books = result.walk, {"strategy": result.book, **result.baselines}
-    has_ledger, notes = (
-        walk._ledger is not None,
-        [*result.notes, *(note for book in books.values() for note in book.notes)],
-    )
+    has_ledger = walk._ledger is not None
+    notes = [*result.notes, *(note for book in books.values() for note in book.notes)]
     about = {
         "version": _ABOUT_VERSION,
         "model": walk._model._asdict(),

@@ -113,9 +113,8 @@ def _run_cells(shared: SharedInputs, batch: Batch, outcomes: Outcomes) -> None:
     for trial in batch:
         try:
             strategy = replace(trial.strategy, rule=private_copy(trial.strategy.rule))
-            cells[Run(engines[trial.engine], strategy, costs(trial.costs), shared.span, splits=False)] = (
-                trial.cell
-            )
+            run = Run(engines[trial.engine], strategy, costs(trial.costs), shared.span, splits=False)
+            cells[run] = trial.cell
         except _FAILURES as error:
             outcomes[trial.cell] = explain(error)
 

@@ -33,12 +33,8 @@ class Baselines:
     """Call it to run them, from the rule's first state, which is `before`."""
 
     def __init__(self, run: Run, before: Snapshot) -> None:
-        self._panel, self._costs, self._span, self._before = (
-            run.engine.data.panel,
-            run.costs,
-            run.span,
-            before,
-        )
+        self._panel, self._costs, self._span = run.engine.data.panel, run.costs, run.span
+        self._before = before
         self._strategy, self._plainer = run.strategy, run.engine.model.baseline()
         self._noted = run.uncleaned if isinstance(run, NotingRun) else []
 

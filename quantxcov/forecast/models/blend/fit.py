@@ -62,12 +62,12 @@ class BlendFit(FittedModel):
         shape = len(memories), len(blend.components) // len(memories)
         self._per_variance = reciprocal(deviations**2) if blend.cleaner.standardize else 1.0
         factors = blend.factors.values[window.served, window.factors]
-        loadings, readers = np.zeros((2, len(deviations), *shape))
+        loadings, scaled_directions = np.zeros((2, len(deviations), *shape))
         scores = np.zeros((len(factors), *shape))
         slopes, cleaned, per_spread, ratios = np.zeros((4, *shape))
         for memory, (pooled, model) in enumerate(memories):
             at = memory, slice(len(model.slopes))
-            loadings[:, *at], readers[:, *at] = model.loadings, model.directions
+            loadings[:, *at], scaled_directions[:, *at] = model.loadings, model.directions
             scores[:, *at] = model.scores(factors)
             slopes[at], cleaned[at] = model.slopes, model.cleaned_values
             per_spread[at], ratios[at] = per_deviation(model), cleaned_ratios(model)
@@ -75,14 +75,14 @@ class BlendFit(FittedModel):
             if blend.settings.static_means:
                 slopes[memory, -1] = pooled.means.any()
                 loadings[:, memory, -1] = pooled.means * deviations
-                readers[:, memory, -1] = loadings[:, memory, -1] * self._per_variance
+                scaled_directions[:, memory, -1] = loadings[:, memory, -1] * self._per_variance
         scores[:, :, modes:] = 1.0
         cleaned[:, modes:] = slopes[:, modes:]
         per_spread[:, modes:] = np.sign(slopes[:, modes:])
         ratios[:, modes:] = slopes[:, modes:] != 0
 
-        self._loadings, self._readers, self._scores = (
-            one.reshape(len(one), -1) for one in (loadings, readers, scores)
+        self._loadings, self._scaled_directions, self._scores = (
+            one.reshape(len(one), -1) for one in (loadings, scaled_directions, scores)
         )
         # Each component's regression coefficient, and its covariance with the returns.
         self._slopes, self._cleaned = slopes.ravel() / len(memories), cleaned.ravel() / len(memories)
@@ -161,10 +161,10 @@ class BlendFit(FittedModel):
         return np.asarray(self._signals[row - self.window.row] * self._gls.deviations)
 
     def directions(self, row: int) -> Floats:
-        readers = self._readers.copy()
-        readers[:, self._shared] = (self._own_loadings(row) * self._per_variance).T[:, None]
-        directions = np.zeros((len(self._blend.assets), readers.shape[1]))
-        directions[self.window.assets] = readers / self._units[row - self.window.row, :, None]
+        scaled_directions = self._scaled_directions.copy()
+        scaled_directions[:, self._shared] = (self._own_loadings(row) * self._per_variance).T[:, None]
+        directions = np.zeros((len(self._blend.assets), scaled_directions.shape[1]))
+        directions[self.window.assets] = scaled_directions / self._units[row - self.window.row, :, None]
         return directions
 
     def typical(self) -> Floats:

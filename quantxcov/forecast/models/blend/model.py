@@ -37,7 +37,7 @@ class Blend(CleanedModes):
     """The mean, over memories, of a pooled regression plus the cleaned modes of what that leaves.
 
     Factors and returns are first divided by their current volatility, if there is a `volatility_halflife`.
-    docs/forecasts.md has the formulas.
+    docs/recommended.md has the formulas.
 
     Attributes:
         outcomes: the scaled targets of every row. Unlike `y`, they are not winsorised.
@@ -83,7 +83,7 @@ class Blend(CleanedModes):
         self.parts = [*map(modes_of, sorted(settings.lengths)), *dict.fromkeys(pooled)]
         self.tables = {SHARED_SLOPES: pd.Index([one.name for one in families], name="family", dtype=object)}
 
-        self._steadiers = {memory: ShrinkageEwma(self.mode_count, settings) for memory in settings.lengths}
+        self._ratio_ewmas = {memory: ShrinkageEwma(self.mode_count, settings) for memory in settings.lengths}
         self._lengths = set(settings.lengths)
         self._leader: Blend | None = None
         self._latest: _Memories | None = None
@@ -129,8 +129,8 @@ class Blend(CleanedModes):
             return None
         scaling, by_length = fitted
         memories = [
-            by_length[length]._replace(modes=steady(window.row, by_length[length].modes))
-            for length, steady in self._steadiers.items()
+            by_length[length]._replace(modes=ewma(window.row, by_length[length].modes))
+            for length, ewma in self._ratio_ewmas.items()
         ]
         return BlendFit(
             self, scaling._replace(window=window._replace(assets=scaling.window.assets)), memories
@@ -163,6 +163,7 @@ class Blend(CleanedModes):
         window = window._replace(assets=assets)
         covariance = forecast_covariance(settings.forecast_risk, data.risk, row, assets)
         if covariance is not None and data.risk.volatility is None:
+            # It is per period, and unscaled returns are over the horizon.
             covariance = covariance._scaled(np.full(len(assets), settings.horizon**0.5))
         neutral_to = 1 / self.units(row)[assets] if settings.demean else None
         gls = GlsWeights(_among(self.y[window.pairs], assets), covariance, neutral_to)

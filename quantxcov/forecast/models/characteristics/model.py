@@ -69,7 +69,7 @@ class Characteristics(CleanedModes):
         kinds = (_slopes_of, modes_of) if self.mode_count else (_slopes_of,)
         self.parts = [kind(memory) for kind in kinds for memory in sorted(settings.lengths)]
         self.tables = {SHARED_SLOPES: self.assets}
-        self._steadiers = {memory: ShrinkageEwma(self.mode_count, settings) for memory in settings.lengths}
+        self._ratio_ewmas = {memory: ShrinkageEwma(self.mode_count, settings) for memory in settings.lengths}
         self._fitted = np.zeros(len(self.assets), dtype=bool)
 
     @cached_property
@@ -93,11 +93,11 @@ class Characteristics(CleanedModes):
             return None
         self._fitted[chosen] = True
         memories = []
-        for length, steady in self._steadiers.items():
+        for length, ewma in self._ratio_ewmas.items():
             pairs, timing = window.memory(length), None
             if self.mode_count:
                 prepared = self._timing_window(pairs, window.factors, chosen)
-                timing = steady(window.row, fit_model(prepared, self.cleaner, fast=not self.settings.exact))
+                timing = ewma(window.row, fit_model(prepared, self.cleaner, fast=not self.settings.exact))
             memories.append(Memory(self._premia(pairs, chosen), timing))
         return CharacteristicFit(self, window, chosen, memories)
 
