@@ -4,6 +4,7 @@ import sys
 from types import ModuleType
 
 from quantxcov import risk
+from quantxcov.data.dated import DatedTable
 from quantxcov.data.demo_markets import SimulatedMarket
 from quantxcov.files.yahoo import Quotes
 from quantxcov.portfolio.constraints import GroupBounds
@@ -26,6 +27,7 @@ _MOVED: dict[str, dict[str, type]] = {
     "quantxcov.forecast.research.result": {"Research": Research},
     "quantxcov.portfolio.risk": {name: getattr(risk, name) for name in risk.__all__},
     "quantxcov.portfolio.constraints.limits": {"GroupBounds": GroupBounds},
+    "quantxcov.portfolio.dated": {"DatedTable": DatedTable},
     "quantxcov.data.markets": {"Market": SimulatedMarket},
     "quantxcov.data.yahoo.quotes": {"Quotes": Quotes},
 }

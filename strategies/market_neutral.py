@@ -12,7 +12,7 @@ strategy = qx.Strategy(
     demean=True,  # forecast each asset against the others, since the market is hedged away
     rule=qx.rules.MeanVariance(
         risk_aversion=5,
-        risk=qx.risk.Factor(10),
+        risk=qx.risk.Adaptive(),
         plan_ahead=True,
         constraints=[
             qx.constraints.DollarNeutral(),

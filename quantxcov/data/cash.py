@@ -15,7 +15,7 @@ from quantxcov.errors import InputError
 from quantxcov.files.vocabulary import simplify
 
 # Over a year. US bills have paid 15%, while a monthly series of annual rates reads twelve times too high.
-_USUAL_MOST, _MOST, _LEAST, _MOST_VOLATILITY = 0.2, 0.5, -0.05, 0.05
+_USUAL_MOST, _MOST, _LEAST, MOST_VOLATILITY = 0.2, 0.5, -0.05, 0.05
 # The most over a spell of years. US bills have paid 9% for ten, and 12% for three.
 _SPELLS = ((10, 0.1, "ten years"), (3, 0.14, "three years"), (1, _USUAL_MOST, "year"))
 # The usual names of the return of cash, in lower case and with letters and digits alone.
@@ -70,7 +70,7 @@ class CashUnits(NamedTuple):
                 end = show_date(used.index[int(np.nanargmax(rates))])
                 spell = f"comes to {rates.max():,.0%} a year in the {words} up to {end}"
         volatility = whole.diff().std() * scale / (2 * per_year) ** 0.5
-        is_risky = bool((whole < 0).any() and volatility > _MOST_VOLATILITY)
+        is_risky = bool((whole < 0).any() and volatility > MOST_VOLATILITY)
         return cls(mean, per_year, mean * scale, spell, is_risky)
 
     @property

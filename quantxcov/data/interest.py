@@ -1,6 +1,6 @@
 """What cash earns in each row of the returns, from its own returns at any frequency or from annual rates."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,18 @@ from quantxcov._checks import check_number
 from quantxcov._messages import Message, option
 from quantxcov._notes import Note
 from quantxcov._typing import Dated, Floats
-from quantxcov._words import counted, show_date, show_span
+from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.calendars import LONGEST_CLOSURE, Calendar
-from quantxcov.data.cash import JUDGED, CashUnits, check_stated_units
+from quantxcov.data.cash import JUDGED, MOST_VOLATILITY, CashUnits, check_stated_units
 from quantxcov.data.flows import Flow, as_flow, interest_on, log_returns
 from quantxcov.data.frequencies import DAY, MONTHLY, YEAR
 from quantxcov.data.labels import excess_returns
 from quantxcov.data.levels import as_of
 from quantxcov.errors import InputError
+
+# An annual rate, a series of each period's return, or the name of a column of the returns.
+CashRate: TypeAlias = "float | str | Dated"
 
 INTEREST_YEAR = pd.Timedelta(days=365.24)  # as in cvxportfolio, so that fees and interest agree with it
 # French's files come out a month or two late.
@@ -53,6 +56,32 @@ def interest(rate: float | Dated, calendar: Calendar, years: Floats) -> Interest
         )
     earned, aligning = _on_every_row(flow, calendar)
     return Interest(earned, [*notes, *(note.prefixed("cash_rate: ") for note in aligning)], units.advice())
+
+
+def interest_of_column(returns: pd.DataFrame, column: str, periods_per_year: float) -> Interest:
+    """From one of the assets, such as a bill fund. Like any, it earns nothing on a row that has no price."""
+    name = option("cash_rate", column)
+    if column not in returns.columns or not returns[column].notna().any():
+        known = name_some(returns.columns[returns.notna().any()])
+        unknown = f" is neither a number nor a column of the returns, which are {known}."
+        raise InputError(Message(name, unknown))
+    earned = returns[column]
+    volatility = float(earned.std()) * periods_per_year**0.5
+    if volatility > MOST_VOLATILITY:
+        risky = f" names an asset with a volatility of {volatility:.0%} a year, which is not cash."
+        raise InputError(Message(name, risky, " Name a bill fund."))
+    priced, notes = np.flatnonzero(earned.notna()), list[str]()
+    first, last = returns.index[priced[[0, -1]]]
+    # The first row is never earned.
+    if priced[0] > 1 or returns.index[-1] - last > LONGEST_CLOSURE:
+        notes.append(
+            Note(
+                "cash_column_short",
+                f"{column} has returns only from {show_date(first)} to {show_date(last)}. Cash earns "
+                "nothing on the other dates, so any interest there counts as profit. Leave those dates out.",
+            )
+        )
+    return Interest(earned.fillna(0.0).to_numpy(dtype=np.float64), notes)
 
 
 def cash_returns(

@@ -1,7 +1,7 @@
 """`Market`: the returns and every side input on one calendar. Past this door, nothing is aligned again."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self, TypedDict
 
 import numpy as np
@@ -16,7 +16,7 @@ from quantxcov._words import name_some, show_date
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.cash import is_possible
 from quantxcov.data.flows import as_flow, returns_on, volumes_on
-from quantxcov.data.interest import INTEREST_YEAR, interest
+from quantxcov.data.interest import INTEREST_YEAR, CashRate, interest, interest_of_column
 from quantxcov.data.returns import check_returns
 from quantxcov.data.slips import on_slips
 from quantxcov.data.unindexed import indexed
@@ -44,6 +44,13 @@ class Span(NamedTuple):
         return slice(self.start + 1, self.last + 1)
 
 
+class Derived(dict[object, Any]):
+    """What later stages have worked out from a market's returns. A pickle leaves it to be done again."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Derived, ()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Market:
     """Arrays have a row for each row of the calendar, and a column for each asset.
@@ -57,6 +64,8 @@ class Market:
         years, cash, benchmark: the length of the period that ends on each row, and what they returned in it.
         settings: the options as given, as plain values. `simulate` documents them.
         notes: what was done to put the returns and the universe on the calendar.
+        cash_column: the asset whose returns are those of cash, if one was named.
+        whole: the market that this one was cut from, if it is `without` some of its members.
     """
 
     calendar: Calendar
@@ -75,6 +84,9 @@ class Market:
     benchmark: Floats
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
+    cash_column: str | None = None
+    whole: "Market | None" = None
+    derived: Derived = field(default_factory=Derived, repr=False)
     _flow_notes: tuple[str, ...]
     _cash_advice: str = ""
 
@@ -86,7 +98,7 @@ class Market:
         notes: tuple[str, ...] = (),
         *,
         universe: pd.DataFrame | None = None,
-        cash_rate: float | Dated = 0.0,
+        cash_rate: CashRate = 0.0,
         benchmark: Dated | None = None,
         periods_per_year: float | None = None,
         delist_after: int = 21,
@@ -107,7 +119,11 @@ class Market:
         if periods_per_year is None:
             years[1:] = (dates[1:] - dates[:-1]) / INTEREST_YEAR
         cash_rate, benchmark = indexed(cash_rate, "cash_rate"), indexed(benchmark, "benchmark")
-        cash, cash_notes, cash_advice = interest(cash_rate, calendar, years)
+        cash_column = cash_rate if isinstance(cash_rate, str) else None
+        if cash_column is None:
+            cash, cash_notes, cash_advice = interest(cash_rate, calendar, years)
+        else:
+            cash, cash_notes, cash_advice = interest_of_column(returns, cash_column, per_year)
         index, index_notes = _benchmark(benchmark, calendar, values, priced, members)
         options = {"cash_rate": cash_rate, "benchmark": benchmark, "periods_per_year": periods_per_year}
         return cls(
@@ -126,6 +142,7 @@ class Market:
             benchmark=index,
             settings=plain(options | {"delist_after": delist_after, "delisting_return": delisting_return}),
             notes=(*notes, *filter(None, [calendar.holes()]), *said),
+            cash_column=cash_column,
             _flow_notes=(*cash_notes, *index_notes),
             _cash_advice=cash_advice,
         )
@@ -143,6 +160,14 @@ class Market:
             raise InputError(f"Volumes are negative for {name_some(frame.columns[negative])}.")
         volumes = volumes_on(flow._replace(frame=frame), self.calendar).to_numpy(copy=True)
         return replace(self, volumes=volumes, _flow_notes=tuple(dict.fromkeys([*self._flow_notes, *said])))
+
+    def without(self, excluded: Mask | None) -> "Market":
+        """The market as forecasts see it: with these assets, by row, out of the universe."""
+        if excluded is None:
+            return self
+        return replace(
+            self, universe=~excluded if self.universe is None else self.universe & ~excluded, whole=self
+        )
 
     @property
     def dates(self) -> pd.DatetimeIndex:

@@ -63,6 +63,13 @@ class Coverage:
         # The weekdays and the hours that an asset may be shut on, and the time that it takes to see that.
         self._slots = [(np.asarray(local.day_of_week), 14 * DAY), (np.asarray(local.hour), 2 * DAY)]
 
+    @property
+    def never_forecast(self) -> Mask:
+        """But for the assets that were left out as cash, which have a note of their own."""
+        market, last = self._market, len(self._market.dates) - 1
+        is_cash = market.whole is not None and market.whole.members(last) & ~market.members(last)
+        return np.asarray(~(self.covered | is_cash))
+
     def add_columns(self, factors: Columns, used: Mask | bool, covered: Mask) -> None:
         self.used[factors] |= used
         self.covered |= covered
@@ -109,7 +116,7 @@ class Coverage:
 
     def notes(self, factors: Iterable[object] = (), unforecast: Mask | None = None) -> Iterator[Note]:
         """Name, with the reason, each asset that never had a forecast, and these unused factors."""
-        assets, left = self._market.assets, ~self.covered
+        assets, left = self._market.assets, self.never_forecast
         reasons = (
             (~self._members, "are outside the universe whenever there are forecasts", ""),
             (left & False if unforecast is None else unforecast, "have no forecasts", ""),

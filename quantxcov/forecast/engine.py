@@ -31,6 +31,7 @@ class WalkForward:
         self, market: Market, panel: Panel, settings: ForecastSettings, *, exact: bool = False
     ) -> None:
         resolved = fit_settings(settings, market.calendar.frequency, exact=exact)
+        market = market.without(panel.cash)
         self.data = panel.training_set(market, panel, resolved)
         self.market, self.settings = market, self.data.settings
         self.model: ForecastModel = (settings._model or panel.model)(self.data)

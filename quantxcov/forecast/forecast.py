@@ -8,7 +8,10 @@ import numpy as np
 from quantxcov._threads import lazy
 from quantxcov._typing import Floats, Mask
 from quantxcov.forecast.model import Exposures, FittedModel, Signals
+from quantxcov.risk.adaptive.model import Adaptive
+from quantxcov.risk.estimation import adaptive_risk
 from quantxcov.risk.history import RiskWindow, cross_sectional_demean
+from quantxcov.risk.models import RiskEstimate
 
 
 @dataclass(eq=False)
@@ -108,6 +111,16 @@ class Forecast:
     def risk_window(self) -> RiskWindow:
         """The past returns as of the latest refit. It is the same object until the next."""
         return self._all.risk_window
+
+    def _risk(self, model: Adaptive, held: Mask) -> RiskEstimate:
+        """Of the `held` assets, at this close."""
+        history = self._all.fit.window.data.risk
+        return adaptive_risk(history.path(model), self.row, held, history.market.assets)
+
+    def _fitted_risk(self, model: Adaptive) -> RiskEstimate:
+        """At the latest refit, without that day's own swings."""
+        window = self._all.fit.window
+        return window.data.risk.path(model).fitted(window.row)
 
     def directions(self) -> Floats:
         """Assets x components, what each holds per unit of its amount."""

@@ -23,6 +23,7 @@ from quantxcov.forecast.models.factors import factor_panel
 from quantxcov.forecast.models.given import forecast_panel
 from quantxcov.forecast.settings import ForecastSettings, defaults_of, on_unused
 from quantxcov.forecast.training import Panel
+from quantxcov.risk.riskless import cash_among_assets
 
 # For each keyword that stands in for the factors, what makes its panel.
 _KINDS = {"factors": factor_panel, "forecasts": forecast_panel}
@@ -73,6 +74,11 @@ class Inputs:
         )
 
     def panel(self, settings: ForecastSettings) -> Panel:
+        cash, on_cash = cash_among_assets(self.market, finds_riskless=settings.exclude_riskless)
+        panel = self._panel(settings, self.market.without(cash))
+        return replace(panel, cash=cash, notes=(*panel.notes, *on_cash))
+
+    def _panel(self, settings: ForecastSettings, market: Market) -> Panel:
         tables = self.tables(settings)
         if tables is None:
             panel = self._plain_panel(settings)
@@ -82,7 +88,7 @@ class Inputs:
         if self.kind != "factors":
             raise InputError(f"Give {self.kind} or characteristics, not both.")
         timing = None if self.table is None and settings.signals is None else self._plain_panel(settings)
-        return characteristic_panel(tables, timing, self.returns, self.market, settings)
+        return characteristic_panel(tables, timing, self.returns, market, settings)
 
     def tables(self, settings: ForecastSettings) -> Tables | None:
         """The characteristics that were given, and those that the settings build."""

@@ -89,6 +89,9 @@ class ForecastSettings:
     )
     shared_slope: bool = setting(False, "steps", "Share one slope among assets' own factors.")
     static_means: bool = setting(False, "steps", "Forecast each asset's own mean too.")
+    exclude_riskless: bool = setting(
+        False, "panel", "Treat assets with almost no risk, such as bill funds, as cash: do not hold them."
+    )
     signals: Callable[[pd.DataFrame], Dated] | None = setting(None, "panel")
     characteristics: Builder | None = setting(None, "scores")
     scoring: Literal["rank", "zscore"] = setting(
@@ -124,6 +127,7 @@ class ForecastSettings:
                 "A strategy's characteristics must be a function of the returns, such as lambda returns: "
                 "{'trend': qx.signals.momentum(returns, 252)}. Give tables to the backtest itself."
             )
+        check_choice("exclude_riskless", self.exclude_riskless, (False, True))
         check_choice("scoring", self.scoring, ("rank", "zscore"))
         names = [self.neutral_to] if isinstance(self.neutral_to, str) else self.neutral_to or ()
         if not isinstance(names, list | tuple):

@@ -1,7 +1,7 @@
 """What a walk's fits are made from: each row's inputs, the returns that follow, and the windows of both."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -36,6 +36,7 @@ class Panel:
         owners: for each column, the position of the asset that it belongs to, or -1.
         training_set: pairs this kind of panel with returns.
         model: makes the model that reads it, unless the settings have another.
+        cash: rows x assets, those that count as cash, and so are not forecast. None if none ever does.
     """
 
     names: pd.Index
@@ -44,6 +45,7 @@ class Panel:
     notes: tuple[str, ...]
     training_set: "type[TrainingSet]"
     model: "Callable[..., ForecastModel]"
+    cash: Mask | None = field(default=None, kw_only=True)
 
 
 class TrainingWindow(NamedTuple):

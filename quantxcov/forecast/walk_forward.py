@@ -38,6 +38,7 @@ def walk_forward(
     memories: Sequence[float] = (1.0,),
     shared_slope: bool = False,
     static_means: bool = False,
+    exclude_riskless: bool = False,
     universe: Universe | None = None,
     characteristics: Characteristics | None = None,
     scoring: Literal["rank", "zscore"] = "rank",
@@ -72,6 +73,7 @@ def walk_forward(
         shared_slope: first fit one slope for all factors that differ only in the asset that their label
             names, such as "trend_AAPL" and "trend_MSFT", and clean what is left.
         static_means: forecast each asset's own mean return too, shrunk.
+        exclude_riskless: as in `Strategy`.
         universe: the assets that count on each date, as in `backtest`.
         characteristics: numbers for each asset and date, as in `backtest`. Any factors then time them.
         scoring, neutral_to, delay, max_age: as in `Strategy`.

@@ -10,11 +10,11 @@ from quantxcov._checks import check_number
 from quantxcov._messages import Message, option
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some, show_date
+from quantxcov.data.dated import DatedTable
 from quantxcov.data.frames import match_assets
 from quantxcov.data.market import Market
 from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import InputError
-from quantxcov.portfolio.dated import DatedTable
 
 Benchmark: TypeAlias = (
     "Literal['equal'] | Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame | DatedTable"
@@ -94,6 +94,10 @@ class Index:
         held = self._weights[:-1]
         self.returns = np.append(np.nan, np.where(held.any(axis=1), np.vecdot(held, earned[1:]), np.nan))
 
+    def held(self, row: int) -> Floats:
+        """All 0 if it holds nothing."""
+        return np.asarray(self._weights[row])
+
     def weights(self, row: int) -> Floats:
         if not self._weights[row].any():
             # A run cannot start on the last date.
@@ -104,7 +108,7 @@ class Index:
             )
             remedy = Message(", or trade from ", option("start", show_date(later[0]))) if len(later) else ""
             raise InputError(Message(fault, remedy, "."))
-        return np.asarray(self._weights[row])
+        return self.held(row)
 
 
 def _shared_out(weights: Floats) -> Floats:

@@ -2,18 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeAlias, TypeVar, cast
+from typing import Any, Generic, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats, Mask
+from quantxcov.data.dated import DatedTable
 from quantxcov.errors import InputError
 from quantxcov.forecast.forecast import Forecast
 from quantxcov.portfolio.benchmark import Benchmark, checked, fixed_weights
 from quantxcov.portfolio.costs import CostRates
-from quantxcov.portfolio.dated import DatedTable
+from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.estimation import estimate_risk
 from quantxcov.risk.history import RiskWindow
 from quantxcov.risk.models import RiskEstimate, RiskModel
@@ -115,6 +117,10 @@ class Decision:
     risk_window: RiskWindow | None = field(default=None, repr=False)
     _observed: Callable[[type[Observer[Any]]], Any] | None = field(default=None, repr=False)
     _weights_of: "Callable[[Benchmark], Floats] | None" = field(default=None, repr=False)
+    # What a volatility target multiplies the size of a built-in rule by.
+    _size: float = field(default=1.0, repr=False)
+    # The run's own correction to the adaptive model: of its active risk, or else of its total risk.
+    _correction: Callable[[bool], float] | None = field(default=None, repr=False)
 
     @property
     def positions(self) -> Mask:
@@ -130,12 +136,21 @@ class Decision:
         """The model's covariance per period as the built-in rules have it, with 0 for assets not `exposed`.
 
         It follows the strategy's `volatility_halflife` and `memories`. With `relative`, it is of the returns
-        that are forecast: under `demean`, that serves only dollar-neutral portfolios.
+        that are forecast: under `demean`, that serves only dollar-neutral portfolios. `Adaptive` follows
+        none of these: it gives the risk of the returns as they are, at the close of the forecast.
         """
+        if is_adaptive(model) and self.forecast is not None:
+            return self.forecast._risk(model, self.exposed)
         window = (self.risk_window or RiskWindow(self.history))._replace(returns=self.history)
         return estimate_risk(
             model, window, self.exposed, relative=relative, newcomers=self.benchmark is not None
         )
+
+    def _with(self, **changes: Any) -> Self:
+        """Unlike `replace`, it does not work out the fields that a run's decision has left for later."""
+        other = copy(self)
+        vars(other).update(changes)
+        return other
 
     def benchmark_weights(self, benchmark: "Benchmark") -> Floats:
         """Today's weights of any benchmark that `MeanVariance` takes."""

@@ -1,6 +1,6 @@
 """The forecasts held through the inverse of a risk model, in closed form."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -17,8 +17,9 @@ from quantxcov.portfolio.linear import Sized
 from quantxcov.portfolio.optimiser import newton
 from quantxcov.portfolio.optimiser.loss import mean_variance
 from quantxcov.portfolio.optimiser.simple import simple_limits
-from quantxcov.portfolio.optimiser.window import per_window
+from quantxcov.portfolio.optimiser.window import RuleRisk
 from quantxcov.portfolio.planning.planner import Planner
+from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.models import LedoitWolf, RiskEstimate, RiskModel, check_risk_model
 from quantxcov.risk.precision import Precision
 
@@ -65,39 +66,59 @@ class InverseRisk(Sized, Rule):
 class _Holder:
     def __init__(self, rule: InverseRisk) -> None:
         self._rule = rule
-        self._risk = per_window(lambda decision: decision.risk(rule.risk, relative=True))
+        self._risk = RuleRisk(rule.risk, relative=True)
         self._solver: _Solver | None = None
+        self._typical: tuple[object, bytes, float] | None = None
 
     def __call__(self, decision: Decision) -> SplitWeights:
-        expected, forecast = decision.expected_returns, decision.forecast
+        rule, expected, forecast = self._rule, decision.expected_returns, decision.forecast
         if not decision.eligible.any():
             return SplitWeights(np.zeros(len(expected)), None)
         risk, solver = self._risk(decision), self._solver
         if (
             solver is None
             or solver.risk is not risk
-            or solver.eligible.tobytes() != np.asarray(decision.eligible).tobytes()
+            or not np.array_equal(solver.eligible, decision.eligible)
         ):
             solver = self._solver = _Solver(risk, decision)
-        best = partial(solver.best, volatility=_current_volatility(decision))
+        # A window's correlations are put on today's volatility. The adaptive model is there already.
+        volatility = None if forecast is None or is_adaptive(rule.risk) else forecast.volatility
+        best = partial(solver.best, volatility=volatility)
         weights = best(expected)
         # The variance of Sigma^-1 mu is its expected return.
         deviation = max(float(weights @ expected), 0.0) ** 0.5
-        unit = solver.typical_gross or float(np.abs(weights).sum()) or 1.0
-        size = self._rule.size_for(decision, weights / unit, lambda: deviation / unit) / unit
-        if self._rule.plan_ahead and decision.costs.charge_trades:
-            if not weights.any() and self._rule.gross is None and self._rule.volatility is None:
-                size = self._rule.scale / unit
-            planned = solver.planned(decision, size) if size else 0 * weights
-            room, gross = self._rule.room_for(decision), np.abs(planned).sum()
+        unit = self._typical_gross(decision, solver) or float(np.abs(weights).sum()) or 1.0
+        size = rule.size_for(decision, weights / unit, lambda: deviation / unit) / unit
+        if rule.plan_ahead and decision.costs.charge_trades:
+            if not weights.any() and rule.gross is None and rule.volatility is None:
+                size = rule.scale * decision._size / unit
+            planned = solver.planned(decision, size, volatility, self._risk) if size else 0 * weights
+            room, gross = rule.room_for(decision), np.abs(planned).sum()
             return SplitWeights(planned * (room / gross if gross > room else 1.0), None)
         return SplitWeights(
             size * weights, None if forecast is None else partial(_gains, forecast, best, size)
         )
 
+    def _typical_gross(self, decision: Decision, solver: "_Solver") -> float:
+        """Of the uncleaned forecasts at the usual volatility, so that positions shrink when today's rises."""
+        past, forecast, model = decision.risk_window, decision.forecast, self._rule.risk
+        if past is None or forecast is None:
+            return 0.0
+        source, eligible = past if is_adaptive(model) else solver, solver.eligible.tobytes()
+        if self._typical is None or self._typical[0] is not source or self._typical[1] != eligible:
+            samples = past.relative or past.total
+            if is_adaptive(model):
+                samples, solver = past.total, _Solver(forecast._fitted_risk(model), decision)
+            volatility = samples and samples.volatility
+            typical = solver.best(
+                forecast.typical.T, volatility and _known(volatility.usual, solver.volatility)
+            )
+            self._typical = source, eligible, float(np.sqrt(2 / np.pi * np.square(typical).sum(axis=0)).sum())
+        return self._typical[2]
 
-def _current_volatility(decision: Decision) -> Floats | None:
-    return None if decision.forecast is None else decision.forecast.volatility
+
+def _known(volatility: Floats, otherwise: Floats) -> Floats:
+    return np.where(volatility > 0, volatility, otherwise)
 
 
 def _gains(forecast: Forecast, best: "partial[Floats]", size: float, returns: Floats) -> Floats:
@@ -106,51 +127,41 @@ def _gains(forecast: Forecast, best: "partial[Floats]", size: float, returns: Fl
 
 
 class _Solver:
-    """The inverse of one window's risk among the eligible assets, at whatever volatility they have."""
+    """The inverse of one estimate of risk among the eligible assets, at whatever volatility they have."""
 
     def __init__(self, risk: RiskEstimate, decision: Decision) -> None:
-        self.risk, self.eligible, past = risk, decision.eligible.copy(), decision.risk_window
-        self._volatility, self._is_neutral = np.sqrt(risk.variances), bool(past and past.relative)
+        self.risk, self.eligible, past = risk, np.array(decision.eligible), decision.risk_window
+        self.volatility, self._is_neutral = np.sqrt(risk.variances), bool(past and past.relative)
         self._among = slice(None) if self.eligible.all() else self.eligible
-        own = self._volatility[self.eligible]
+        own = self.volatility[self._among]
         self._precision = Precision(
-            risk.loadings[self.eligible] / own[:, None], risk.specific[self.eligible] / own**2
+            risk.loadings[self._among] / own[:, None], risk.specific[self._among] / own**2
         )
-        self._constraints = [DollarNeutral()] * self._is_neutral
-        self._limits = simple_limits(self._constraints, decision.assets)
-        self.typical_gross = 0.0
-        if past is not None and decision.forecast is not None:
-            # At the usual volatility, so that positions shrink when the current one rises.
-            samples = past.relative or past.total
-            sizes = samples and samples.volatility
-            typical = self.best(decision.forecast.typical.T, sizes and sizes.usual)
-            self.typical_gross = float(np.sqrt(2 / np.pi * np.square(typical).sum(axis=0)).sum())
 
     def best(self, expected: Floats, volatility: Floats | None) -> Floats:
         """For each row of expected returns, over all assets."""
         among, weights = self._among, np.zeros(expected.shape)
-        per_risk = 1 / (self._volatility if volatility is None else volatility)[among]
+        per_risk = 1 / (self.volatility if volatility is None else volatility)[among]
         held = self._precision(expected[..., among] * per_risk, per_risk if self._is_neutral else None)
         weights[..., among] = held * per_risk
         return weights
 
-    def planned(self, decision: Decision, size: float) -> Floats:
+    def planned(self, decision: Decision, size: float, volatility: Floats | None, model: RuleRisk) -> Floats:
         """The trade under costs of a rule that would otherwise hold `size` times the `best`."""
-        now, risk = _current_volatility(decision), self.risk
-        scale = self.eligible * (
-            np.ones(len(self.eligible)) if now is None else now * reciprocal(self._volatility)
-        )
-        today = risk._scaled(scale)
+        scale = 1.0 if volatility is None else volatility * reciprocal(self.volatility)
+        today = self.risk._scaled(scale * self.eligible)
         # As without costs, positions that cannot be traded are not hedged.
         if not self.eligible.all():
-            decision = replace(decision, holdings=decision.holdings * self.eligible)
+            decision = decision._with(holdings=decision.holdings * self.eligible)
         loss = mean_variance(1 / size, True, False, lambda _: today, decision)
-        weights = newton.minimise(loss, decision.holdings, self._limits(decision))
+        constraints = [DollarNeutral()] * self._is_neutral
+        weights = newton.minimise(
+            loss, decision.holdings, simple_limits(constraints, decision.assets)(decision)
+        )
         if weights is None:
             from quantxcov.portfolio.optimiser.problem import Problem
 
-            problem = Problem(decision, lambda _: loss, self._constraints, lambda _: today, reuse=False)
-            weights = problem.solve(decision)
+            weights = Problem(decision, lambda _: loss, constraints, model, reuse=False).solve(decision)
         if weights is None:
             raise OptimizationError(
                 f"On {show_date(decision.date)}, the solver found no accurate optimum. Look for extreme "

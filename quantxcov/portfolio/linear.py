@@ -39,7 +39,7 @@ class Sized:
         gross = float(np.add.reduce(np.abs(weights)))
         if gross == 0:
             return 0.0
-        size = self.scale
+        size = self.scale * decision._size
         if self.volatility is not None:
             past = deviation() * np.sqrt(decision.periods_per_year)
             size = self.volatility / past if past > 0 else 0.0

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from quantxcov._checks import check_choice, check_number
+from quantxcov.data.dated import DatedTable
 from quantxcov.errors import InputError
 from quantxcov.portfolio.benchmark import Benchmark, checked
 from quantxcov.portfolio.constraints import Constraint, MaxGross
-from quantxcov.portfolio.dated import DatedTable
 from quantxcov.portfolio.decision import Decide, Decision, ModeAmounts, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched
@@ -63,14 +63,15 @@ class MeanVariance(Rule):
     def start(self) -> Decide:
         from quantxcov.portfolio.optimiser.solver import Optimiser
 
-        loss = partial(
-            mean_variance, self.risk_aversion, self.plan_ahead, isinstance(self.benchmark, DatedTable)
-        )
-        optimiser = Optimiser(loss, self.constraints, self.risk)
+        optimiser = Optimiser(self._loss, self.constraints, self.risk)
         return lambda decision: optimiser(self._with_benchmark(decision))
 
     def observers(self, charges_trades: bool) -> tuple[type[Planner], ...]:
         return (Planner,) if self.plan_ahead and charges_trades else ()
+
+    def _loss(self, risk_of: RiskOf, decision: Decision) -> Loss:
+        drifts = isinstance(self.benchmark, DatedTable)
+        return mean_variance(self.risk_aversion / decision._size, self.plan_ahead, drifts, risk_of, decision)
 
     def _with_benchmark(self, decision: Decision) -> Decision:
         if self.benchmark is None or decision.benchmark is not None:

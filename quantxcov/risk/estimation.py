@@ -8,6 +8,7 @@ from quantxcov._typing import Mask
 from quantxcov._words import name_some
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.errors import InputError, MethodWarning
+from quantxcov.risk.adaptive.path import RiskPath
 from quantxcov.risk.history import RiskWindow, Samples
 from quantxcov.risk.models import RiskEstimate, RiskModel, narrowed
 
@@ -40,6 +41,25 @@ def estimate_risk(
     loadings[held] = risk.loadings
     specific[held] = risk.specific
     return RiskEstimate(loadings, specific)
+
+
+def adaptive_risk(path: RiskPath, row: int, held: Mask, assets: pd.Index) -> RiskEstimate:
+    """As `estimate_risk`, from the adaptive model at one close. No portfolio is riskless in it."""
+    still = held & ~path.has_moved[row]
+    if still.any():
+        _warn_of_no_variance(assets[still])
+    risk = path.at(row)
+    return risk if held.all() else risk._scaled(held.astype(np.float64))
+
+
+def _warn_of_no_variance(assets: pd.Index) -> None:
+    note = Note(
+        "no_variance",
+        f"{name_some(assets)} showed no variance in the window, and took the median variance of the other "
+        "assets. Check for stale prices.",
+        category=MethodWarning,
+    )
+    warn_of([note], stacklevel=3)
 
 
 def _averaged(model: RiskModel, returns: pd.DataFrame, samples: Samples | None, held: Mask) -> RiskEstimate:
@@ -93,13 +113,7 @@ def _without_riskless(risk: RiskEstimate, assets: pd.Index, model: RiskModel) ->
     variances = risk.variances
     still = variances == 0
     if still.any():
-        note = Note(
-            "no_variance",
-            f"{name_some(assets[still])} showed no variance in the window, and took the median variance of "
-            "the other assets. Check for stale prices.",
-            category=MethodWarning,
-        )
-        warn_of([note], stacklevel=2)
+        _warn_of_no_variance(assets[still])
         # If nothing moved at all there is no scale to borrow; 100% a period keeps positions small.
         variances = np.where(still, 1.0 if still.all() else np.median(variances[~still]), variances)
         risk = RiskEstimate(risk.loadings, np.where(still, variances, risk.specific))

@@ -4,6 +4,7 @@ import numpy as np
 
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov.cleaning.preparation import reciprocal, without_gaps
+from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.estimation import estimate_risk
 from quantxcov.risk.history import RiskHistory
 from quantxcov.risk.models import RiskEstimate, RiskModel
@@ -43,7 +44,13 @@ def forecast_covariance(
         return None
     among = np.zeros(len(history.market.assets), dtype=bool)
     among[assets] = True
-    risk = estimate_risk(model, history.window(row), among, relative=True)
+    if is_adaptive(model):
+        # These weights serve for weeks, and for a whole window, so the day's own swings would only add noise.
+        import os
+
+        risk = history.path(model).at(row) if os.environ.get("GLS") else history.path(model).fitted(row)
+    else:
+        risk = estimate_risk(model, history.window(row), among, relative=True)
     if history.volatility is not None:
         risk = risk._scaled(reciprocal(history.volatility.current[row]))
     return RiskEstimate(risk.loadings[among], risk.specific[among])

@@ -11,6 +11,8 @@ import pandas as pd
 from quantxcov._typing import Floats, Mask
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.market import Market
+from quantxcov.risk.adaptive.model import Adaptive
+from quantxcov.risk.adaptive.path import RiskPath
 from quantxcov.risk.volatility import LARGEST_MOVE, Volatility, ewma_volatility, over_volatility
 
 
@@ -69,6 +71,9 @@ class RiskHistory:
         """Rows x assets, of the returns that are forecast. None if they are not scaled."""
         return None if self.halflife is None else self._forecast.volatility
 
+    def path(self, model: Adaptive) -> RiskPath:
+        return risk_path(model, self.market)
+
     def rows(self, row: int) -> slice:
         """Those of the window that ends at this close."""
         return slice(0 if self.expanding else max(row + 1 - self.lengths[0], 0), row + 1)
@@ -115,6 +120,18 @@ class RiskHistory:
         returns = returns.view()
         returns.flags.writeable = False
         return _Scaled(returns, volatility)
+
+
+def risk_path(model: Adaptive, market: Market) -> RiskPath:
+    """The model at every close. It is worked out once, for a market's forecasts, rules and records alike."""
+    market = market.whole or market
+    known: list[tuple[Adaptive, RiskPath]] = market.derived.setdefault(Adaptive, [])
+    for other, path in known:
+        if other is model or other == model:
+            return path
+    path = model._path(market.returns, market.assets, market.calendar, members_throughout(market))
+    known.append((model, path))
+    return path
 
 
 def cross_sectional_demean(values: Floats, members: Mask | None = None) -> Floats:

@@ -1,6 +1,6 @@
 """Risk models: a window of returns -> a positive semidefinite covariance per period.
 
-All keep each asset's own variance (ddof 0, from its observed returns), and differ in the correlations.
+Those here keep each asset's own variance (ddof 0, from its observed returns), and differ in the correlations.
 """
 
 from abc import ABC, abstractmethod
@@ -95,19 +95,25 @@ class RiskModel(ABC):
 
 def check_risk_model(risk: object, name: str = "risk") -> None:
     if not isinstance(risk, RiskModel):
-        raise InputError(f"{name} must be a risk model, such as LedoitWolf() or Factor(10), not {risk!r}.")
+        raise InputError(f"{name} must be a risk model, such as Adaptive() or LedoitWolf(), not {risk!r}.")
+
+
+def finite_values(returns: pd.DataFrame) -> Floats:
+    """NaN stands for no return."""
+    values = returns.to_numpy(dtype=np.float64)
+    if np.isinf(values).any():
+        raise InputError("The returns have an infinite value. Correct it, or replace it with NaN.")
+    return values
 
 
 class _CorrelationModel(RiskModel):
     def estimate(self, returns: pd.DataFrame) -> RiskEstimate:
-        values = returns.to_numpy(dtype=np.float64)
-        seen = np.isfinite(values)
+        values = finite_values(returns)
+        seen = ~np.isnan(values)
         if is_complete := seen.all():
             counts = np.full(values.shape[1], max(len(values), 1))
             means = values.sum(axis=0) / counts
             scores = values - means
-        elif np.isinf(values).any():
-            raise InputError("The returns have an infinite value. Correct it, or replace it with NaN.")
         else:
             counts, scores = seen.sum(axis=0).clip(min=1), np.where(seen, values, 0.0)
             means = scores.sum(axis=0) / counts

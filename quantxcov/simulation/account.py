@@ -25,7 +25,8 @@ class Account:
         delisted: the assets that were closed out on it, or None if there were none.
     """
 
-    def __init__(self, costs: CostSchedule, span: Span) -> None:
+    def __init__(self, costs: CostSchedule, span: Span, holdings: Floats | None = None) -> None:
+        """It enters its weights at each close of the span in `holdings`, if that is given."""
         self.market = market = costs.market
         self.costs, self.span, self.row, self.value = costs, span, span.start, 1.0
         self.notes = run_notes(costs, span)
@@ -34,7 +35,7 @@ class Account:
         self._ones, self.last_return = np.ones(len(market.assets)), 0.0
         self.delisted: Mask | None = None
         count = span.last - span.start + 1
-        self._holdings = np.zeros((count, len(market.assets)))
+        self._holdings = np.zeros((count, len(market.assets))) if holdings is None else holdings
         self._record = np.zeros((count, 6))
         self._rebalanced = np.zeros(count, dtype=bool)
         self._complete = np.asarray(market.priced.all(axis=1))

@@ -11,6 +11,7 @@ from quantxcov._typing import Dated, Floats, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.frequencies import DAILY
+from quantxcov.data.interest import CashRate
 from quantxcov.data.market import Market, MarketOptions, Span
 from quantxcov.data.unindexed import indexed
 from quantxcov.data.weights import on_closes, on_percent
@@ -24,7 +25,7 @@ def simulate(
     weights: Dated,
     returns: Dated,
     costs: Costs | None = None,
-    cash_rate: float | Dated = 0.0,
+    cash_rate: CashRate = 0.0,
     **options: Unpack[MarketOptions],
 ) -> Book:
     """Trade to each row of weights at its close, and let the positions drift until the next.
@@ -35,7 +36,8 @@ def simulate(
             with no close trades at its week's or month's if no trading lies between, or else at the next.
         returns: dates x assets, simple and decimal. An asset with no return on a date is held, not traded.
         costs: paid from cash, and counted in the period that the trade opens.
-        cash_rate: earned on cash and paid on borrowing. An annual rate, or a series of each period's return.
+        cash_rate: earned on cash and paid on borrowing. An annual rate, a series of each period's return,
+            or the name of a column of the returns, such as a bill fund's.
 
     Keyword Args:
         benchmark: returns to measure alpha and beta against. The default is the mean of the assets.

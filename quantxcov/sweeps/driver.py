@@ -13,6 +13,7 @@ from quantxcov._notes import Note, as_note, warn_of
 from quantxcov._settings import plain
 from quantxcov._typing import Dated, Progress
 from quantxcov._words import counted
+from quantxcov.data.interest import CashRate
 from quantxcov.errors import SimulationWarning
 from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.portfolio.costs import Costs, as_costs
@@ -40,7 +41,7 @@ def sweep(
     *,
     strategy: Strategy | None = None,
     costs: Costs | None = None,
-    cash_rate: float | Dated = 0.0,
+    cash_rate: CashRate = 0.0,
     start: object = None,
     n_jobs: int = 1,
     client: "Client | None" = None,

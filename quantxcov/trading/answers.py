@@ -22,6 +22,12 @@ class Allocation(NamedTuple):
     eligible: Mask
     split: Callable[[Floats], Floats] | None
 
+    def times(self, size: float) -> "Allocation":
+        """With the eligible assets' weights multiplied."""
+        weights, eligible, split = self
+        scaled = None if split is None else lambda returns: size * split(returns)
+        return Allocation(np.where(eligible, size * weights, weights), eligible, scaled)
+
 
 def allocation_of(answer: Any, decision: Decision, eligible: Mask, kept: Floats | float) -> Allocation:
     """Assets that are not eligible take `kept`. That mask is given again, as a rule may change its own."""

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from quantxcov._notes import warn_of
 from quantxcov._settings import plain
 from quantxcov._typing import Dated, Progress
+from quantxcov.data.interest import CashRate
 from quantxcov.data.market import Span
 from quantxcov.errors import SimulationWarning
 from quantxcov.forecast.engine import WalkForward
@@ -29,7 +30,7 @@ def backtest(
     returns: Dated,
     strategy: Strategy | None = None,
     costs: Costs | None = None,
-    cash_rate: float | Dated = 0.0,
+    cash_rate: CashRate = 0.0,
     *,
     start: object = None,
     progress: Progress | None = None,
@@ -103,6 +104,7 @@ def finish_backtest(run: Run, inputs: Mapping[str, Any], suspects: list[str], be
         inputs=inputs,
         notes=(*walk.notes, *suspects, *book.notes),
         _baselines=Baselines(run, before),
+        _monitor=run.rebalancer.monitor,
     )
 
 

@@ -42,7 +42,7 @@ class Baselines:
         name, changes = self._plainer or (None, {})
         strategy = replace(self._strategy, on_failure="hold", **changes)
         strategies = {name: strategy} if name else {}
-        strategies["equal weight"] = replace(strategy, rule=EqualWeight())
+        strategies["equal weight"] = replace(strategy, rule=EqualWeight(), target_volatility=None)
         with state_restored(strategy.rule):
             engine = WalkForward(self._costs.market, self._panel, strategy)
             self._before.restore()

@@ -17,7 +17,7 @@ from quantxcov.portfolio.decision import Decision
 from quantxcov.risk.history import RiskWindow
 
 # These cannot be pickled, and a deep copy shares them.
-_INTO_THE_RUN = ("forecast", "_observed", "_weights_of")
+_INTO_THE_RUN = ("forecast", "_observed", "_weights_of", "_correction")
 
 
 class LiveDecision(Decision):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from quantxcov.forecast.survival import surviving_share
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
+from quantxcov.trading.monitor import Risk
 from quantxcov.trading.standing import Standing, prospect_over
 
 if TYPE_CHECKING:
@@ -47,16 +48,21 @@ class Past(NamedTuple):
     outlook: Outlook = Outlook(math.nan, math.nan, math.nan, math.nan, faded=False)
     standing: Standing | None = None
     reason: str = "it has no past to test, or was pickled without it"
+    risk: Risk = Risk()
 
 
-def past_of(run: "Callable[[], Backtest] | None") -> Past:
-    if run is None:
-        return Past()
+def past_of(
+    run: "Callable[[], Backtest] | None", risk_by: "Callable[[Backtest | None], Risk] | None"
+) -> Past:
+    """`risk_by` gives the target's own risk from the backtest, or from the model alone if there is none."""
+    result, past = None, Past()
     try:
-        result = run()
+        result = run() if run else None
     except Exception as error:  # a rule or a constraint may be written for today alone
-        return Past(reason=f"its backtest failed ({type(error).__name__}: {error})")
-    return Past(result.outlook, result._standing)
+        past = Past(reason=f"its backtest failed ({type(error).__name__}: {error})")
+    if result is not None:
+        past = Past(result.outlook, result._standing)
+    return past._replace(risk=risk_by(result)) if risk_by else past
 
 
 def outlook_of(walk: Walk, book: Book, standing: Standing) -> Outlook:

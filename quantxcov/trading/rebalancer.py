@@ -1,5 +1,6 @@
 """Put each date's question to a strategy's rule: the part of a run that knows nothing of the account."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,11 +15,16 @@ from quantxcov.data.weights import on_percent
 from quantxcov.forecast.forecast import Forecast
 from quantxcov.portfolio.benchmark import Benchmark, Index, checked
 from quantxcov.portfolio.costs import CostSchedule
-from quantxcov.portfolio.decision import ModeAmounts, Observer, Rule, SplitWeights
+from quantxcov.portfolio.decision import Decision, ModeAmounts, Observer, Rule, SplitWeights
 from quantxcov.portfolio.optimised import MeanVariance
+from quantxcov.risk.adaptive.clock import Clock
 from quantxcov.trading.answers import Allocation, allocation_of
 from quantxcov.trading.eligibility import Eligibility
 from quantxcov.trading.live_decision import LiveDecision
+from quantxcov.trading.monitor import RiskMonitor, monitoring_model
+from quantxcov.trading.rule_state import is_built_in
+from quantxcov.trading.shortfall import Shortfall, asked_volatility
+from quantxcov.trading.sizing import VolatilityTarget
 from quantxcov.trading.strategy import Strategy
 
 
@@ -27,6 +33,8 @@ class Rebalancer:
 
     Attributes:
         index: the benchmark that the rule tracks, if it has one.
+        monitor: the risk of the run's own holdings.
+        shortfall: what kept it from the volatility that it asks for, if it asks for one.
     """
 
     def __init__(self, strategy: Strategy, costs: CostSchedule, span: Span) -> None:
@@ -49,15 +57,24 @@ class Rebalancer:
         self._declared = rule.observers(costs.charge_trades) if isinstance(rule, Rule) else ()
         self._observers = {kind: kind(self._holding_period, strategy.horizon) for kind in self._declared}
         self._views: dict[type[Observer[Any]], Any] = {}
-        self._is_users = not type(rule).__module__.startswith("quantxcov.")
+        self._is_users = not is_built_in(rule)
+        self.monitor = RiskMonitor(
+            monitoring_model(strategy), self._market, span, self.index, self._periods_per_year
+        )
         self.start_rule()
 
     def start_rule(self) -> None:
         """Forget every decision so far. What the rule's declared observers have seen is kept."""
-        rule = self._strategy.rule
+        strategy, rule, market = self._strategy, self._strategy.rule, self._market
         self._decide = rule.start() if isinstance(rule, Rule) else rule
         self._observers = {kind: self._observers[kind] for kind in self._declared}
         self._eligibility = Eligibility(self._costs)
+        self._target, self.shortfall = None, None
+        if strategy.target_volatility is not None:
+            clock = Clock.of(market.calendar.frequency)
+            self._target = VolatilityTarget(strategy.target_volatility, rule, clock, self._holding_period)
+        if asked := asked_volatility(strategy):
+            self.shortfall = Shortfall(strategy, asked, market.assets)
         self._largest: tuple[float, pd.Timestamp] | None = None
 
     def is_due(self, row: int) -> bool:
@@ -90,9 +107,28 @@ class Rebalancer:
             benchmark=benchmark,
             _observed=self._observed,
             _weights_of=partial(self._weights_of, row),
+            _correction=partial(self._correction, forecast.row),
         )
-        answer = self._decide(decision)
         kept = holdings * market.halted[row] if self._halts[row] else 0.0
+        ask = partial(self._ask, eligible, kept)
+        if self._target is None:
+            allocation, share = ask(decision), None
+        else:
+            # By the risk known with the forecast, so that an order can be placed before its close.
+            risk_of = partial(self.monitor.forecast, forecast.row, index=self.index)
+            _, miss, allocation = self._target.allocate(decision, ask, risk_of)
+            share = math.exp(miss)
+        if self.shortfall is not None:
+            self.shortfall.enter(decision, allocation.weights, share)
+        return allocation
+
+    def _correction(self, row: int, active: bool) -> float:
+        """A rule inside another tracks the benchmark that it last asked for."""
+        index = self.index or (self._asked and self._asked[2])
+        return self.monitor.correction(row, index if active else None)
+
+    def _ask(self, eligible: Mask, kept: Floats | float, decision: Decision) -> Allocation:
+        answer = self._decide(decision)
         allocation = allocation_of(answer, decision, eligible, kept)
         # Our own rules, and those that pass their answer on, know their units.
         if self._is_users and not isinstance(answer, SplitWeights | ModeAmounts):

@@ -12,10 +12,13 @@ from quantxcov import _shown
 from quantxcov._output import write_file
 from quantxcov._typing import Dated, Progress
 from quantxcov._words import apart
+from quantxcov.data.frames import dates_of
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.tearsheet import Groups, TearSheet
+from quantxcov.trading.monitor import RiskMonitor
 from quantxcov.trading.outlook import Outlook, outlook_of
+from quantxcov.trading.risk_record import risk_record
 from quantxcov.trading.standing import Standing, standing_of
 
 
@@ -52,6 +55,7 @@ class Backtest(_shown.Shown):
     inputs: Mapping[str, Any]
     notes: tuple[str, ...]
     _baselines: Callable[[Progress | None], dict[str, Book]]
+    _monitor: RiskMonitor | None = None
     _groups: "Callable[[], Groups | None] | None" = None
     # The alpha that a loaded result was saved with, and what it was measured on.
     _alpha: tuple[pd.DataFrame, str] | None = None
@@ -101,6 +105,20 @@ class Backtest(_shown.Shown):
 
     def _run_baselines(self, progress: Progress) -> None:
         vars(self)["baselines"] = self._baselines(progress)
+
+    @cached_property
+    def risk(self) -> pd.DataFrame:
+        """By date, the risk that was forecast for the holdings, and how the risk that followed compared.
+
+        `forecast_volatility` is annual, of what is held from that close, by the adaptive model and the
+        book's own past errors. `realized_volatility` is that of the last quarter. `volatility_score` is the
+        period's return over its forecast deviation, and `volatility_ratio` the root mean square of the scores
+        so far: realized over forecast risk. Four more columns give the `tracking_error` in the same way, if
+        the rule has a benchmark. All are NaN in a result that 0.2.0 or earlier saved.
+        """
+        if self._monitor is None:
+            return risk_record(dates_of(self.book.holdings), self.book.periods_per_year)
+        return self._monitor.record(len(self.book.periods))
 
     @cached_property
     def outlook(self) -> Outlook:

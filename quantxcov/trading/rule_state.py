@@ -9,11 +9,14 @@ from types import ModuleType
 from typing import TypeVar
 
 from quantxcov._notes import Note
+from quantxcov.portfolio.constraints import MaxTrackingError, MaxVolatility
 from quantxcov.portfolio.decision import Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, EqualWeight, Matched
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
+from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.trading.snapshot import Snapshot
+from quantxcov.trading.strategy import Strategy
 
 T = TypeVar("T")
 
@@ -34,12 +37,26 @@ def may_keep_state(rule: object) -> bool:
     return type(rule) not in (Matched, EqualRisk, EqualWeight)
 
 
-def depends_on_past(rule: object) -> bool:
+def is_built_in(part: object) -> bool:
+    return type(part).__module__.startswith("quantxcov.")
+
+
+def depends_on_past(strategy: Strategy) -> bool:
     """Whether today's answer may depend on earlier decisions, beyond the holdings and declared observers."""
+    rule = strategy.rule
     wraps_planner = (
         isinstance(rule, NearestFeasible) and isinstance(rule.target, Rule) and rule.target.observers(True)
     )
-    return bool(wraps_planner) or may_keep_state(rule)
+    # A target, and a limit on adaptive risk, are corrected by the errors of the past holdings.
+    limits_risk = (
+        isinstance(rule, MeanVariance | NearestFeasible)
+        and is_adaptive(rule.risk)
+        and any(
+            isinstance(one, MaxVolatility | MaxTrackingError) or not is_built_in(one)
+            for one in rule.constraints
+        )
+    )
+    return bool(wraps_planner or limits_risk or strategy.target_volatility) or may_keep_state(rule)
 
 
 def snapshot_of(*rules: object) -> Snapshot:

@@ -1,6 +1,7 @@
 """One strategy trading through a walk. Backtests, targets, baselines and sweeps all step a `Run`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -69,7 +70,7 @@ class Run:
 
     @cached_property
     def _account(self) -> Account:
-        return Account(self.costs, self.span)
+        return Account(self.costs, self.span, self.rebalancer.monitor.holdings)
 
     def add(self, fit: FittedModel) -> None:
         forecasts = self.forecaster.add(fit)
@@ -110,7 +111,17 @@ class Run:
             held = f"Held the positions on {counted(len(self._failures), 'failed date')}. First: "
             first = next(iter(self._failures.values()))
             notes.append(Note("failed_dates", held, first, category=SimulationWarning))
-        return self._account.book(notes)
+        book = self._account.book(notes)
+        return replace(book, notes=(*book.notes, *self._on_target(book)))
+
+    def _on_target(self, book: Book) -> Iterator[Note]:
+        shortfall, index = self.rebalancer.shortfall, self.rebalancer.index
+        if shortfall is None or book.ruined:
+            return
+        returns = book.periods["net"].to_numpy()
+        if index is not None:
+            returns = returns - np.nan_to_num(index.returns[self.span.start + 1 :][: len(returns)])
+        yield from shortfall.on_record(returns, book.periods_per_year)
 
     def failures(self) -> "pd.Series[str]":
         dates = pd.DatetimeIndex(list(self._failures), name=self.engine.market.dates.name)

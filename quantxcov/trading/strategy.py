@@ -4,14 +4,16 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
-from quantxcov._checks import check_choice
+from quantxcov._checks import check_choice, check_number
 from quantxcov._messages import Message, option
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
 from quantxcov.forecast.settings import ForecastSettings, choices_among, setting
 from quantxcov.portfolio.decision import Decide, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
-from quantxcov.portfolio.linear import Matched
+from quantxcov.portfolio.linear import Matched, Sized
+from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
+from quantxcov.risk.adaptive.model import Adaptive
 from quantxcov.trading.saved_settings import strategy_fields
 
 
@@ -30,6 +32,9 @@ class Strategy(ForecastSettings):
         demean: forecast returns relative to the mean of the assets. Each mode is then dollar neutral.
         rebalance: rows between trades, or a calendar rule such as "W".
         rule: one of `rules`, or a function from a `Decision` to weights.
+        target_volatility: the annual volatility to size the rule to, such as 0.10, in place of its own size.
+            For a rule with a benchmark it is the tracking error. A warning says if it was not reached.
+        exclude_riskless: treat assets with almost no risk, such as bill funds, as cash, and do not hold them.
         on_failure: whether a date on which the rule finds no portfolio stops the run, or holds the positions.
         signals: a causal function that makes the factors from the table given as factors.
         characteristics: a causal function that makes characteristics from the returns, as a dict of tables.
@@ -53,6 +58,12 @@ class Strategy(ForecastSettings):
 
     rebalance: int | str = setting(1, None, "Rows between trades, or W, M, Q, Y. Default: 1.", "N")
     rule: Rule | Decide = field(default_factory=Matched)
+    target_volatility: float | None = setting(
+        None,
+        None,
+        "Size the rule to this annual volatility, such as 0.1. With a benchmark, tracking error.",
+        "X",
+    )
     on_failure: Literal["stop", "hold"] = setting(
         "stop", None, "When no portfolio meets the constraints: stop or hold.", "WHAT"
     )
@@ -66,11 +77,13 @@ class Strategy(ForecastSettings):
             raise InputError(
                 f"rule must be a rule, such as rules.Matched(), or a function: not {self.rule!r}."
             )
+        if self.target_volatility is not None:
+            _check_target(self.target_volatility, self.rule)
 
     @property
     def _where_they_apply(self) -> Collection[str]:
         """A named strategy, such as the recommended one, serves every kind of forecast."""
-        return ("steady", "shared_slope", "static_means") if self.name else ()
+        return ("steady", "shared_slope", "static_means", "forecast_risk") if self.name else ()
 
     @classmethod
     def recommended(cls, **changes: Any) -> Self:
@@ -99,7 +112,9 @@ class Strategy(ForecastSettings):
             "memories": (1 / 3, 1, 4),
             "shared_slope": True,
             "static_means": True,
-            "rule": InverseRisk(plan_ahead=True),
+            "exclude_riskless": True,
+            "forecast_risk": Adaptive(),
+            "rule": InverseRisk(risk=Adaptive(), plan_ahead=True),
         }
         return cls(**preset | changes)
 
@@ -110,6 +125,27 @@ class Strategy(ForecastSettings):
         for name in changes.keys() - names:
             check_choice("A field of Strategy", name, choices_among(cls))
         return cls(**strategy_fields(settings, [name for name in names if name not in changes]) | changes)
+
+
+def closed_form_of(rule: object) -> Sized | None:
+    """The rule in closed form that sets this one's size, if any does."""
+    inner = rule.target if isinstance(rule, NearestFeasible) else rule
+    return inner if isinstance(inner, Sized) else None
+
+
+def _check_target(target: float, rule: object) -> None:
+    name = option("target_volatility")
+    check_number(name.python, target, positive=True)
+    # Tracking errors are a few percent, so even a half is more likely to be percent.
+    most = 0.5 if isinstance(rule, MeanVariance) and rule.benchmark is not None else 1
+    if target >= most:
+        percent = f" is a decimal below {most:g}, not {target:g}. For {target:g}%, give {target / 100:g}."
+        raise InputError(Message(name, percent))
+    sized = closed_form_of(rule)
+    for size in ("scale", "gross", "volatility") if sized else ():
+        if getattr(sized, size) != getattr(Sized, size):
+            own = option(size, getattr(sized, size))
+            raise InputError(Message(name, " and the rule's own ", own, " both set the size. Give only one."))
 
 
 def tradable(strategy: Strategy | None) -> Strategy:

@@ -15,6 +15,7 @@ from quantxcov._output import to_csv_text, write_file
 from quantxcov._shown import Shown
 from quantxcov._typing import Dated, Floats, Progress
 from quantxcov._words import name_some, show_date
+from quantxcov.data.interest import CashRate
 from quantxcov.data.market import Market, Span
 from quantxcov.errors import DataWarning, InputError, SimulationWarning
 from quantxcov.forecast.engine import WalkForward
@@ -25,11 +26,13 @@ from quantxcov.portfolio.costs import Costs, CostSchedule, PerAsset, as_costs
 from quantxcov.simulation.account import run_notes
 from quantxcov.trading.backtest import replay
 from quantxcov.trading.holdings import Held, Holdings, Outside
+from quantxcov.trading.monitor import Risk, RiskMonitor
 from quantxcov.trading.orders import Orders, Prices, orders_for
 from quantxcov.trading.outlook import Outlook, Past, past_of
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.rule_state import LASTING_STATE, depends_on_past, snapshot_of
 from quantxcov.trading.run import Run, run_together, span_of
+from quantxcov.trading.shortfall import asked_volatility
 from quantxcov.trading.strategy import Strategy, tradable
 
 _FORCE = option("force", python="set force=True", flag="give --force")
@@ -65,20 +68,35 @@ class Target(Shown):
     _account: Mapping[str, Any] | None = None
     _capital: float | None = None
     _replay: Callable[[Progress | None], Backtest] | None = None
+    # The weights' risk, or what gives it once the backtest has shown the errors of the past holdings.
+    _risk: Risk | Callable[[Backtest | None], Risk] | None = None
+    # The volatility that the strategy asks for, and the gross weight of the holdings that have no returns.
+    _asked: float | None = None
+    _unmeasured: float = 0.0
 
     @property
     def outlook(self) -> Outlook:
         """That of the strategy's backtest, which is run when this is first read, or the target is printed."""
         return self._past().outlook
 
+    @property
+    def risk(self) -> Risk:
+        """The annual `volatility` and `tracking_error` that are forecast for these weights.
+
+        They are corrected by the past errors of the strategy's own holdings, as `Backtest.risk` is. Unless
+        the weights needed the past too, that runs the backtest. Holdings that have no returns are left out.
+        """
+        return self._risk if isinstance(self._risk, Risk) else self._past().risk
+
     def _past(self, progress: Progress | None = None) -> Past:
         if "_kept" not in vars(self):
-            vars(self)["_kept"] = past_of(self._replay and partial(self._replay, progress))
+            risk_by = None if isinstance(self._risk, Risk) else self._risk
+            vars(self)["_kept"] = past_of(self._replay and partial(self._replay, progress), risk_by)
         return cast(Past, vars(self)["_kept"])
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the inputs, which are large, and may hold functions that cannot be pickled."""
-        return vars(self) | {"_replay": None}
+        return vars(self) | {"_replay": None, "_risk": self._risk if isinstance(self._risk, Risk) else None}
 
     @property
     def trades(self) -> "pd.Series[float]":
@@ -120,7 +138,7 @@ def target_weights(
     costs: Costs | None = None,
     holdings: "Holdings | None" = None,
     *,
-    cash_rate: float | Dated = 0.0,
+    cash_rate: CashRate = 0.0,
     start: object = None,
     force: bool = False,
     next_close: bool = False,
@@ -179,7 +197,8 @@ def target_weights(
     on_past = run.notes + [LASTING_STATE] * before.keep_changed()
 
     weights, due = account.weights, run.rebalancer.is_due(row)
-    if due or force or next_close or holdings is None:
+    is_traded = due or force or next_close or holdings is None
+    if is_traded:
         allocation, held_because = run.decide(row, held, account.share)
         weights = account.with_outside(allocation.weights)
     else:
@@ -192,6 +211,10 @@ def target_weights(
     notes = [*dict.fromkeys(notes), *account.notes, *_on_unpriced(market, held), *account.on_outside(weights)]
     warn_of(on_forecasts)
     warn_of(notes[len(on_forecasts) :], category=DataWarning)
+    if is_traded and not held_because and run.rebalancer.shortfall is not None:
+        missed = list(run.rebalancer.shortfall.on_latest())
+        notes += missed
+        warn_of(missed)
     if next_close:
         notes.append(Note("next_close", f"These weights are for the close after {show_date(date)}."))
     if held_because:
@@ -202,6 +225,7 @@ def target_weights(
     assets, others = account.assets, np.full(len(account.assets) - len(held), np.nan)
     expected = np.append(run.today.expected_returns, others)
     has_past = span.start < span.last
+    risk_by = partial(_risk_of, weights[: len(held)].copy(), account.share, row, run.rebalancer.monitor)
     return Target(
         date=date,
         weights=pd.Series(weights, assets, name="weight", copy=True),
@@ -214,7 +238,16 @@ def target_weights(
         _account=account.account,
         _capital=schedule.costs.capital,
         _replay=partial(replay, engine.data.panel, strategy, schedule, span, before) if has_past else None,
+        _risk=risk_by(None) if run.trades_past else risk_by,
+        _unmeasured=float(np.abs(weights[len(held) :]).sum()),
+        _asked=asked_volatility(strategy),
     )
+
+
+def _risk_of(weights: Floats, share: float, row: int, own: RiskMonitor, result: Backtest | None) -> Risk:
+    """The strategy runs this `share` of the account, and its benchmark is of that part alone."""
+    monitor = (result and result._monitor) or own
+    return Risk(*(share * risk for risk in monitor.risk(row, weights / share)))
 
 
 def _rates(schedule: CostSchedule, count: int) -> tuple[Floats, Floats]:
@@ -237,7 +270,7 @@ class _RunToToday(Run):
         super().__init__(engine, strategy, costs, span, splits=False)
         self._signal_row = signal_row
         # A rule that cannot remember its decisions is spared them.
-        self._trades_past = depends_on_past(strategy.rule) and span.start <= span.last
+        self.trades_past = depends_on_past(strategy) and span.start <= span.last
         self.today: Forecast | None = None
         self.notes: list[str] = []
 
@@ -246,13 +279,13 @@ class _RunToToday(Run):
             return
         if forecast.row == self._signal_row:
             self.today = forecast
-        if self.today is not None or not self._trades_past:
+        if self.today is not None or not self.trades_past:
             self.rebalancer.observe(forecast)
             return
         try:
             super().step(forecast)
         except Exception as error:  # a rule may be written for today alone
-            self._trades_past = False
+            self.trades_past = False
             self.rebalancer.start_rule()
             text = (
                 f"The rule failed on a past date ({type(error).__name__}: {error}), so it starts afresh "

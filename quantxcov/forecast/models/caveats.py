@@ -18,12 +18,11 @@ from quantxcov.errors import MethodWarning
 from quantxcov.forecast.models.families import families_of
 from quantxcov.forecast.training import TrainingSet
 from quantxcov.risk.history import cross_sectional_demean
+from quantxcov.risk.riskless import BEST_SHARPE, CLEAR_ERRORS
 from quantxcov.risk.volatility import LARGEST_MOVE, standardised
 
 # A slope must be this many standard errors from 0 to earn a note. Noise does that about once in 2,000 runs.
 _CLEAR_SLOPE = 3.5
-# No risky asset keeps up an annual Sharpe ratio above this, so one that clearly does is a form of cash.
-_BEST_SHARPE = 1.0
 
 
 def on_gaps(data: TrainingSet) -> Iterator[Note]:
@@ -51,9 +50,10 @@ def on_means(data: TrainingSet) -> Iterator[Note]:
         )
     excess = pd.DataFrame(market.returns - np.nan_to_num(market.cash)[:, None], columns=market.assets)
     sharpe, rows = excess.mean().abs() / excess.std(), excess.count()
-    bound = _BEST_SHARPE / market.periods_per_year**0.5 + _CLEAR_SLOPE / rows**0.5
+    bound = BEST_SHARPE / market.periods_per_year**0.5 + CLEAR_ERRORS / rows**0.5
     moves = np.fmax.reduce(market.returns) > np.fmin.reduce(market.returns)
     sure = moves & (sharpe > bound).to_numpy() & (rows >= settings.window / 2).to_numpy()
+    sure &= market.members(len(market.dates) - 1) | (market.whole is None)
     if sure.any():
         yield Note(
             "riskless_assets",

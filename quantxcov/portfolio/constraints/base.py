@@ -53,10 +53,3 @@ def check_known(labels: Iterable[Hashable], known: pd.Index, owner: str, kind: s
             f"{owner} names unknown {kind}: {name_some(unknown)}. The {kind} are {name_some(known)}. "
             "Correct the labels or remove them."
         )
-
-
-def check_unique(labels: pd.Index, name: str) -> None:
-    if not labels.is_unique:
-        raise InputError(
-            f"{name} repeats {name_some(labels[labels.duplicated()].unique())}. Keep one of each."
-        )

@@ -11,12 +11,11 @@ import pandas as pd
 from quantxcov._checks import check_choice, check_number
 from quantxcov._typing import Floats
 from quantxcov._words import name_some
-from quantxcov.data.cross_sections import coded
+from quantxcov.data.dated import DatedGroups, DatedTable, as_dict, stored_groups
 from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import InputError
-from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known, check_unique
+from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known
 from quantxcov.portfolio.costs import per_asset
-from quantxcov.portfolio.dated import DatedTable
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import benchmark_of
 
@@ -29,6 +28,8 @@ Box: TypeAlias = Callable[[Decision], tuple[Floats, Floats]]
 
 # A dated table can hold no infinity, so this stands for it.
 _NO_LIMIT = 1e100
+# The name that pickles of 0.2.0 know it by.
+_DatedGroups = DatedGroups
 
 
 @dataclass(frozen=True)
@@ -70,17 +71,6 @@ class Bounds(Constraint):
 
 
 @dataclass(frozen=True)
-class _DatedGroups:
-    """Each asset's position in `names`, by date."""
-
-    codes: DatedTable
-    names: tuple[Hashable, ...]
-
-    def __repr__(self) -> str:
-        return repr(self.codes)
-
-
-@dataclass(frozen=True)
 class GroupBounds(Constraint):
     """The net weight of each group lies between `lower` and `upper`.
 
@@ -104,14 +94,14 @@ class GroupBounds(Constraint):
         {'banks': -0.1, 'energy': 0.1}
     """
 
-    groups: "Mapping[Hashable, Hashable] | pd.Series[Any] | pd.DataFrame | _DatedGroups"
+    groups: "Mapping[Hashable, Hashable] | pd.Series[Any] | pd.DataFrame | DatedGroups"
     lower: Limit = None
     upper: Limit = None
     _: KW_ONLY
     active: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "groups", _stored_groups(self.groups))
+        object.__setattr__(self, "groups", stored_groups(self.groups, "groups"))
         _store_limits(self)
 
     def __repr__(self) -> str:
@@ -156,7 +146,7 @@ def box_of(bounds: Bounds, assets: pd.Index) -> Box:
 def caps_of(bounds: GroupBounds, assets: pd.Index) -> Callable[[Decision], tuple[Floats, Floats]]:
     """A function from a decision to the finite limits, as `rows @ weights <= caps`."""
     groups = bounds.groups
-    if isinstance(groups, _DatedGroups):
+    if isinstance(groups, DatedGroups):
         check_known(groups.codes.frame.columns, assets, "GroupBounds")
         names, latest = pd.Index(groups.names), groups.codes.latest(assets)
     else:
@@ -213,31 +203,6 @@ def _shown(bounds: Bounds | GroupBounds) -> str:
     return f"{type(bounds).__qualname__}({', '.join(f'{name}={getattr(bounds, name)!r}' for name in names)})"
 
 
-def _as_dict(values: "Mapping[Hashable, Any] | pd.Series[Any]", name: str) -> dict[Hashable, Any]:
-    """A copy that later edits cannot reach, and whose repr is whole."""
-    if isinstance(values, pd.Series):
-        check_unique(values.index, name)
-    return dict(values.items())
-
-
-def _stored_groups(given: object) -> dict[Hashable, Hashable] | _DatedGroups:
-    given = by_date_or_asset(given, "groups")
-    if isinstance(given, _DatedGroups):
-        return given
-    if isinstance(given, pd.DataFrame):
-        table, names = coded(given)
-        return _DatedGroups(DatedTable.of(table, "groups"), tuple(names))
-    if not isinstance(given, Mapping | pd.Series) or not len(given):
-        raise InputError("groups must give the group of each asset, as in {'AAPL': 'tech', 'XOM': 'oil'}.")
-    groups = _as_dict(given, "groups")
-    if bad := [asset for asset, group in groups.items() if not np.isscalar(group) or pd.isna(group)]:
-        raise InputError(
-            f"groups must give one group's name for each asset, and does not for {name_some(bad)}. "
-            "Write it as in {'AAPL': 'tech', 'XOM': 'oil'}."
-        )
-    return groups
-
-
 def _store_limits(bounds: Bounds | GroupBounds) -> None:
     check_choice("active", bounds.active, (False, True))
     if bounds.lower is None and bounds.upper is None:
@@ -247,7 +212,7 @@ def _store_limits(bounds: Bounds | GroupBounds) -> None:
             finite = value.replace(none, np.sign(none) * _NO_LIMIT)
             object.__setattr__(bounds, name, DatedTable.of(finite, name))
         elif isinstance(value, Mapping | pd.Series):
-            object.__setattr__(bounds, name, _as_dict(value, name))
+            object.__setattr__(bounds, name, as_dict(value, name))
             for label, limit in value.items():
                 check_number(f"{name} of {label}", limit)
         elif not isinstance(value, DatedTable | None):

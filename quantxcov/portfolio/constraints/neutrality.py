@@ -13,13 +13,11 @@ from quantxcov._settings import table_record
 from quantxcov._typing import Floats
 from quantxcov._words import name_some, show_date
 from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.data.dated import DatedTable, exposure_table
 from quantxcov.data.flows import Flow, as_flow, returns_on
-from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.returns import check_returns
-from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import InputError, OptimizationError
-from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known, check_unique
-from quantxcov.portfolio.dated import DatedTable
+from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import per_window
 
@@ -89,25 +87,7 @@ class FactorNeutral(Constraint):
     exposures: "Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame"
 
     def __post_init__(self) -> None:
-        table = by_date_or_asset(self.exposures, "exposures")
-        if isinstance(table, Mapping):
-            table = pd.Series(dict(table))
-        if isinstance(table, pd.Series):
-            table = table.to_frame()
-        if not isinstance(table, pd.DataFrame) or table.empty or isinstance(table.index, pd.MultiIndex):
-            raise InputError(
-                "exposures must be numbers by asset, or a table of assets x factors or of dates x assets."
-            )
-        if table.index.inferred_type in ("datetime64", "datetime", "date", "period"):
-            table = as_dated_frame(table, "exposures")
-        check_unique(table.index, "exposures")
-        try:
-            table = table.astype(np.float64).copy()
-        except (TypeError, ValueError) as error:
-            raise InputError(f"exposures must be numbers: {error}. For sectors, use GroupBounds.") from error
-        if np.isinf(table.to_numpy()).any():
-            raise InputError("exposures has an infinite value. Correct it.")
-        object.__setattr__(self, "exposures", table)
+        object.__setattr__(self, "exposures", exposure_table(self.exposures, for_labels="GroupBounds"))
 
     def __repr__(self) -> str:
         assert isinstance(self.exposures, pd.DataFrame)

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from quantxcov._typing import Floats
 from quantxcov.portfolio.decision import Decision
-from quantxcov.portfolio.optimiser.loss import RiskOf
 from quantxcov.portfolio.optimiser.parameters import Parameters, cp
-from quantxcov.portfolio.optimiser.window import benchmark_of
+from quantxcov.portfolio.optimiser.window import RuleRisk, benchmark_of
 
 T = TypeVar("T")
 
@@ -24,7 +23,7 @@ class Portfolio:
         weights: the cvxpy variable. Assets that cannot be traded are already pinned.
     """
 
-    def __init__(self, parameters: Parameters, risk: RiskOf) -> None:
+    def __init__(self, parameters: Parameters, risk: RuleRisk) -> None:
         self.assets = parameters.assets
         self.weights = cp.Variable(len(self.assets))
         self._parameters = parameters
@@ -61,7 +60,7 @@ class Portfolio:
     @cached_property
     def volatility(self) -> Any:
         """The annual volatility by the rule's risk model."""
-        return self._risk_from(lambda decision: np.zeros(len(self.assets)))
+        return self._risk_from(lambda decision: np.zeros(len(self.assets)), active=False)
 
     @cached_property
     def active(self) -> Any:
@@ -71,16 +70,19 @@ class Portfolio:
     @cached_property
     def tracking_error(self) -> Any:
         """The annual volatility of the `active` weights."""
-        return self._risk_from(benchmark_of)
+        return self._risk_from(benchmark_of, active=True)
 
-    def _risk_from(self, origin: Callable[[Decision], Floats]) -> Any:
+    def _risk_from(self, origin: Callable[[Decision], Floats], *, active: bool) -> Any:
         """The origin has parameters of its own, since a product of two could not be compiled for reuse."""
 
+        def annual(decision: Decision) -> float:
+            return float(decision.periods_per_year**0.5 * self._risk.margin(decision, active=active))
+
         def loadings(decision: Decision) -> Floats:
-            return np.asarray(self._risk(decision).loadings.T * np.sqrt(decision.periods_per_year))
+            return np.asarray(self._risk(decision).loadings.T * annual(decision))
 
         def specific(decision: Decision) -> Floats:
-            return np.sqrt(self._risk(decision).specific * decision.periods_per_year)
+            return np.sqrt(self._risk(decision).specific) * annual(decision)
 
         self.choice(lambda d: self._risk(d).loadings.shape)
         parts = [self.parameter(loadings) @ self.weights, cp.multiply(self.parameter(specific), self.weights)]

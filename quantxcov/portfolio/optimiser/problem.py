@@ -12,11 +12,11 @@ from quantxcov.errors import InputError
 from quantxcov.portfolio.constraints import Constraint
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser import simple
-from quantxcov.portfolio.optimiser.loss import Loss, RiskOf
+from quantxcov.portfolio.optimiser.loss import Loss
 from quantxcov.portfolio.optimiser.objectives import objective
 from quantxcov.portfolio.optimiser.parameters import Parameters, cp
 from quantxcov.portfolio.optimiser.portfolio import Portfolio
-from quantxcov.portfolio.optimiser.window import pinned_weights
+from quantxcov.portfolio.optimiser.window import RuleRisk, pinned_weights
 
 # No answer breaks a constraint by more than this.
 _TOLERANCE = 1e-7
@@ -52,7 +52,7 @@ class Problem:
         decision: Decision,
         loss: Callable[[Decision], Loss],
         constraints: Sequence[Constraint],
-        risk: RiskOf,
+        risk: RuleRisk,
         *,
         reuse: bool = True,
     ) -> None:

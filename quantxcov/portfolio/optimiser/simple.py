@@ -23,7 +23,7 @@ from quantxcov.portfolio.constraints.limits import (
 from quantxcov.portfolio.constraints.neutrality import BetaNeutral, FactorNeutral, exposures_of
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.loss import Loss
-from quantxcov.portfolio.optimiser.window import pinned_weights
+from quantxcov.portfolio.optimiser.window import RuleRisk, pinned_weights
 
 # Finite, since it is multiplied by a price of 0.
 _NO_LIMIT = 1e100
@@ -49,18 +49,22 @@ class SimpleLimits(NamedTuple):
     are_all: bool
 
     def allow(self, weights: Floats, holdings: Floats, loss: Loss) -> bool:
-        linear = self.rows @ weights - self.totals
-        caps = np.abs([weights, weights - holdings]).sum(axis=1) - (self.gross, self.turnover)
-        excess = [self.lower - weights, weights - self.upper, linear, -linear[: self.equalities], caps]
-        return bool(np.concatenate(excess).max() <= TOLERANCE) and (
+        return self.excess(weights, holdings) <= TOLERANCE and (
             self.variance == np.inf or loss.variance(weights) <= self.variance * (1 + TOLERANCE)
         )
 
+    def excess(self, weights: Floats, holdings: Floats) -> float:
+        """The most by which any limit is broken, leaving out that on risk."""
+        linear = self.rows @ weights - self.totals
+        caps = np.abs([weights, weights - holdings]).sum(axis=1) - (self.gross, self.turnover)
+        excess = [self.lower - weights, weights - self.upper, linear, -linear[: self.equalities], caps]
+        return float(np.concatenate(excess).max())
+
 
 def simple_limits(
-    constraints: Sequence[Constraint], assets: pd.Index, *, weighs_risk: bool = True
+    constraints: Sequence[Constraint], assets: pd.Index, weighed: RuleRisk | None = None
 ) -> Callable[[Decision], SimpleLimits]:
-    """Each date's arrays. Constraints that do not fit are left out."""
+    """Each date's arrays. Constraints that do not fit are left out, as is any risk but the `weighed` one."""
     boxes, budgets, neutral, groups, turnovers = [], [], [], [], []
     gross, volatility, tracking_error, all_fit = _NO_LIMIT, np.inf, np.inf, True
     # Types must match exactly, since a subclass may mean something else.
@@ -83,9 +87,9 @@ def simple_limits(
             gross = min(gross, item.limit)
         elif type(item) is MaxTurnover:
             turnovers.append(item)
-        elif type(item) is MaxVolatility and weighs_risk:
+        elif type(item) is MaxVolatility and weighed:
             volatility = min(volatility, item.limit)
-        elif type(item) is MaxTrackingError and weighs_risk:
+        elif type(item) is MaxTrackingError and weighed:
             tracking_error = min(tracking_error, item.limit)
         else:
             all_fit = False
@@ -103,9 +107,10 @@ def simple_limits(
             [find(decision) for find in groups],
         )
         zeros = np.zeros(sum(map(len, exposures)))
-        weighed, other = (
-            (volatility, tracking_error) if decision.benchmark is None else (tracking_error, volatility)
-        )
+        is_active = decision.benchmark is not None
+        cap, other = (tracking_error, volatility) if is_active else (volatility, tracking_error)
+        if weighed and cap < np.inf:
+            cap /= weighed.margin(decision, active=is_active)
         paces = [item.limit for item in turnovers if not item.exempt_entry or decision.holdings.any()]
         return SimpleLimits(
             lower,
@@ -115,7 +120,7 @@ def simple_limits(
             len(budgets) + len(zeros),
             gross,
             min(paces, default=_NO_LIMIT),
-            weighed**2 / decision.periods_per_year,
+            cap**2 / decision.periods_per_year,
             all_fit and other == np.inf,
         )
 

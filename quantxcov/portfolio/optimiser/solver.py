@@ -18,7 +18,7 @@ from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser import newton
 from quantxcov.portfolio.optimiser.loss import Loss, RiskOf, distance
 from quantxcov.portfolio.optimiser.simple import SimpleLimits, simple_limits
-from quantxcov.portfolio.optimiser.window import per_window
+from quantxcov.portfolio.optimiser.window import RuleRisk
 from quantxcov.risk.models import RiskModel
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Optimiser:
         self, loss: Callable[[RiskOf, Decision], Loss], constraints: Sequence[Constraint], risk: RiskModel
     ) -> None:
         self._constraints = constraints
-        self._risk = per_window(lambda decision: decision.risk(risk))
+        self._risk = RuleRisk(risk)
         self._loss = lru_cache(maxsize=1)(partial(loss, self._risk))
         self._problems: list[Problem] = []
         self._simple: tuple[pd.Index, Callable[[Decision], SimpleLimits]] | None = None
@@ -45,7 +45,7 @@ class Optimiser:
     def __call__(self, decision: Decision) -> Floats:
         loss = self._loss(decision)
         if self._simple is None or not self._simple[0].equals(decision.assets):
-            simple = simple_limits(self._constraints, decision.assets, weighs_risk=bool(loss.unit))
+            simple = simple_limits(self._constraints, decision.assets, self._risk if loss.unit else None)
             self._simple = decision.assets, simple
         limits = self._simple[1](decision)
         # The optimum under some of the constraints is the optimum under all, if it meets them.

@@ -8,6 +8,8 @@ import numpy as np
 from quantxcov._typing import Floats
 from quantxcov.errors import InputError
 from quantxcov.portfolio.decision import Decision
+from quantxcov.risk.adaptive.model import is_adaptive
+from quantxcov.risk.models import RiskEstimate, RiskModel
 
 T = TypeVar("T")
 
@@ -26,8 +28,8 @@ def pinned_weights(decision: Decision) -> Floats:
     return np.where(decision.halted, decision.holdings, 0.0)
 
 
-def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
-    """Reuse the latest result of `estimate` until the window, or the assets that count, change."""
+def per_window(estimate: Callable[[Decision], T], *, daily: bool = False) -> Callable[[Decision], T]:
+    """Reuse the latest result of `estimate` until the assets that count change, or the window or day."""
     latest: tuple[object, bytes, T] | None = None
 
     def cached(decision: Decision) -> T:
@@ -35,8 +37,28 @@ def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
         assets = decision.positions.tobytes() + (
             b"" if decision.benchmark is None else decision.exposed.tobytes()
         )
-        if latest is None or latest[0] is not decision.history or latest[1] != assets:
-            latest = decision.history, assets, estimate(decision)
+        source = decision.forecast if daily and decision.forecast else decision.history
+        if latest is None or latest[0] is not source or latest[1] != assets:
+            latest = source, assets, estimate(decision)
         return latest[2]
 
     return cached
+
+
+class RuleRisk:
+    """A rule's risk model on each date. The adaptive one is read daily, and any other once for each refit."""
+
+    def __init__(self, model: RiskModel, *, relative: bool = False) -> None:
+        self._is_daily = is_adaptive(model)
+        self._estimate = per_window(
+            lambda decision: decision.risk(model, relative=relative), daily=self._is_daily
+        )
+
+    def __call__(self, decision: Decision) -> RiskEstimate:
+        return self._estimate(decision)
+
+    def margin(self, decision: Decision, *, active: bool) -> float:
+        """What a limit multiplies the model's volatility by: the run's own correction, if that is above 1."""
+        if not self._is_daily or decision._correction is None:
+            return 1.0
+        return max(decision._correction(active), 1.0)

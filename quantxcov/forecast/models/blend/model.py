@@ -26,6 +26,7 @@ from quantxcov.forecast.models.families import families_of
 from quantxcov.forecast.models.scaled import ScaledFactors, ShrinkageEwma, in_raw_units
 from quantxcov.forecast.training import TrainingSet, TrainingWindow, later_returns
 from quantxcov.forecast.walk import SHARED, SHARED_SLOPES, STATIC
+from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.gls import GlsWeights, forecast_covariance
 from quantxcov.risk.volatility import LARGEST_MOVE, over_volatility, root_mean_squares, standardised
 
@@ -108,9 +109,11 @@ class Blend(CleanedModes):
         if self._leader is not None:
             yield from (self._steadied(window, self._leader._latest) for window in windows)
             return
-        # A risk model may warn, or be a user's, so it stays on this thread.
-        work = self.workload()
-        threaded = work.threaded and self.settings.forecast_risk is None
+        work, risk = self.workload(), self.settings.forecast_risk
+        if is_adaptive(risk):
+            self.data.risk.path(risk)  # made once, before any thread asks for it
+        # Any other risk model may warn, or be a user's, so it stays on this thread.
+        threaded = work.threaded and (risk is None or is_adaptive(risk))
         with closing(in_order(self._fit_memories, windows, threaded=threaded, ahead=work.ahead)) as coming:
             try:
                 for window, memories in zip(windows, coming, strict=True):

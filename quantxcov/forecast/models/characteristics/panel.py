@@ -85,7 +85,7 @@ class ScoredAssets(TrainingSet):
     def notes(self, coverage: Coverage) -> Iterator[Note]:
         yield from self._on_rows()
         yield from on_idle(list(self.panel.names[~coverage.used]), self.settings)
-        never = self.market.assets[~coverage.covered]
+        never = self.market.assets[coverage.never_forecast]
         if len(never):
             yield Note(
                 "idle_assets",

@@ -1,0 +1,73 @@
+"""Each asset's own variance on every row, and its returns in units of that."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quantxcov._typing import Floats, Mask
+from quantxcov.risk.adaptive.clock import Clock
+from quantxcov.risk.volatility import LARGEST_MOVE
+
+_HALFLIFE = 42
+# An asset's own variance is trusted once it has this many returns.
+SEASONED = 10
+# A scaled return counts for at most this in the principal components.
+_LARGEST_SCORE = 4.0
+# From this many returns of exactly 0 in a row, a price is stale, and says nothing of risk.
+_STALE = 5
+
+
+class ScaledReturns(NamedTuple):
+    """Arrays are rows x assets, and a row uses no later one.
+
+    Attributes:
+        seen: the asset has a return that counts. It has moved by then, and its price is not stale.
+        counts: how many it has had, up to `SEASONED`.
+        variances: the exponential mean of its squared returns, each capped at 25 times the last variance.
+        scores: each return over the volatility of the close before, winsorised, and 0 where none is seen.
+    """
+
+    seen: Mask
+    counts: NDArray[np.int8]
+    variances: Floats
+    scores: Floats
+
+    @classmethod
+    def of(cls, returns: Floats, clock: Clock) -> Self:
+        seen = _informative(returns)
+        counts = np.minimum(seen.cumsum(axis=0, dtype=np.int32), SEASONED).astype(np.int8)
+        scores = np.where(seen, returns, 0.0)
+        variances = _capped_ewma(np.square(scores), seen, counts == SEASONED, clock.decay(_HALFLIFE).item())
+
+        # A newcomer's last variance may be nearly 0 by chance, so its own return is counted in.
+        volatility = variances.copy()
+        np.copyto(volatility[1:], variances[:-1], where=counts[:-1] == SEASONED)
+        np.sqrt(volatility, out=volatility)
+        np.divide(scores, volatility, out=scores, where=volatility > 0)
+        return cls(seen, counts, variances, scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE, out=scores))
+
+
+def _informative(returns: Floats) -> Mask:
+    """Returns count from the first that differs from those before it, since a constant shows no risk."""
+    priced = ~np.isnan(returns)
+    has_moved = np.fmax.accumulate(returns) > np.fmin.accumulate(returns)
+    is_zero = returns == 0
+    is_stale = is_zero.copy()
+    for lag in range(1, _STALE):
+        is_stale[lag:] &= is_zero[:-lag]
+    return np.asarray(priced & has_moved & ~is_stale)
+
+
+def _capped_ewma(squares: Floats, seen: Mask, is_seasoned: Mask, decay: float) -> Floats:
+    """It overwrites the squares. Weights fall with each return that is seen, not with each row."""
+    variance, weight = np.zeros((2, squares.shape[1]))
+    for row, square in enumerate(squares):
+        if row:
+            np.minimum(
+                square, LARGEST_MOVE**2 * variance, out=square, where=is_seasoned[row - 1] & (variance > 0)
+            )
+        weight = np.where(seen[row], decay * weight + 1, weight)
+        variance = variance + (square - variance) * seen[row] / np.maximum(weight, 1.0)
+        square[:] = variance
+    return squares

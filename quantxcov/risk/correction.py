@@ -1,0 +1,32 @@
+"""A portfolio's own correction to a risk model, from how its past returns compared with their forecasts."""
+
+from quantxcov.risk.adaptive.clock import Clock
+from quantxcov.risk.volatility import LARGEST_MOVE
+
+# In days. The fast mean follows the model's errors, and the slow one keeps the fast one's noise in check.
+_HALFLIVES = (21, 126)
+# Before any record the model is taken to be right, with the weight of this many rows.
+_PRIOR_ROWS = 3.0
+
+
+class BiasCorrection:
+    """The root of an exponential mean of z^2, for returns z over the model's forecast of their deviation.
+
+    An optimiser seeks out what a model calls safe, so its portfolios run more risk than the model says.
+    This is the bias statistic of Menchero, Orr and Wang (2011), turned into a multiplier.
+
+    Attributes:
+        factor: what to multiply the model's next forecast by.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self._decays: list[float] = clock.decay(*_HALFLIVES).tolist()
+        self._means, self._counts = [1.0] * len(_HALFLIVES), [_PRIOR_ROWS] * len(_HALFLIVES)
+        self.factor = 1.0
+
+    def learn(self, standardised: float) -> None:
+        square = min(standardised**2, (LARGEST_MOVE * self.factor) ** 2)
+        for at, decay in enumerate(self._decays):
+            self._counts[at] = decay * self._counts[at] + 1
+            self._means[at] += (square - self._means[at]) / self._counts[at]
+        self.factor = (sum(self._means) / len(self._means)) ** 0.5

@@ -1,0 +1,87 @@
+"""Assets with almost no risk, such as bill funds, which are cash under another name."""
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
+from quantxcov._typing import Floats, Mask
+from quantxcov._words import name_some
+from quantxcov.data.market import Market
+from quantxcov.errors import InputError
+from quantxcov.risk.adaptive.clock import Clock
+from quantxcov.risk.history import members_throughout
+
+_HALFLIFE, _FEWEST_RETURNS = 126, 10
+# An asset is dwarfed under this share of the upper quartile's volatility.
+_DWARFED = 0.1
+# Interest has an annual volatility under this.
+_CALM = 0.02
+# No risky asset keeps up an annual Sharpe ratio above this, and noise seldom shows so many standard errors.
+BEST_SHARPE, CLEAR_ERRORS = 1.0, 3.5
+# An asset comes back only once it is clear of the limits by this factor, so that it does not come and go.
+_CLEARANCE = 1.5
+_KEEP = option("exclude_riskless", python="set exclude_riskless=False", flag="give --no-exclude-riskless")
+
+
+def riskless_assets(market: Market) -> Mask:
+    """Rows x assets, by the exponentially weighted mean and volatility of the returns up to each close.
+
+    An asset is riskless if its volatility is under a tenth of the members' upper quartile. So is one with
+    under 2% a year whose Sharpe ratio is clearly above 1, since its return is interest.
+    """
+    clock = Clock.of(market.calendar.frequency)
+    halflife, root_year = clock.memory(_HALFLIFE), (252 / clock.days) ** 0.5
+    past = market.returns_frame().ewm(halflife=halflife, min_periods=_FEWEST_RETURNS, ignore_na=True)
+    means, deviations = np.abs(past.mean().to_numpy()), past.std().to_numpy()
+    members = members_throughout(market)
+    is_compared = (market.priced | market.halted) & (True if members is None else members)
+    usual = _upper_quartile(np.where(is_compared, deviations, np.nan))
+    rows = np.minimum(market.priced.cumsum(axis=0), 2 * halflife / np.log(2)).clip(min=1)
+    sure = BEST_SHARPE / root_year + CLEAR_ERRORS / np.sqrt(rows)
+
+    def within(margin: float) -> Mask:
+        is_dwarfed = deviations < margin * _DWARFED * usual
+        is_interest = (deviations * root_year < margin * _CALM) & (margin * means > sure * deviations)
+        return np.asarray(is_dwarfed | is_interest)
+
+    # A price that has never moved is stale or unlisted, and the models leave it out with a note of their own.
+    enters = within(1.0) & (means + deviations > 0)
+    if not enters.any():
+        return np.asarray(enters)
+    states = np.where(enters, 1.0, np.where(within(_CLEARANCE), np.nan, 0.0))
+    return np.asarray(pd.DataFrame(states).ffill() == 1)
+
+
+def _upper_quartile(values: Floats) -> Floats:
+    """Of each row's known values, as a column. numpy's `nanquantile` loops over the rows."""
+    places = np.ceil(0.75 * (np.count_nonzero(~np.isnan(values), axis=1) - 1).clip(min=0))
+    return np.take_along_axis(np.sort(values, axis=1), places.astype(np.intp)[:, None], axis=1)
+
+
+def cash_among_assets(market: Market, *, finds_riskless: bool) -> tuple[Mask | None, list[Note]]:
+    """The assets that count as cash at each close, or None if none ever does, and a note on those found."""
+    is_named = np.asarray(market.assets == market.cash_column)
+    found = riskless_assets(market) & ~is_named if finds_riskless else np.zeros_like(market.priced)
+    if market.universe is not None:
+        found &= market.universe
+    is_cash = found | is_named
+    if not is_cash.any():
+        return None, []
+    if not found.any():
+        return is_cash, []
+    names = name_some(market.assets[np.any(found, axis=0)])
+    if found[-1].any() and not (market.members(len(found) - 1) & ~is_cash[-1]).any():
+        fault = f"Every asset has almost no risk, and so counts as cash: {names}. Add risky assets, or "
+        raise InputError(Message(fault, _KEEP, "."))
+    said = [
+        f"These assets had almost no risk on some or all dates, as a bill fund has: {names}. They then count "
+        "as cash, and are neither forecast nor held. To hold them, ",
+        _KEEP,
+        ".",
+    ]
+    if market.settings["cash_rate"] == 0:
+        calmest = market.assets[[int((found & market.priced).sum(axis=0).argmax())]]
+        if isinstance(calmest[0], str):
+            said += [" If cash earns what one of them does, give ", option("cash_rate", calmest[0]), "."]
+    return is_cash, [Note("riskless_excluded", *said)]

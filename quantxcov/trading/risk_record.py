@@ -1,0 +1,58 @@
+"""Forecast against realized risk: the table of a backtest, and how far apart the two were."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._hac import FEWEST_PERIODS, newey_west_errors
+from quantxcov._typing import Floats
+
+KINDS = ("volatility", "tracking_error")
+# Realized risk is measured over a quarter, or over this many rows if that is more.
+_FEWEST_ROWS = 12
+
+
+class Bias(NamedTuple):
+    """Realized over forecast risk, which is the root mean square of the scores, and its standard error."""
+
+    ratio: float = math.nan
+    error: float = math.nan
+
+
+def realized_rows(periods_per_year: float) -> int:
+    return max(round(periods_per_year / 4), _FEWEST_ROWS)
+
+
+def risk_record(
+    dates: pd.DatetimeIndex, periods_per_year: float, *pairs: tuple[Floats, Floats]
+) -> pd.DataFrame:
+    """From a pair for each of the `KINDS` that is known: each close's annual forecast, and its own return."""
+    unknown = np.full(len(dates), np.nan)
+    columns = {}
+    for at, kind in enumerate(KINDS):
+        forecasts, returns = (
+            pd.Series(one, dates) for one in (pairs[at] if at < len(pairs) else [unknown] * 2)
+        )
+        annual = returns * periods_per_year**0.5
+        scores = annual / forecasts.where(forecasts > 0).shift()
+        mean_squares = annual.pow(2).rolling(realized_rows(periods_per_year)).mean()
+        columns |= {
+            f"forecast_{kind}": forecasts,
+            f"realized_{kind}": mean_squares.clip(lower=0) ** 0.5,
+            f"{kind}_score": scores,
+            f"{kind}_ratio": scores.pow(2).expanding().mean() ** 0.5,
+        }
+    return pd.DataFrame(columns)
+
+
+def bias_of(record: pd.DataFrame, kind: str) -> Bias:
+    """Of the whole record. The error is Newey and West's, since risk comes in spells and tails are fat."""
+    squares = np.square(record[f"{kind}_score"].dropna().to_numpy())
+    if len(squares) < FEWEST_PERIODS or not squares.any():
+        return Bias()
+    ratio = float(squares.mean()) ** 0.5
+    error_of_mean = float(newey_west_errors((squares - ratio**2)[:, None])[0]) / len(squares)
+    # Squares that happen to be small also happen to vary little, so a normal sample's error is the least.
+    return Bias(ratio, max(error_of_mean / (2 * ratio), (2 * len(squares)) ** -0.5))

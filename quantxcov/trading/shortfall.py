@@ -1,0 +1,153 @@
+"""Why a run missed the volatility that it was asked for, and by how much."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._hac import FEWEST_PERIODS
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
+from quantxcov._threads import lazy
+from quantxcov._typing import Floats
+from quantxcov.errors import SimulationWarning
+from quantxcov.portfolio import constraints as limits
+from quantxcov.portfolio.decision import Decision
+from quantxcov.portfolio.linear import EqualWeight
+from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
+from quantxcov.portfolio.optimiser.simple import SimpleLimits, simple_limits
+from quantxcov.trading.rule_state import is_built_in
+from quantxcov.trading.sizing import BAND
+from quantxcov.trading.strategy import Strategy, closed_form_of
+
+# Realized risk is on target within this share of it, or within two standard errors if that is more.
+_ALLOWED = 0.15
+# A date is short of the target under this share of it.
+_SHORT = 0.9
+# A limit binds if it would stop the positions, or the trades, from growing by this share.
+_STRETCH = 0.01
+# A cause is named if it held on this share of the dates that had any.
+_WORTH_NAMING = 0.1
+
+_NO_SIGNAL = Message("there was no signal to trade")
+_IMPACT = Message("market impact made more trading too dear")
+_COSTS = Message("the forecasts did not pay the costs of trading")
+_GROSS = Message("the limit on gross leverage, ", option("max_gross"), ", was reached")
+_CONSTRAINTS = Message("the constraints allowed no other size")
+_PACED = (limits.MaxTurnover, limits.MaxParticipation)
+_NEUTRAL = (limits.DollarNeutral, limits.BetaNeutral, limits.FactorNeutral)
+
+
+def asked_volatility(strategy: Strategy) -> float | None:
+    """The strategy's target, or else its rule's own `volatility`."""
+    sized = closed_form_of(strategy.rule)
+    return strategy.target_volatility or (sized.volatility if sized else None)
+
+
+class Shortfall:
+    """Keeps count of what stood in the way on each date, for a strategy that asks for a volatility."""
+
+    def __init__(self, strategy: Strategy, asked: float, assets: pd.Index) -> None:
+        self._rule, self._asked, self._assets = strategy.rule, asked, assets
+        self._is_targeted = strategy.target_volatility is not None
+        self._sized = closed_form_of(strategy.rule)
+        is_optimised = isinstance(self._rule, MeanVariance | NearestFeasible)
+        self._constraints = list(getattr(self._rule, "constraints")) if is_optimised else []  # noqa: B009
+        self._weighs_costs = isinstance(self._rule, MeanVariance) or getattr(self._sized, "plan_ahead", False)
+        self._name = "Volatility" if getattr(self._rule, "benchmark", None) is None else "Tracking error"
+        self._dates, self._below, self._above = 0, Counter[Message](), Counter[Message]()
+        self._latest: tuple[float, list[Message]] = 1.0, []
+
+    def enter(self, decision: Decision, weights: Floats, share: float | None) -> None:
+        """`share` is these weights' forecast risk over the target. A rule's own `volatility` has none."""
+        self._dates += 1
+        causes = []
+        if share is None or share < _SHORT:
+            causes = self._against_more(decision, weights)
+            self._below.update(causes)
+        elif share > BAND * (1 + 2 * _STRETCH):
+            causes = self._binding(decision, weights, -_STRETCH) or [_CONSTRAINTS] * bool(self._constraints)
+            self._above.update(causes)
+        self._latest = 1.0 if share is None else share, causes
+
+    def on_record(self, returns: Floats, periods_per_year: float) -> Iterator[Note]:
+        """From the run's net returns, less those of the rule's benchmark if it has one."""
+        if len(returns) < FEWEST_PERIODS:
+            return
+        share = float(returns.std(ddof=1)) * periods_per_year**0.5 / self._asked
+        counts = self._below if share < 1 else self._above
+        # A miss with no known cause may be luck.
+        chance = 0.0 if counts.total() > _ALLOWED * self._dates else 2 / math.sqrt(2 * len(returns))
+        if abs(share - 1) <= max(_ALLOWED, chance):
+            return
+        named = [
+            (cause, count) for cause, count in counts.most_common() if count >= _WORTH_NAMING * counts.total()
+        ]
+        reasons = [
+            Message(f" On {count / self._dates:.0%} of the dates that were traded, ", cause, ".")
+            for cause, count in named
+            if count >= 0.01 * self._dates
+        ]
+        if not reasons:
+            reasons = [Message(" The risk model misjudged the portfolio, or a few returns were extreme.")]
+        if not self._is_targeted and (_COSTS in counts or _IMPACT in counts or not counts or share > 1):
+            remedy = " follows the portfolio's own risk, and allows for costs. Use it in place of "
+            reasons.append(
+                Message(" ", option("target_volatility", self._asked), remedy, option("volatility"), ".")
+            )
+        yield self._note(f"{self._name} was", share, reasons)
+
+    def on_latest(self) -> Iterator[Note]:
+        """Of the last decision, if its risk is outside the band."""
+        share, causes = self._latest
+        if not 1 - _ALLOWED - 2 * _STRETCH < share < BAND * (1 + 2 * _STRETCH):
+            reasons = [Message(" At this close, ", cause, ".") for cause in causes]
+            yield self._note(f"The forecast {self._name.lower()} of these weights is", share, reasons)
+
+    def _note(self, subject: str, share: float, reasons: list[Message]) -> Note:
+        gap = f"{1 - share:.0%} short of" if share < 1 else f"{share - 1:.0%} above"
+        fact = f"{subject} {share * self._asked:.1%} a year, which is {gap} the {100 * self._asked:g}% asked for."
+        return Note("target_missed", fact, *reasons, category=SimulationWarning)
+
+    def _against_more(self, decision: Decision, weights: Floats) -> list[Message]:
+        active = weights if decision.benchmark is None else weights - decision.benchmark
+        is_flat = not np.abs(active[decision.eligible]).sum() > 1e-7
+        has_forecast = decision.expected_returns[decision.eligible].any()
+        if not (has_forecast or isinstance(self._rule, EqualWeight)) and (is_flat or self._weighs_costs):
+            return [_NO_SIGNAL]
+        if binding := self._binding(decision, weights, _STRETCH):
+            return binding
+        if self._weighs_costs and decision.costs.charge_trades:
+            return [_IMPACT if decision.costs.impact.any() else _COSTS]
+        if is_flat and (self._sized or not self._constraints):
+            return [_NO_SIGNAL]
+        return [_CONSTRAINTS] if self._constraints and self._is_targeted else []
+
+    def _binding(self, decision: Decision, weights: Floats, stretch: float) -> list[Message]:
+        origin = 0.0 if decision.benchmark is None else decision.benchmark
+        binding = []
+        if self._sized and np.abs(weights).sum() * (1 + stretch) > self._sized.max_gross:
+            binding.append(_GROSS)
+        for constraint, limits_on in self._limits:
+            if isinstance(constraint, limits.MaxVolatility | limits.MaxTrackingError):
+                binds = stretch > 0 and constraint.limit < BAND * self._asked
+            else:
+                is_paced = isinstance(constraint, _PACED)
+                move = _STRETCH * (weights - decision.holdings) if is_paced else stretch * (weights - origin)
+                binds = (
+                    limits_on(decision).excess(weights + move * decision.eligible, decision.holdings) > 1e-6
+                )
+            if binds and not (binding and isinstance(constraint, limits.MaxGross) and binding[0] is _GROSS):
+                binding.append(Message(f"the limit {type(constraint).__name__} was reached"))
+        return list(dict.fromkeys(binding))
+
+    @lazy
+    def _limits(self) -> list[tuple[limits.Constraint, Callable[[Decision], SimpleLimits]]]:
+        """Those that can cap the size. A neutral portfolio stays neutral at any."""
+        return [
+            (constraint, simple_limits([constraint], self._assets))
+            for constraint in self._constraints
+            if is_built_in(constraint) and not isinstance(constraint, _NEUTRAL)
+        ]
