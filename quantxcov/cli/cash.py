@@ -9,13 +9,16 @@ from quantxcov.cli.data import Data, Reading, flags_of
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.series import one_column
 from quantxcov.data.cash import CASH
-from quantxcov.data.interest import cash_returns
+from quantxcov.data.interest import CashRate, cash_returns
 from quantxcov.errors import InputError
 
 
 @dataclass(frozen=True)
 class CashOptions:
-    cash_rate: float | None = option("The annual rate on cash, decimal. Default: 0.", "X")
+    cash_rate: str | None = option(
+        "The annual rate on cash, decimal, or a column of the returns, such as a bill fund. Default: 0.",
+        "X|NAME",
+    )
     cash: Path | None = option(
         "What cash earned in each period, such as French's RF, instead. It is read with --cash-... options, "
         "such as --cash-columns RF.",
@@ -26,12 +29,12 @@ class CashOptions:
     )
     cash_reading: Reading = group(Reading, "cash_", hidden=True)
 
-    def read(self, data: Data) -> "tuple[Data, float | pd.Series[float]]":
+    def read(self, data: Data) -> tuple[Data, CashRate]:
         """The data with this file on its record, and the library's `cash_rate`."""
         if self.cash is None:
             if self.cash_annual is not None or self.cash_reading != Reading():
                 raise InputError("The --cash-... options, but for --cash-rate, need a file: give --cash too.")
-            return data, self.cash_rate or 0.0
+            return data, _rate_or_column(self.cash_rate or "0", data.returns.columns)
         if self.cash_rate is not None:
             raise InputError("Give --cash FILE or --cash-rate, not both.")
         with flags_of("cash") as notes:
@@ -42,3 +45,12 @@ class CashOptions:
         data.enter("cash", self.cash, self.cash_reading)
         data.record["options"]["cash_annual"] = self.cash_annual
         return data.noted([*notes, *said]), earned
+
+
+def _rate_or_column(text: str, assets: pd.Index) -> float | str:
+    try:
+        rate = float(text)
+    except ValueError:
+        return text
+    # A code such as a PERMNO can be no rate.
+    return text if text in assets and not abs(rate) <= 1 else rate

@@ -17,10 +17,11 @@ from quantxcov.data.frames import dates_of
 from quantxcov.data.frequencies import frequency_of
 from quantxcov.errors import InputError
 from quantxcov.forecast.settings import fit_settings
+from quantxcov.portfolio.constraints import MaxGross
 from quantxcov.portfolio.costs import Costs
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched, Sized
-from quantxcov.portfolio.optimised import MeanVariance
+from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.strategy_file import load_strategy, strategy_path
 
@@ -87,7 +88,10 @@ class StrategyOptions(_OtherFlags, ScoreOptions, _StrategyFile):  # type: ignore
     rule: str | None = option("matched (the default), equal-risk or inverse-risk.", "NAME")
     scale: float | None = option("Multiply the positions that follow the signal by this.", "X")
     gross: float | None = option("Hold this gross leverage, rather than follow the signal's size.", "X")
-    volatility: float | None = option("Aim at this annual volatility, such as 0.1, instead.", "X")
+    volatility: float | None = option(
+        "Aim at this annual volatility as the rule measures it. --target-volatility comes closer.", "X"
+    )
+    max_gross: float | None = option("The limit on gross leverage. Default: 2.", "X")
     plan_ahead: bool | None = option(
         "Weigh costs against how long forecasts last. For inverse-risk and mean-variance rules.",
         off="no-plan-ahead",
@@ -115,6 +119,11 @@ class StrategyOptions(_OtherFlags, ScoreOptions, _StrategyFile):  # type: ignore
                 "volatility": self.volatility,
             }
             rule = replace(rule, **size, max_gross=max(rule.max_gross, self.gross or 0))
+            changes.setdefault("target_volatility", None)
+        elif changes.get("target_volatility") is not None:
+            rule = without_size(rule)
+        if self.max_gross is not None:
+            rule = _with_max_gross(rule, self.max_gross)
         if self.plan_ahead is not None:
             if not isinstance(rule, InverseRisk | MeanVariance):
                 raise InputError("--plan-ahead is for --rule inverse-risk, or a strategy with MeanVariance.")
@@ -152,6 +161,24 @@ def rule_named(name: str, like: object) -> Any:
     )
 
 
+def without_size(rule: Any) -> Any:
+    """A target on the command line overrides the size that a strategy's file gives its rule."""
+    if isinstance(rule, NearestFeasible):
+        return replace(rule, target=without_size(rule.target))
+    return replace(rule, scale=1.0, gross=None, volatility=None) if isinstance(rule, Sized) else rule
+
+
+def _with_max_gross(rule: Any, limit: float) -> Any:
+    if isinstance(rule, Sized):
+        return replace(rule, max_gross=limit)
+    if not isinstance(rule, MeanVariance | NearestFeasible):
+        raise InputError("--max-gross sets the limit of a built-in rule, and this strategy's rule has none.")
+    if isinstance(rule, NearestFeasible):
+        rule = replace(rule, target=replace(rule.target, max_gross=limit))
+    others = [one for one in rule.constraints if not isinstance(one, MaxGross)]
+    return replace(rule, constraints=[*others, MaxGross(limit)])
+
+
 def _parser(flag: str, wanted: str, parse: Callable[[str], object], *words: str) -> Callable[[str], object]:
     def parsed(text: str) -> object:
         try:
@@ -171,6 +198,9 @@ PARSERS: dict[str, Callable[[str], object]] = {
     "modes": parse_modes,
     "volatility_halflife": _parser(
         "volatility-halflife", "a number of rows, auto or none", float, "auto", "none"
+    ),
+    "target_volatility": _parser(
+        "target-volatility", "a decimal, such as 0.1 for 10%, or none", float, "none"
     ),
     "steady": _parser("steady", "a number of windows, or none", float, "none"),
     "memories": _parser(

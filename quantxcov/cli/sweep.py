@@ -44,7 +44,9 @@ _LISTS: dict[str, Callable[[str], object]] = {
     "horizon": int,
     "method": str,
     "halflife": _halflife,
-    **{name: _one_of_a_list(name) for name in ("modes", "volatility_halflife", "steady")},
+    **{
+        name: _one_of_a_list(name) for name in ("modes", "volatility_halflife", "steady", "target_volatility")
+    },
     "memories": _memories,
     "spread_bps": float,
 }
@@ -66,6 +68,7 @@ class _Strategies(StrategyOptions):
     modes: str | None = option("Counts of top modes, or all. 1+3 is those two modes, 2+ that one.", "K,K")
     volatility_halflife: str | None = option("Half-lives of the current volatility, auto or none.", "N,N")
     steady: str | None = option("Windows over which to average c_k / s_k, or none.", "X,X")
+    target_volatility: str | None = option("Annual volatilities to size the rule to, or none.", "X,X")
     memories: str | None = option("Blends of multiples of the window, such as 1,1/3+1+4.", "X,X+X")
 
 
@@ -106,6 +109,9 @@ def sweep(
         loaded, index = benchmark.read(loaded)
     fixed = StrategyOptions(**{name: given[name] for name in vars(strategies) if name not in _LISTS})
     fixed_costs = CostOptions(**{name: given[name] for name in vars(costs) if name not in _LISTS})
+    # A rule that is to be targeted drops its file's size. The grid then gives each cell its own target.
+    targets = [str(target) for target in grid.get("target_volatility", ()) if target is not None]
+    fixed = replace(fixed, **dict[str, Any](target_volatility=targets[0])) if targets else fixed
     named = {name: replace(fixed, strategy=path).build(loaded) for name, path in files.items()}
     with progress_bar("Running cells") as progress:
         result = run_sweep(

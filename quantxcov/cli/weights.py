@@ -17,6 +17,7 @@ from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, note, say
 from quantxcov.cli.progress import Steps, reading
 from quantxcov.trading.holdings import Outside
+from quantxcov.trading.monitor import Risk
 from quantxcov.trading.target import target_weights
 
 
@@ -94,6 +95,8 @@ def weights(
         }
         if outlook:
             summary["outlook"] = asdict(target.outlook) | {"verdict": target_verdict(target).paragraphs}
+        if outlook or isinstance(target._risk, Risk):
+            summary["risk"] = target.risk._asdict()
         if orders is not None:
             summary["orders"] = {name: getattr(orders, name) for name in ("cash", "distance", "notes")}
         files = {

@@ -52,6 +52,19 @@ class Observer(ABC, Generic[View]):
         """Take the next row's forecast, and give what a decision on it is to read."""
 
 
+@dataclass
+class Resizing:
+    """What a volatility target asks of a built-in rule.
+
+    Attributes:
+        multiple: of the rule's own size.
+        cut: the rule sets it to the share of that size that its limit on leverage left.
+    """
+
+    multiple: float
+    cut: float = 1.0
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Decision:
     """All that is known at the close of `date`, and nothing later. Arrays follow the order of `assets`.
@@ -117,8 +130,7 @@ class Decision:
     risk_window: RiskWindow | None = field(default=None, repr=False)
     _observed: Callable[[type[Observer[Any]]], Any] | None = field(default=None, repr=False)
     _weights_of: "Callable[[Benchmark], Floats] | None" = field(default=None, repr=False)
-    # What a volatility target multiplies the size of a built-in rule by.
-    _size: float = field(default=1.0, repr=False)
+    _resizing: Resizing | None = field(default=None, repr=False)
     # The run's own correction to the adaptive model: of its active risk, or else of its total risk.
     _correction: Callable[[bool], float] | None = field(default=None, repr=False)
 
@@ -131,6 +143,10 @@ class Decision:
     def exposed(self) -> Mask:
         """The `positions`, and what a benchmark holds, since not to hold that is a risk too."""
         return self.positions | (self.benchmark is not None and self.benchmark != 0)
+
+    @property
+    def _size(self) -> float:
+        return 1.0 if self._resizing is None else self._resizing.multiple
 
     def risk(self, model: RiskModel, *, relative: bool = False) -> RiskEstimate:
         """The model's covariance per period as the built-in rules have it, with 0 for assets not `exposed`.

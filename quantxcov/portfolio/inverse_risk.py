@@ -90,11 +90,15 @@ class _Holder:
         unit = self._typical_gross(decision, solver) or float(np.abs(weights).sum()) or 1.0
         size = rule.size_for(decision, weights / unit, lambda: deviation / unit) / unit
         if rule.plan_ahead and decision.costs.charge_trades:
-            if not weights.any() and rule.gross is None and rule.volatility is None:
+            # A planned book is smaller than the unplanned one, so a target leaves the limit to it alone.
+            if decision._resizing or (not weights.any() and rule.gross is None and rule.volatility is None):
                 size = rule.scale * decision._size / unit
             planned = solver.planned(decision, size, volatility, self._risk) if size else 0 * weights
             room, gross = rule.room_for(decision), np.abs(planned).sum()
-            return SplitWeights(planned * (room / gross if gross > room else 1.0), None)
+            cut = room / gross if gross > room else 1.0
+            if decision._resizing and cut:
+                decision._resizing.cut = cut
+            return SplitWeights(planned * cut, None)
         return SplitWeights(
             size * weights, None if forecast is None else partial(_gains, forecast, best, size)
         )

@@ -2,7 +2,7 @@
 
 import math
 
-from quantxcov.report.text import CHANCE, number, percent, share
+from quantxcov.report.text import CHANCE, number, percent, share, small_percent
 from quantxcov.simulation.prospects import COVERAGE, YEARS_AHEAD
 from quantxcov.simulation.statistics import FLAT
 from quantxcov.trading.standing import EMPTY, Standing
@@ -25,20 +25,20 @@ def headline(standing: Standing) -> str:
         return "The record is too short to say what to expect."
     costs = "after costs" if standing.is_charged else "before costs"
     costs += ", the market's return included" * standing.includes_market
-    money = _small(standing.ratio * standing.risk)
+    money = small_percent(standing.ratio * standing.risk)
     return f"{_judgement(standing)}: expect {money} a year over {rival(standing)} from here, {costs}."
 
 
-def expectation(standing: Standing) -> list[str]:
-    """The ratio behind the headline, with its interval."""
+def expectation(standing: Standing, *, with_risk: bool = True) -> list[str]:
+    """The ratio behind the headline, with its interval, and the record's recent risk that it is put on."""
     if standing.leaks or math.isnan(standing.ratio) or standing.risk <= FLAT:
         return []
-    risk = "tracking error" if standing.tracks else "volatility"
+    risk = f", at a {'tracking error' if standing.tracks else 'volatility'} of {small_percent(standing.risk)}"
     lately = f", and its last {YEARS_AHEAD} years {number(standing.lately)}" * math.isfinite(standing.lately)
     return [
         f"The outlook for the next {YEARS_AHEAD} years is {a_ratio(standing)} of {number(standing.ratio)} "
-        f"({COVERAGE:.0%} interval {number(standing.low)} to {number(standing.high)}), at a {risk} "
-        f"of {_small(standing.risk)}. The whole record has {number(standing.whole)}{lately}."
+        f"({COVERAGE:.0%} interval {number(standing.low)} to {number(standing.high)}){risk * with_risk}. "
+        f"The whole record has {number(standing.whole)}{lately}."
     ]
 
 
@@ -108,7 +108,9 @@ def remarks(standing: Standing) -> list[str]:
 
 
 def on_cash(standing: Standing) -> list[str]:
-    if standing.ruined_on or not (standing.lacks_cash and math.isfinite(standing.whole)):
+    if standing.ruined_on or not (
+        (standing.lacks_cash or standing.may_be_interest) and math.isfinite(standing.whole)
+    ):
         return []
     return [
         "Cash earned nothing here, so the Sharpe ratio is of total returns, and counts any interest as "
@@ -137,6 +139,8 @@ def _judgement(standing: Standing) -> str:
         return "Any edge is in doubt" if standing.ratio > 0.1 else "There is no edge to count on"
     if standing.includes_market:
         return "A profit is likely"
+    if standing.may_be_interest:
+        return "A profit is likely, but it may be interest, since cash earned nothing here"
     return "An edge is likely" + ", but only if traded at once" * _is_fleeting(standing)
 
 
@@ -148,7 +152,3 @@ def _is_fleeting(standing: Standing) -> bool:
 def _a_row(standing: Standing) -> str:
     names = {"a day": range(_DAILY, 400), "a week": range(48, 56), "a month": range(11, 14)}
     return next((name for name, rows in names.items() if round(standing.periods_per_year) in rows), "a row")
-
-
-def _small(value: float) -> str:
-    return percent(value, 1 if abs(value) >= 0.00995 else 2)

@@ -64,3 +64,4 @@ class BacktestPlots(WalkPlots, BookPlots):
 
     accuracy = _Method(figures.accuracy)
     profit_by_mode = _Method(figures.profit_by_mode)
+    risk = _Method(figures.risk)

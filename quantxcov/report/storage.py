@@ -75,7 +75,7 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
 
 
 def _tables(result: Backtest, books: Mapping[str, Book], sheet: TearSheet) -> dict[str, pd.DataFrame]:
-    tables = result.walk._all_tables()
+    tables = result.walk._all_tables() | {"risk": result.risk}
     for name in _PROFITS:
         if (profit := getattr(result, name)) is not None:
             tables[name] = profit.to_frame()
@@ -153,7 +153,7 @@ def _restored(
     book, failures = books.pop("strategy"), summary["failures"]
     failed = book.rebalances[book.rebalances.isin(pd.DatetimeIndex(list(failures)))]
     by_mode, by_memory = (tables[name].iloc[:, 0] if name in tables else None for name in _PROFITS)
-    return Backtest(
+    result = Backtest(
         walk=walk,
         book=book,
         profit_by_mode=by_mode,
@@ -168,6 +168,10 @@ def _restored(
         if "groups" in tables
         else None,
     )
+    if "risk" in tables:
+        # A cached property, which could not be worked out again without the inputs.
+        vars(result)["risk"] = tables["risk"]
+    return result
 
 
 def _kept(books: dict[str, Book], progress: object) -> dict[str, Book]:
@@ -180,7 +184,7 @@ def _restored_walk(
     notes: tuple[Note, ...],
     model: ModelSummary | None,
 ) -> Walk:
-    others = {"forecasts", "calibration", "alpha", "groups", *_PROFITS, *summary["books"]}
+    others = {"forecasts", "calibration", "alpha", "groups", "risk", *_PROFITS, *summary["books"]}
     own = {name: table for name, table in tables.items() if name.partition("/")[0] not in others}
     walk = Walk(
         tables["forecasts"], tables["calibration"].iloc[:, 0], summary["walk"]["settings"], notes, _tables=own

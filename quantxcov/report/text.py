@@ -94,3 +94,8 @@ def shortened(label: object, most: int) -> str:
 def fine(value: float) -> str:
     """A percentage with two decimals."""
     return percent(value, 2)
+
+
+def small_percent(value: float) -> str:
+    """With a second decimal under 1%."""
+    return percent(value, 1 if abs(value) >= 0.00995 else 2)

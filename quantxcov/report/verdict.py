@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from quantxcov._notes import alarms_among
 from quantxcov._words import counted, show_date
-from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook
+from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook, risk
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
 
@@ -40,7 +40,7 @@ def quick_verdict(result: Backtest) -> Verdict:
     return Verdict(
         outlook.headline(standing),
         outlook.expectation(standing),
-        [*alarms_among(walk.notes), *_mishaps(result), *outlook.cautions(standing)],
+        [*alarms_among(walk.notes), *_mishaps(result), *risk.alarms(result), *outlook.cautions(standing)],
         outlook.on_cash(standing),
         forecasts,
     )
@@ -51,7 +51,11 @@ def verdict(result: Backtest) -> Verdict:
     said, standing = quick_verdict(result), result._standing
     return said._replace(
         ahead=[*said.ahead, *_survival(result)],
-        record=[*money.findings(result.book, tracks=standing.tracks), *outlook.remarks(standing)],
+        record=[
+            *money.findings(result.book, tracks=standing.tracks),
+            *risk.findings(result),
+            *outlook.remarks(standing),
+        ],
         forecasts=[*said.forecasts, *_forecast_findings(result)],
     )
 
@@ -60,12 +64,15 @@ def target_verdict(target: Target) -> Verdict:
     """What to expect of today's weights. It runs the strategy's backtest."""
     past, gross = target._past(), float(target.weights.abs().sum())
     if (standing := past.standing) is None:
-        return Verdict(f"There is no outlook for this strategy: {past.reason}.", [], [], [], [])
+        return Verdict(
+            f"There is no outlook for this strategy: {past.reason}.", risk.of_target(target), [], [], []
+        )
     alarms = [*alarms_among(target.notes), *outlook.cautions(standing)]
     if not (target.expected_returns.abs() > 0).any():
         kept = f", yet the target holds {gross:.0%} gross" * (gross >= 0.005 and not standing.is_invested)
         alarms.insert(0, f"There is no forecast today{kept}.")
-    ahead = outlook.expectation(standing)
+    # The headline is about the strategy at its usual size, and today's weights may be far from that.
+    ahead = [*outlook.expectation(standing, with_risk=False), *risk.of_target(target)]
     ahead += [] if standing.leaks else outlook.survival(past.outlook.surviving_share)
     return Verdict(outlook.headline(standing), ahead, alarms, outlook.remarks(standing), [])
 

@@ -116,8 +116,8 @@ class Rebalancer:
         else:
             # By the risk known with the forecast, so that an order can be placed before its close.
             risk_of = partial(self.monitor.forecast, forecast.row, index=self.index)
-            _, miss, allocation = self._target.allocate(decision, ask, risk_of)
-            share = math.exp(miss)
+            chosen = self._target.allocate(decision, ask, risk_of)
+            allocation, share = chosen.allocation, math.exp(chosen.miss)
         if self.shortfall is not None:
             self.shortfall.enter(decision, allocation.weights, share)
         return allocation

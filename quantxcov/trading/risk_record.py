@@ -8,6 +8,7 @@ import pandas as pd
 
 from quantxcov._hac import FEWEST_PERIODS, newey_west_errors
 from quantxcov._typing import Floats
+from quantxcov.risk.volatility import LARGEST_MOVE
 
 KINDS = ("volatility", "tracking_error")
 # Realized risk is measured over a quarter, or over this many rows if that is more.
@@ -53,6 +54,8 @@ def bias_of(record: pd.DataFrame, kind: str) -> Bias:
     if len(squares) < FEWEST_PERIODS or not squares.any():
         return Bias()
     ratio = float(squares.mean()) ** 0.5
-    error_of_mean = float(newey_west_errors((squares - ratio**2)[:, None])[0]) / len(squares)
+    # One wild return would otherwise widen the error enough to excuse itself.
+    capped = np.minimum(squares, LARGEST_MOVE**2)
+    error_of_mean = float(newey_west_errors((capped - capped.mean())[:, None])[0]) / len(squares)
     # Squares that happen to be small also happen to vary little, so a normal sample's error is the least.
-    return Bias(ratio, max(error_of_mean / (2 * ratio), (2 * len(squares)) ** -0.5))
+    return Bias(ratio, max(error_of_mean / (2 * float(capped.mean()) ** 0.5), (2 * len(squares)) ** -0.5))

@@ -118,7 +118,7 @@ class Run:
         shortfall, index = self.rebalancer.shortfall, self.rebalancer.index
         if shortfall is None or book.ruined:
             return
-        returns = book.periods["net"].to_numpy()
+        returns = book.returns
         if index is not None:
             returns = returns - np.nan_to_num(index.returns[self.span.start + 1 :][: len(returns)])
         yield from shortfall.on_record(returns, book.periods_per_year)

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,17 @@ from quantxcov._messages import Message, option
 from quantxcov._notes import Note
 from quantxcov._threads import lazy
 from quantxcov._typing import Floats
+from quantxcov._words import counted, show_date
 from quantxcov.errors import SimulationWarning
 from quantxcov.portfolio import constraints as limits
+from quantxcov.portfolio import rules
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.linear import EqualWeight
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.portfolio.optimiser.simple import SimpleLimits, simple_limits
 from quantxcov.trading.rule_state import is_built_in
 from quantxcov.trading.sizing import BAND
-from quantxcov.trading.strategy import Strategy, closed_form_of
+from quantxcov.trading.strategy import Strategy, closed_form_of, weighs_costs
 
 # Realized risk is on target within this share of it, or within two standard errors if that is more.
 _ALLOWED = 0.15
@@ -28,6 +31,8 @@ _ALLOWED = 0.15
 _SHORT = 0.9
 # A limit binds if it would stop the positions, or the trades, from growing by this share.
 _STRETCH = 0.01
+# A target does not press right up to a limit, so there one binds if it leaves less room than this.
+_ROOM = 0.25
 # A cause is named if it held on this share of the dates that had any.
 _WORTH_NAMING = 0.1
 
@@ -46,6 +51,13 @@ def asked_volatility(strategy: Strategy) -> float | None:
     return strategy.target_volatility or (sized.volatility if sized else None)
 
 
+def asked_in(settings: Mapping[str, Any]) -> tuple[float | None, bool]:
+    """The same from a result's settings, and whether it is a tracking error."""
+    rule = settings["rule"] if isinstance(settings["rule"], Mapping) else {}
+    own = rule.get("target", rule).get("volatility") if rule.get("type") in rules.__all__ else None
+    return settings.get("target_volatility") or own, bool(rule.get("benchmark"))
+
+
 class Shortfall:
     """Keeps count of what stood in the way on each date, for a strategy that asks for a volatility."""
 
@@ -55,7 +67,7 @@ class Shortfall:
         self._sized = closed_form_of(strategy.rule)
         is_optimised = isinstance(self._rule, MeanVariance | NearestFeasible)
         self._constraints = list(getattr(self._rule, "constraints")) if is_optimised else []  # noqa: B009
-        self._weighs_costs = isinstance(self._rule, MeanVariance) or getattr(self._sized, "plan_ahead", False)
+        self._weighs_costs = weighs_costs(self._rule)
         self._name = "Volatility" if getattr(self._rule, "benchmark", None) is None else "Tracking error"
         self._dates, self._below, self._above = 0, Counter[Message](), Counter[Message]()
         self._latest: tuple[float, list[Message]] = 1.0, []
@@ -65,18 +77,18 @@ class Shortfall:
         self._dates += 1
         causes = []
         if share is None or share < _SHORT:
-            causes = self._against_more(decision, weights)
+            causes = self._against_more(decision, weights, _STRETCH if share is None else _ROOM)
             self._below.update(causes)
         elif share > BAND * (1 + 2 * _STRETCH):
             causes = self._binding(decision, weights, -_STRETCH) or [_CONSTRAINTS] * bool(self._constraints)
             self._above.update(causes)
         self._latest = 1.0 if share is None else share, causes
 
-    def on_record(self, returns: Floats, periods_per_year: float) -> Iterator[Note]:
+    def on_record(self, returns: "pd.Series[float]", periods_per_year: float) -> Iterator[Note]:
         """From the run's net returns, less those of the rule's benchmark if it has one."""
         if len(returns) < FEWEST_PERIODS:
             return
-        share = float(returns.std(ddof=1)) * periods_per_year**0.5 / self._asked
+        share = float(returns.std()) * periods_per_year**0.5 / self._asked
         counts = self._below if share < 1 else self._above
         # A miss with no known cause may be luck.
         chance = 0.0 if counts.total() > _ALLOWED * self._dates else 2 / math.sqrt(2 * len(returns))
@@ -91,7 +103,7 @@ class Shortfall:
             if count >= 0.01 * self._dates
         ]
         if not reasons:
-            reasons = [Message(" The risk model misjudged the portfolio, or a few returns were extreme.")]
+            reasons = [_unexplained(returns, share)]
         if not self._is_targeted and (_COSTS in counts or _IMPACT in counts or not counts or share > 1):
             remedy = " follows the portfolio's own risk, and allows for costs. Use it in place of "
             reasons.append(
@@ -111,13 +123,13 @@ class Shortfall:
         fact = f"{subject} {share * self._asked:.1%} a year, which is {gap} the {100 * self._asked:g}% asked for."
         return Note("target_missed", fact, *reasons, category=SimulationWarning)
 
-    def _against_more(self, decision: Decision, weights: Floats) -> list[Message]:
+    def _against_more(self, decision: Decision, weights: Floats, stretch: float) -> list[Message]:
         active = weights if decision.benchmark is None else weights - decision.benchmark
         is_flat = not np.abs(active[decision.eligible]).sum() > 1e-7
         has_forecast = decision.expected_returns[decision.eligible].any()
         if not (has_forecast or isinstance(self._rule, EqualWeight)) and (is_flat or self._weighs_costs):
             return [_NO_SIGNAL]
-        if binding := self._binding(decision, weights, _STRETCH):
+        if binding := self._binding(decision, weights, stretch):
             return binding
         if self._weighs_costs and decision.costs.charge_trades:
             return [_IMPACT if decision.costs.impact.any() else _COSTS]
@@ -151,3 +163,14 @@ class Shortfall:
             for constraint in self._constraints
             if is_built_in(constraint) and not isinstance(constraint, _NEUTRAL)
         ]
+
+
+def _unexplained(returns: "pd.Series[float]", share: float) -> Message:
+    """No model foresees a bad price, and one is enough to spoil a record."""
+    extreme = returns.abs().nlargest(max(len(returns) // 500, 1)).index
+    if share > 1 and share * returns.drop(extreme).std() / returns.std() <= 1 + _ALLOWED:
+        return Message(
+            f" It was on target but for {counted(len(extreme), 'date')}, above all {show_date(extreme[0])}, "
+            f"with a return of {returns[extreme[0]]:+.1%}. Check the prices there."
+        )
+    return Message(f" The risk model {'under' if share > 1 else 'over'}stated the portfolio's risk.")

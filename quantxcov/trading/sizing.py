@@ -1,7 +1,6 @@
 """Volatility targeting: the size at which a rule's portfolio has the risk that was asked for."""
 
 import math
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -9,25 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from quantxcov._typing import Floats
+from quantxcov.errors import OptimizationError
 from quantxcov.portfolio.constraints import MaxParticipation, MaxTurnover
-from quantxcov.portfolio.decision import Decision
+from quantxcov.portfolio.decision import Decision, Resizing
 from quantxcov.portfolio.linear import Sized
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.risk.adaptive.clock import Clock
 from quantxcov.trading.answers import Allocation
 from quantxcov.trading.rule_state import is_built_in
+from quantxcov.trading.strategy import weighs_costs
 
 # Forecast risk may stray from the target by this factor before the size must follow at once.
 BAND = 1.2
 # Within the band, the size closes half of the gap in this many days.
-_HALFLIFE = float(os.environ.get("HL", 21))
+_HALFLIFE = 21
 # These three are logarithms. A smaller change in size waits, and a smaller miss is a hit.
 _LEAST_CHANGE, _TOLERANCE = 0.03, 0.01
 # A forecast that needs more than this size is rounding.
 _LARGEST = math.log(1e8)
 # A change in size that moves the risk by less than this share of itself has met a limit.
 _LEAST_RESPONSE = 0.1
+# A book that must move gradually closes the gap this many times faster when it is far below the target.
+_CATCHING_UP = 3
 _MOST_TRIALS = 8
+_EDGE = math.log(BAND)
 
 Ask = Callable[[Decision], Allocation]
 
@@ -38,6 +42,7 @@ class Trial(NamedTuple):
     size: float
     miss: float
     allocation: Allocation
+    cut: float
 
 
 class VolatilityTarget:
@@ -51,6 +56,7 @@ class VolatilityTarget:
         self._target = target
         self._pace = 1 - clock.decay(_HALFLIFE).item() ** holding_period
         self._takes_size = isinstance(rule, Sized | MeanVariance | NearestFeasible)
+        self._weighs_costs = weighs_costs(rule)
         self._reads_trades = any(
             isinstance(constraint, MaxTurnover | MaxParticipation) or not is_built_in(constraint)
             for constraint in (rule.constraints if isinstance(rule, MeanVariance | NearestFeasible) else ())
@@ -60,24 +66,44 @@ class VolatilityTarget:
 
     def allocate(self, decision: Decision, ask: Ask, risk_of: Callable[[Floats], float]) -> Trial:
         """Today's answer. `risk_of` gives the annual risk of weights that are less any benchmark."""
-        origin = 0.0 if decision.benchmark is None else decision.benchmark
-        if self._takes_size:
-            answer_at = partial(self._asked_at, decision, ask, origin)
-        else:
-            answer_at = ask(decision._with(holdings=decision.holdings / math.exp(self._size))).times
-
-        def trial(size: float) -> Trial:
-            allocation = answer_at(math.exp(size))
-            risk = risk_of(allocation.weights - origin)
-            return Trial(size, math.log(risk / self._target) if risk else -math.inf, allocation)
-
-        first = trial(self._size)
-        goal = self._goal(first.miss, is_new=not decision.holdings.any())
-        if goal is None:
-            return first
-        chosen = _search(trial, first, goal)
-        self._size, self._waiting = chosen.size, 0.0
+        chosen = self._choose(decision, ask, risk_of)
+        # A planner whose aim lay far beyond its limit would trade towards it in full on every date.
+        self._size += math.log(chosen.cut)
         return chosen
+
+    def _choose(self, decision: Decision, ask: Ask, risk_of: Callable[[Floats], float]) -> Trial:
+        origin = 0.0 if decision.benchmark is None else decision.benchmark
+        active, held = (decision.holdings - origin) * decision.eligible, self._size
+        own = None if self._takes_size else ask(decision._with(holdings=decision.holdings / math.exp(held)))
+
+        def trial(size: float, *, resized: bool = False) -> Trial:
+            """A spread would keep most positions at their old size, unless the book is `resized` first."""
+            resizing = Resizing(math.exp(size))
+            if own is not None:
+                allocation = own.times(resizing.multiple)
+            else:
+                change = math.expm1(size - held) if resized and decision.holdings.any() else 0.0
+                allocation = ask(
+                    decision._with(_resizing=resizing, holdings=decision.holdings + change * active)
+                )
+            risk = risk_of(allocation.weights - origin)
+            return Trial(size, math.log(risk / self._target) if risk else -math.inf, allocation, resizing.cut)
+
+        first = trial(held)
+        goal = self._goal(first.miss, is_new=not decision.holdings.any())
+        # What is left of old forecasts is not worth more money.
+        is_blind = self._takes_size and not decision.expected_returns.any()
+        if goal is None or (is_blind and goal > first.miss):
+            return first
+        is_gradual = self._takes_size and self._is_gradual(decision, first, goal, origin)
+        if is_gradual:
+            goal = min(goal, first.miss + max(self._waiting, -_CATCHING_UP * self._pace * first.miss, 0.0))
+        chosen = _search(partial(trial, resized=True), first, goal)
+        self._size, self._waiting = chosen.size, 0.0
+        if is_gradual and chosen is not first:
+            # That is where the book should settle. The rule finds its own way there, below the band's top.
+            chosen = trial(chosen.size)
+        return _search(trial, chosen, _EDGE) if is_gradual and chosen.miss > _EDGE else chosen
 
     def _goal(self, miss: float, *, is_new: bool) -> float | None:
         """The miss to settle for today, or None to leave the size. A new book has no turnover to spare."""
@@ -86,24 +112,20 @@ class VolatilityTarget:
         if is_new:
             return 0.0
         self._waiting -= self._pace * miss
-        edge = math.log(BAND)
-        if abs(miss) <= edge and abs(self._waiting) < _LEAST_CHANGE:
+        if abs(miss) <= _EDGE and abs(self._waiting) < _LEAST_CHANGE:
             return None
-        nearest, farthest = sorted((0.0, math.copysign(edge, miss)))
-        return min(max(miss + self._waiting, nearest), farthest)
+        lowest, highest = sorted((0.0, math.copysign(_EDGE, miss)))
+        return min(max(miss + self._waiting, lowest), highest)
 
-    def _asked_at(self, decision: Decision, ask: Ask, origin: Floats | float, size: float) -> Allocation:
-        """The book is first resized as a whole, or a spread would keep most positions at their old size.
-
-        It is not if that would hide a trade from a limit, add to a book with no forecast, or meet more
-        impact than spread. The rule then weighs those trades itself.
-        """
-        holdings, costs, change = decision.holdings, decision.costs, size / math.exp(self._size) - 1
-        if change and holdings.any() and not self._reads_trades and decision.expected_returns.any():
-            trades = change * (holdings - origin) * decision.eligible
-            if costs.impact.dot(np.abs(trades) ** 1.5) <= costs.spread.dot(np.abs(trades)):
-                holdings = holdings + trades
-        return ask(decision._with(_size=size, holdings=holdings))
+    def _is_gradual(self, decision: Decision, first: Trial, goal: float, origin: Floats | float) -> bool:
+        """Whether resizing the book at once would hide trades from a limit, or meet more impact than spread."""
+        trades = (
+            np.abs(math.expm1(goal - first.miss) * (first.allocation.weights - origin)) * decision.eligible
+        )
+        is_dear = self._weighs_costs and decision.costs.impact.dot(trades**1.5) > decision.costs.spread.dot(
+            trades
+        )
+        return self._reads_trades or bool(is_dear)
 
 
 def _search(trial: Callable[[float], Trial], first: Trial, goal: float) -> Trial:
@@ -121,7 +143,10 @@ def _search(trial: Callable[[float], Trial], first: Trial, goal: float) -> Trial
         size = min(max(near.size + step, -_LARGEST), _LARGEST)
         if abs(best.miss - goal) <= _TOLERANCE or size == near.size:
             break
-        latest = trial(size)
+        try:
+            latest = trial(size)
+        except OptimizationError:  # an extreme size can defeat the solver, and the first answer stands
+            break
         response = (latest.miss - near.miss) / (size - near.size)
         if far is None and response < _LEAST_RESPONSE:
             if step > 0:

@@ -29,6 +29,8 @@ EMPTY = 0.05
 _LIKELY = 0.85
 # A lead is judged only if the benchmark is known for this share of all periods, and of the recent ones.
 _COVERED = 0.8
+# What cash may well have earned in a year, if the run was not told.
+_ORDINARY_RATE = 0.05
 # An episode is at most so many years, and this share of the record.
 _EPISODE_YEARS, _EPISODE_SHARE = 2, 0.2
 
@@ -59,6 +61,7 @@ class Standing(NamedTuple):
         leaks: a characteristic holds the returns that it should forecast.
         too_good: an information coefficient that suggests as much, or NaN.
         lacks_cash: the book is invested and cash earns nothing, so that the ratios are of total returns.
+        may_be_interest: cash earns nothing, and interest on the net position could be half of the profit.
     """
 
     tracks: bool
@@ -86,6 +89,7 @@ class Standing(NamedTuple):
     fade_is_gross: bool
     fade: Fade | None
     episode: Episode | None
+    may_be_interest: bool = False
 
     @property
     def may_look_ahead(self) -> bool:
@@ -175,6 +179,7 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         fade_is_gross=fade_is_gross,
         fade=fade,
         episode=None if book.ruined else _episode(excess.dropna(), per_year),
+        may_be_interest=not tracks and _may_be_interest(periods),
     )
 
 
@@ -193,6 +198,11 @@ def _fade(
         return fade, False
     gross = excess + costs
     return fade_of(gross, witness, per_year, prospect_of(gross, 0 * costs, per_year).ratio), True
+
+
+def _may_be_interest(periods: pd.DataFrame) -> bool:
+    interest = _ORDINARY_RATE * float(periods["net_exposure"] @ periods["years"])
+    return bool(not periods["cash"].any() and 0 < periods["net"].sum() < 2 * interest)
 
 
 def _risk(excess: "pd.Series[float]", recent: int) -> float:

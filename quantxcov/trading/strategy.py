@@ -133,6 +133,10 @@ def closed_form_of(rule: object) -> Sized | None:
     return inner if isinstance(inner, Sized) else None
 
 
+def weighs_costs(rule: object) -> bool:
+    return isinstance(rule, MeanVariance) or getattr(closed_form_of(rule), "plan_ahead", False)
+
+
 def _check_target(target: float, rule: object) -> None:
     name = option("target_volatility")
     check_number(name.python, target, positive=True)

@@ -8,6 +8,7 @@ from quantxcov.report.figures.trading import shows_benchmark
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.result import Backtest
+from quantxcov.trading.risk_record import KINDS
 from quantxcov.trading.standing import is_invested
 
 _ROLLING_CAPTIONS = {
@@ -52,7 +53,8 @@ def _risk(result: Backtest, sheet: TearSheet) -> Section:
     blocks = pair(
         Figure(drawdown, "How far each curve stood below its own peak."),
         *tearsheet.drawdowns(sheet),
-        *_rolling_figures(result, "volatility", "beta"),
+        *(_risk_figures(result) or _rolling_figures(result, "volatility")),
+        *_rolling_figures(result, "beta"),
         tearsheet.tails(sheet),
     )
     return Section("risk", "What did it risk?", [blocks])
@@ -70,6 +72,13 @@ def _positions(result: Backtest, sheet: TearSheet) -> Section:
     drawn = [Figure(partial(figure, result), caption) for figure, caption in captions.items()]
     blocks = pair(*drawn, tearsheet.holdings(sheet, top=10), *tearsheet.groups(sheet, top=12))
     return Section("positions", "What did it hold?", [blocks])
+
+
+def _risk_figures(result: Backtest) -> list[Figure]:
+    """Those that the result has a forecast for."""
+    caption = "Each forecast was made beforehand, for what was then held. The two heavy lines should agree."
+    known = [kind for kind in KINDS if result.risk[f"forecast_{kind}"].notna().any()]
+    return [Figure(partial(figures.risk, result, kind), caption) for kind in known]
 
 
 def _rolling_figures(result: Backtest, *statistics: str) -> list[Figure]:

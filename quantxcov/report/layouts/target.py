@@ -1,10 +1,11 @@
 """The layouts of today's target and of its orders. A command lists every row."""
 
 from quantxcov._words import counted, show_date
-from quantxcov.report import tables
+from quantxcov.report import risk, tables
 from quantxcov.report.blocks import Block, Detail, Paragraph, Table, Title
 from quantxcov.report.layouts import common
 from quantxcov.report.verdict import target_verdict
+from quantxcov.trading.monitor import Risk
 from quantxcov.trading.orders import Orders
 from quantxcov.trading.target import Target
 
@@ -21,6 +22,8 @@ def target_blocks(
         if detail is Detail.BRIEF:
             said = said._replace(record=[])
         opening = [common.headline(said), *common.grounds(said)]
+    elif isinstance(target._risk, Risk):  # it needs no backtest
+        opening = list(map(Paragraph, risk.of_target(target)))
     close = f"the close {'after' if next_close else 'of'} {show_date(target.date)}"
     frame = tables.positions(target, _BRIEF_ROWS if detail is Detail.BRIEF else None)
     positions = Table(frame, bold_rows=frame.index[-2:])

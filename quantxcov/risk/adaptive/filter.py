@@ -65,8 +65,8 @@ class _Filter:
         self._returns, self._clock, self._exposures = returns, clock, exposures
         self._has_joined = None if members is None else np.logical_or.accumulate(members)
         self.scaled = ScaledReturns.of(returns, clock)
-        # Each stretch turns its own rows from variances into volatilities.
-        self.volatility, self.specific = self.scaled.variances, np.empty(returns.shape)
+        # Each stretch adds to its own rows of the first, and turns those of the second into volatilities.
+        self.specific, self.volatility = self.scaled.aftershocks(returns, clock), self.scaled.variances
         self._components = Components.none(returns.shape[1])
         self._factors, self._own = FactorCovariance(clock), SpecificVariances(returns.shape[1], clock)
         self._named_count, self._typical = 0, _UNKNOWN_VARIANCE
@@ -76,7 +76,7 @@ class _Filter:
         fitted, rows = self._assets_to_fit(start), slice(start, stop)
         volatility = self._settle_volatility(rows, fitted)
         if not len(fitted):
-            self.specific[rows] = volatility**2
+            self.specific[rows] += volatility**2
             nothing = np.zeros((volatility.shape[1], 1))
             return Stretch(start, nothing[:, :0], 1 + nothing[:, 0], nothing, np.ones((stop - start, 1, 1)))
 
@@ -84,7 +84,7 @@ class _Filter:
         _, loadings, shares, _ = self._components
         count = loadings.shape[1]
         roots = np.empty((stop - start, count + named.shape[1], count + named.shape[1]))
-        self.specific[rows] = shares * volatility**2
+        specifics = shares * volatility**2
 
         later = slice(start + 1, stop + 1)
         seen = self.scaled.seen[later][:, fitted]
@@ -95,10 +95,11 @@ class _Filter:
         today = np.hstack([scaled_loadings, named[fitted]])
         for at in range(stop - start):
             roots[at] = self._cholesky(self._factors.matrix())
-            self.specific[start + at, fitted] = specific = self._own.values()
+            specifics[at, fitted] = specific = self._own.values()
             if at < len(outcomes) and teaches[at]:
                 np.multiply(scaled_loadings, own_volatility[at], out=today[:, :count])
                 self._learn(today, roots[at], specific, outcomes[at], None if is_complete[at] else seen[at])
+        self.specific[rows] += specifics
         return Stretch(start, loadings, shares, named, roots)
 
     def _assets_to_fit(self, row: int) -> Integers:

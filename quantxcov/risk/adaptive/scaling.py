@@ -16,6 +16,9 @@ SEASONED = 10
 _LARGEST_SCORE = 4.0
 # From this many returns of exactly 0 in a row, a price is stale, and says nothing of risk.
 _STALE = 5
+# A move beyond this many volatilities is a jump, and leaves an aftershock with this half-life in days.
+
+_JUMP, _AFTERSHOCK_HALFLIFE = 10.0, 2
 
 
 class ScaledReturns(NamedTuple):
@@ -46,6 +49,20 @@ class ScaledReturns(NamedTuple):
         np.sqrt(volatility, out=volatility)
         np.divide(scores, volatility, out=scores, where=volatility > 0)
         return cls(seen, counts, variances, scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE, out=scores))
+
+    def aftershocks(self, returns: Floats, clock: Clock) -> Floats:
+        """Rows x assets: a fast exponential mean of what the squares of jumps exceed 100 variances by.
+
+        The caps keep one wild return from spoiling months of estimates. But it is often followed by another,
+        above all if it was a bad price, and a signal of reversal would bet most on it just then.
+        """
+        shocks, decay = np.zeros(returns.shape), clock.decay(_AFTERSHOCK_HALFLIFE).item()
+        excess = np.square(returns[1:], out=shocks[1:], where=self.seen[1:] & (self.counts[:-1] == SEASONED))
+        np.maximum(excess - _JUMP**2 * self.variances[:-1], 0.0, out=excess)
+        shocks *= 1 - decay
+        for row in range(1, len(shocks)):
+            shocks[row] += decay * shocks[row - 1]
+        return shocks
 
 
 def _informative(returns: Floats) -> Mask:

@@ -1,0 +1,55 @@
+"""Forecast against realized risk, in plain words."""
+
+import math
+
+from quantxcov._notes import as_note
+from quantxcov.report.text import CHANCE, small_percent
+from quantxcov.trading.result import Backtest
+from quantxcov.trading.risk_record import KINDS, Bias, bias_of
+from quantxcov.trading.target import Target
+
+# A forecast of risk that is off by this share is an alarm, if chance does not explain it.
+_MATERIAL = 0.1
+
+
+def findings(result: Backtest) -> list[str]:
+    return [_compared(kind, bias) for kind, bias in _biases(result) if not _is_alarming(bias)]
+
+
+def alarms(result: Backtest) -> list[str]:
+    """A target that was missed, and a forecast that was well off."""
+    missed = [note for note in map(as_note, result.notes) if note.code == "target_missed"]
+    return [*missed, *(_compared(kind, bias) for kind, bias in _biases(result) if _is_alarming(bias))]
+
+
+def of_target(target: Target) -> list[str]:
+    volatility, tracking_error = target.risk
+    if math.isnan(volatility):
+        return []
+    said = f"These weights have a forecast volatility of {small_percent(volatility)} a year"
+    if not math.isnan(tracking_error):
+        said += f", and a tracking error of {small_percent(tracking_error)}"
+    if target._asked:
+        said += f", where {100 * target._asked:g}% was asked for"
+    unmeasured = f" That leaves out holdings of {target._unmeasured:.1%} that have no returns."
+    return [f"{said}.{unmeasured * bool(target._unmeasured)}"]
+
+
+def _biases(result: Backtest) -> list[tuple[str, Bias]]:
+    measured = ((kind, bias_of(result.risk, kind)) for kind in KINDS)
+    return [(kind, bias) for kind, bias in measured if not math.isnan(bias.ratio)]
+
+
+def _is_beyond_chance(bias: Bias) -> bool:
+    return abs(bias.ratio - 1) > CHANCE * bias.error
+
+
+def _is_alarming(bias: Bias) -> bool:
+    return _is_beyond_chance(bias) and abs(bias.ratio - 1) > _MATERIAL
+
+
+def _compared(kind: str, bias: Bias) -> str:
+    fact = f"Realized {kind.replace('_', ' ')} was {bias.ratio:.2f} times what was forecast for each period"
+    if not _is_beyond_chance(bias):
+        return f"{fact}, which is as close as chance allows."
+    return f"{fact}, so risk was {'under' if bias.ratio > 1 else 'over'}stated by more than chance explains."
