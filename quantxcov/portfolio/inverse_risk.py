@@ -153,7 +153,7 @@ class _Solver:
     def planned(self, decision: Decision, size: float, volatility: Floats | None, model: RuleRisk) -> Floats:
         """The trade under costs of a rule that would otherwise hold `size` times the `best`."""
         scale = 1.0 if volatility is None else volatility * reciprocal(self.volatility)
-        today = self.risk._scaled(scale * self.eligible)
+        today = self.risk._scaled(np.where(self.eligible, scale, 0.0))
         # As without costs, positions that cannot be traded are not hedged.
         if not self.eligible.all():
             decision = decision._with(holdings=decision.holdings * self.eligible)

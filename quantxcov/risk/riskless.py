@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from quantxcov._messages import Message, option
+from quantxcov._messages import Message, Option, option
 from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some
@@ -74,7 +74,7 @@ def cash_among_assets(market: Market, *, finds_riskless: bool) -> tuple[Mask | N
     if found[-1].any() and not (market.members(len(found) - 1) & ~is_cash[-1]).any():
         fault = f"Every asset has almost no risk, and so counts as cash: {names}. Add risky assets, or "
         raise InputError(Message(fault, _KEEP, "."))
-    said = [
+    said: list[str | Option] = [
         f"These assets had almost no risk on some or all dates, as a bill fund has: {names}. They then count "
         "as cash, and are neither forecast nor held. To hold them, ",
         _KEEP,

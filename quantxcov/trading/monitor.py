@@ -1,5 +1,6 @@
 """The risk of a run's own holdings: forecast at each close, and then held against what they returned."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ class RiskMonitor:
         """`index` is the benchmark of the run's rule."""
         self._model, self._market, self._span, self._index = model, market, span, index
         self.holdings = np.zeros((max(span.last - span.start + 1, 0), len(market.assets)))
-        self._root_year = periods_per_year**0.5
+        self._root_year = math.sqrt(periods_per_year)
         self._ledgers: dict[Index | None, _Ledger] = {}
 
     def __getstate__(self) -> dict[str, object]:

@@ -31,7 +31,7 @@ def risk_record(
 ) -> pd.DataFrame:
     """From a pair for each of the `KINDS` that is known: each close's annual forecast, and its own return."""
     unknown = np.full(len(dates), np.nan)
-    columns = {}
+    columns: dict[str, pd.Series[float]] = {}
     for at, kind in enumerate(KINDS):
         forecasts, returns = (
             pd.Series(one, dates) for one in (pairs[at] if at < len(pairs) else [unknown] * 2)

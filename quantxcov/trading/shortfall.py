@@ -120,7 +120,8 @@ class Shortfall:
 
     def _note(self, subject: str, share: float, reasons: list[Message]) -> Note:
         gap = f"{1 - share:.0%} short of" if share < 1 else f"{share - 1:.0%} above"
-        fact = f"{subject} {share * self._asked:.1%} a year, which is {gap} the {100 * self._asked:g}% asked for."
+        asked = f"the {100 * self._asked:g}% asked for"
+        fact = f"{subject} {share * self._asked:.1%} a year, which is {gap} {asked}."
         return Note("target_missed", fact, *reasons, category=SimulationWarning)
 
     def _against_more(self, decision: Decision, weights: Floats, stretch: float) -> list[Message]:

@@ -118,7 +118,7 @@ class VolatilityTarget:
         return min(max(miss + self._waiting, lowest), highest)
 
     def _is_gradual(self, decision: Decision, first: Trial, goal: float, origin: Floats | float) -> bool:
-        """Whether resizing the book at once would hide trades from a limit, or meet more impact than spread."""
+        """Whether to resize the book at once would hide trades from a limit, or cost mostly impact."""
         trades = (
             np.abs(math.expm1(goal - first.miss) * (first.allocation.weights - origin)) * decision.eligible
         )

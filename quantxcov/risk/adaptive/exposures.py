@@ -102,4 +102,4 @@ def _centred(values: Floats, fitted: Integers) -> Floats:
     known = values[fitted][~np.isnan(values[fitted])]
     if not len(known) or known.min() == known.max():
         return np.zeros(len(values))
-    return np.nan_to_num(values - known.mean())
+    return np.where(np.isnan(values), 0.0, values - known.mean())

@@ -90,7 +90,7 @@ class _Filter:
         seen = self.scaled.seen[later][:, fitted]
         outcomes = np.where(seen, self._returns[later][:, fitted], 0.0)
         # A row on which nothing moved is a holiday that was filled in.
-        teaches, is_complete = outcomes.any(axis=1), seen.all(axis=1)
+        teaches, is_complete = np.asarray(outcomes.any(axis=1)), np.asarray(seen.all(axis=1))
         scaled_loadings, own_volatility = loadings[fitted], volatility[:, fitted, None]
         today = np.hstack([scaled_loadings, named[fitted]])
         for at in range(stop - start):
@@ -113,8 +113,9 @@ class _Filter:
     def _settle_volatility(self, rows: slice, fitted: Integers) -> Floats:
         """A newcomer starts at the median variance, and is left to its own over its first returns."""
         variances = self.volatility[rows]
-        if len(fitted):
-            self._typical = float(np.median(variances[0, fitted]))
+        known = variances[0, fitted]
+        if known.any():
+            self._typical = float(np.median(known[known > 0]))
         trust = self.scaled.counts[rows] / SEASONED * (variances > _ROUNDING * self._typical)
         return np.sqrt(trust * variances + (1 - trust) * self._typical, out=variances)
 

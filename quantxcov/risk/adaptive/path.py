@@ -1,5 +1,6 @@
 """The adaptive model's covariance at every close of a market, kept in O(rows x assets) of memory."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,4 +61,4 @@ class RiskPath:
         statistical = (weights * self.volatility[row]).dot(stretch.loadings)
         exposures = np.concatenate([statistical, weights.dot(stretch.named)])
         common = exposures.dot(stretch.roots[row - stretch.start])
-        return float(common.dot(common) + self.specific[row].dot(weights * weights)) ** 0.5
+        return math.sqrt(common.dot(common) + self.specific[row].dot(weights * weights))
