@@ -18,6 +18,7 @@ from quantxcov.errors import InputError
 from quantxcov.forecast.coverage import Coverage, has_enough
 from quantxcov.forecast.settings import FitSettings
 from quantxcov.forecast.shortage import Shortage
+from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.history import RiskHistory, cross_sectional_demean, first_member_row, members_throughout
 
 if TYPE_CHECKING:
@@ -116,7 +117,12 @@ class TrainingSet:
     def __init__(self, market: Market, panel: Panel, settings: FitSettings) -> None:
         self.market, self.panel, self.settings = market, panel, settings
         self.risk = RiskHistory(
-            market, settings.lengths, settings.expanding, settings.volatility_halflife, settings.demean
+            market,
+            settings.lengths,
+            settings.expanding,
+            settings.volatility_halflife,
+            settings.demean,
+            is_robust=is_adaptive(settings.forecast_risk),
         )
         self.targets = targets_of(market, settings)
         self.has_inputs = _any_value(self.values)

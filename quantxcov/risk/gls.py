@@ -4,7 +4,7 @@ import numpy as np
 
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov.cleaning.preparation import reciprocal, without_gaps
-from quantxcov.risk.adaptive.model import is_adaptive
+from quantxcov.risk.adaptive.model import Adaptive, is_adaptive
 from quantxcov.risk.estimation import estimate_risk
 from quantxcov.risk.history import RiskHistory
 from quantxcov.risk.models import RiskEstimate, RiskModel
@@ -15,45 +15,56 @@ from quantxcov.risk.volatility import root_mean_squares
 class GlsWeights:
     """Multiplies rows by the precision of a window's standardised returns, as a portfolio would.
 
-    Unless it is given a covariance, it takes (1 - d) Z'Z / T + d I, for the standardised returns Z about 0
-    and the floored shrinkage d of Ledoit and Wolf (2004).
-
     Attributes:
         deviations: each asset's root mean square in the window. Rows must have been divided by them.
     """
 
-    def __init__(
-        self, returns: Floats, covariance: RiskEstimate | None = None, neutral_to: Floats | None = None
-    ) -> None:
-        """`returns` may have gaps. `neutral_to` is a move that counts for nothing. All share their units."""
-        self.deviations = root_mean_squares(returns)
-        per_deviation = reciprocal(self.deviations)
-        risk = _shrunk_correlation(returns) if covariance is None else covariance._scaled(per_deviation)
+    def __init__(self, deviations: Floats, risk: RiskEstimate, neutral_to: Floats | None = None) -> None:
+        """`risk` is that of the standardised returns. `neutral_to` is a move that counts for nothing."""
+        self.deviations = deviations
         self._precision = Precision(risk.loadings, risk.specific)
-        self._neutral_to = None if neutral_to is None else neutral_to * per_deviation
+        self._neutral_to = None if neutral_to is None else neutral_to * reciprocal(deviations)
 
     def __call__(self, rows: Floats) -> Floats:
         return self._precision(rows, self._neutral_to)
 
 
-def forecast_covariance(
-    model: RiskModel | None, history: RiskHistory, row: int, assets: Mask | Integers
-) -> RiskEstimate | None:
-    """A model's covariance of these assets at one close: per period, and in the units of `history.recent`."""
+def gls_weights(
+    model: RiskModel | None,
+    history: RiskHistory,
+    row: int,
+    assets: Mask | Integers,
+    returns: Floats,
+    *,
+    neutral_to: Floats | None = None,
+    horizon: int = 1,
+) -> GlsWeights:
+    """By a model at one close, for a window of these assets' returns over the horizon. It may have gaps.
+
+    With no model it takes (1 - d) Z'Z / T + d I, for the standardised returns Z about 0 and the floored
+    shrinkage d of Ledoit and Wolf (2004).
+    """
+    deviations = root_mean_squares(returns)
     if model is None:
-        return None
+        return GlsWeights(deviations, _shrunk_correlation(returns), neutral_to)
+    if is_adaptive(model):
+        return GlsWeights(deviations, adaptive_correlation(model, history, row, assets), neutral_to)
     among = np.zeros(len(history.market.assets), dtype=bool)
     among[assets] = True
-    if is_adaptive(model):
-        # These weights serve for weeks, and for a whole window, so the day's own swings would only add noise.
-        import os
+    risk = estimate_risk(model, history.window(row), among, relative=True)._among(among)
+    # The model's is per period, and the returns are either scaled by volatility or over the horizon.
+    units = horizon**0.5 if history.volatility is None else reciprocal(history.volatility.current[row, among])
+    return GlsWeights(deviations, risk._scaled(units * reciprocal(deviations)), neutral_to)
 
-        risk = history.path(model).at(row) if os.environ.get("GLS") else history.path(model).fitted(row)
-    else:
-        risk = estimate_risk(model, history.window(row), among, relative=True)
-    if history.volatility is not None:
-        risk = risk._scaled(reciprocal(history.volatility.current[row]))
-    return RiskEstimate(risk.loadings[among], risk.specific[among])
+
+def adaptive_correlation(
+    model: Adaptive, history: RiskHistory, row: int, assets: Mask | Integers
+) -> RiskEstimate:
+    """Of the returns that are forecast. The forecasts have their own units, so they need no variances."""
+    risk = history.path(model).at(row)._among(assets)
+    if history.is_relative:
+        risk = RiskEstimate(risk.loadings - risk.loadings.mean(axis=0), risk.specific)
+    return risk._scaled(risk.variances**-0.5)
 
 
 def _shrunk_correlation(returns: Floats) -> RiskEstimate:

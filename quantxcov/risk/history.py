@@ -13,7 +13,13 @@ from quantxcov.data.calendars import Calendar
 from quantxcov.data.market import Market
 from quantxcov.risk.adaptive.model import Adaptive
 from quantxcov.risk.adaptive.path import RiskPath
-from quantxcov.risk.volatility import LARGEST_MOVE, Volatility, ewma_volatility, over_volatility
+from quantxcov.risk.volatility import (
+    LARGEST_MOVE,
+    Volatility,
+    ewma_volatility,
+    over_volatility,
+    robust_volatility,
+)
 
 
 class Samples(NamedTuple):
@@ -58,6 +64,8 @@ class RiskHistory:
         lengths: the rows of each memory. The first is the window, which grows if `expanding`.
         halflife: that of the volatility by which returns are scaled, if they are.
         is_relative: whether the returns that are forecast are relative to their mean across assets.
+        is_robust: whether that volatility caps wild returns, as the adaptive model's does. Forecasts are in
+            its units, so one bad price would otherwise inflate them for a year, and not their risk.
     """
 
     market: Market
@@ -65,6 +73,7 @@ class RiskHistory:
     expanding: bool
     halflife: float | None
     is_relative: bool
+    is_robust: bool = False
 
     @property
     def volatility(self) -> Volatility | None:
@@ -113,7 +122,7 @@ class RiskHistory:
     def _scaled(self, returns: Floats) -> _Scaled:
         volatility = None
         if self.halflife is not None:
-            volatility = ewma_volatility(returns, self.halflife)
+            volatility = (robust_volatility if self.is_robust else ewma_volatility)(returns, self.halflife)
             before = np.vstack([np.zeros(returns.shape[1]), volatility.current[:-1]])
             returns = over_volatility(returns, before).clip(-LARGEST_MOVE, LARGEST_MOVE)
         # Rules are given views of these, and several runs may share them.

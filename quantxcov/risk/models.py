@@ -12,7 +12,7 @@ import pandas as pd
 from quantxcov._checks import check_choice, check_count
 from quantxcov._notes import Note, warn_of
 from quantxcov._threads import one_blas_thread
-from quantxcov._typing import Floats
+from quantxcov._typing import Floats, Integers, Mask
 from quantxcov.errors import InputError, MethodWarning
 from quantxcov.risk.precision import ledoit_wolf_share
 
@@ -61,6 +61,9 @@ class RiskEstimate:
     def variances(self) -> Floats:
         """The diagonal of the covariance."""
         return np.asarray(np.einsum("...k,...k->...", self.loadings, self.loadings) + self.specific)
+
+    def _among(self, assets: Mask | Integers | slice) -> "RiskEstimate":
+        return RiskEstimate(self.loadings[assets], self.specific[assets])
 
     def _scaled(self, scale: Floats) -> "RiskEstimate":
         """The covariance of the returns, each multiplied by its `scale`."""

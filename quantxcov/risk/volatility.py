@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats
+from quantxcov._typing import Floats, Mask
 from quantxcov.cleaning.preparation import without_gaps
 
 # In a fit or a risk model, a return is winsorised at this many of its volatilities.
 LARGEST_MOVE = 5.0
 # A price that stands still has not become riskless, so volatility has this share of the usual one as a floor.
 VOLATILITY_FLOOR = 0.2
+# An asset's own variance is trusted once it has this many returns.
+SEASONED = 10
 
 
 class Volatility(NamedTuple):
@@ -34,6 +36,29 @@ def ewma_volatility(values: Floats, halflife: float) -> Volatility:
     current = np.fmax(np.sqrt(weighted), VOLATILITY_FLOOR * usual, order="C")
     current.flags.writeable = usual.flags.writeable = False
     return Volatility(current, usual)
+
+
+def robust_variances(values: Floats, seen: Mask, halflife: float) -> Floats:
+    """The exponential mean of the squares that are seen, each capped at 25 times the mean before it."""
+    variances, decay = np.square(values, out=np.zeros(values.shape), where=seen), 0.5 ** (1 / halflife)
+    is_capped = seen.cumsum(axis=0, dtype=np.int32) > SEASONED
+    variance, weight = np.zeros((2, values.shape[1]))
+    for row, square in enumerate(variances):
+        np.minimum(square, LARGEST_MOVE**2 * variance, out=square, where=is_capped[row] & (variance > 0))
+        weight = np.where(seen[row], decay * weight + 1, weight)
+        variance = variance + (square - variance) * seen[row] / np.maximum(weight, 1.0)
+        variances[row] = variance
+    return variances
+
+
+def robust_volatility(values: Floats, halflife: float) -> Volatility:
+    """`ewma_volatility` of the values, each winsorised at 5 times the robust volatility before it."""
+    seen = ~np.isnan(values)
+    limits = np.full(values.shape, np.inf)
+    before = robust_variances(values, seen, halflife)[:-1]
+    is_capped = (seen.cumsum(axis=0, dtype=np.int32)[:-1] >= SEASONED) & (before > 0)
+    np.multiply(LARGEST_MOVE, np.sqrt(before), out=limits[1:], where=is_capped)
+    return ewma_volatility(values.clip(-limits, limits), halflife)
 
 
 def expanding_mean(values: Floats) -> Floats:

@@ -12,8 +12,9 @@ from quantxcov.risk.adaptive.clock import Clock
 from quantxcov.risk.adaptive.components import WINDOW, Components, fit_components
 from quantxcov.risk.adaptive.learning import FactorCovariance, SpecificVariances
 from quantxcov.risk.adaptive.path import RiskPath, Stretch
-from quantxcov.risk.adaptive.scaling import SEASONED, ScaledReturns
+from quantxcov.risk.adaptive.scaling import ScaledReturns
 from quantxcov.risk.precision import Precision
+from quantxcov.risk.volatility import SEASONED
 
 _REFIT = 21
 # An asset with no return in this many rows leaves the fit.

@@ -7,11 +7,9 @@ from numpy.typing import NDArray
 
 from quantxcov._typing import Floats, Mask
 from quantxcov.risk.adaptive.clock import Clock
-from quantxcov.risk.volatility import LARGEST_MOVE
+from quantxcov.risk.volatility import SEASONED, robust_variances
 
 _HALFLIFE = 42
-# An asset's own variance is trusted once it has this many returns.
-SEASONED = 10
 # A scaled return counts for at most this in the principal components.
 _LARGEST_SCORE = 4.0
 # From this many returns of exactly 0 in a row, a price is stale, and says nothing of risk.
@@ -41,7 +39,7 @@ class ScaledReturns(NamedTuple):
         seen = _informative(returns)
         counts = np.minimum(seen.cumsum(axis=0, dtype=np.int32), SEASONED).astype(np.int8)
         scores = np.where(seen, returns, 0.0)
-        variances = _capped_ewma(np.square(scores), seen, counts == SEASONED, clock.decay(_HALFLIFE).item())
+        variances = robust_variances(scores, seen, clock.memory(_HALFLIFE))
 
         # A newcomer's last variance may be nearly 0 by chance, so its own return is counted in.
         volatility = variances.copy()
@@ -74,17 +72,3 @@ def _informative(returns: Floats) -> Mask:
     for lag in range(1, _STALE):
         is_stale[lag:] &= is_zero[:-lag]
     return np.asarray(priced & has_moved & ~is_stale)
-
-
-def _capped_ewma(squares: Floats, seen: Mask, is_seasoned: Mask, decay: float) -> Floats:
-    """It overwrites the squares. Weights fall with each return that is seen, not with each row."""
-    variance, weight = np.zeros((2, squares.shape[1]))
-    for row, square in enumerate(squares):
-        if row:
-            np.minimum(
-                square, LARGEST_MOVE**2 * variance, out=square, where=is_seasoned[row - 1] & (variance > 0)
-            )
-        weight = np.where(seen[row], decay * weight + 1, weight)
-        variance = variance + (square - variance) * seen[row] / np.maximum(weight, 1.0)
-        square[:] = variance
-    return squares

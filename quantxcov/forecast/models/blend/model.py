@@ -27,7 +27,7 @@ from quantxcov.forecast.models.scaled import ScaledFactors, ShrinkageEwma, in_ra
 from quantxcov.forecast.training import TrainingSet, TrainingWindow, later_returns
 from quantxcov.forecast.walk import SHARED, SHARED_SLOPES, STATIC
 from quantxcov.risk.adaptive.model import is_adaptive
-from quantxcov.risk.gls import GlsWeights, forecast_covariance
+from quantxcov.risk.gls import gls_weights
 from quantxcov.risk.volatility import LARGEST_MOVE, over_volatility, root_mean_squares, standardised
 
 # A window's scaling, and the fit of each memory by its length. None depends on which others are made.
@@ -164,12 +164,15 @@ class Blend(CleanedModes):
         if not len(assets):
             return None
         window = window._replace(assets=assets)
-        covariance = forecast_covariance(settings.forecast_risk, data.risk, row, assets)
-        if covariance is not None and data.risk.volatility is None:
-            # It is per period, and unscaled returns are over the horizon.
-            covariance = covariance._scaled(np.full(len(assets), settings.horizon**0.5))
-        neutral_to = 1 / self.units(row)[assets] if settings.demean else None
-        gls = GlsWeights(_among(self.y[window.pairs], assets), covariance, neutral_to)
+        gls = gls_weights(
+            settings.forecast_risk,
+            data.risk,
+            row,
+            assets,
+            _among(self.y[window.pairs], assets),
+            neutral_to=1 / self.units(row)[assets] if settings.demean else None,
+            horizon=settings.horizon,
+        )
         return WindowScaling(
             window, gls, reciprocal(root_mean_squares(_among(self.own_signals[rows], assets)))
         )

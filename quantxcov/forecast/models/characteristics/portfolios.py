@@ -13,7 +13,8 @@ from quantxcov._typing import Floats, Mask
 from quantxcov.forecast.models.characteristics.scores import Scores
 from quantxcov.forecast.settings import FitSettings
 from quantxcov.forecast.training import TrainingSet
-from quantxcov.risk.gls import GlsWeights, forecast_covariance
+from quantxcov.risk.adaptive.model import is_adaptive
+from quantxcov.risk.gls import GlsWeights, adaptive_correlation, gls_weights
 from quantxcov.risk.volatility import LARGEST_MOVE, VOLATILITY_FLOOR
 
 # An asset's own risk is measured once it has this many returns. Until then it is the usual one.
@@ -109,12 +110,20 @@ class MimickingPortfolios:
         """The money in each asset at the close of this row, for each row of scores."""
         if not (self._scores.live[row].any() and self.units[row].all()):
             return np.zeros(scores.shape)
-        renewed = row - (row - self._first) % self._step
-        risk, scored = _kept(self._risks, _KEPT_RISKS, renewed, self._risk), self._scores.scored[row]
+        risk, scored = self._risk_on(row), self._scores.scored[row]
         per_risk = scored / (risk.deviations * self.units[row])
         held = risk.inverse(np.vstack([scores * scored / risk.deviations, per_risk]))
         held = held[:-1] - np.outer(held[:-1] @ per_risk / (held[-1] @ per_risk), held[-1])
         return np.asarray(held * (per_risk / scored.sum()))
+
+    def _risk_on(self, row: int) -> "_Risk":
+        """That of the latest renewal. The adaptive model's correlations are renewed at every close."""
+        renewed, model = row - (row - self._first) % self._step, self._settings.forecast_risk
+        risk = _kept(self._risks, _KEPT_RISKS, renewed, self._risk)
+        if risk.gls is None or not is_adaptive(model):
+            return risk
+        correlation = adaptive_correlation(model, self._history, row, risk.seasoned)
+        return risk._replace(gls=GlsWeights(risk.gls.deviations, correlation))
 
     def _risk(self, row: int) -> "_Risk":
         window = self._history.recent(row)
@@ -122,8 +131,7 @@ class MimickingPortfolios:
         deviations = np.ones(len(seasoned))
         if not seasoned.any():
             return _Risk(seasoned, deviations, None)
-        covariance = forecast_covariance(self._settings.forecast_risk, self._history, row, seasoned)
-        gls = GlsWeights(window[:, seasoned], covariance)
+        gls = gls_weights(self._settings.forecast_risk, self._history, row, seasoned, window[:, seasoned])
         if self._history.volatility is None:
             deviations[seasoned] = (gls.deviations / np.median(gls.deviations)).clip(min=VOLATILITY_FLOOR)
         return _Risk(seasoned, deviations, gls)
