@@ -17,6 +17,7 @@ from quantxcov.forecast.ledger import Ledger, LedgerKeeper
 from quantxcov.forecast.model import FittedModel, ForecastModel, LedgerModel
 from quantxcov.forecast.settings import FitSettings, ForecastSettings, fit_settings, values_of
 from quantxcov.forecast.training import Panel, TrainingWindow
+from quantxcov.risk.history import RiskHistory
 
 
 class WalkForward:
@@ -28,11 +29,20 @@ class WalkForward:
     """
 
     def __init__(
-        self, market: Market, panel: Panel, settings: ForecastSettings, *, exact: bool = False
+        self,
+        market: Market,
+        panel: Panel,
+        settings: ForecastSettings,
+        *,
+        exact: bool = False,
+        known: RiskHistory | None = None,
     ) -> None:
+        """`known` is another walk's history of the same panel, which is shared if it is the one needed."""
         resolved = fit_settings(settings, market.calendar.frequency, exact=exact)
         market = market.without(panel.cash)
         self.data = panel.training_set(market, panel, resolved)
+        if known is not None and known.terms == self.data.risk.terms:
+            self.data.risk = known
         self.market, self.settings = market, self.data.settings
         self.model: ForecastModel = (settings._model or panel.model)(self.data)
         self.coverage = Coverage(market, self.settings, len(panel.names))

@@ -1,7 +1,7 @@
 """The past returns on which risk is measured, for a forecast's weights and for a portfolio."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -74,6 +74,11 @@ class RiskHistory:
     halflife: float | None
     is_relative: bool
     is_robust: bool = False
+
+    @property
+    def terms(self) -> tuple[object, ...]:
+        """All that sets it apart from another history of the same market."""
+        return tuple(getattr(self, one.name) for one in fields(self) if one.name != "market")
 
     @property
     def volatility(self) -> Volatility | None:

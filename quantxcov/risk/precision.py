@@ -20,7 +20,7 @@ class Precision:
         else:
             self._diagonal, scaled = 1 / specific, loadings / specific[:, None]
             root = np.linalg.cholesky(np.eye(factors) + loadings.T @ scaled)
-            self._correction = np.linalg.solve(root, scaled.T)
+            self._correction = np.linalg.inv(root) @ scaled.T
 
     def __call__(self, rows: Floats, neutral_to: Floats | None = None) -> Floats:
         """The best portfolio for each row of expected returns, with no exposure to `neutral_to` if given."""

@@ -34,7 +34,7 @@ class Baselines:
 
     def __init__(self, run: Run, before: Snapshot) -> None:
         self._panel, self._costs, self._span = run.engine.data.panel, run.costs, run.span
-        self._before = before
+        self._before, self._history = before, run.engine.data.risk
         self._strategy, self._plainer = run.strategy, run.engine.model.baseline()
         self._noted = run.uncleaned if isinstance(run, NotingRun) else []
 
@@ -44,7 +44,7 @@ class Baselines:
         strategies = {name: strategy} if name else {}
         strategies["equal weight"] = replace(strategy, rule=EqualWeight(), target_volatility=None)
         with state_restored(strategy.rule):
-            engine = WalkForward(self._costs.market, self._panel, strategy)
+            engine = WalkForward(self._costs.market, self._panel, strategy, known=self._history)
             self._before.restore()
             runs = {
                 name: Run(engine, one, self._costs, self._span, splits=False)

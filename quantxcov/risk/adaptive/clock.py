@@ -31,7 +31,7 @@ class Clock:
         The best memory of a drifting variance goes as one over its drift in a row (Muth, 1960), and that
         drift grows with the root of the row's length. So slower rows look further back, at fewer rows.
         """
-        return float(days / self.days**0.5)
+        return max(float(days / self.days**0.5), 1.0)
 
     def decay(self, *halflives: float) -> Floats:
         """What is kept from one row to the next by an exponential mean with each half-life in days."""

@@ -13,7 +13,8 @@ _MOST_FACTORS = 40
 _SPARE = 8
 _FIRST_ITERATIONS, _ITERATIONS = 6, 2
 # The specific share of an asset's variance before any fit, and the least that a fit may leave it.
-FIRST_SHARE, _LEAST_SHARE = 0.6, 0.05
+_FIRST_SHARE, _LEAST_SHARE = 0.6, 0.05
+_RANK_TOLERANCE = 1e-9
 
 
 class Components(NamedTuple):
@@ -44,6 +45,8 @@ def fit_components(
     date, an eigenvalue l then counts as l (1 + q / l)^-2 - 1: less the noise, and less the overfit.
     """
     scores, seen = scores[:, fitted], seen[:, fitted]
+    if not scores.any():
+        return Components.none(len(last.shares))
     weights = _row_weights(scores, seen, clock)
     dates, assets = 1 / float(weights @ weights), len(fitted)
     scores *= np.sqrt(weights)[:, None]
@@ -53,12 +56,15 @@ def fit_components(
     counted = None if seen.all() else seen.astype(np.float64)
 
     is_known = np.isin(fitted, last.fitted)
-    shares = np.where(is_known, last.shares[fitted], FIRST_SHARE)
+    shares = np.where(is_known, last.shares[fitted], _FIRST_SHARE)
     width = min(count + _SPARE, assets, len(scores))
-    vectors = np.hstack([last.vectors[fitted], scores[::-1][:width].T])[:, :width]
+    # The last fit's vectors start the search, and the latest returns make up their number.
+    latest = scores[np.flatnonzero(scores.any(axis=1))[::-1][:width]].T
+    known = last.vectors[fitted]
+    vectors = np.hstack([known[:, known.any(axis=0)], latest / np.linalg.norm(latest, axis=0)])[:, :width]
     for _ in range(_ITERATIONS if is_known.mean() > 0.5 else _FIRST_ITERATIONS):
         scale = 1 / (deviations * np.sqrt(shares))[:, None]
-        basis = np.linalg.qr(scores @ (vectors * scale))[0]
+        basis = _orthonormal(scores @ (vectors * scale))
         projected = (basis.T @ scores).T * scale
         values, rotation = np.linalg.eigh(projected.T @ projected)
         values, rotation = values[::-1].clip(min=1e-9), rotation[:, ::-1]
@@ -71,6 +77,13 @@ def fit_components(
         loadings *= np.sqrt(((1 + assets / dates / values) ** -2 - 1 / values).clip(min=1e-4))
         shares = (1 - np.square(loadings).sum(axis=1)).clip(_LEAST_SHARE, 1)
     return _for_all_assets(Components(fitted, loadings, shares, vectors), len(last.shares))
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """A basis of their span. QR would fill up a short rank from rounding, which later fits would magnify."""
+    values, axes = np.linalg.eigh(columns.T @ columns)
+    kept = values > _RANK_TOLERANCE * values[-1]
+    return np.asarray(columns @ (axes[:, kept] / np.sqrt(values[kept])))
 
 
 def _row_weights(scores: Floats, seen: Mask, clock: Clock) -> Floats:

@@ -21,6 +21,8 @@ _REFIT = 21
 _ENDED_AFTER = 21
 # A named factor adds this share to the variance of the best portfolio for its direction.
 _ONES_SHARE, _EXPOSURE_SHARE = 1.0, 0.7
+# Few assets leave an optimiser few errors to find. With this many, those shares are halved.
+_FEW_ASSETS = 20
 # Before anything has moved there is no scale to borrow. 100% a period keeps positions small.
 _UNKNOWN_VARIANCE = 1.0
 # A variance under this share of the typical one is rounding, not a measurement.
@@ -132,6 +134,7 @@ class _Filter:
         # An optimiser finds the model's errors, so each direction that it will seek gets a factor.
         directions = np.column_stack([np.ones(len(fit.shares)), self._exposures(row, fitted)])
         shares = np.append(_ONES_SHARE, np.full(directions.shape[1] - 1, _EXPOSURE_SHARE))
+        shares *= len(fitted) / (len(fitted) + _FEW_ASSETS)
         scaled = directions[fitted].T / volatility
         precisions = np.vecdot(Precision(fit.loadings[fitted], fit.shares[fitted])(scaled), scaled)
         named = directions * np.sqrt(shares * reciprocal(precisions))

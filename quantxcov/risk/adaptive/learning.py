@@ -10,6 +10,8 @@ from quantxcov.risk.volatility import LARGEST_MOVE
 _FACTOR_MEMORIES = {8: 0.25, 63: 0.45}
 _SPECIFIC_MEMORIES = {5: 0.15, 42: 0.45, 250: 0.4}
 _LEVEL_HALFLIFE = 3
+# A market of duplicates never surprises, and would take the level to 0.
+_LEAST_LEVEL = 0.05
 _LARGEST_SURPRISE = 36.0
 # Capped surprises fall short of the true ones by about this.
 _INFLATION = 1.05
@@ -84,4 +86,5 @@ class SpecificVariances:
             self._means += (outcomes - self._means) * seen / self._counts
             surprises = surprises[seen]
         mean = float(np.add.reduce(np.minimum(surprises, LARGEST_MOVE**2))) / len(surprises)
-        self._level += self._level_rate * (self._level**0.5 * mean - self._level)
+        level = self._level + self._level_rate * (self._level**0.5 * mean - self._level)
+        self._level = max(level, _LEAST_LEVEL)
