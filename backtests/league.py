@@ -18,7 +18,7 @@ from quantxcov.forecast.settings import fit_settings
 COSTS, MOST_ROWS, LEAST_REFIT, RECENT, OFFSETS = qx.Costs(spread_bps=2), 6500, 3, "2010", range(0, 20, 2)
 OURS, RIVAL = "recommended", "ridge, scaled, three memories"
 # No rival weighs costs, so the strategy that they are held against does not either.
-blind = partial(qx.Strategy.recommended, rule=qx.rules.InverseRisk())
+blind = partial(qx.Strategy.recommended, rule=qx.rules.InverseRisk(risk=qx.risk.Adaptive()))
 PLANNED = {"recommended, planning": qx.Strategy.recommended()}
 STRATEGIES = {
     "released default": qx.Strategy(),
@@ -38,6 +38,7 @@ RIVALS: dict[str, rivals.Rival] = {
 OWN_RIVALS = {"own signal": rivals.own_signal, "principal portfolios, best": rivals.principal_best}
 ABLATIONS = {
     "no inverse risk": {"rule": qx.rules.Matched()},
+    "no adaptive risk": {"rule": qx.rules.InverseRisk(), "forecast_risk": None},
     "no volatility scaling": {"volatility_halflife": None},
     "no steadying": {"steady": None},
     "one memory": {"memories": (1,)},

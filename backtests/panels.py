@@ -20,6 +20,11 @@ FILES = {
     "FTSE": ("stocks/ftse100_dataset.csv.gz", "prices"),
     "S&P": ("stocks/sp500_2000_2012_prices.csv.gz", "prices"),
     "large US": ("stocks/us493_close.csv.gz", "prices"),
+    "listed": ("stocks/us_listed_returns.csv.gz", "returns"),
+    "India": ("stocks/india500_close.csv.gz", "prices"),
+    "France": ("stocks/france_close.csv.gz", "prices"),
+    "20 US": ("stocks/pypfopt_stock_prices.csv", "prices"),
+    "funds": ("stocks/etf_close.csv.gz", "prices"),
     "US monthly": ("characteristics/us209_monthly.csv.gz", "long"),
 }
 
@@ -115,11 +120,14 @@ def in_blocks(offset: int) -> Panel:
 
 
 @cache
-def read(folder: Path, name: str) -> pd.DataFrame:
+def read(folder: Path, name: str, *, ragged: bool = False) -> pd.DataFrame:
+    """Unless they may be `ragged`, the two large panels keep only the stocks that have every return."""
     if name == "demo":
         return qx.french_portfolios()
     path, kind = FILES[name]
     with warnings.catch_warnings(action="ignore", category=qx.errors.DataWarning):
         table = qx.read_table(folder / path, percent=kind == "percent")
-        table = qx.to_returns(table) if kind == "prices" else table.drop(columns="RF", errors="ignore")
-    return table.dropna(axis=1) if name in ("S&P", "large US") else table
+        table = qx.to_returns(table) if kind == "prices" else table
+    if name == "factors daily":
+        return table.drop(columns="RF")
+    return table.dropna(axis=1) if name in ("S&P", "large US") and not ragged else table

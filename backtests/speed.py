@@ -25,6 +25,7 @@ from backtests import (
     rivals,
     speed_jobs,
     speed_limits,
+    speed_market,
     speed_optimiser,
     speed_research,
     speed_sweep,
@@ -116,6 +117,25 @@ def jobs(run: Run) -> Iterator[Row]:
             ours / released,
             "<= 0.5",
         )
+
+
+def market(run: Run) -> Iterator[Row]:
+    files = speed_market.RETURNS, speed_market.SECTORS
+    if run.quick or run.data is None or not all((run.data / file).is_file() for file in files):
+        print("Left out, as it is long and needs the real files: the whole market.")
+        return
+    measured = partial(speed_market.measured, folder=run.data)
+    (seconds, peak), (tenth, _) = measured("signals"), measured("signals", every=10)
+    released = (
+        measured("signals", checkout=run.released)[0] if run.released else speed_market.RELEASED_SECONDS
+    )
+    optimised, ours, theirs = (measured(job)[0] for job in ("optimised", "adaptive", "skfolio"))
+    name = "stock_signals and report, whole market"
+    yield f"{name}, s, against 0.2.0", seconds, released, seconds / released, "<= 0.1"
+    yield f"{name}, peak GB", peak, 1.2, peak / 1.2, "<= 1"
+    yield f"{name}, s, against a tenth of the stocks", seconds, tenth, seconds / tenth, "<= 12"
+    yield f"optimised and neutral, weekly, s, against {name}", optimised, seconds, optimised / seconds, "<= 2"
+    yield "Adaptive, whole market, s, against skfolio's factor model", ours, theirs, ours / theirs, "<= 1"
 
 
 def recommended(run: Run) -> Iterator[Row]:
@@ -264,6 +284,7 @@ PARTS = {
     part.__name__: part
     for part in (
         jobs,
+        market,
         walks,
         gaps,
         recommended,

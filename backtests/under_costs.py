@@ -23,7 +23,9 @@ VOLUMES = "stocks/us493_volume.csv.gz"
 # The rival follows the blind portfolio with each of these half-lives, and keeps the best in hindsight.
 HALF_LIVES = (1, 3, 10, 30, 100)
 # Averse enough that its cap on leverage seldom binds, as the recommended rule's seldom does.
-ONE_STEP = qx.rules.MeanVariance(risk_aversion=200, constraints=[qx.constraints.DollarNeutral()])
+ONE_STEP = qx.rules.MeanVariance(
+    risk_aversion=200, risk=qx.risk.Adaptive(), constraints=[qx.constraints.DollarNeutral()]
+)
 STRATEGIES = {
     "one step": qx.Strategy.recommended(rule=ONE_STEP),
     "recommended": qx.Strategy.recommended(),
@@ -84,7 +86,7 @@ def at_capital(returns: pd.DataFrame, volumes: pd.DataFrame, capital: float) -> 
     costs, rows = qx.Costs(spread_bps=2, volumes=volumes, capital=capital), {}
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=qx.errors.QuantxcovWarning):
         for name, plans in (("blind", False), ("planned", True)):
-            rule = qx.rules.InverseRisk(scale=5, plan_ahead=plans)
+            rule = qx.rules.InverseRisk(risk=qx.risk.Adaptive(), scale=5, plan_ahead=plans)
             figures = qx.backtest(
                 None, returns, replace(qx.load_strategy("stock_signals"), rule=rule), costs
             ).statistics
