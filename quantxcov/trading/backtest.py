@@ -24,6 +24,8 @@ from quantxcov.trading.run import Run, run_together, span_of
 from quantxcov.trading.snapshot import Snapshot
 from quantxcov.trading.strategy import Strategy, tradable
 
+_LISTED_IF_SET = ("name", "target_volatility", "exclude_riskless")
+
 
 def backtest(
     factors: Dated | None,
@@ -85,7 +87,7 @@ def finish_backtest(run: Run, inputs: Mapping[str, Any], suspects: list[str], be
     # The walk lists those of these that it used.
     unlisted = ["cleaning", *defaults_of("steps", "plugins")]
     unlisted += () if run.engine.data.has_characteristics else defaults_of("scores")
-    unlisted += ["name"] * (strategy.name is None)
+    unlisted += [name for name in _LISTED_IF_SET if getattr(strategy, name) == getattr(Strategy, name)]
     settings = {
         one.name: plain(getattr(strategy, one.name)) for one in fields(strategy) if one.name not in unlisted
     }

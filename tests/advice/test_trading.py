@@ -11,13 +11,17 @@ from quantxcov.portfolio.constraints import Budget, MaxParticipation, MaxTrackin
 from quantxcov.portfolio.rules import EqualRisk, EqualWeight, InverseRisk, Matched, MeanVariance
 from quantxcov.report.verdict import verdict
 from tests.advice.cases import case, each, like
-from tests.advice.doors import BACKTEST, WEIGHTS, Call, File, backtest, sweep, target
+from tests.advice.doors import BACKTEST, WEIGHTS, Call, Command, File, backtest, sweep, target
 from tests.advice.market import ASSETS, DATES, EXPECTED, MARKET, RETURNS, is_active, strategy
 
 SHORT = MARKET | {"window": 56}
 OWN = {"forecasts": EXPECTED, "returns": RETURNS, "window": 30}
 VOLUMES = pd.DataFrame(1e6, DATES, ASSETS)
 IMPACT = {"volumes": VOLUMES, "capital": 1e6}
+BILLS = pd.Series(np.random.default_rng(0).normal(2e-4, 1e-5, len(DATES)), DATES).round(8)
+WITH_BILLS = MARKET | {"returns": RETURNS.assign(BIL=BILLS)}
+LONG = qx.simulated_market(330, 2, 4)
+PLANNING = Command("backtest --rule inverse-risk --plan-ahead --max-gross 99")
 PARTICIPATING = "rule=rules.MeanVariance(constraints=[MaxParticipation(0.05)])"
 FAILS = """
 def rule(decision):
@@ -142,6 +146,25 @@ CASES = [
           given=MARKET | {"strategy": strategy("", "costs = Costs(spread_bps=5)")},
           follow={"strategy": strategy(""), "spread_bps": 5}, right=like(),
           names="(Take|Move) them out.*--spread-bps"),
+    # Risk.
+    *case("They then count as cash", backtest, WEIGHTS, given=WITH_BILLS | {"exclude_riskless": True},
+          follow={"exclude_riskless": False}, right=like(exclude_riskless=None)),
+    *case("If cash earns what one of them does", backtest, BACKTEST,
+          given=WITH_BILLS | {"exclude_riskless": True}, follow={"cash_rate": ...},
+          right=lambda run: run.book.periods["cash"].tolist() == BILLS[-len(run.returns) :].tolist()),
+    *case("Every asset has almost no risk", target, WEIGHTS,
+          given=MARKET | {"returns": 2e-4 + RETURNS / 1000, "exclude_riskless": True},
+          follow={"exclude_riskless": False}, right=is_active),
+    *case("is a decimal below 1", target, WEIGHTS, given=MARKET | {"target_volatility": 2},
+          follow={"target_volatility": 0.02}, right=is_active, names="For 2%, give 0.02"),
+    *case("both set the size", WEIGHTS, given=MARKET | {"target_volatility": 0.02, "gross": 1},
+          follow={"gross": None}, right=is_active, names="--target-volatility and .* --gross 1"),
+    *case("the limit on gross leverage", Command("weights --no-outlook --target-volatility 0.9"),
+          given=MARKET, follow={"max_gross": 99}, right=r"volatility of (8\d|9\d|10\d)\.\d% a year"),
+    *case("follows the portfolio's own risk", PLANNING,
+          given={"forecasts": LONG.expected_returns, "returns": LONG.returns, "window": 30, "volatility": 0.1,
+                 "spread_bps": 30},
+          follow={"target_volatility": ..., "volatility": None}, right=r"Volatility +(9|10|11)\.\d+%"),
     # Verdicts and figures.
     *case("Give a cash rate", Call(judged), given=MARKET | {"rule": EqualWeight(), "window": 20},
           follow={"cash_rate": 0.05}, right=lambda run: run.book.periods["cash"].all(), names="a cash rate"),

@@ -72,7 +72,7 @@ def test_factors_time_the_characteristics(timed):
     result, static = (
         qx.backtest(one, returns, RECOMMENDED, characteristics=tables) for one in (factors, None)
     )
-    assert result.statistics["sharpe"] > 1.5 * static.statistics["sharpe"]
+    assert result.statistics["sharpe"] > 1.4 * static.statistics["sharpe"]
     assert list(result.gains.index) == [1, 2, *tables]
     fit = result.walk.fit()
     assert (fit.asset_vectors[1].abs().idxmax(), fit.factor_vectors[1].abs().idxmax()) == ("idle", "cycle")

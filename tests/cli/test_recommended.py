@@ -21,7 +21,7 @@ def target(**changes):
         (
             "--volatility-halflife auto --steady 1.5 --memories 1/3,1,4 --shared-slope --static-means "
             "--rule inverse-risk",
-            {},
+            {"forecast_risk": None, "rule": qx.rules.InverseRisk()},
         ),
         (
             "--strategy recommended --steady none --volatility-halflife 9 --no-static-means --scale 2",
@@ -29,8 +29,12 @@ def target(**changes):
                 "steady": None,
                 "volatility_halflife": 9,
                 "static_means": False,
-                "rule": qx.rules.InverseRisk(scale=2),
+                "rule": qx.rules.InverseRisk(risk=qx.risk.Adaptive(), scale=2),
             },
+        ),
+        (
+            "--strategy recommended --target-volatility 0.05 --max-gross 9 --no-exclude-riskless",
+            {"target_volatility": 0.05, "rule": qx.rules.InverseRisk(risk=qx.risk.Adaptive(), max_gross=9)},
         ),
         ("--strategy recommended --rule matched --gross 1", {"rule": qx.rules.Matched(gross=1)}),
     ],

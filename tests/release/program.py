@@ -283,7 +283,7 @@ def commands():
             summary = json.loads(path.read_text())
             yield (
                 f"{line.split()[0]} {number} {path.name}",
-                [sorted(summary.keys() - {"outlook"}), summary["format_version"]],
+                [sorted(summary.keys() - {"outlook", "risk"}), summary["format_version"]],
             )
 
 

@@ -118,7 +118,10 @@ def run(tables, strategy, source):
         index = frames["index"]
         groups = (index > 0.2).map({True: "large", False: "small"}.get)
         limits = [Bounds(upper=index + 0.3), GroupBounds(groups, -0.2, 0.2, active=True), MaxParticipation(1)]
-        strategy = replace(strategy, rule=replace(strategy.rule, benchmark=index, constraints=limits))
+        rule = replace(strategy.rule, benchmark=index, constraints=limits)
+        if strategy.target_volatility:
+            rule = replace(rule, risk=qx.risk.Adaptive(exposures=index, sectors=groups))
+        strategy = replace(strategy, rule=rule)
     return qx.backtest(
         frames["factors"] if source == "factors" else None,
         frames["returns"],
@@ -148,6 +151,7 @@ def tracker(**fields):
         refit=st.sampled_from([20, "Q"]),
         rebalance=st.sampled_from([1, 1, "D"]),
         calibrate=st.just(False),
+        target_volatility=st.sampled_from([None, 0.01]),
     ),
 )
 def test_the_future_moves_nothing_and_noise_earns_nothing(world, source, cut, kind, fields):
@@ -169,7 +173,7 @@ def test_the_future_moves_nothing_and_noise_earns_nothing(world, source, cut, ki
         return periods.assign(benchmark=periods["benchmark"].drop(past.book.periods.index[-1]))
 
     for result in (whole, run(rewritten, strategy, source)):
-        for read in (lambda one: one.weights, settled):
+        for read in (lambda one: one.weights, lambda one: one.risk.iloc[:, :1], settled):
             assert len(read(past)) >= 2
             pd.testing.assert_frame_equal(
                 read(result)[: len(read(past))], read(past), rtol=1e-9, atol=1e-13, check_freq=False

@@ -151,9 +151,10 @@ def test_a_sweep_over_the_steps_equals_its_backtests():
 @pytest.mark.parametrize("cash_rate", [0.0, 0.05], ids=["beats cash", "trails cash"])
 def test_an_asset_that_is_really_cash_is_named_and_the_advice_works(cash_rate):
     y = Y.assign(bills=np.random.default_rng(0).normal(1e-4, 2e-4, len(Y)), still=0.0)
-    result = qx.backtest(X, y, SHORT, cash_rate=cash_rate)
+    holding = replace(SHORT, exclude_riskless=False)
+    result = qx.backtest(X, y, holding, cash_rate=cash_rate)
     assert any("almost without risk: bills." in note for note in result.notes)
-    advised = qx.backtest(X, y, replace(SHORT, static_means=False), cash_rate=cash_rate)
+    advised = qx.backtest(X, y, replace(holding, static_means=False), cash_rate=cash_rate)
     assert abs(advised.weights["bills"].mean()) < 0.2 * abs(result.weights["bills"].mean())
     assert not any("without risk" in note for note in advised.notes)
     assert not qx.backtest(X, Y, SHORT, cash_rate=cash_rate).notes
