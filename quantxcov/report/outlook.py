@@ -9,6 +9,8 @@ from quantxcov.trading.standing import EMPTY, Standing
 
 # A book that is nearly empty, or that holds positions blind, is called out from this share of its periods.
 _OFTEN, _NOW_AND_THEN = 0.25, 0.01
+# Shares of a profit that could be interest.
+_NOTABLY, _MOSTLY = 0.1, 0.5
 # Rows this frequent are days or less, when the close that gives a signal is hard to trade at.
 _DAILY = 200
 
@@ -24,7 +26,10 @@ def headline(standing: Standing) -> str:
     if math.isnan(standing.ratio):
         return "The record is too short to say what to expect."
     costs = "after costs" if standing.is_charged else "before costs"
-    costs += ", the market's return included" * standing.includes_market
+    if standing.includes_market:
+        costs += ", the market's return included"
+    elif standing.has_edge and _NOTABLY < standing.interest <= _MOSTLY:
+        costs += f", though up to {standing.interest:.0%} of that may be interest"
     money = small_percent(standing.ratio * standing.risk)
     return f"{_judgement(standing)}: expect {money} a year over {rival(standing)} from here, {costs}."
 
@@ -109,7 +114,7 @@ def remarks(standing: Standing) -> list[str]:
 
 def on_cash(standing: Standing) -> list[str]:
     if standing.ruined_on or not (
-        (standing.lacks_cash or standing.may_be_interest) and math.isfinite(standing.whole)
+        (standing.lacks_cash or standing.interest > _NOTABLY) and math.isfinite(standing.whole)
     ):
         return []
     return [
@@ -139,7 +144,7 @@ def _judgement(standing: Standing) -> str:
         return "Any edge is in doubt" if standing.ratio > 0.1 else "There is no edge to count on"
     if standing.includes_market:
         return "A profit is likely"
-    if standing.may_be_interest:
+    if standing.interest > _MOSTLY:
         return "A profit is likely, but it may be interest, since cash earned nothing here"
     return "An edge is likely" + ", but only if traded at once" * _is_fleeting(standing)
 

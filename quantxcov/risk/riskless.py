@@ -1,9 +1,11 @@
 """Assets with almost no risk, such as bill funds, which are cash under another name."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from quantxcov._messages import Message, Option, option
+from quantxcov._messages import Message, option
 from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some
@@ -68,20 +70,29 @@ def cash_among_assets(market: Market, *, finds_riskless: bool) -> tuple[Mask | N
     is_cash = found | is_named
     if not is_cash.any():
         return None, []
-    if not found.any():
-        return is_cash, []
-    names = name_some(market.assets[np.any(found, axis=0)])
     if found[-1].any() and not (market.members(len(found) - 1) & ~is_cash[-1]).any():
+        names = name_some(market.assets[found[-1]])
         fault = f"Every asset has almost no risk, and so counts as cash: {names}. Add risky assets, or "
         raise InputError(Message(fault, _KEEP, "."))
-    said: list[str | Option] = [
-        f"These assets had almost no risk on some or all dates, as a bill fund has: {names}. They then count "
-        "as cash, and are neither forecast nor held. To hold them, ",
+    return is_cash, list(_on_found(market, found))
+
+
+def _on_found(market: Market, found: Mask) -> Iterator[Note]:
+    """It names the calmest first."""
+    counts = (found & market.priced).sum(axis=0)
+    deviations = market.returns_frame().loc[:, counts > 0].std().sort_values(kind="stable")
+    shares = pd.Series(counts / market.priced.sum(axis=0).clip(min=1), market.assets).loc[deviations.index]
+    if shares.empty:
+        return
+    names = name_some([f"{name} ({max(share, 0.01):.0%})" for name, share in shares.items()])
+    said = Message(
+        f"These assets had almost no risk, as a bill fund has, on this share of their dates: {names}. They "
+        "then count as cash, and are neither forecast nor held. To hold them, ",
         _KEEP,
         ".",
-    ]
-    if market.settings["cash_rate"] == 0:
-        calmest = market.assets[[int((found & market.priced).sum(axis=0).argmax())]]
-        if isinstance(calmest[0], str):
-            said += [" If cash earns what one of them does, give ", option("cash_rate", calmest[0]), "."]
-    return is_cash, [Note("riskless_excluded", *said)]
+    )
+    if market.settings["cash_rate"] == 0 and isinstance(shares.index[0], str) and shares.iloc[0] > 0.5:
+        said = Message(
+            said, " If cash earns what one of them does, give ", option("cash_rate", shares.index[0]), "."
+        )
+    yield Note("riskless_excluded", said)

@@ -61,7 +61,8 @@ class Standing(NamedTuple):
         leaks: a characteristic holds the returns that it should forecast.
         too_good: an information coefficient that suggests as much, or NaN.
         lacks_cash: the book is invested and cash earns nothing, so that the ratios are of total returns.
-        may_be_interest: cash earns nothing, and interest on the net position could be half of the profit.
+        interest: if cash earns nothing, the share of the profit that interest on the net position could be,
+            in the whole record or lately.
     """
 
     tracks: bool
@@ -89,7 +90,7 @@ class Standing(NamedTuple):
     fade_is_gross: bool
     fade: Fade | None
     episode: Episode | None
-    may_be_interest: bool = False
+    interest: float = 0.0
 
     @property
     def may_look_ahead(self) -> bool:
@@ -179,7 +180,7 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         fade_is_gross=fade_is_gross,
         fade=fade,
         episode=None if book.ruined else _episode(excess.dropna(), per_year),
-        may_be_interest=not tracks and _may_be_interest(periods),
+        interest=0.0 if tracks else max(map(_share_of_interest, (periods, periods.iloc[-years_back:]))),
     )
 
 
@@ -200,9 +201,11 @@ def _fade(
     return fade_of(gross, witness, per_year, prospect_of(gross, 0 * costs, per_year).ratio), True
 
 
-def _may_be_interest(periods: pd.DataFrame) -> bool:
-    interest = _ORDINARY_RATE * float(periods["net_exposure"] @ periods["years"])
-    return bool(not periods["cash"].any() and 0 < periods["net"].sum() < 2 * interest)
+def _share_of_interest(periods: pd.DataFrame) -> float:
+    profit = float(periods["net"].sum())
+    if periods["cash"].any() or profit <= 0:
+        return 0.0
+    return _ORDINARY_RATE * float(periods["net_exposure"] @ periods["years"]) / profit
 
 
 def _risk(excess: "pd.Series[float]", recent: int) -> float:

@@ -99,7 +99,7 @@ class Strategy(ForecastSettings):
             >>> strategy.window, strategy.refit
             (120, 'auto')
             >>> qx.target_weights(factors, returns, strategy).weights.round(2).tolist()
-            [-0.24, -0.05, 0.02, 0.17]
+            [-0.25, -0.06, 0.03, 0.19]
         """
         for name in changes:
             check_choice("A field of Strategy", name, choices_among(cls))

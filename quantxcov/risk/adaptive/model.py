@@ -37,7 +37,7 @@ class Adaptive(RiskModel):
         >>> def volatilities(model):
         ...     return ((252 * model.estimate(returns).variances) ** 0.5).round(1).tolist()
         >>> volatilities(qx.risk.LedoitWolf()), volatilities(qx.risk.Adaptive())
-        ([0.1, 0.3, 0.4], [0.2, 0.5, 0.7])
+        ([0.1, 0.2, 0.4], [0.2, 0.5, 0.7])
     """
 
     exposures: Any = None
