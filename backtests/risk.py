@@ -119,7 +119,10 @@ def contest(returns: pd.DataFrame) -> pd.DataFrame:
             forecast = model(returns, window)
             if model is adaptive:
                 found["Adaptive, renewed on every row"] = scored(forecast, returns, daily=True)
-            found[name] = scored(forecast, returns)
+            try:
+                found[name] = scored(forecast, returns)
+            except ValueError:  # a library's fit can fail, as with more assets than rows
+                found[name] = {}
     return pd.DataFrame(found).T
 
 
