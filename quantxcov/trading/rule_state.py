@@ -16,7 +16,7 @@ from quantxcov.portfolio.linear import EqualRisk, EqualWeight, Matched
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.trading.snapshot import Snapshot
-from quantxcov.trading.strategy import Strategy
+from quantxcov.trading.strategy import Strategy, constraints_of
 
 T = TypeVar("T")
 
@@ -48,13 +48,9 @@ def depends_on_past(strategy: Strategy) -> bool:
         isinstance(rule, NearestFeasible) and isinstance(rule.target, Rule) and rule.target.observers(True)
     )
     # A target, and a limit on adaptive risk, are corrected by the errors of the past holdings.
-    limits_risk = (
-        isinstance(rule, MeanVariance | NearestFeasible)
-        and is_adaptive(rule.risk)
-        and any(
-            isinstance(one, MaxVolatility | MaxTrackingError) or not is_built_in(one)
-            for one in rule.constraints
-        )
+    limits_risk = is_adaptive(getattr(rule, "risk", None)) and any(
+        isinstance(one, MaxVolatility | MaxTrackingError) or not is_built_in(one)
+        for one in constraints_of(rule)
     )
     return bool(wraps_planner or limits_risk or strategy.target_volatility) or may_keep_state(rule)
 

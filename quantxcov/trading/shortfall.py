@@ -19,11 +19,10 @@ from quantxcov.portfolio import constraints as limits
 from quantxcov.portfolio import rules
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.linear import EqualWeight
-from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.portfolio.optimiser.simple import SimpleLimits, simple_limits
 from quantxcov.trading.rule_state import is_built_in
 from quantxcov.trading.sizing import BAND
-from quantxcov.trading.strategy import Strategy, closed_form_of, weighs_costs
+from quantxcov.trading.strategy import Strategy, closed_form_of, constraints_of, weighs_costs
 
 # Realized risk is on target within this share of it, or within two standard errors if that is more.
 _ALLOWED = 0.15
@@ -33,6 +32,8 @@ _SHORT = 0.9
 _STRETCH = 0.01
 # A target does not press right up to a limit, so there one binds if it leaves less room than this.
 _ROOM = 0.25
+# The band around the target, with room for the tolerance of the search.
+_LOWEST, _HIGHEST = 0.98 / BAND, 1.02 * BAND
 # A cause is named if it held on this share of the dates that had any.
 _WORTH_NAMING = 0.1
 
@@ -65,8 +66,7 @@ class Shortfall:
         self._rule, self._asked, self._assets = strategy.rule, asked, assets
         self._is_targeted = strategy.target_volatility is not None
         self._sized = closed_form_of(strategy.rule)
-        is_optimised = isinstance(self._rule, MeanVariance | NearestFeasible)
-        self._constraints = list(getattr(self._rule, "constraints")) if is_optimised else []  # noqa: B009
+        self._constraints = constraints_of(strategy.rule)
         self._weighs_costs = weighs_costs(self._rule)
         self._name = "Volatility" if getattr(self._rule, "benchmark", None) is None else "Tracking error"
         self._dates, self._below, self._above = 0, Counter[Message](), Counter[Message]()
@@ -79,7 +79,7 @@ class Shortfall:
         if share is None or share < _SHORT:
             causes = self._against_more(decision, weights, _STRETCH if share is None else _ROOM)
             self._below.update(causes)
-        elif share > BAND * (1 + 2 * _STRETCH):
+        elif share > _HIGHEST:
             causes = self._binding(decision, weights, -_STRETCH) or [_CONSTRAINTS] * bool(self._constraints)
             self._above.update(causes)
         self._latest = 1.0 if share is None else share, causes
@@ -90,31 +90,30 @@ class Shortfall:
             return
         share = float(returns.std()) * periods_per_year**0.5 / self._asked
         counts = self._below if share < 1 else self._above
+        has_cause = counts.total() > _ALLOWED * self._dates
         # A miss with no known cause may be luck.
-        chance = 0.0 if counts.total() > _ALLOWED * self._dates else 2 / math.sqrt(2 * len(returns))
-        if abs(share - 1) <= max(_ALLOWED, chance):
+        if abs(share - 1) <= max(_ALLOWED, 0.0 if has_cause else 2 / math.sqrt(2 * len(returns))):
             return
-        named = [
-            (cause, count) for cause, count in counts.most_common() if count >= _WORTH_NAMING * counts.total()
-        ]
-        reasons = [
-            Message(f" On {count / self._dates:.0%} of the dates that were traded, ", cause, ".")
-            for cause, count in named
-            if count >= 0.01 * self._dates
-        ]
-        if not reasons:
-            reasons = [_unexplained(returns, share)]
-        if not self._is_targeted and (_COSTS in counts or _IMPACT in counts or not counts or share > 1):
+        reasons = self._named(counts) if has_cause else [_unexplained(returns, share)]
+        target_would_help = not has_cause or _COSTS in counts or _IMPACT in counts
+        if target_would_help and not self._is_targeted:
             remedy = " follows the portfolio's own risk, and allows for costs. Use it in place of "
             reasons.append(
                 Message(" ", option("target_volatility", self._asked), remedy, option("volatility"), ".")
             )
         yield self._note(f"{self._name} was", share, reasons)
 
+    def _named(self, counts: Counter[Message]) -> list[Message]:
+        return [
+            Message(f" On {count / self._dates:.0%} of the dates that were traded, ", cause, ".")
+            for cause, count in counts.most_common()
+            if count >= _WORTH_NAMING * counts.total()
+        ]
+
     def on_latest(self) -> Iterator[Note]:
         """Of the last decision, if its risk is outside the band."""
         share, causes = self._latest
-        if not 1 - _ALLOWED - 2 * _STRETCH < share < BAND * (1 + 2 * _STRETCH):
+        if not _LOWEST < share < _HIGHEST:
             reasons = [Message(" At this close, ", cause, ".") for cause in causes]
             yield self._note(f"The forecast {self._name.lower()} of these weights is", share, reasons)
 
@@ -139,20 +138,23 @@ class Shortfall:
         return [_CONSTRAINTS] if self._constraints and self._is_targeted else []
 
     def _binding(self, decision: Decision, weights: Floats, stretch: float) -> list[Message]:
-        origin = 0.0 if decision.benchmark is None else decision.benchmark
+        """The limits that would stop the positions from changing by this share."""
+        active = weights if decision.benchmark is None else weights - decision.benchmark
         binding = []
         if self._sized and np.abs(weights).sum() * (1 + stretch) > self._sized.max_gross:
             binding.append(_GROSS)
         for constraint, limits_on in self._limits:
+            move = (
+                _STRETCH * (weights - decision.holdings)
+                if isinstance(constraint, _PACED)
+                else stretch * active
+            )
             if isinstance(constraint, limits.MaxVolatility | limits.MaxTrackingError):
                 binds = stretch > 0 and constraint.limit < BAND * self._asked
             else:
-                is_paced = isinstance(constraint, _PACED)
-                move = _STRETCH * (weights - decision.holdings) if is_paced else stretch * (weights - origin)
-                binds = (
-                    limits_on(decision).excess(weights + move * decision.eligible, decision.holdings) > 1e-6
-                )
-            if binds and not (binding and isinstance(constraint, limits.MaxGross) and binding[0] is _GROSS):
+                stretched = weights + move * decision.eligible
+                binds = limits_on(decision).excess(stretched, decision.holdings) > 1e-6
+            if binds and not (isinstance(constraint, limits.MaxGross) and _GROSS in binding):
                 binding.append(Message(f"the limit {type(constraint).__name__} was reached"))
         return list(dict.fromkeys(binding))
 

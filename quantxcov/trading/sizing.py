@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.risk.adaptive.clock import Clock
 from quantxcov.trading.answers import Allocation
 from quantxcov.trading.rule_state import is_built_in
-from quantxcov.trading.strategy import weighs_costs
+from quantxcov.trading.strategy import constraints_of, weighs_costs
 
 # Forecast risk may stray from the target by this factor before the size must follow at once.
 BAND = 1.2
@@ -45,6 +44,44 @@ class Trial(NamedTuple):
     cut: float
 
 
+class _Trials:
+    """One date's decision, put to a rule at any size. `held` is the size that chose the holdings."""
+
+    def __init__(
+        self,
+        decision: Decision,
+        ask: Ask,
+        share_of: Callable[[Floats], float],
+        held: float,
+        *,
+        takes_size: bool,
+    ) -> None:
+        self._decision, self._ask, self._share_of, self._held = decision, ask, share_of, held
+        # Any other rule may keep state, so it is asked only once.
+        self._own = None if takes_size else ask(decision._with(holdings=decision.holdings / math.exp(held)))
+
+    def active(self, weights: Floats) -> Floats:
+        return weights if self._decision.benchmark is None else weights - self._decision.benchmark
+
+    def at(self, size: float) -> Trial:
+        return self._from(self._decision.holdings, size)
+
+    def resized(self, size: float) -> Trial:
+        """From a book that is first resized as a whole, or a spread would keep most positions as they are."""
+        holdings = self._decision.holdings
+        change = math.expm1(size - self._held) if holdings.any() else 0.0
+        return self._from(holdings + change * (self.active(holdings) * self._decision.eligible), size)
+
+    def _from(self, holdings: Floats, size: float) -> Trial:
+        resizing = Resizing(math.exp(size))
+        if self._own is None:
+            allocation = self._ask(self._decision._with(_resizing=resizing, holdings=holdings))
+        else:
+            allocation = self._own.times(resizing.multiple)
+        share = self._share_of(self.active(allocation.weights))
+        return Trial(size, math.log(share) if share else -math.inf, allocation, resizing.cut)
+
+
 class VolatilityTarget:
     """Steers the multiple of a rule's own size, slowly within a band around the target and at once beyond it.
 
@@ -57,53 +94,48 @@ class VolatilityTarget:
         self._pace = 1 - clock.decay(_HALFLIFE).item() ** holding_period
         self._takes_size = isinstance(rule, Sized | MeanVariance | NearestFeasible)
         self._weighs_costs = weighs_costs(rule)
-        self._reads_trades = any(
+        self._limits_trades = any(
             isinstance(constraint, MaxTurnover | MaxParticipation) or not is_built_in(constraint)
-            for constraint in (rule.constraints if isinstance(rule, MeanVariance | NearestFeasible) else ())
+            for constraint in constraints_of(rule)
         )
         # The size at which the holdings were chosen, and the change to it that is not yet worth a trade.
         self._size = self._waiting = 0.0
 
     def allocate(self, decision: Decision, ask: Ask, risk_of: Callable[[Floats], float]) -> Trial:
         """Today's answer. `risk_of` gives the annual risk of weights that are less any benchmark."""
-        chosen = self._choose(decision, ask, risk_of)
+        trials = _Trials(
+            decision,
+            ask,
+            lambda active: risk_of(active) / self._target,
+            self._size,
+            takes_size=self._takes_size,
+        )
+        chosen = first = trials.at(self._size)
+        goal = self._goal(first.miss, is_new=not decision.holdings.any())
+        # What is left of old forecasts is not worth more money.
+        may_grow = not self._takes_size or decision.expected_returns.any()
+        if goal is not None and (may_grow or goal <= first.miss):
+            trades = (
+                math.expm1(goal - first.miss) * trials.active(first.allocation.weights) * decision.eligible
+            )
+            resize = self._gradually if self._must_be_gradual(decision, np.abs(trades)) else self._at_once
+            chosen = resize(trials, first, goal)
         # A planner whose aim lay far beyond its limit would trade towards it in full on every date.
         self._size += math.log(chosen.cut)
         return chosen
 
-    def _choose(self, decision: Decision, ask: Ask, risk_of: Callable[[Floats], float]) -> Trial:
-        origin = 0.0 if decision.benchmark is None else decision.benchmark
-        active, held = (decision.holdings - origin) * decision.eligible, self._size
-        own = None if self._takes_size else ask(decision._with(holdings=decision.holdings / math.exp(held)))
-
-        def trial(size: float, *, resized: bool = False) -> Trial:
-            """A spread would keep most positions at their old size, unless the book is `resized` first."""
-            resizing = Resizing(math.exp(size))
-            if own is not None:
-                allocation = own.times(resizing.multiple)
-            else:
-                change = math.expm1(size - held) if resized and decision.holdings.any() else 0.0
-                allocation = ask(
-                    decision._with(_resizing=resizing, holdings=decision.holdings + change * active)
-                )
-            risk = risk_of(allocation.weights - origin)
-            return Trial(size, math.log(risk / self._target) if risk else -math.inf, allocation, resizing.cut)
-
-        first = trial(held)
-        goal = self._goal(first.miss, is_new=not decision.holdings.any())
-        # What is left of old forecasts is not worth more money.
-        is_blind = self._takes_size and not decision.expected_returns.any()
-        if goal is None or (is_blind and goal > first.miss):
-            return first
-        is_gradual = self._takes_size and self._is_gradual(decision, first, goal, origin)
-        if is_gradual:
-            goal = min(goal, first.miss + max(self._waiting, -_CATCHING_UP * self._pace * first.miss, 0.0))
-        chosen = _search(partial(trial, resized=True), first, goal)
+    def _at_once(self, trials: _Trials, first: Trial, goal: float) -> Trial:
+        chosen = _search(trials.resized, first, goal)
         self._size, self._waiting = chosen.size, 0.0
-        if is_gradual and chosen is not first:
-            # That is where the book should settle. The rule finds its own way there, below the band's top.
-            chosen = trial(chosen.size)
-        return _search(trial, chosen, _EDGE) if is_gradual and chosen.miss > _EDGE else chosen
+        return chosen
+
+    def _gradually(self, trials: _Trials, first: Trial, goal: float) -> Trial:
+        """Move the size at which the book would settle, and let the rule find its own way there."""
+        most = max(self._waiting, -_CATCHING_UP * self._pace * first.miss, 0.0)
+        settled = self._at_once(trials, first, min(goal, first.miss + most))
+        chosen = first if settled is first else trials.at(settled.size)
+        # A cut back into the band is for today alone, since a slow book needs an extreme size to move fast.
+        return _search(trials.at, chosen, _EDGE) if chosen.miss > _EDGE else chosen
 
     def _goal(self, miss: float, *, is_new: bool) -> float | None:
         """The miss to settle for today, or None to leave the size. A new book has no turnover to spare."""
@@ -117,15 +149,11 @@ class VolatilityTarget:
         lowest, highest = sorted((0.0, math.copysign(_EDGE, miss)))
         return min(max(miss + self._waiting, lowest), highest)
 
-    def _is_gradual(self, decision: Decision, first: Trial, goal: float, origin: Floats | float) -> bool:
+    def _must_be_gradual(self, decision: Decision, trades: Floats) -> bool:
         """Whether to resize the book at once would hide trades from a limit, or cost mostly impact."""
-        trades = (
-            np.abs(math.expm1(goal - first.miss) * (first.allocation.weights - origin)) * decision.eligible
-        )
-        is_dear = self._weighs_costs and decision.costs.impact.dot(trades**1.5) > decision.costs.spread.dot(
-            trades
-        )
-        return self._reads_trades or bool(is_dear)
+        if self._limits_trades or not self._weighs_costs:
+            return self._limits_trades
+        return bool(decision.costs.impact.dot(trades**1.5) > decision.costs.spread.dot(trades))
 
 
 def _search(trial: Callable[[float], Trial], first: Trial, goal: float) -> Trial:

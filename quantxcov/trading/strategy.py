@@ -1,6 +1,6 @@
 """`Strategy`: everything that decides what is held."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
@@ -9,6 +9,7 @@ from quantxcov._messages import Message, option
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
 from quantxcov.forecast.settings import ForecastSettings, choices_among, setting
+from quantxcov.portfolio.constraints import Constraint
 from quantxcov.portfolio.decision import Decide, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import Matched, Sized
@@ -131,6 +132,10 @@ def closed_form_of(rule: object) -> Sized | None:
     """The rule in closed form that sets this one's size, if any does."""
     inner = rule.target if isinstance(rule, NearestFeasible) else rule
     return inner if isinstance(inner, Sized) else None
+
+
+def constraints_of(rule: object) -> Sequence[Constraint]:
+    return rule.constraints if isinstance(rule, MeanVariance | NearestFeasible) else ()
 
 
 def weighs_costs(rule: object) -> bool:
