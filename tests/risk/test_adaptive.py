@@ -9,10 +9,13 @@ from hypothesis import strategies as st
 
 import quantxcov as qx
 from quantxcov.data.calendars import Calendar
+from quantxcov.forecast.inputs import Inputs
 from quantxcov.risk import Adaptive
 from quantxcov.risk.adaptive.clock import Clock
 from quantxcov.risk.adaptive.filter import _Filter
 from quantxcov.risk.correction import BiasCorrection
+from quantxcov.risk.gls import adaptive_correlation
+from quantxcov.risk.history import RiskHistory
 from quantxcov.risk.volatility import robust_volatility
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -251,6 +254,17 @@ def test_nothing_in_a_backtest_is_assets_by_assets(optimised):
     tracemalloc.stop()
     assert result.weights.any(axis=None)
     assert peak < 0.8 * 8 * 4000**2
+
+
+@pytest.mark.parametrize("demean", [False, True])
+def test_forecasts_are_weighed_by_the_correlations_of_what_they_forecast(demean):
+    returns, truth = market(900)
+    if demean:
+        truth = (np.eye(40) - 1 / 40) @ truth @ (np.eye(40) - 1 / 40)
+    history = RiskHistory(Inputs.of(None, returns).market, [500], False, 60, demean)
+    risk = adaptive_correlation(Adaptive(), history, 899, np.ones(40, dtype=bool))
+    found = risk.loadings @ risk.loadings.T + np.diag(risk.specific)
+    assert np.abs(found - truth / np.sqrt(np.outer(truth.diagonal(), truth.diagonal()))).mean() < 0.08
 
 
 def test_the_correction_finds_a_steady_bias_and_shrugs_off_one_wild_return():

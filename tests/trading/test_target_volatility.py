@@ -194,11 +194,13 @@ def test_today_is_the_backtests_last_close_and_the_future_moves_nothing(rule, ta
 
 
 def test_the_order_for_the_next_close_is_what_the_backtest_then_holds():
-    strategy, date = strategy_of(RULES["matched"], lag=2), Y.index[405]
-    order = qx.target_weights(
-        None, Y[:date], strategy, holdings={"S0": 0.1}, next_close=True, forecasts=SIGNAL[:date]
-    )
-    np.testing.assert_allclose(order.weights, run(RULES["matched"], rows=420, lag=2).weights.iloc[406 - 101])
+    """As the storm breaks, the size changes on most days."""
+    strategy, held = strategy_of(RULES["matched"], lag=2), run(RULES["matched"], rows=420, lag=2).weights
+    for rows in range(402, 408):
+        order = qx.target_weights(
+            None, Y[:rows], strategy, holdings={"S0": 0.1}, next_close=True, forecasts=SIGNAL[:rows]
+        )
+        np.testing.assert_allclose(order.weights, held.loc[Y.index[rows]])
 
 
 def test_todays_weights_say_when_they_are_short():
