@@ -7,6 +7,8 @@ from quantxcov.risk.volatility import LARGEST_MOVE
 _HALFLIVES = (21, 126)
 # Before any record the model is taken to be right, with the weight of this many rows.
 _PRIOR_ROWS = 3.0
+# A spell in stale or cash-like assets must not leave the next risky book with no risk.
+_LEAST_FACTOR = 1 / 3
 
 
 class BiasCorrection:
@@ -29,4 +31,4 @@ class BiasCorrection:
         for at, decay in enumerate(self._decays):
             self._counts[at] = decay * self._counts[at] + 1
             self._means[at] += (square - self._means[at]) / self._counts[at]
-        self.factor = (sum(self._means) / len(self._means)) ** 0.5
+        self.factor = max((sum(self._means) / len(self._means)) ** 0.5, _LEAST_FACTOR)

@@ -10,14 +10,13 @@ from quantxcov._threads import lazy
 from quantxcov._typing import Floats
 from quantxcov.data.market import Market, Span
 from quantxcov.portfolio.benchmark import Index
-from quantxcov.portfolio.optimised import NearestFeasible
 from quantxcov.risk.adaptive.clock import Clock
 from quantxcov.risk.adaptive.model import Adaptive, is_adaptive
 from quantxcov.risk.adaptive.path import RiskPath
 from quantxcov.risk.correction import BiasCorrection
 from quantxcov.risk.history import risk_path
 from quantxcov.trading.risk_record import risk_record
-from quantxcov.trading.strategy import Strategy
+from quantxcov.trading.strategy import Strategy, closed_form_of
 
 # Weights this close to the benchmark's, in all, are a solver's rounding.
 _NOTHING = 1e-7
@@ -36,11 +35,7 @@ class Risk(NamedTuple):
 
 def monitoring_model(strategy: Strategy) -> Adaptive:
     """The strategy's own adaptive model, with any exposures that it was given, or else the plain one."""
-    rules = (
-        [strategy.rule, strategy.rule.target]
-        if isinstance(strategy.rule, NearestFeasible)
-        else [strategy.rule]
-    )
+    rules = strategy.rule, closed_form_of(strategy.rule)
     models = [*(getattr(rule, "risk", None) for rule in rules), strategy.forecast_risk]
     return next(filter(is_adaptive, models), Adaptive())
 

@@ -52,6 +52,7 @@ class Rebalancer:
         self._halts = np.asarray(self._market.halted.any(axis=1))
 
         self._asked: tuple[object, Benchmark, Index] | None = None
+        self._tracked: Index | None = None
         tracked = rule.benchmark if isinstance(rule, MeanVariance) else None
         self.index = None if tracked is None else self._index_of(tracked)
         self._declared = rule.observers(costs.charge_trades) if isinstance(rule, Rule) else ()
@@ -123,9 +124,12 @@ class Rebalancer:
         return allocation
 
     def _correction(self, row: int, active: bool) -> float:
-        """A rule inside another tracks the benchmark that it last asked for."""
-        index = self.index or (self._asked and self._asked[2])
-        return self.monitor.correction(row, index if active else None)
+        """A rule inside another has a record of active risk only while it keeps to its first benchmark."""
+        if not active:
+            return self.monitor.correction(row, None)
+        index = self.index or (self._asked[2] if self._asked else None)
+        self._tracked = self._tracked or index
+        return self.monitor.correction(row, index) if index is not None and index is self._tracked else 1.0
 
     def _ask(self, eligible: Mask, kept: Floats | float, decision: Decision) -> Allocation:
         answer = self._decide(decision)

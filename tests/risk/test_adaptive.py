@@ -275,6 +275,9 @@ def test_the_correction_finds_a_steady_bias_and_shrugs_off_one_wild_return():
     assert (factors[20], np.mean(factors[100:])) == pytest.approx((1.5, 1.6), abs=0.2)
     correction.learn(100.0)
     assert 1.1 < correction.factor / factors[-1] < 1.3
+    for _ in range(1000):
+        correction.learn(0.001)
+    assert correction.factor == 1 / 3
 
 
 def test_robust_volatility_is_the_plain_one_but_for_wild_returns():

@@ -253,6 +253,14 @@ def test_a_limit_on_adaptive_risk_holds_in_a_storm_where_a_windows_does_not():
     assert in_the_storm(ADAPTIVE) < 0.026 < 0.04 < in_the_storm(qx.risk.LedoitWolf())
 
 
+def test_a_limited_rule_inside_ones_own_is_corrected_as_it_is_alone():
+    class Wrapper(rules.Rule):
+        start, observers = LIMITED.start, LIMITED.observers
+
+    inside, alone = (run(rule, target=None, rows=450).weights for rule in (Wrapper(), LIMITED))
+    pd.testing.assert_frame_equal(inside, alone, atol=1e-7)
+
+
 @pytest.mark.parametrize("benchmark", [None, "equal"], ids=["by Newton's method", "by cvxpy"])
 def test_a_limit_counts_the_books_own_errors_only_against_it(benchmark):
     rule = planned(limits.MaxVolatility(0.03), ROOM, risk_aversion=0.01, benchmark=benchmark)
