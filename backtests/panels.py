@@ -95,7 +95,7 @@ FURTHER = {
     "155 S&P stocks daily, demeaned": Panel("S&P", 252, 21, demean=True),
 }
 DEMO = {"the demo's 30 portfolios monthly, demeaned": Panel("demo", 120, 1, demean=True)}
-# First run after the recommended strategy's steps were fixed. Some share files, though not setups, with those above.
+# First run after the strategy's steps were fixed. Some share files, though not setups, with those above.
 HELD_OUT = {
     "large US stocks daily, every fifth, demeaned": Panel("large US", 504, 21, demean=True, every=5),
     "large US stocks daily, every seventh, 5-day sums": Panel("large US", 252, 21, trailing=5, every=7),
