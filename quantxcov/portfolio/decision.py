@@ -162,6 +162,10 @@ class Decision:
             model, window, self.exposed, relative=relative, newcomers=self.benchmark is not None
         )
 
+    def _active(self, weights: Floats) -> Floats:
+        """Less the benchmark's, if the rule has one."""
+        return weights if self.benchmark is None else weights - self.benchmark
+
     def _with(self, **changes: Any) -> Self:
         """Unlike `replace`, it does not work out the fields that a run's decision has left for later."""
         other = copy(self)

@@ -20,6 +20,7 @@ from quantxcov.portfolio.optimiser.simple import simple_limits
 from quantxcov.portfolio.optimiser.window import RuleRisk
 from quantxcov.portfolio.planning.planner import Planner
 from quantxcov.risk.adaptive.model import is_adaptive
+from quantxcov.risk.history import Samples
 from quantxcov.risk.models import LedoitWolf, RiskEstimate, RiskModel, check_risk_model
 from quantxcov.risk.precision import Precision
 
@@ -108,17 +109,23 @@ class _Holder:
         past, forecast, model = decision.risk_window, decision.forecast, self._rule.risk
         if past is None or forecast is None:
             return 0.0
+        # The adaptive model has a new solver every day, but the unit of size lasts until the next refit.
         source, eligible = past if is_adaptive(model) else solver, solver.eligible.tobytes()
         if self._typical is None or self._typical[0] is not source or self._typical[1] != eligible:
-            samples = past.relative or past.total
             if is_adaptive(model):
-                samples, solver = past.total, _Solver(forecast._fitted_risk(model), decision)
-            volatility = samples and samples.volatility
-            typical = solver.best(
-                forecast.typical.T, volatility and _known(volatility.usual, solver.volatility)
-            )
-            self._typical = source, eligible, float(np.sqrt(2 / np.pi * np.square(typical).sum(axis=0)).sum())
+                gross = _mean_gross(forecast, _Solver(forecast._fitted_risk(model), decision), past.total)
+            else:
+                gross = _mean_gross(forecast, solver, past.relative or past.total)
+            self._typical = source, eligible, gross
         return self._typical[2]
+
+
+def _mean_gross(forecast: Forecast, solver: "_Solver", samples: Samples | None) -> float:
+    """E sum_i |w_i| = sum_i sqrt(2 / pi * var w_i), for weights that are normal with a mean of 0."""
+    volatility = samples and samples.volatility
+    usual = volatility and _known(volatility.usual, solver.volatility)
+    variances = np.square(solver.best(forecast.typical.T, usual)).sum(axis=0)
+    return float(np.sqrt(2 / np.pi * variances).sum())
 
 
 def _known(volatility: Floats, otherwise: Floats) -> Floats:

@@ -124,7 +124,7 @@ class Shortfall:
         return Note("target_missed", fact, *reasons, category=SimulationWarning)
 
     def _against_more(self, decision: Decision, weights: Floats, stretch: float) -> list[Message]:
-        active = weights if decision.benchmark is None else weights - decision.benchmark
+        active = decision._active(weights)
         is_flat = not np.abs(active[decision.eligible]).sum() > 1e-7
         has_forecast = decision.expected_returns[decision.eligible].any()
         if not (has_forecast or isinstance(self._rule, EqualWeight)) and (is_flat or self._weighs_costs):
@@ -139,7 +139,7 @@ class Shortfall:
 
     def _binding(self, decision: Decision, weights: Floats, stretch: float) -> list[Message]:
         """The limits that would stop the positions from changing by this share."""
-        active = weights if decision.benchmark is None else weights - decision.benchmark
+        active = decision._active(weights)
         binding = []
         if self._sized and np.abs(weights).sum() * (1 + stretch) > self._sized.max_gross:
             binding.append(_GROSS)

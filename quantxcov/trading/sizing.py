@@ -60,9 +60,6 @@ class _Trials:
         # Any other rule may keep state, so it is asked only once.
         self._own = None if takes_size else ask(decision._with(holdings=decision.holdings / math.exp(held)))
 
-    def active(self, weights: Floats) -> Floats:
-        return weights if self._decision.benchmark is None else weights - self._decision.benchmark
-
     def at(self, size: float) -> Trial:
         return self._from(self._decision.holdings, size)
 
@@ -70,7 +67,8 @@ class _Trials:
         """From a book that is first resized as a whole, or a spread would keep most positions as they are."""
         holdings = self._decision.holdings
         change = math.expm1(size - self._held) if holdings.any() else 0.0
-        return self._from(holdings + change * (self.active(holdings) * self._decision.eligible), size)
+        tradable = self._decision._active(holdings) * self._decision.eligible
+        return self._from(holdings + change * tradable, size)
 
     def _from(self, holdings: Floats, size: float) -> Trial:
         resizing = Resizing(math.exp(size))
@@ -78,7 +76,7 @@ class _Trials:
             allocation = self._ask(self._decision._with(_resizing=resizing, holdings=holdings))
         else:
             allocation = self._own.times(resizing.multiple)
-        share = self._share_of(self.active(allocation.weights))
+        share = self._share_of(self._decision._active(allocation.weights))
         return Trial(size, math.log(share) if share else -math.inf, allocation, resizing.cut)
 
 
@@ -115,9 +113,8 @@ class VolatilityTarget:
         # What is left of old forecasts is not worth more money.
         may_grow = not self._takes_size or decision.expected_returns.any()
         if goal is not None and (may_grow or goal <= first.miss):
-            trades = (
-                math.expm1(goal - first.miss) * trials.active(first.allocation.weights) * decision.eligible
-            )
+            tradable = decision._active(first.allocation.weights) * decision.eligible
+            trades = math.expm1(goal - first.miss) * tradable
             resize = self._gradually if self._must_be_gradual(decision, np.abs(trades)) else self._at_once
             chosen = resize(trials, first, goal)
         # A planner whose aim lay far beyond its limit would trade towards it in full on every date.

@@ -1,4 +1,4 @@
-"""What a decision pins, and estimates from its window, made once for each refit."""
+"""What a decision pins, and estimates from its past, each made only when that past changes."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -28,16 +28,26 @@ def pinned_weights(decision: Decision) -> Floats:
     return np.where(decision.halted, decision.holdings, 0.0)
 
 
-def per_window(estimate: Callable[[Decision], T], *, daily: bool = False) -> Callable[[Decision], T]:
-    """Reuse the latest result of `estimate` until the assets that count change, or the window or day."""
+def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
+    """Reuse the latest result of `estimate` until the window changes, or the assets that count."""
+    return _reused(estimate, lambda decision: decision.history)
+
+
+def per_forecast(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
+    """The same until the next forecast, since a volatility target puts one decision at several sizes."""
+    return _reused(estimate, lambda decision: decision.forecast or decision.history)
+
+
+def _reused(
+    estimate: Callable[[Decision], T], source_of: Callable[[Decision], object]
+) -> Callable[[Decision], T]:
     latest: tuple[object, bytes, T] | None = None
 
     def cached(decision: Decision) -> T:
         nonlocal latest
-        assets = decision.positions.tobytes() + (
-            b"" if decision.benchmark is None else decision.exposed.tobytes()
-        )
-        source = decision.forecast if daily and decision.forecast else decision.history
+        source, assets = source_of(decision), decision.positions.tobytes()
+        if decision.benchmark is not None:
+            assets += decision.exposed.tobytes()
         if latest is None or latest[0] is not source or latest[1] != assets:
             latest = source, assets, estimate(decision)
         return latest[2]
@@ -50,9 +60,8 @@ class RuleRisk:
 
     def __init__(self, model: RiskModel, *, relative: bool = False) -> None:
         self._is_daily = is_adaptive(model)
-        self._estimate = per_window(
-            lambda decision: decision.risk(model, relative=relative), daily=self._is_daily
-        )
+        reuse = per_forecast if self._is_daily else per_window
+        self._estimate = reuse(lambda decision: decision.risk(model, relative=relative))
 
     def __call__(self, decision: Decision) -> RiskEstimate:
         return self._estimate(decision)
