@@ -25,8 +25,6 @@ from quantxcov.report.text import is_wide
 # In points: small enough to read when a phone shows a figure whole. A wide screen shows two abreast.
 _WIDTH, _HEIGHT = 375, 245
 _LEAST_LEFT, _RIGHT, _TOP, _BOTTOM = 54, _WIDTH - 14, 30, _HEIGHT - 36
-# Beside a wider margin than this, a legend may run off the edge.
-_WIDE_LEFT = 75
 _FONT_SIZE, _MINOR_TICK, _PAD = 10, 2, 3.5
 
 
@@ -53,7 +51,8 @@ def as_svg(ax: Axes) -> str:
     widest = max((_width(label, down.font_size) for label in down.labels), default=0)
     left = max(widest + (26 if ax.get_ylabel() else 10), _LEAST_LEFT)
     ax.set_position(_box(left))
-    if left > _WIDE_LEFT and (legend := ax.get_legend()):
+    if legend := ax.get_legend():
+        # One that would run off the edge slides into the left margin.
         excess = max(legend.get_window_extent().x1 - _RIGHT, 0)
         legend.set_bbox_to_anchor((-excess / (_RIGHT - left), 1))
     parts = [*_foot(_ticks(ax.xaxis), ax.get_xlabel(), left), *_side(down, ax.get_ylabel(), left, widest)]

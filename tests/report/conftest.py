@@ -68,7 +68,7 @@ CASES = {
     "no gain": constant_factors,
     "labels": labelled,
 }
-OTHERS = {"own forecasts": own_forecasts}
+OTHERS = {"own forecasts": own_forecasts, "targeted": lambda: run(target_volatility=0.1)}
 
 
 @cache

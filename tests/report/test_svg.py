@@ -50,3 +50,11 @@ def test_a_factor_for_all_ticks_is_written_and_a_long_legend_stays_in_sight():
     style.name_axis(ax, range(2), ["W" * 16, "b"])
     assert "1e\N{MINUS SIGN}9" in [text for text, _, _ in written(style.finish(ax, ""))]
     assert 0 < ax.get_legend().get_window_extent().x0 < ax.get_legend().get_window_extent().x1 < 375
+
+
+@pytest.mark.parametrize("figure", ["risk", "equity", "spectrum", "cumulative_gains"])
+def test_a_full_legend_stays_in_sight_beside_a_narrow_margin_too(case, figure):
+    ax = getattr(figures, figure)(case("targeted"), ax=blank_axes())
+    as_svg(ax)
+    box = ax.get_legend().get_window_extent()
+    assert 0 < box.x0 < box.x1 < ax.figure.bbox.width
