@@ -163,7 +163,7 @@ class Decision:
         )
 
     def _active(self, weights: Floats) -> Floats:
-        """Less the benchmark's, if the rule has one."""
+        """Active weights, w - b. With no benchmark they are the weights themselves."""
         return weights if self.benchmark is None else weights - self.benchmark
 
     def _with(self, **changes: Any) -> Self:

@@ -121,7 +121,7 @@ class _Holder:
 
 
 def _mean_gross(forecast: Forecast, solver: "_Solver", samples: Samples | None) -> float:
-    """E sum_i |w_i| = sum_i sqrt(2 / pi * var w_i), for weights that are normal with a mean of 0."""
+    """Expected gross leverage of normal weights with mean 0: E sum_i |w_i| = sum_i sqrt(2 var w_i / pi)."""
     volatility = samples and samples.volatility
     usual = volatility and _known(volatility.usual, solver.volatility)
     variances = np.square(solver.best(forecast.typical.T, usual)).sum(axis=0)

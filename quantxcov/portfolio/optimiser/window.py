@@ -34,7 +34,7 @@ def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
 
 
 def per_forecast(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
-    """The same until the next forecast, since a volatility target puts one decision at several sizes."""
+    """Reuse it only until the next forecast. A volatility target asks a rule several times on one date."""
     return _reused(estimate, lambda decision: decision.forecast or decision.history)
 
 
