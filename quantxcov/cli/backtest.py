@@ -49,7 +49,7 @@ def backtest(
         loaded, cash_rate = cash.read(data.load())
         loaded, index = benchmark.read(loaded)
         loaded, for_sheet = extras.read(loaded)
-        chosen, priced = strategy.build(loaded), costs.build(loaded)
+        chosen, priced = benchmark.tracked_by(strategy.build(loaded), loaded, index), costs.build(loaded)
     terms = {"cash_rate": cash_rate, "benchmark": index, "periods_per_year": periods_per_year}
     loaded.record["files"] |= strategy.record()
     titles = ["Fitting and trading", "Running the baselines", "Testing against noise", "Writing the report"]

@@ -1,17 +1,22 @@
-"""The options that give a benchmark: one of the assets, or a file of returns or prices."""
+"""The options that give a benchmark: one of the assets, or a file of returns, prices or weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from quantxcov._words import name_some
-from quantxcov.cli.data import Data, Reading, flags_of
+from quantxcov.cli.data import Data, Reading, check_has_file, flags_of
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.series import about, one_column
 from quantxcov.data.benchmarks import check_benchmark, total_returns
 from quantxcov.data.labels import MARKET
 from quantxcov.errors import InputError
+from quantxcov.files.holdings import holds_dated_weights, read_holdings
+from quantxcov.files.options import Options
+from quantxcov.portfolio.optimised import MeanVariance
+from quantxcov.trading.strategy import Strategy
 
 
 @dataclass(frozen=True)
@@ -21,12 +26,23 @@ class BenchmarkOptions:
         "--benchmark-... options. Default: the mean asset.",
         "ASSET|FILE",
     )
+    track: bool = option("Make the strategy's rule track that benchmark, in place of its own.", default=False)
+    benchmark_weights: Path | None = option(
+        "Make the rule track these weights: by asset, or by date and asset. It is read with "
+        "--benchmark-weights-... options, such as --benchmark-weights-percent.",
+        "FILE",
+    )
     benchmark_reading: Reading = group(
         Reading, "benchmark_", hidden=True, shown={"columns": "Which column of that file."}
     )
 
+    weights_reading: Reading = group(Reading, "benchmark_weights_", hidden=True)
+
     def read(self, data: Data) -> "tuple[Data, pd.Series[float] | None]":
         """The data with any file on its record, and the benchmark's total returns."""
+        if self.track and (self.benchmark is None or self.benchmark_weights is not None):
+            raise InputError("--track needs a --benchmark, and cannot go with --benchmark-weights.")
+        check_has_file("benchmark-weights", self.benchmark_weights, self.weights_reading)
         if self.benchmark is None or self.benchmark in data.returns:
             if self.benchmark_reading != Reading():
                 raise InputError("The --benchmark-... options need a file: give --benchmark FILE.")
@@ -43,3 +59,29 @@ class BenchmarkOptions:
         said += check_benchmark(returns, data.returns, str(path))
         data.enter("benchmark", path, self.benchmark_reading)
         return data.noted([*notes, *(note.prefixed(f"{path}: ") for note in said)]), returns
+
+    def tracked_by(self, strategy: Strategy, data: Data, returns: "pd.Series[float] | None") -> Strategy:
+        """The strategy, with the benchmark that its rule is to track. `returns` are those that were read."""
+        if not self.track and self.benchmark_weights is None:
+            return strategy
+        if not isinstance(strategy.rule, MeanVariance):
+            raise InputError(
+                "Only a strategy with MeanVariance can track a benchmark. Add --strategy long_only_tilt, or "
+                "a file of your own."
+            )
+        tracked: Any = {self.benchmark: 1.0} if self.benchmark in data.returns else returns
+        if self.benchmark_weights is not None:
+            tracked = self._weights(self.benchmark_weights, data)
+        return replace(strategy, rule=replace(strategy.rule, benchmark=tracked))
+
+    def _weights(self, path: Path, data: Data) -> "pd.Series[float] | pd.DataFrame":
+        reading = self.weights_reading
+        weights: pd.Series[float] | pd.DataFrame
+        with flags_of("benchmark-weights"):
+            if holds_dated_weights(path, Options(encoding=reading.encoding, date_format=reading.date_format)):
+                weights = reading.read(path)
+            else:
+                names = ("identifier", "decimal", "encoding", "percent")
+                weights = read_holdings(path, **{name: getattr(reading, name) for name in names})
+        data.enter("benchmark_weights", path, reading)
+        return weights

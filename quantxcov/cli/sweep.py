@@ -18,6 +18,7 @@ from quantxcov.cli.printing import console, say
 from quantxcov.cli.progress import progress_bar, reading
 from quantxcov.errors import InputError
 from quantxcov.sweeps import sweep as run_sweep
+from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.strategy_file import strategy_path
 
 
@@ -112,13 +113,17 @@ def sweep(
     # A rule that is to be targeted drops its file's size. The grid then gives each cell its own target.
     targets = [str(target) for target in grid.get("target_volatility", ()) if target is not None]
     fixed = replace(fixed, **dict[str, Any](target_volatility=targets[0])) if targets else fixed
-    named = {name: replace(fixed, strategy=path).build(loaded) for name, path in files.items()}
+
+    def built(options: StrategyOptions) -> Strategy:
+        return benchmark.tracked_by(options.build(loaded), loaded, index)
+
+    named = {name: built(replace(fixed, strategy=path)) for name, path in files.items()}
     with progress_bar("Running cells") as progress:
         result = run_sweep(
             loaded.factors,
             loaded.returns,
             {"strategy": named, **grid} if named else grid,
-            strategy=None if named else fixed.build(loaded),
+            strategy=None if named else built(fixed),
             costs=fixed_costs.build(loaded),
             cash_rate=cash_rate,
             benchmark=index,

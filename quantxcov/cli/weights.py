@@ -16,8 +16,8 @@ from quantxcov.cli.orders import AccountOptions
 from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, note, say
 from quantxcov.cli.progress import Steps, reading
+from quantxcov.simulation.monitor import Risk
 from quantxcov.trading.holdings import Outside
-from quantxcov.trading.monitor import Risk
 from quantxcov.trading.target import target_weights
 
 
@@ -50,7 +50,7 @@ def weights(
         loaded, cash_rate = cash.read(data.load())
         loaded, index = benchmark.read(loaded)
         held, traded = account.read(loaded)
-        chosen, priced = strategy.build(loaded), costs.build(loaded)
+        chosen, priced = benchmark.tracked_by(strategy.build(loaded), loaded, index), costs.build(loaded)
     with Steps("Fitting windows", *["Backtesting, for the outlook"] * outlook) as steps:
         with steps.next() as progress:
             target = target_weights(

@@ -125,6 +125,16 @@ def read_holdings(
     return held
 
 
+def holds_dated_weights(location: Path, options: Options) -> bool:
+    """Whether a file has weights for several dates, which `read_table` reads, and not one list of them."""
+    with naming(location := as_path(location)):
+        text = read_text(location, options, [], _has_holdings)[0]
+        rows = split_list(text)[0]
+        return (
+            not _lists_assets_once(rows) and _is_dated(rows) and bool(find_tables(text, options.date_format))
+        )
+
+
 def quotes_in(location: Path, options: Options) -> dict[Any, float] | None:
     """Each asset's price, if this file is an undated list of them."""
     if (location := as_path(location)).is_dir():

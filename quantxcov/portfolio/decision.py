@@ -129,10 +129,12 @@ class Decision:
     forecast: Forecast | None = field(default=None, repr=False)
     risk_window: RiskWindow | None = field(default=None, repr=False)
     _observed: Callable[[type[Observer[Any]]], Any] | None = field(default=None, repr=False)
-    _weights_of: "Callable[[Benchmark], Floats] | None" = field(default=None, repr=False)
+    _weights_of: "Callable[[Benchmark], tuple[Floats, float]] | None" = field(default=None, repr=False)
     _resizing: Resizing | None = field(default=None, repr=False)
     # The run's own correction to the adaptive model: of its active risk, or else of its total risk.
     _correction: Callable[[bool], float] | None = field(default=None, repr=False)
+    # If `benchmark` is the replica of an index, its own annual tracking error.
+    _misfit: float = field(default=0.0, repr=False)
 
     @property
     def positions(self) -> Mask:
@@ -174,12 +176,16 @@ class Decision:
 
     def benchmark_weights(self, benchmark: "Benchmark") -> Floats:
         """Today's weights of any benchmark that `MeanVariance` takes."""
+        return self._benchmark_of(benchmark)[0]
+
+    def _benchmark_of(self, benchmark: "Benchmark") -> tuple[Floats, float]:
+        """Its weights, and their annual misfit."""
         if self._weights_of is not None:
             return self._weights_of(benchmark)
         benchmark = checked(benchmark)
         if isinstance(benchmark, DatedTable):
             raise InputError("A dated benchmark needs the Decision of a backtest or of target_weights.")
-        return fixed_weights(benchmark, self.assets, self.eligible | self.halted)
+        return fixed_weights(benchmark, self.assets, self.eligible | self.halted), 0.0
 
     def observed(self, kind: type[Observer[View]]) -> View:
         """What the run's observer of this kind makes of today's forecast."""

@@ -34,7 +34,8 @@ class MeanVariance(Rule):
         plan_ahead: look past this trade. Each signal counts for as long as it has lasted, and costs are
             spread over the time that the position will be held. With no cost to trade it changes nothing.
         benchmark: weights by asset; a table of dates x assets, dated when known, which drifts with prices
-            between its dates; or "equal". The variance is then that of the weights less these.
+            between its dates; "equal"; or an asset's name. The variance is then that of the weights less
+            these. An index's returns by date stand for the long-only weights that have followed them best.
 
     Examples:
         >>> import quantxcov as qx
@@ -76,7 +77,8 @@ class MeanVariance(Rule):
     def _with_benchmark(self, decision: Decision) -> Decision:
         if self.benchmark is None or decision.benchmark is not None:
             return decision
-        return replace(decision, benchmark=decision.benchmark_weights(self.benchmark))
+        weights, misfit = decision._benchmark_of(self.benchmark)
+        return replace(decision, benchmark=weights, _misfit=misfit)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,8 @@ import math
 
 from quantxcov._notes import as_note
 from quantxcov.report.text import CHANCE, small_percent
+from quantxcov.simulation.risk_record import KINDS, Bias, bias_of
 from quantxcov.trading.result import Backtest
-from quantxcov.trading.risk_record import KINDS, Bias, bias_of
 from quantxcov.trading.target import Target
 
 # A forecast of risk that is off by this share is an alarm, if chance does not explain it.

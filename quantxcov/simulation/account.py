@@ -13,6 +13,7 @@ from quantxcov.errors import InputError, SimulationWarning
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.earnings import Earnings
+from quantxcov.simulation.monitor import RiskMonitor
 
 
 class Account:
@@ -25,8 +26,9 @@ class Account:
         delisted: the assets that were closed out on it, or None if there were none.
     """
 
-    def __init__(self, costs: CostSchedule, span: Span, holdings: Floats | None = None) -> None:
-        """It enters its weights at each close of the span in `holdings`, if that is given."""
+    def __init__(self, costs: CostSchedule, monitor: RiskMonitor) -> None:
+        """It runs over the monitor's span, and enters its weights there at each close."""
+        self._monitor, span = monitor, monitor.span
         self.market = market = costs.market
         self.costs, self.span, self.row, self.value = costs, span, span.start, 1.0
         self.notes = run_notes(costs, span)
@@ -35,7 +37,7 @@ class Account:
         self._ones, self.last_return = np.ones(len(market.assets)), 0.0
         self.delisted: Mask | None = None
         count = span.last - span.start + 1
-        self._holdings = np.zeros((count, len(market.assets))) if holdings is None else holdings
+        self._holdings = monitor.holdings
         self._record = np.zeros((count, 6))
         self._rebalanced = np.zeros(count, dtype=bool)
         self._complete = np.asarray(market.priced.all(axis=1))
@@ -127,6 +129,7 @@ class Account:
             market.periods_per_year,
             tuple(notes),
             Earnings.of(holdings[:-1], market.earned(earned), market.calendar.days[earned], market.assets),
+            self._monitor,
         )
 
 

@@ -9,6 +9,7 @@ from quantxcov import _shown
 from quantxcov._typing import Dated
 from quantxcov.data.frames import dates_of
 from quantxcov.simulation.earnings import Earnings
+from quantxcov.simulation.monitor import RiskMonitor
 from quantxcov.simulation.statistics import statistics_of
 from quantxcov.simulation.tearsheet import Groups, TearSheet, rolling_of
 
@@ -39,6 +40,8 @@ class Book(_shown.Shown):
     periods_per_year: float
     notes: tuple[str, ...]
     _earnings: Earnings | None = None
+    # A book that was loaded has none, since the assets' returns are not saved.
+    _monitor: RiskMonitor | None = None
 
     @property
     def returns(self) -> "pd.Series[float]":

@@ -17,8 +17,10 @@ from quantxcov.data.unindexed import indexed
 from quantxcov.data.weights import on_closes, on_percent
 from quantxcov.errors import DataWarning, InputError, SimulationWarning
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
+from quantxcov.risk.adaptive.model import Adaptive
 from quantxcov.simulation.account import Account
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.monitor import RiskMonitor
 
 
 def simulate(
@@ -68,7 +70,10 @@ def simulate(
     market = Market.of(table, calendar, cash_rate=cash_rate, **options)
     values = np.ascontiguousarray(targets.reindex(columns=table.columns, fill_value=0.0).to_numpy())
     by_row = {row: target for row, target in zip(rows.tolist(), values, strict=True) if row >= 0}
-    account = Account(CostSchedule(as_costs(costs), market), Span(min(by_row), len(table) - 1))
+    monitor = RiskMonitor(
+        Adaptive(), market, Span(min(by_row), len(table) - 1), None, market.periods_per_year
+    )
+    account = Account(CostSchedule(as_costs(costs), market), monitor)
     gross = targets.abs().sum(axis=1)[rows >= 0]
     notes += on_percent("The weights", gross.max(), gross.index[int(gross.argmax())])
     suspects = [note for note in suspects if note not in market.notes]

@@ -106,7 +106,6 @@ def finish_backtest(run: Run, inputs: Mapping[str, Any], suspects: list[str], be
         inputs=inputs,
         notes=(*walk.notes, *suspects, *book.notes),
         _baselines=Baselines(run, before),
-        _monitor=run.rebalancer.monitor,
     )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from quantxcov.forecast.survival import surviving_share
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
-from quantxcov.trading.monitor import Risk
+from quantxcov.simulation.monitor import Risk
 from quantxcov.trading.standing import Standing, prospect_over
 
 if TYPE_CHECKING:

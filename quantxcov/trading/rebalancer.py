@@ -13,19 +13,20 @@ from quantxcov.data.market import Span
 from quantxcov.data.schedules import parse_rule
 from quantxcov.data.weights import on_percent
 from quantxcov.forecast.forecast import Forecast
-from quantxcov.portfolio.benchmark import Benchmark, Index, checked
+from quantxcov.portfolio.benchmark import Benchmark, checked
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.portfolio.decision import Decision, ModeAmounts, Observer, Rule, SplitWeights
+from quantxcov.portfolio.index import Index
 from quantxcov.portfolio.optimised import MeanVariance
 from quantxcov.risk.adaptive.clock import Clock
+from quantxcov.simulation.monitor import RiskMonitor
 from quantxcov.trading.answers import Allocation, allocation_of
 from quantxcov.trading.eligibility import Eligibility
 from quantxcov.trading.live_decision import LiveDecision
-from quantxcov.trading.monitor import RiskMonitor, monitoring_model
 from quantxcov.trading.rule_state import is_built_in
 from quantxcov.trading.shortfall import Shortfall, asked_volatility
 from quantxcov.trading.sizing import VolatilityTarget
-from quantxcov.trading.strategy import Strategy
+from quantxcov.trading.strategy import Strategy, monitoring_model
 
 
 class Rebalancer:
@@ -88,7 +89,7 @@ class Rebalancer:
     def allocate(self, row: int, holdings: Floats, value: float) -> Allocation:
         """The rule's weights, with halted assets left as they are and others that are not eligible sold."""
         market, forecast = self._market, self._forecast
-        benchmark = None if self.index is None else self.index.weights(row)
+        benchmark, misfit = (None, 0.0) if self.index is None else self._held_by(self.index, row)
         # With no view on one of a benchmark's members, the neutral thing is to hold it.
         covered = forecast.covered if benchmark is None else forecast.covered | (benchmark != 0)
         eligible = self._eligibility.on(row, covered)
@@ -106,6 +107,7 @@ class Rebalancer:
             holding_period=self._holding_period,
             periods_per_year=self._periods_per_year,
             benchmark=benchmark,
+            _misfit=misfit,
             _observed=self._observed,
             _weights_of=partial(self._weights_of, row),
             _correction=partial(self._correction, forecast.row),
@@ -154,8 +156,11 @@ class Rebalancer:
             self._views[kind] = self._observers[kind].observe(self._forecast)
         return self._views[kind]
 
-    def _weights_of(self, row: int, benchmark: Benchmark) -> Floats:
-        return self._index_of(benchmark).weights(row)
+    def _weights_of(self, row: int, benchmark: Benchmark) -> tuple[Floats, float]:
+        return self._held_by(self._index_of(benchmark), row)
+
+    def _held_by(self, index: Index, row: int) -> tuple[Floats, float]:
+        return index.weights(row), float(index.misfit[row]) * math.sqrt(self._periods_per_year)
 
     def _index_of(self, given: Benchmark) -> Index:
         """That of the latest benchmark is kept, since a rule asks for the same one on every date."""

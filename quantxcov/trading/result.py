@@ -15,10 +15,9 @@ from quantxcov._words import apart
 from quantxcov.data.frames import dates_of
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.risk_record import risk_record
 from quantxcov.simulation.tearsheet import Groups, TearSheet
-from quantxcov.trading.monitor import RiskMonitor
 from quantxcov.trading.outlook import Outlook, outlook_of
-from quantxcov.trading.risk_record import risk_record
 from quantxcov.trading.standing import Standing, standing_of
 
 
@@ -55,7 +54,6 @@ class Backtest(_shown.Shown):
     inputs: Mapping[str, Any]
     notes: tuple[str, ...]
     _baselines: Callable[[Progress | None], dict[str, Book]]
-    _monitor: RiskMonitor | None = None
     _groups: "Callable[[], Groups | None] | None" = None
     # The alpha that a loaded result was saved with, and what it was measured on.
     _alpha: tuple[pd.DataFrame, str] | None = None
@@ -116,9 +114,9 @@ class Backtest(_shown.Shown):
         so far: realized over forecast risk. Four more columns give the `tracking_error` in the same way, if
         the rule has a benchmark. All are NaN in a result that 0.2.0 or earlier saved.
         """
-        if self._monitor is None:
+        if self.book._monitor is None:
             return risk_record(dates_of(self.book.holdings), self.book.periods_per_year)
-        return self._monitor.record(len(self.book.periods))
+        return self.book._monitor.record(len(self.book.periods))
 
     @cached_property
     def outlook(self) -> Outlook:

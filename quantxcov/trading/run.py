@@ -21,6 +21,7 @@ from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.account import Account
 from quantxcov.simulation.book import Book
 from quantxcov.trading.answers import Allocation
+from quantxcov.trading.mandate import on_benchmark
 from quantxcov.trading.profit import ProfitKeeper
 from quantxcov.trading.rebalancer import Rebalancer
 from quantxcov.trading.strategy import Strategy
@@ -70,7 +71,7 @@ class Run:
 
     @cached_property
     def _account(self) -> Account:
-        return Account(self.costs, self.span, self.rebalancer.monitor.holdings)
+        return Account(self.costs, self.rebalancer.monitor)
 
     def add(self, fit: FittedModel) -> None:
         forecasts = self.forecaster.add(fit)
@@ -107,12 +108,16 @@ class Run:
     def book(self) -> Book:
         self._visit_until(self.engine.data.end + self.strategy.lag - 1, has_forecast=False)
         notes = list(self.rebalancer.notes(self.forecast_assets))
+        notes += self.on_benchmark()
         if self._failures:
             held = f"Held the positions on {counted(len(self._failures), 'failed date')}. First: "
             first = next(iter(self._failures.values()))
             notes.append(Note("failed_dates", held, first, category=SimulationWarning))
         book = self._account.book(notes)
         return replace(book, notes=(*book.notes, *self._on_target(book)))
+
+    def on_benchmark(self) -> Iterator[Note]:
+        return on_benchmark(self.rebalancer.index, self._costs.market, self.span, self.strategy)
 
     def _on_target(self, book: Book) -> Iterator[Note]:
         shortfall, index = self.rebalancer.shortfall, self.rebalancer.index

@@ -14,7 +14,7 @@ from quantxcov.portfolio.decision import Decide, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import Matched, Sized
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
-from quantxcov.risk.adaptive.model import Adaptive
+from quantxcov.risk.adaptive.model import Adaptive, is_adaptive
 from quantxcov.trading.saved_settings import strategy_fields
 
 
@@ -140,6 +140,13 @@ def constraints_of(rule: object) -> Sequence[Constraint]:
 
 def weighs_costs(rule: object) -> bool:
     return isinstance(rule, MeanVariance) or getattr(closed_form_of(rule), "plan_ahead", False)
+
+
+def monitoring_model(strategy: Strategy) -> Adaptive:
+    """The strategy's own adaptive model, with any exposures that it was given, or else the plain one."""
+    rules = strategy.rule, closed_form_of(strategy.rule)
+    models = [*(getattr(rule, "risk", None) for rule in rules), strategy.forecast_risk]
+    return next(filter(is_adaptive, models), Adaptive())
 
 
 def _check_target(target: float, rule: object) -> None:

@@ -24,9 +24,9 @@ from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.forecast.shortage import rows_for_a_target
 from quantxcov.portfolio.costs import Costs, CostSchedule, PerAsset, as_costs
 from quantxcov.simulation.account import run_notes
+from quantxcov.simulation.monitor import Risk, RiskMonitor
 from quantxcov.trading.backtest import replay
 from quantxcov.trading.holdings import Held, Holdings, Outside
-from quantxcov.trading.monitor import Risk, RiskMonitor
 from quantxcov.trading.orders import Orders, Prices, orders_for
 from quantxcov.trading.outlook import Outlook, Past, past_of
 from quantxcov.trading.result import Backtest
@@ -206,7 +206,7 @@ def target_weights(
             f"The strategy does not rebalance on {show_date(date)}; ", _FORCE, " to trade."
         )
     on_forecasts = list(dict.fromkeys(run.forecaster.notes()))
-    notes = [*on_forecasts, *inputs.suspects(), *on_signal, *on_terms, *on_past]
+    notes = [*on_forecasts, *inputs.suspects(), *on_signal, *on_terms, *run.on_benchmark(), *on_past]
     notes += run.rebalancer.notes(run.forecast_assets & market.members(row) & market.priced[row])
     notes = [*dict.fromkeys(notes), *account.notes, *_on_unpriced(market, held), *account.on_outside(weights)]
     warn_of(on_forecasts)
@@ -246,7 +246,7 @@ def target_weights(
 
 def _risk_of(weights: Floats, share: float, row: int, own: RiskMonitor, result: Backtest | None) -> Risk:
     """The strategy runs this `share` of the account, and its benchmark is of that part alone."""
-    monitor = (result and result._monitor) or own
+    monitor = (result and result.book._monitor) or own
     return Risk(*(share * risk for risk in monitor.risk(row, weights / share)))
 
 

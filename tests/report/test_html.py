@@ -99,7 +99,7 @@ def test_only_modes_that_stand_out_have_their_loadings_drawn(case, page):
 
 
 def test_the_tear_sheet_is_in_the_report_and_its_groups_are_saved(case, tmp_path):
-    result = replace(case("one date"), book=case("plain").book, _monitor=case("plain")._monitor)
+    result = replace(case("one date"), book=case("plain").book)
     market = qx.simulated_market(300, 4, 6, strengths=(0.6, 0.4)).returns.mean(axis=1).rename("<i>market")
     sheet = result.tearsheet(market, groups := {"A1": "<b>oil", "A2": "<b>oil", "A3": 7})
     result.save(tmp_path, risk_factors=market, groups=groups)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import quantxcov as qx
 from quantxcov.report.verdict import verdict
-from quantxcov.trading.risk_record import bias_of, risk_record
+from quantxcov.simulation.risk_record import bias_of, risk_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 X, Y = qx.simulated_market(500, 3, 6)[:2]

@@ -1,5 +1,6 @@
 """Limits on the budget, leverage, trading and risk."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,8 @@ from quantxcov.portfolio.decision import Decision
 
 if TYPE_CHECKING:
     from quantxcov.portfolio.optimiser.portfolio import Portfolio
+
+_LEAST_ROOM = 0.1
 
 
 @dataclass(frozen=True)
@@ -190,7 +193,20 @@ class MaxTrackingError(Constraint):
             )
 
     def build(self, portfolio: "Portfolio") -> list[Any]:
-        return [portfolio.tracking_error / self.limit <= 1]
+        if not portfolio.choice(lambda decision: decision._misfit > 0):
+            return [portfolio.tracking_error / self.limit <= 1]
+        room = portfolio.parameter(lambda decision: active_room(self.limit, decision) / self.limit)
+        return [portfolio.tracking_error / self.limit <= room]
+
+
+def active_room(limit: float, decision: Decision) -> float:
+    """What a limit on tracking error leaves for the active weights: sqrt(limit^2 - misfit^2).
+
+    If the misfit takes it all, the best that can be done is to stay close to the replica.
+    """
+    if not decision._misfit:
+        return limit
+    return math.sqrt(max(limit**2 - decision._misfit**2, (_LEAST_ROOM * limit) ** 2))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The constraints that come down to bounds, linear limits, and caps on leverage, turnover and risk."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from quantxcov.portfolio.constraints.limits import (
     MaxTrackingError,
     MaxTurnover,
     MaxVolatility,
+    active_room,
     reach_of,
 )
 from quantxcov.portfolio.constraints.neutrality import BetaNeutral, FactorNeutral, exposures_of
@@ -47,6 +48,12 @@ class SimpleLimits(NamedTuple):
     turnover: float
     variance: float
     are_all: bool
+
+    @classmethod
+    def long_only(cls, assets: int) -> Self:
+        """Weights of at least 0 that add up to 1."""
+        lower, upper = np.zeros(assets), np.full(assets, np.inf)
+        return cls(lower, upper, np.ones((1, assets)), np.ones(1), 1, _NO_LIMIT, _NO_LIMIT, np.inf, True)
 
     def allow(self, weights: Floats, holdings: Floats, loss: Loss) -> bool:
         return self.excess(weights, holdings) <= TOLERANCE and (
@@ -108,7 +115,8 @@ def simple_limits(
         )
         zeros = np.zeros(sum(map(len, exposures)))
         is_active = decision.benchmark is not None
-        cap, other = (tracking_error, volatility) if is_active else (volatility, tracking_error)
+        room = active_room(tracking_error, decision)
+        cap, other = (room, volatility) if is_active else (volatility, room)
         if weighed and cap < np.inf:
             cap /= weighed.margin(decision, active=is_active)
         paces = [item.limit for item in turnovers if not item.exempt_entry or decision.holdings.any()]

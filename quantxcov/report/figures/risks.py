@@ -7,8 +7,8 @@ from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREEN, ORANGE, SKY
+from quantxcov.simulation.risk_record import KINDS, realized_rows
 from quantxcov.trading.result import Backtest
-from quantxcov.trading.risk_record import KINDS, realized_rows
 from quantxcov.trading.shortfall import asked_in
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from quantxcov.report import figures, naming, tables, tearsheet
 from quantxcov.report.blocks import Block, Figure, Section, Table, Title, pair
 from quantxcov.report.figures.trading import shows_benchmark
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.risk_record import KINDS
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.result import Backtest
-from quantxcov.trading.risk_record import KINDS
 from quantxcov.trading.standing import is_invested
 
 _ROLLING_CAPTIONS = {

@@ -5,7 +5,7 @@ from quantxcov.report import risk, tables
 from quantxcov.report.blocks import Block, Detail, Paragraph, Table, Title
 from quantxcov.report.layouts import common
 from quantxcov.report.verdict import target_verdict
-from quantxcov.trading.monitor import Risk
+from quantxcov.simulation.monitor import Risk
 from quantxcov.trading.orders import Orders
 from quantxcov.trading.target import Target
 

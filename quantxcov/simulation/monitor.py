@@ -9,14 +9,13 @@ import pandas as pd
 from quantxcov._threads import lazy
 from quantxcov._typing import Floats
 from quantxcov.data.market import Market, Span
-from quantxcov.portfolio.benchmark import Index
+from quantxcov.portfolio.index import Index
 from quantxcov.risk.adaptive.clock import Clock
-from quantxcov.risk.adaptive.model import Adaptive, is_adaptive
+from quantxcov.risk.adaptive.model import Adaptive
 from quantxcov.risk.adaptive.path import RiskPath
 from quantxcov.risk.correction import BiasCorrection
 from quantxcov.risk.history import risk_path
-from quantxcov.trading.risk_record import risk_record
-from quantxcov.trading.strategy import Strategy, closed_form_of
+from quantxcov.simulation.risk_record import risk_record
 
 # Weights this close to the benchmark's, in all, are a solver's rounding.
 _NOTHING = 1e-7
@@ -31,13 +30,6 @@ class Risk(NamedTuple):
 
     volatility: float = np.nan
     tracking_error: float = np.nan
-
-
-def monitoring_model(strategy: Strategy) -> Adaptive:
-    """The strategy's own adaptive model, with any exposures that it was given, or else the plain one."""
-    rules = strategy.rule, closed_form_of(strategy.rule)
-    models = [*(getattr(rule, "risk", None) for rule in rules), strategy.forecast_risk]
-    return next(filter(is_adaptive, models), Adaptive())
 
 
 class _Ledger:
@@ -55,61 +47,70 @@ class RiskMonitor:
 
     Attributes:
         holdings: the weights at each close of the span, which the run's account enters as it goes.
+        index: the benchmark of the run's rule.
     """
 
     def __init__(
         self, model: Adaptive, market: Market, span: Span, index: Index | None, periods_per_year: float
     ) -> None:
-        """`index` is the benchmark of the run's rule."""
-        self._model, self._market, self._span, self._index = model, market, span, index
+        self._model, self.market, self.span, self.index = model, market, span, index
         self.holdings = np.zeros((max(span.last - span.start + 1, 0), len(market.assets)))
         self._root_year = math.sqrt(periods_per_year)
         self._ledgers: dict[Index | None, _Ledger] = {}
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_path"}
+        return {name: value for name, value in vars(self).items() if name != "path"}
 
     @lazy
-    def _path(self) -> RiskPath:
-        return risk_path(self._model, self._market)
+    def path(self) -> RiskPath:
+        return risk_path(self._model, self.market)
 
     def correction(self, row: int, index: Index | None) -> float:
         """As known at this close: of the holdings themselves, or of them less an index."""
-        row = max(min(row, self._span.last), self._span.start)
-        return self._ledger(row, index).factors[row - self._span.start]
+        row = max(min(row, self.span.last), self.span.start)
+        return self._ledger(row, index).factors[row - self.span.start]
 
     def forecast(self, row: int, weights: Floats, index: Index | None) -> float:
         """The annual volatility of any weights, as known at this close. Give active ones with their index."""
-        return self._deviation(row, weights) * self.correction(row, index) * self._root_year
+        deviation = self._deviation(row, weights) * self.correction(row, index)
+        return math.hypot(deviation, 0.0 if index is None else index.misfit[row]) * self._root_year
+
+    def corrections(self, last: int, index: Index | None) -> Floats:
+        """At each close from the first up to this one."""
+        return np.array(self._ledger(last, index).factors[: last + 1 - self.span.start])
 
     def risk(self, row: int, weights: Floats) -> Risk:
-        volatility, index = self.forecast(row, weights, None), self._index
+        volatility, index = self.forecast(row, weights, None), self.index
         if index is None:
             return Risk(volatility)
         return Risk(volatility, self.forecast(row, weights - index.held(row), index))
 
     def record(self, periods: int) -> pd.DataFrame:
         """`Backtest.risk`, of a run that earned this many periods."""
-        start, last = self._span.start, self._span.start + periods
-        indexes = [None] if self._index is None else [None, self._index]
+        start, last = self.span.start, self.span.start + periods
+        indexes = [None] if self.index is None else [None, self.index]
         pairs = []
         for today, index in zip(self.risk(last, self.holdings[periods]), indexes, strict=False):
             ledger = self._ledger(last, index)
-            earlier = np.multiply(ledger.deviations[:periods], ledger.factors[:periods]) * self._root_year
-            pairs.append((np.append(earlier, today), np.append(np.nan, ledger.returns[:periods])))
-        return risk_record(self._market.dates[start : last + 1], self._root_year**2, *pairs)
+            earlier = np.multiply(ledger.deviations[:periods], ledger.factors[:periods])
+            returns = np.append(np.nan, ledger.returns[:periods])
+            if index is not None:
+                earlier = np.hypot(earlier, index.misfit[start:last])
+                returns += index.misses[start : last + 1]
+            pairs.append((np.append(earlier * self._root_year, today), returns))
+        return risk_record(self.market.dates[start : last + 1], self._root_year**2, *pairs)
 
     def _deviation(self, row: int, weights: Floats) -> float:
-        return self._path.deviation(row, weights) if np.abs(weights).sum() > _NOTHING else 0.0
+        return self.path.deviation(row, weights) if np.abs(weights).sum() > _NOTHING else 0.0
 
     def _ledger(self, row: int, index: Index | None) -> _Ledger:
         """With every return up to this close entered."""
-        market = self._market
+        market = self.market
         if index not in self._ledgers:
             self._ledgers[index] = _Ledger(Clock.of(market.calendar.frequency))
         ledger = self._ledgers[index]
-        for close in range(self._span.start + len(ledger.returns), row):
-            weights = self.holdings[close - self._span.start]
+        for close in range(self.span.start + len(ledger.returns), row):
+            weights = self.holdings[close - self.span.start]
             if index is not None:
                 weights = weights - index.held(close)
             deviation, earned = self._deviation(close, weights), float(weights.dot(market.earned(close + 1)))

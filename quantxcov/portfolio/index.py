@@ -1,0 +1,85 @@
+"""A benchmark on a market: what it holds at each close, and what it then returns."""
+
+import numpy as np
+
+from quantxcov._messages import Message, option
+from quantxcov._typing import Floats
+from quantxcov._words import show_date
+from quantxcov.data.dated import DatedTable
+from quantxcov.data.flows import as_flow, returns_on
+from quantxcov.data.market import Market
+from quantxcov.errors import InputError
+from quantxcov.portfolio.benchmark import Benchmark, IndexReturns, fixed_weights, shared_out, weights_by_asset
+from quantxcov.portfolio.replication import replicate
+
+
+class Index:
+    """A row's weights use no later row. If only its returns are given, they are the weights of a replica.
+
+    Attributes:
+        returns: of the weights at the close before each row, or those that were given. NaN if unknown.
+        misfit: at each close, the deviation of what a replica will miss the next return by. Otherwise 0.
+        misses: what it missed each return by.
+    """
+
+    def __init__(self, benchmark: "Benchmark | Floats", market: Market) -> None:
+        """An array is the index's return on each of the market's rows."""
+        self._dates = market.dates
+        listed, earned = market.priced | market.halted, market.earned()
+        members = listed if market.universe is None else listed & market.universe
+        if isinstance(benchmark, IndexReturns):
+            flow = as_flow(benchmark.frame, "benchmark", single=True)
+            benchmark = returns_on(flow, market.calendar, earned.mean(axis=1), past_only=True)[0]
+        self.misfit, self.is_replica = np.zeros(len(listed)), isinstance(benchmark, np.ndarray)
+        if isinstance(benchmark, np.ndarray):
+            self._weights, self.misfit = replicate(benchmark, market, members)
+        elif isinstance(benchmark, DatedTable):
+            self._weights = shared_out(_drifted(benchmark, market, earned) * listed)
+        else:
+            is_equal = isinstance(benchmark, str) and benchmark == "equal"
+            self._weights = fixed_weights(benchmark, market.assets, members if is_equal else listed)
+        self._weights.flags.writeable = False
+        held = self._weights[:-1]
+        own = np.append(np.nan, np.where(held.any(axis=1), np.vecdot(held, earned[1:]), np.nan))
+        self.returns: Floats = benchmark if isinstance(benchmark, np.ndarray) else own
+        self.misses: Floats = np.nan_to_num(own - self.returns)
+
+    def held(self, row: int | slice) -> Floats:
+        """All 0 if it holds nothing."""
+        return np.asarray(self._weights[row])
+
+    def weights(self, row: int) -> Floats:
+        if not self._weights[row].any():
+            # A run cannot start on the last date.
+            later = self._dates[row:][np.flatnonzero(self._weights[row:-1].any(axis=1))]
+            fault = (
+                f"On {show_date(self._dates[row])} the benchmark holds no asset that has a price. Give it "
+                "weights that are known by then"
+            )
+            if self.is_replica:
+                fault = (
+                    f"By {show_date(self._dates[row])} the benchmark has too few returns, on the dates of "
+                    "the assets, to be tracked. Give it a longer past"
+                )
+            remedy = Message(", or trade from ", option("start", show_date(later[0]))) if len(later) else ""
+            raise InputError(Message(fault, remedy, "."))
+        return self.held(row)
+
+
+def _drifted(table: DatedTable, market: Market, earned: Floats) -> Floats:
+    """Each row of weights, from the close when it is known, grown from the last close up to its date."""
+    given = table.frame.notna().any(axis=1).to_numpy()
+    values, known = (
+        weights_by_asset(table.frame, market.assets)[given],
+        table.known_from(market.calendar)[given],
+    )
+    # A date alone stands for that day's close, at whatever hour.
+    by_day = known.is_normalized and not market.calendar.is_intraday
+    closes, stamps = (market.dates.normalize() if by_day else market.dates).to_numpy(), known.to_numpy()
+    firsts, origins = closes.searchsorted(stamps), closes.searchsorted(stamps, side="right") - 1
+    weights = np.zeros(earned.shape)
+    for row, origin, first, stop in zip(values, origins, firsts, [*firsts[1:], len(closes)], strict=True):
+        if first < stop:
+            growth = np.vstack([np.ones(len(row)), 1 + earned[origin + 1 : stop]]).cumprod(axis=0)
+            weights[first:stop] = row * growth[first - origin :]
+    return weights
