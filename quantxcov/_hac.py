@@ -16,8 +16,12 @@ def newey_west_errors(residuals: Floats, horizon: int = 1) -> Floats:
     count = len(residuals)
     if count <= 2 * horizon:
         return np.full(residuals.shape[1], np.nan)
-    # The usual rule, or more for overlapping returns, since Bartlett's weights discount the later lags.
-    return _errors(residuals, min(max(int(4 * (count / 100) ** (2 / 9)), 3 * (horizon - 1)), count - 1))
+    return _errors(residuals, newey_west_lags(count, horizon))
+
+
+def newey_west_lags(count: int, horizon: int = 1) -> int:
+    """The usual rule, or more for overlapping returns, since Bartlett's weights discount the later lags."""
+    return min(max(int(4 * (count / 100) ** (2 / 9)), 3 * (horizon - 1)), count - 1)
 
 
 def _errors(residuals: Floats, lags: int) -> Floats:

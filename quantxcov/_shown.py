@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from quantxcov.report.attribution.figures import AttributionPlots as AttributionPlots
     from quantxcov.report.html import render as render
     from quantxcov.report.plots import BacktestPlots as BacktestPlots
     from quantxcov.report.plots import BookPlots as BookPlots
@@ -20,6 +21,7 @@ else:
     _HOMES |= dict.fromkeys(["BacktestPlots", "BookPlots", "FitPlots", "WalkPlots"], "plots")
     _HOMES |= dict.fromkeys(["render_research", "save_research"], "research.files")
     _HOMES["ResearchPlots"] = "research.figures"
+    _HOMES["AttributionPlots"] = "attribution.figures"
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._settings import table_record
-from quantxcov._typing import Floats
+from quantxcov._typing import Floats, Integers
 from quantxcov._words import name_some, show_span
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.cross_sections import coded
@@ -42,10 +42,19 @@ class DatedTable:
         own = Calendar.of(self.frame, calendar.frequency if len(self.frame) < 2 else None)
         return calendar.known_from(own.dates, own)
 
+    def carried(self, labels: pd.Index) -> Floats:
+        """Each label's latest value once so many rows are known, from none to all. NaN before its first."""
+        values = self.frame.reindex(columns=labels).ffill().to_numpy()
+        return np.vstack([np.full(len(labels), np.nan), values])
+
+    def rows_known(self, calendar: Calendar) -> Integers:
+        """How many of its rows are known at each close."""
+        known = np.sort(self.known_from(calendar).to_numpy())
+        return np.asarray(known.searchsorted(calendar.dates.to_numpy(), side="right"))
+
     def latest(self, labels: pd.Index) -> Callable[[pd.Timestamp, Calendar], Floats]:
         """A function from a close to each label's latest value, however old, or NaN before its first."""
-        values = self.frame.reindex(columns=labels).ffill().to_numpy()
-        values, known = np.vstack([np.full(len(labels), np.nan), values]), None
+        values, known = self.carried(labels), None
 
         def on(date: pd.Timestamp, calendar: Calendar) -> Floats:
             nonlocal known

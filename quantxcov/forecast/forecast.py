@@ -134,6 +134,14 @@ class Forecast:
             portfolio = (portfolio - portfolio @ covered / (covered.sum() or 1)) * covered
         return self._all.per_period(self._all.fit.gains(self.row, self._all.weights, portfolio))
 
+    def _terms(self, members: Floats) -> Floats:
+        """The forecasts of each set of components: `members` is sets x components, 1 for a member."""
+        covered = self.covered
+        terms = self._all.per_period(self._all.fit.terms(self.row, self._all.weights * members)) * covered
+        if self._all.demeaned:
+            terms -= np.outer(terms.sum(axis=1), covered / (covered.sum() or 1))
+        return terms
+
     def signals(self) -> list[Signals]:
         """All that moves the forecast from row to row."""
         banks = self._all.fit.signals(self.row, self._all.weights, self.covered)

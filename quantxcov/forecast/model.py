@@ -155,6 +155,10 @@ class FittedModel(ABC):
         """For a `LedgerModel`: s_k, c_k, and y . pi_k on each row that is served."""
         raise NotImplementedError
 
+    def terms(self, row: int, weights: Floats) -> Floats:
+        """For a `LedgerModel`: one row's forecasts, under each row of a stack of weights."""
+        raise NotImplementedError
+
     def uncleaned(self, traded: Floats) -> "FittedModel | None":
         """A small stand-in for the fit of the model's `baseline`, if that needs no fit of its own."""
         return None

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, Generic, Self, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,10 @@ from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.estimation import estimate_risk
 from quantxcov.risk.history import RiskWindow
 from quantxcov.risk.models import RiskEstimate, RiskModel
+
+if TYPE_CHECKING:
+    from quantxcov.portfolio.optimiser.loss import Loss
+    from quantxcov.portfolio.unconstrained import Unconstrained
 
 View = TypeVar("View", covariant=True)
 
@@ -63,6 +67,20 @@ class Resizing:
 
     multiple: float
     cut: float = 1.0
+
+
+@dataclass
+class Workings:
+    """What a built-in rule leaves of how it found one answer, for the run to explain it by.
+
+    Attributes:
+        unconstrained: gives the inverse of its risk model.
+        loss, holdings: what its optimiser minimised, and from where.
+    """
+
+    unconstrained: "Callable[[], Unconstrained] | None" = None
+    loss: "Loss | None" = None
+    holdings: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,6 +153,7 @@ class Decision:
     _correction: Callable[[bool], float] | None = field(default=None, repr=False)
     # If `benchmark` is the replica of an index, its own annual tracking error.
     _misfit: float = field(default=0.0, repr=False)
+    _workings: Workings = field(default_factory=Workings, repr=False)
 
     @property
     def positions(self) -> Mask:
@@ -147,6 +166,11 @@ class Decision:
         return self.positions | (self.benchmark is not None and self.benchmark != 0)
 
     @property
+    def _source(self) -> Forecast | None:
+        """The `forecast`, for those who want only the risk that comes with it."""
+        return self.forecast
+
+    @property
     def _size(self) -> float:
         return 1.0 if self._resizing is None else self._resizing.multiple
 
@@ -157,8 +181,8 @@ class Decision:
         that are forecast: under `demean`, that serves only dollar-neutral portfolios. `Adaptive` follows
         none of these: it gives the risk of the returns as they are, at the close of the forecast.
         """
-        if is_adaptive(model) and self.forecast is not None:
-            return self.forecast._risk(model, self.exposed)
+        if is_adaptive(model) and self._source is not None:
+            return self._source._risk(model, self.exposed)
         window = (self.risk_window or RiskWindow(self.history))._replace(returns=self.history)
         return estimate_risk(
             model, window, self.exposed, relative=relative, newcomers=self.benchmark is not None

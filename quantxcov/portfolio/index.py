@@ -38,6 +38,10 @@ class Index:
         else:
             is_equal = isinstance(benchmark, str) and benchmark == "equal"
             self._weights = fixed_weights(benchmark, market.assets, members if is_equal else listed)
+        # Until a replica can be fitted it counts as equal weights, which no rule may trade against.
+        self._is_known = np.any(self._weights, axis=1)
+        if self.is_replica:
+            self._weights[~self._is_known] = shared_out(1.0 * members[~self._is_known])
         self._weights.flags.writeable = False
         held = self._weights[:-1]
         own = np.append(np.nan, np.where(held.any(axis=1), np.vecdot(held, earned[1:]), np.nan))
@@ -49,9 +53,9 @@ class Index:
         return np.asarray(self._weights[row])
 
     def weights(self, row: int) -> Floats:
-        if not self._weights[row].any():
+        if not self._is_known[row]:
             # A run cannot start on the last date.
-            later = self._dates[row:][np.flatnonzero(self._weights[row:-1].any(axis=1))]
+            later = self._dates[row:][np.flatnonzero(self._is_known[row:-1])]
             fault = (
                 f"On {show_date(self._dates[row])} the benchmark holds no asset that has a price. Give it "
                 "weights that are known by then"

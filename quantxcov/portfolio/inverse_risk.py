@@ -19,10 +19,10 @@ from quantxcov.portfolio.optimiser.loss import mean_variance
 from quantxcov.portfolio.optimiser.simple import simple_limits
 from quantxcov.portfolio.optimiser.window import RuleRisk
 from quantxcov.portfolio.planning.planner import Planner
+from quantxcov.portfolio.unconstrained import InverseCovariance, Unconstrained
 from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.history import Samples
-from quantxcov.risk.models import LedoitWolf, RiskEstimate, RiskModel, check_risk_model
-from quantxcov.risk.precision import Precision
+from quantxcov.risk.models import LedoitWolf, RiskModel, check_risk_model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,24 +68,18 @@ class _Holder:
     def __init__(self, rule: InverseRisk) -> None:
         self._rule = rule
         self._risk = RuleRisk(rule.risk, relative=True)
-        self._solver: _Solver | None = None
         self._typical: tuple[object, bytes, float] | None = None
 
     def __call__(self, decision: Decision) -> SplitWeights:
         rule, expected, forecast = self._rule, decision.expected_returns, decision.forecast
         if not decision.eligible.any():
             return SplitWeights(np.zeros(len(expected)), None)
-        risk, solver = self._risk(decision), self._solver
-        if (
-            solver is None
-            or solver.risk is not risk
-            or not np.array_equal(solver.eligible, decision.eligible)
-        ):
-            solver = self._solver = _Solver(risk, decision)
+        solver = self._risk.inverse(decision)
         # A window's correlations are put on today's volatility. The adaptive model is there already.
         volatility = None if forecast is None or is_adaptive(rule.risk) else forecast.volatility
-        best = partial(solver.best, volatility=volatility)
-        weights = best(expected)
+        unconstrained = Unconstrained(solver, volatility)
+        decision._workings.unconstrained = lambda: unconstrained
+        weights = unconstrained.best(expected)
         # The variance of Sigma^-1 mu is its expected return.
         deviation = max(float(weights @ expected), 0.0) ** 0.5
         unit = self._typical_gross(decision, solver) or float(np.abs(weights).sum()) or 1.0
@@ -94,17 +88,17 @@ class _Holder:
             # A planned book is smaller than the unplanned one, so a target leaves the limit to it alone.
             if decision._resizing or (not weights.any() and rule.gross is None and rule.volatility is None):
                 size = rule.scale * decision._size / unit
-            planned = solver.planned(decision, size, volatility, self._risk) if size else 0 * weights
+            planned = _planned(decision, size, unconstrained, self._risk) if size else 0 * weights
             room, gross = rule.room_for(decision), np.abs(planned).sum()
             cut = room / gross if gross > room else 1.0
             if decision._resizing and cut:
                 decision._resizing.cut = cut
             return SplitWeights(planned * cut, None)
         return SplitWeights(
-            size * weights, None if forecast is None else partial(_gains, forecast, best, size)
+            size * weights, None if forecast is None else partial(_gains, forecast, unconstrained, size)
         )
 
-    def _typical_gross(self, decision: Decision, solver: "_Solver") -> float:
+    def _typical_gross(self, decision: Decision, solver: InverseCovariance) -> float:
         """Of the uncleaned forecasts at the usual volatility, so that positions shrink when today's rises."""
         past, forecast, model = decision.risk_window, decision.forecast, self._rule.risk
         if past is None or forecast is None:
@@ -113,14 +107,16 @@ class _Holder:
         source, eligible = past if is_adaptive(model) else solver, solver.eligible.tobytes()
         if self._typical is None or self._typical[0] is not source or self._typical[1] != eligible:
             if is_adaptive(model):
-                gross = _mean_gross(forecast, _Solver(forecast._fitted_risk(model), decision), past.total)
+                fitted = forecast._fitted_risk(model)
+                inverse = InverseCovariance(fitted, solver.eligible, is_neutral=solver.is_neutral)
+                gross = _mean_gross(forecast, inverse, past.total)
             else:
                 gross = _mean_gross(forecast, solver, past.relative or past.total)
             self._typical = source, eligible, gross
         return self._typical[2]
 
 
-def _mean_gross(forecast: Forecast, solver: "_Solver", samples: Samples | None) -> float:
+def _mean_gross(forecast: Forecast, solver: InverseCovariance, samples: Samples | None) -> float:
     """Expected gross leverage of normal weights with mean 0: E sum_i |w_i| = sum_i sqrt(2 var w_i / pi)."""
     volatility = samples and samples.volatility
     usual = volatility and _known(volatility.usual, solver.volatility)
@@ -132,50 +128,29 @@ def _known(volatility: Floats, otherwise: Floats) -> Floats:
     return np.where(volatility > 0, volatility, otherwise)
 
 
-def _gains(forecast: Forecast, best: "partial[Floats]", size: float, returns: Floats) -> Floats:
+def _gains(forecast: Forecast, unconstrained: Unconstrained, size: float, returns: Floats) -> Floats:
     """The inverse is symmetric, so returns . Sigma^-1 mu is what mu expects of Sigma^-1 returns."""
-    return size * forecast.gains(best(returns))
+    return size * forecast.gains(unconstrained.best(returns))
 
 
-class _Solver:
-    """The inverse of one estimate of risk among the eligible assets, at whatever volatility they have."""
+def _planned(decision: Decision, size: float, unconstrained: Unconstrained, model: RuleRisk) -> Floats:
+    """The trade under costs of a rule that would otherwise hold `size` times the `best`."""
+    inverse, volatility = unconstrained
+    scale = 1.0 if volatility is None else volatility * reciprocal(inverse.volatility)
+    today = inverse.risk._scaled(np.where(inverse.eligible, scale, 0.0))
+    # As without costs, positions that cannot be traded are not hedged.
+    if not inverse.eligible.all():
+        decision = decision._with(holdings=decision.holdings * inverse.eligible)
+    loss = mean_variance(1 / size, True, False, lambda _: today, decision)
+    constraints = [DollarNeutral()] * inverse.is_neutral
+    weights = newton.minimise(loss, decision.holdings, simple_limits(constraints, decision.assets)(decision))
+    if weights is None:
+        from quantxcov.portfolio.optimiser.problem import Problem
 
-    def __init__(self, risk: RiskEstimate, decision: Decision) -> None:
-        self.risk, self.eligible, past = risk, np.array(decision.eligible), decision.risk_window
-        self.volatility, self._is_neutral = np.sqrt(risk.variances), bool(past and past.relative)
-        self._among = slice(None) if self.eligible.all() else self.eligible
-        own = self.volatility[self._among]
-        self._precision = Precision(
-            risk.loadings[self._among] / own[:, None], risk.specific[self._among] / own**2
+        weights = Problem(decision, lambda _: loss, constraints, model, reuse=False).solve(decision)
+    if weights is None:
+        raise OptimizationError(
+            f"On {show_date(decision.date)}, the solver found no accurate optimum. Look for extreme "
+            "returns or costs near that date."
         )
-
-    def best(self, expected: Floats, volatility: Floats | None) -> Floats:
-        """For each row of expected returns, over all assets."""
-        among, weights = self._among, np.zeros(expected.shape)
-        per_risk = 1 / (self.volatility if volatility is None else volatility)[among]
-        held = self._precision(expected[..., among] * per_risk, per_risk if self._is_neutral else None)
-        weights[..., among] = held * per_risk
-        return weights
-
-    def planned(self, decision: Decision, size: float, volatility: Floats | None, model: RuleRisk) -> Floats:
-        """The trade under costs of a rule that would otherwise hold `size` times the `best`."""
-        scale = 1.0 if volatility is None else volatility * reciprocal(self.volatility)
-        today = self.risk._scaled(np.where(self.eligible, scale, 0.0))
-        # As without costs, positions that cannot be traded are not hedged.
-        if not self.eligible.all():
-            decision = decision._with(holdings=decision.holdings * self.eligible)
-        loss = mean_variance(1 / size, True, False, lambda _: today, decision)
-        constraints = [DollarNeutral()] * self._is_neutral
-        weights = newton.minimise(
-            loss, decision.holdings, simple_limits(constraints, decision.assets)(decision)
-        )
-        if weights is None:
-            from quantxcov.portfolio.optimiser.problem import Problem
-
-            weights = Problem(decision, lambda _: loss, constraints, model, reuse=False).solve(decision)
-        if weights is None:
-            raise OptimizationError(
-                f"On {show_date(decision.date)}, the solver found no accurate optimum. Look for extreme "
-                "returns or costs near that date."
-            )
-        return weights
+    return weights

@@ -1,12 +1,13 @@
 """Rules that solve a convex problem under constraints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from quantxcov._checks import check_choice, check_number
+from quantxcov._typing import Floats
 from quantxcov.data.dated import DatedTable
 from quantxcov.errors import InputError
 from quantxcov.portfolio.benchmark import Benchmark, checked
@@ -15,7 +16,9 @@ from quantxcov.portfolio.decision import Decide, Decision, ModeAmounts, Rule
 from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched
 from quantxcov.portfolio.optimiser.loss import Loss, RiskOf, distance, mean_variance
+from quantxcov.portfolio.optimiser.window import RuleRisk, per_eligible
 from quantxcov.portfolio.planning.planner import Planner
+from quantxcov.portfolio.unconstrained import InverseCovariance, Unconstrained
 from quantxcov.risk.models import LedoitWolf, RiskModel, check_risk_model
 
 
@@ -64,8 +67,15 @@ class MeanVariance(Rule):
     def start(self) -> Decide:
         from quantxcov.portfolio.optimiser.solver import Optimiser
 
-        optimiser = Optimiser(self._loss, self.constraints, self.risk)
-        return lambda decision: optimiser(self._with_benchmark(decision))
+        risk = RuleRisk(self.risk)
+        optimiser = Optimiser(self._loss, self.constraints, risk)
+
+        def decide(decision: Decision) -> Floats:
+            tracking = self._with_benchmark(decision)
+            decision._workings.unconstrained = lambda: Unconstrained(risk.inverse(tracking))
+            return optimiser(tracking)
+
+        return decide
 
     def observers(self, charges_trades: bool) -> tuple[type[Planner], ...]:
         return (Planner,) if self.plan_ahead and charges_trades else ()
@@ -118,10 +128,15 @@ class NearestFeasible(Rule):
         from quantxcov.portfolio.optimiser.solver import Optimiser
 
         target = self.target.start() if isinstance(self.target, Rule) else self.target
-        return Optimiser(partial(_distance_from, target), self.constraints, self.risk)
+        loss = partial(_distance_from, target, per_eligible(InverseCovariance.uncorrelated))
+        return Optimiser(loss, self.constraints, RuleRisk(self.risk))
 
 
-def _distance_from(target: Decide, risk_of: RiskOf, decision: Decision) -> Loss:
+def _distance_from(
+    target: Decide, uncorrelated: Callable[[Decision], InverseCovariance], risk_of: RiskOf, decision: Decision
+) -> Loss:
+    # A target that has a risk model leaves that in its place.
+    decision._workings.unconstrained = lambda: Unconstrained(uncorrelated(decision))
     answer = target(decision)
     weights = decision.directions @ answer.amounts if isinstance(answer, ModeAmounts) else np.asarray(answer)
     return distance(weights * decision.eligible)

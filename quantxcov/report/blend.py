@@ -5,12 +5,14 @@ import pandas as pd
 from quantxcov._words import counted, name_some
 from quantxcov.forecast.walk import SHARED, STATIC, Walk
 from quantxcov.report.text import CHANCE, MISSING, amount, doubt, fine, percent, share
-from quantxcov.trading.profit import worth_showing
+from quantxcov.trading.profit import BENCHMARK, OTHER, REMAINDER, worth_showing
 from quantxcov.trading.result import Backtest
 
 _SOURCES = {
     SHARED: "the shared slope",
-    "other": "positions that a halt kept",
+    BENCHMARK: "the benchmark",
+    REMAINDER: "positions due to constraints and costs",
+    OTHER: "positions that a halt kept",
     STATIC: "static means, which need no factor",
 }
 
@@ -60,7 +62,7 @@ def profit_sources(result: Backtest) -> list[str]:
         subjects = "The forecast's gain, whatever was held, came", "In units of risk, the forecast gained"
     else:
         return []
-    if not (SHARED in split or STATIC in split):
+    if not (SHARED in split or STATIC in split or REMAINDER in split):
         return []
     profit = {"the modes": float(modes.sum())}
     profit |= {words: float(split[name]) for name, words in _SOURCES.items() if name in split}
@@ -85,7 +87,9 @@ def parts_table(walk: Walk) -> pd.DataFrame | None:
 
 
 def memories_table(result: Backtest) -> pd.DataFrame | None:
-    if (profit := result.profit_by_memory) is None or len(profit) == 2:
+    if (profit := result.profit_by_memory) is None or len(
+        profit.index.difference(list(_SOURCES), sort=False)
+    ) == 1:
         return None
     profit = worth_showing(profit)
     cells = [fine(value) for value in profit]

@@ -17,7 +17,8 @@ def strategy_title(result: Backtest) -> str:
     settings, rule = result.settings, result.settings["rule"]
     rule = (rule.get("type") or rule.get("function")) if isinstance(rule, Mapping) else rule
     rule = _RULES.get(str(rule)) or re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(rule).rpartition(".")[2]).lower()
-    what = f"{'your rule' if rule == '<lambda>' else rule} on {result.walk._model.title}"
+    what = "your rule" if rule == "<lambda>" else rule
+    what += f" on {result.walk._model.title}" if result._reads_forecasts else ", which reads no forecasts"
     return f"{settings['name']}: {what}" if settings.get("name") else what[0].upper() + what[1:]
 
 
@@ -32,7 +33,7 @@ def book_scope(book: Book) -> str:
 
 def terms(result: Backtest) -> str:
     names = {"window": "window", "refit": "refit", "lag": "lag"}
-    if result.walk.has_modes:
+    if result.walk.has_modes and result._reads_forecasts:
         names["method"] = "cleaner"
     values = ", ".join(f"{shown} {result.settings[name]}" for name, shown in names.items())
     return f"{book_scope(result.book)}; {values}"

@@ -14,7 +14,7 @@ import pandas as pd
 
 from quantxcov._notes import Note, as_note
 from quantxcov._output import to_csv_text, write_files
-from quantxcov._settings import format_version, summary_json
+from quantxcov._settings import format_version, plain, summary_json
 from quantxcov._words import counted
 from quantxcov.data.frames import dates_of
 from quantxcov.errors import InputError
@@ -22,14 +22,17 @@ from quantxcov.forecast.diagnostics import WalkNoise
 from quantxcov.forecast.model import ModelSummary
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.archive import about_in, pack, unpack
+from quantxcov.report.attribution import stored
+from quantxcov.simulation.attribution.sources import Defaults
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.earnings import Earnings
+from quantxcov.simulation.exposures import Alpha
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.result import Backtest
 
 FORMAT, VERSIONS = "quantxcov.backtest", (1, 2, 3, 4)
-_ABOUT_VERSION = 1
-_PROFITS = ("profit_by_mode", "profit_by_memory")
+_ABOUT_VERSION = 2
+_PROFITS = ("profit_by_mode", "profit_by_memory", "profit_by_part")
 
 
 def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> None:
@@ -39,12 +42,18 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
     walk, books = result.walk, {"strategy": result.book, **result.baselines}
     has_ledger = walk._ledger is not None
     notes = [*result.notes, *(note for book in books.values() for note in book.notes)]
+    # The default attribution, and the report's if that is another.
+    wanted = (result._attribution(sheet, active) for active in (None, result._standing.tracks))
+    attributions = list(dict.fromkeys(filter(None, wanted)))
     about = {
         "version": _ABOUT_VERSION,
         "model": walk._model._asdict(),
         "notes": [as_note(note).to_json() for note in dict.fromkeys(notes)],
+        "reads_forecasts": result._reads_forecasts,
+        "transfer_coefficient": plain(result.transfer_coefficient),
+        "attributions": stored.about(attributions),
     }
-    details = pack(_tables(result, books, sheet), about)
+    details = pack(_tables(result, books, sheet) | stored.tables_of(attributions), about)
     summary = {
         "verdict": verdict(result).paragraphs,
         "outlook": asdict(result.outlook),
@@ -75,7 +84,7 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
 
 
 def _tables(result: Backtest, books: Mapping[str, Book], sheet: TearSheet) -> dict[str, pd.DataFrame]:
-    tables = result.walk._all_tables() | {"risk": result.risk}
+    tables = result.walk._all_tables() | {"risk": result.risk, "limits": result.limits}
     for name in _PROFITS:
         if (profit := getattr(result, name)) is not None:
             tables[name] = profit.to_frame()
@@ -86,6 +95,8 @@ def _tables(result: Backtest, books: Mapping[str, Book], sheet: TearSheet) -> di
             tables |= {f"{name}/{part}": table for part, table in book._earnings._asdict().items()}
     if sheet.alpha is not None:
         tables["alpha"], tables["alpha/scope"] = sheet.alpha, pd.DataFrame(index=list(sheet.notes))
+    if sheet._alpha is not None and sheet._alpha.data is not None:
+        tables["alpha/data"] = sheet._alpha.data
     if sheet._groups is not None:
         tables["groups"] = pd.DataFrame(index=sheet._groups)
     return tables
@@ -117,7 +128,7 @@ def load(folder: str | os.PathLike[str]) -> Backtest:
         details = (path / "details.zip").read_bytes()
         if hashlib.sha256(details).hexdigest() != summary["details_sha256"]:
             raise InputError(f"details.zip in {path} is damaged, or from another run than summary.json.")
-        return _restored(summary, unpack(details), about_in(details))
+        return _restored(summary, unpack(details), about_in(details) or {})
     except InputError:
         raise
     except OSError as error:
@@ -127,9 +138,9 @@ def load(folder: str | os.PathLike[str]) -> Backtest:
 
 
 def _restored(
-    summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], about: Mapping[str, Any] | None
+    summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], about: Mapping[str, Any]
 ) -> Backtest:
-    known = {str(note): note for note in map(Note.from_json, about["notes"] if about else ())}
+    known = {str(note): note for note in map(Note.from_json, about.get("notes", ()))}
 
     def notes_in(part: Mapping[str, Any]) -> tuple[Note, ...]:
         return tuple(known.get(text) or as_note(text) for text in part["notes"])
@@ -152,25 +163,32 @@ def _restored(
     }
     book, failures = books.pop("strategy"), summary["failures"]
     failed = book.rebalances[book.rebalances.isin(pd.DatetimeIndex(list(failures)))]
-    by_mode, by_memory = (tables[name].iloc[:, 0] if name in tables else None for name in _PROFITS)
+    by_mode, by_memory, by_part = (tables[name].iloc[:, 0] if name in tables else None for name in _PROFITS)
+    alpha, groups = None, None
+    if "alpha" in tables:
+        alpha = Alpha(tables["alpha"], tables["alpha/scope"].index[0], tables.get("alpha/data"))
+    if "groups" in tables:
+        groups = partial(pd.Series, tables["groups"].index, book.holdings.columns)
     result = Backtest(
         walk=walk,
         book=book,
         profit_by_mode=by_mode,
         profit_by_memory=by_memory,
+        profit_by_part=by_part,
         failures=pd.Series(list(failures.values()), failed, dtype=str, name="failure"),
         settings=summary["settings"],
         inputs=summary["inputs"],
         notes=notes_in(summary),
         _baselines=partial(_kept, books),
-        _alpha=(tables["alpha"], tables["alpha/scope"].index[0]) if "alpha" in tables else None,
-        _groups=partial(pd.Series, tables["groups"].index, book.holdings.columns)
-        if "groups" in tables
-        else None,
+        _reads_forecasts=about.get("reads_forecasts", True),
+        _sources=Defaults(groups=groups),
+        _alpha=alpha,
+        _attributions=stored.restored(about.get("attributions", ()), tables, book.periods_per_year),
     )
-    if "risk" in tables:
-        # A cached property, which could not be worked out again without the inputs.
-        vars(result)["risk"] = tables["risk"]
+    # Cached properties, which could not be worked out again without the inputs.
+    vars(result).update({name: tables[name] for name in ("risk", "limits") if name in tables})
+    if about.get("transfer_coefficient") is not None:
+        vars(result)["transfer_coefficient"] = about["transfer_coefficient"]
     return result
 
 
@@ -184,7 +202,8 @@ def _restored_walk(
     notes: tuple[Note, ...],
     model: ModelSummary | None,
 ) -> Walk:
-    others = {"forecasts", "calibration", "alpha", "groups", "risk", *_PROFITS, *summary["books"]}
+    others = {"forecasts", "calibration", "alpha", "groups", "risk", "limits", "attribution"}
+    others |= {*_PROFITS, *summary["books"]}
     own = {name: table for name, table in tables.items() if name.partition("/")[0] not in others}
     walk = Walk(
         tables["forecasts"], tables["calibration"].iloc[:, 0], summary["walk"]["settings"], notes, _tables=own

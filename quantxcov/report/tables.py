@@ -127,6 +127,9 @@ def _statistics_of(book: Book, active: bool) -> dict[str, str]:
 
 def comparison(result: Backtest) -> pd.DataFrame:
     """The strategy's statistics beside its baselines', which are run if they have not been."""
+    if not result._reads_forecasts:
+        rivals = {"strategy": result.book, "equal weight": result.baselines["equal weight"]}
+        return statistics(rivals, active=has_benchmark(result.settings))
     books, figures = {"strategy": result.book, **result.baselines}, result.walk.statistics
     table, blanks = statistics(books, active=has_benchmark(result.settings)), [""] * len(result.baselines)
     mean, error, dates = figures.iloc[:3]

@@ -16,7 +16,7 @@ class Verdict(NamedTuple):
         ahead: what to expect, after the headline has given it in money.
         alarms: why the record may mislead.
         record: what was earned so far.
-        forecasts: how the forecasts did, whatever was held. The first sums it up.
+        forecasts: how the forecasts did, whatever was held. The first sums it up, if the rule read any.
     """
 
     headline: str
@@ -33,14 +33,18 @@ class Verdict(NamedTuple):
 def quick_verdict(result: Backtest) -> Verdict:
     """The part that needs no window refitted. It leaves the record to the table of statistics."""
     walk, standing = result.walk, result._standing
-    if walk._ledger is None:
+    forecasts: list[str]
+    if not standing.reads_forecasts:
+        forecasts = []
+    elif walk._ledger is None:
         forecasts = [accuracy.headline(walk, _periods(result))]
     else:
         forecasts = [ledger.headline(result.total), *blend.whole_forecast(walk)]
+    leaks = alarms_among(walk.notes) if standing.reads_forecasts else []
     return Verdict(
         outlook.headline(standing),
         outlook.expectation(standing),
-        [*alarms_among(walk.notes), *_mishaps(result), *risk.alarms(result), *outlook.cautions(standing)],
+        [*leaks, *_mishaps(result), *risk.alarms(result), *outlook.cautions(standing)],
         outlook.on_cash(standing),
         forecasts,
     )
@@ -67,19 +71,20 @@ def target_verdict(target: Target) -> Verdict:
         return Verdict(
             f"There is no outlook for this strategy: {past.reason}.", risk.of_target(target), [], [], []
         )
-    alarms = [*alarms_among(target.notes), *outlook.cautions(standing)]
-    if not (target.expected_returns.abs() > 0).any():
+    alarms = [*alarms_among(target.notes) * standing.reads_forecasts, *outlook.cautions(standing)]
+    if standing.reads_forecasts and not (target.expected_returns.abs() > 0).any():
         kept = f", yet the target holds {gross:.0%} gross" * (gross >= 0.005 and not standing.is_invested)
         alarms.insert(0, f"There is no forecast today{kept}.")
     # The headline is about the strategy at its usual size, and today's weights may be far from that.
     ahead = [*outlook.expectation(standing, with_risk=False), *risk.of_target(target)]
-    ahead += [] if standing.leaks else outlook.survival(past.outlook.surviving_share)
+    if standing.reads_forecasts and not standing.leaks:
+        ahead += outlook.survival(past.outlook.surviving_share)
     return Verdict(outlook.headline(standing), ahead, alarms, outlook.remarks(standing), [])
 
 
 def _survival(result: Backtest) -> list[str]:
     walk = result.walk
-    if walk._ledger is None or result._standing.leaks:
+    if walk._ledger is None or result._standing.leaks or not result._reads_forecasts:
         return []
     modes_are_a_part = walk.parts is not None and not walk._characteristics
     return outlook.survival(result.outlook.surviving_share, " in the modes" if modes_are_a_part else "")
@@ -87,6 +92,8 @@ def _survival(result: Backtest) -> list[str]:
 
 def _forecast_findings(result: Backtest) -> list[str]:
     walk = result.walk
+    if not result._reads_forecasts:
+        return []
     if walk._ledger is None:
         return accuracy.findings(walk)
     sources = characteristics.findings(result) if walk._characteristics else blend.findings(result)
@@ -97,9 +104,8 @@ def _mishaps(result: Backtest) -> list[str]:
     found = []
     if result.book.ruined:
         others = "figures of the forecasts" if result.walk._ledger is None else "gains"
-        found.append(
-            f"The statistics end at the ruin. The {others} do not depend on it, and cover every date."
-        )
+        rest = f" The {others} do not depend on it, and cover every date." * result._reads_forecasts
+        found.append(f"The statistics end at the ruin.{rest}")
     if len(result.failures):
         found.append(
             f"The rule found no portfolio on {len(result.failures):,} of "

@@ -62,6 +62,9 @@ class RiskEstimate:
         """The diagonal of the covariance."""
         return np.asarray(np.einsum("...k,...k->...", self.loadings, self.loadings) + self.specific)
 
+    def _variance(self, weights: Floats) -> float:
+        return float(np.square(weights @ self.loadings).sum() + self.specific @ weights**2)
+
     def _among(self, assets: Mask | Integers | slice) -> "RiskEstimate":
         return RiskEstimate(self.loadings[assets], self.specific[assets])
 

@@ -2,12 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from quantxcov import _shown
+from quantxcov._notes import warn_of
 from quantxcov._typing import Dated
 from quantxcov.data.frames import dates_of
+from quantxcov.errors import InputError
+from quantxcov.simulation.attribution.attribute import index_for, of_book
+from quantxcov.simulation.attribution.result import Attribution
+from quantxcov.simulation.attribution.sources import Defaults, Sources
 from quantxcov.simulation.earnings import Earnings
 from quantxcov.simulation.monitor import RiskMonitor
 from quantxcov.simulation.statistics import statistics_of
@@ -78,6 +84,32 @@ class Book(_shown.Shown):
             groups: a label for each asset, such as its sector, to sum the profit by.
         """
         return TearSheet._of(self, risk_factors, groups)
+
+    def attribution(
+        self, exposures: Any = None, groups: Any = None, *, active: bool | None = None
+    ) -> Attribution:
+        """Risk and profit, split into the market, each group, each exposure and a specific part.
+
+        Args:
+            exposures: numbers by asset, a table of assets x factors, a table of dates x assets that is dated
+                when known, a dict of these by name, or `Betas`.
+            groups: a label for each asset, such as its sector, or a table of dates x assets of them.
+            active: whether to take the weights less the benchmark's. By default it does if there is one.
+        """
+        found = self._attribution(exposures, groups, active, Defaults())
+        warn_of(found.notes)
+        return found
+
+    def _attribution(
+        self, exposures: Any, groups: Any, active: bool | None, defaults: Defaults
+    ) -> Attribution:
+        if (monitor := self._monitor) is None:
+            raise InputError(
+                "A saved result does not hold the assets' returns, so it cannot be attributed anew. Run it "
+                "again, or give its weights and the returns to qx.simulate."
+            )
+        sources = Sources(monitor.market, exposures, groups, defaults)
+        return of_book(self, monitor, sources, index_for(monitor, active))
 
     @cached_property
     def _rolling(self) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """A book's alpha against other factors, such as Fama and French's."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -13,15 +15,23 @@ from quantxcov.data.flows import Flow, as_flow, returns_on
 from quantxcov.data.frames import dates_of
 from quantxcov.data.returns import check_returns
 from quantxcov.errors import InputError
-from quantxcov.simulation.statistics import regression
+from quantxcov.simulation.regressions import alpha_regression
 
 _NAME = "The table of risk factors"
 
 
+class Alpha(NamedTuple):
+    """`TearSheet.alpha`, a sentence on what was regressed, and the outcome and regressors, if kept."""
+
+    table: pd.DataFrame
+    scope: str
+    data: pd.DataFrame | None = None
+
+
 def factor_regression(
     periods: pd.DataFrame, days: pd.DatetimeIndex, factors: Dated, periods_per_year: float
-) -> tuple[pd.DataFrame, str]:
-    """The annual alpha and each beta, with HAC errors, and a sentence on what was regressed.
+) -> Alpha:
+    """The annual alpha and each beta, with HAC errors.
 
     The faster of the two tables is compounded over the rows of the slower. A column such as RF is cash.
     """
@@ -58,20 +68,20 @@ def factor_regression(
         message = f"The risk factors match only {counted(known.sum(), 'period')} of the run, from {span}."
         warn_of([Note("few_risk_factor_rows", message)], stacklevel=4)
     y, x = excess[known].to_numpy(), theirs[known].to_numpy()
-    estimates, errors = regression(y, x)
-    explained = 1 - np.var(y - x @ estimates[1:]) / np.var(y) if np.ptp(y) else np.nan
-    units = np.append(periods_per_year, np.ones(x.shape[1]))
-    table = pd.DataFrame(
-        {"estimate": estimates * units, "std_error": errors * units},
-        pd.Index([apart("alpha", theirs.columns), *theirs.columns], name="factor", tupleize_cols=False),
-    )
+    names = pd.Index([apart("alpha", theirs.columns), *theirs.columns], name="factor", tupleize_cols=False)
+    # A constant of one period's length in years makes the alpha annual.
+    values = np.column_stack([y, np.full(len(y), 1 / periods_per_year), x])
+    data = pd.DataFrame(values, theirs.index[known], names.insert(0, apart("excess return", names)))
+    fit = alpha_regression(data)
+    explained = fit.rsquared if np.ptp(y) else np.nan
+    table = pd.DataFrame({"estimate": fit.params.to_numpy(), "std_error": fit.bse.to_numpy()}, names)
     scope = (
         f"Net returns over {over}, on {len(y):,} {calendar.frequency.name} periods from "
         f"{show_span(theirs.index[known])}."
     )
     if np.isfinite(explained):
         scope += f" The factors explain {explained:.0%} of their variance."
-    return table.assign(t=table["estimate"] / table["std_error"]), scope
+    return Alpha(table.assign(t=table["estimate"] / table["std_error"]), scope, data)
 
 
 def _is_cash(name: object, factors: Flow) -> bool:

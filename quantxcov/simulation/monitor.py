@@ -55,7 +55,7 @@ class RiskMonitor:
     ) -> None:
         self._model, self.market, self.span, self.index = model, market, span, index
         self.holdings = np.zeros((max(span.last - span.start + 1, 0), len(market.assets)))
-        self._root_year = math.sqrt(periods_per_year)
+        self.periods_per_year, self._root_year = periods_per_year, math.sqrt(periods_per_year)
         self._ledgers: dict[Index | None, _Ledger] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -64,6 +64,16 @@ class RiskMonitor:
     @lazy
     def path(self) -> RiskPath:
         return risk_path(self._model, self.market)
+
+    @property
+    def has_benchmark(self) -> bool:
+        """Whether the rule or the run was given one."""
+        return self.index is not None or self.market.settings["benchmark"] is not None
+
+    @lazy
+    def benchmark(self) -> Index:
+        """The rule's, or else a replica of the run's, or else equal weights."""
+        return self.index or Index(self.market.benchmark if self.has_benchmark else "equal", self.market)
 
     def correction(self, row: int, index: Index | None) -> float:
         """As known at this close: of the holdings themselves, or of them less an index."""
@@ -75,9 +85,17 @@ class RiskMonitor:
         deviation = self._deviation(row, weights) * self.correction(row, index)
         return math.hypot(deviation, 0.0 if index is None else index.misfit[row]) * self._root_year
 
-    def corrections(self, last: int, index: Index | None) -> Floats:
-        """At each close from the first up to this one."""
-        return np.array(self._ledger(last, index).factors[: last + 1 - self.span.start])
+    def forecasts(self, periods: int, index: Index | None) -> Floats:
+        """That of the holdings, less any index, at each close of a run that earned this many periods."""
+        start, last = self.span.start, self.span.start + periods
+        ledger = self._ledger(last, index)
+        earlier, weights = (
+            np.multiply(ledger.deviations[:periods], ledger.factors[:periods]),
+            self.holdings[periods],
+        )
+        if index is not None:
+            earlier, weights = np.hypot(earlier, index.misfit[start:last]), weights - index.held(last)
+        return np.append(earlier * self._root_year, self.forecast(last, weights, index))
 
     def risk(self, row: int, weights: Floats) -> Risk:
         volatility, index = self.forecast(row, weights, None), self.index
@@ -88,17 +106,12 @@ class RiskMonitor:
     def record(self, periods: int) -> pd.DataFrame:
         """`Backtest.risk`, of a run that earned this many periods."""
         start, last = self.span.start, self.span.start + periods
-        indexes = [None] if self.index is None else [None, self.index]
         pairs = []
-        for today, index in zip(self.risk(last, self.holdings[periods]), indexes, strict=False):
-            ledger = self._ledger(last, index)
-            earlier = np.multiply(ledger.deviations[:periods], ledger.factors[:periods])
-            returns = np.append(np.nan, ledger.returns[:periods])
-            if index is not None:
-                earlier = np.hypot(earlier, index.misfit[start:last])
-                returns += index.misses[start : last + 1]
-            pairs.append((np.append(earlier * self._root_year, today), returns))
-        return risk_record(self.market.dates[start : last + 1], self._root_year**2, *pairs)
+        for index in [None] if self.index is None else [None, self.index]:
+            returns = np.append(np.nan, self._ledger(last, index).returns[:periods])
+            misses = 0.0 if index is None else index.misses[start : last + 1]
+            pairs.append((self.forecasts(periods, index), returns + misses))
+        return risk_record(self.market.dates[start : last + 1], self.periods_per_year, *pairs)
 
     def _deviation(self, row: int, weights: Floats) -> float:
         return self.path.deviation(row, weights) if np.abs(weights).sum() > _NOTHING else 0.0

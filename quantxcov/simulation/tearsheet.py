@@ -17,11 +17,14 @@ from quantxcov._words import apart, name_some
 from quantxcov.data.frames import match_assets
 from quantxcov.data.interest import INTEREST_YEAR
 from quantxcov.errors import InputError
-from quantxcov.simulation.exposures import factor_regression
+from quantxcov.simulation.exposures import Alpha, factor_regression
 from quantxcov.simulation.prospects import above_rounding, recent_rows
+from quantxcov.simulation.regressions import alpha_regression
 from quantxcov.simulation.statistics import FLAT
 
 if TYPE_CHECKING:
+    from statsmodels.regression.linear_model import RegressionResultsWrapper
+
     from quantxcov.simulation.book import Book
 
 Groups: TypeAlias = "Mapping[Hashable, Hashable] | pd.Series[Any]"
@@ -30,10 +33,6 @@ Groups: TypeAlias = "Mapping[Hashable, Hashable] | pd.Series[Any]"
 @dataclass(frozen=True, eq=False, repr=False)
 class TearSheet(_shown.Shown):
     """A book's record as tables. Returns are net of costs, and profits are sums of returns before them.
-
-    Attributes:
-        alpha: a row for the annual alpha and one for the beta to each risk factor: `estimate`, its HAC
-            `std_error`, and `t`. None without risk factors.
 
     Examples:
         >>> import quantxcov as qx
@@ -44,17 +43,32 @@ class TearSheet(_shown.Shown):
         ([2000, 2001, 2002], ['alpha', 'market'])
     """
 
-    alpha: pd.DataFrame | None
     _book: "Book"
-    _alpha_scope: str
+    _alpha: Alpha | None
     _groups: pd.Index | None
+    # Whether they were asked for, in place of a run's own.
+    _groups_are_given: bool = False
 
     @classmethod
     def _of(cls, book: "Book", risk_factors: Dated | None, groups: "Groups | None") -> Self:
-        alpha, scope = None, ""
+        alpha = None
         if risk_factors is not None:
-            alpha, scope = factor_regression(book.periods, book._days, risk_factors, book.periods_per_year)
-        return cls(alpha, book, scope, None if groups is None else _labels(book, groups))
+            alpha = factor_regression(book.periods, book._days, risk_factors, book.periods_per_year)
+        return cls(book, alpha, None if groups is None else _labels(book, groups))
+
+    @property
+    def alpha(self) -> pd.DataFrame | None:
+        """The annual alpha and the beta to each risk factor: `estimate`, its HAC `std_error`, and `t`.
+
+        None without risk factors.
+        """
+        return None if self._alpha is None else self._alpha.table
+
+    @cached_property
+    def regression(self) -> "RegressionResultsWrapper | None":
+        """The same as statsmodels' results, for `.summary()`. None too if 0.2.0 saved the result."""
+        data = None if self._alpha is None else self._alpha.data
+        return None if data is None else alpha_regression(data)
 
     @cached_property
     def years(self) -> pd.DataFrame:
@@ -166,7 +180,7 @@ class TearSheet(_shown.Shown):
     @property
     def notes(self) -> tuple[str, ...]:
         """What the alpha was measured on."""
-        return tuple(filter(None, [self._alpha_scope]))
+        return () if self._alpha is None else (self._alpha.scope,)
 
 
 def rolling_of(periods: pd.DataFrame, per_year: float) -> pd.DataFrame:

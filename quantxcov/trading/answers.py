@@ -12,7 +12,7 @@ from quantxcov._foreign import by_asset, collected, is_polars
 from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.errors import InputError
-from quantxcov.portfolio.decision import Decision, ModeAmounts, SplitWeights
+from quantxcov.portfolio.decision import Decision, ModeAmounts, SplitWeights, Workings
 
 
 class Allocation(NamedTuple):
@@ -21,12 +21,13 @@ class Allocation(NamedTuple):
     weights: Floats
     eligible: Mask
     split: Callable[[Floats], Floats] | None
+    workings: Workings | None = None
 
     def times(self, size: float) -> "Allocation":
         """With the eligible assets' weights multiplied."""
-        weights, eligible, split = self
+        weights, eligible, split, workings = self
         scaled = None if split is None else lambda returns: size * split(returns)
-        return Allocation(np.where(eligible, size * weights, weights), eligible, scaled)
+        return Allocation(np.where(eligible, size * weights, weights), eligible, scaled, workings)
 
 
 def allocation_of(answer: Any, decision: Decision, eligible: Mask, kept: Floats | float) -> Allocation:
@@ -45,7 +46,7 @@ def allocation_of(answer: Any, decision: Decision, eligible: Mask, kept: Floats 
     if not math.isfinite(np.add.reduce(weights)):
         names = name_some(decision.assets[~np.isfinite(weights)])
         raise InputError(f"On {show_date(decision.date)} the rule gave NaN or infinity for {names}.")
-    return Allocation(weights, eligible, split)
+    return Allocation(weights, eligible, split, decision._workings)
 
 
 def _gains(directions: Floats, amounts: Floats, returns: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from functools import partial
 from typing import Any, Unpack
 
 from quantxcov._notes import warn_of
@@ -17,7 +16,7 @@ from quantxcov.forecast.settings import defaults_of
 from quantxcov.forecast.training import Panel
 from quantxcov.portfolio.costs import Costs, CostSchedule, as_costs
 from quantxcov.trading.baselines import Baselines, NotingRun
-from quantxcov.trading.groups import groups_in
+from quantxcov.trading.groups import own_sources
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.rule_state import LASTING_STATE, snapshot_of, state_restored
 from quantxcov.trading.run import Run, run_together, span_of
@@ -77,13 +76,17 @@ def backtest(
     result = finish_backtest(run, inputs.record(), suspects, before)
     warn_of([*result.walk.notes, *suspects])
     warn_of(result.book.notes, category=SimulationWarning)
-    return replace(result, _groups=partial(groups_in, inputs.characteristics, strategy.rule))
+    return replace(result, _sources=own_sources(inputs.characteristics, engine.data.panel, strategy))
 
 
 def finish_backtest(run: Run, inputs: Mapping[str, Any], suspects: list[str], before: Snapshot) -> Backtest:
     """The result of a run that has been given every fit. `before` is its rule's state at the start."""
     strategy, market = run.strategy, run.engine.market
-    book, walk, profits = run.book(), run.forecaster.walk(run.span), run.profit.profits()
+    book, walk, profits = (
+        run.book(),
+        run.forecaster.walk(run.span),
+        run.profit.profits(run.engine.model.parts),
+    )
     # The walk lists those of these that it used.
     unlisted = ["cleaning", *defaults_of("steps", "plugins")]
     unlisted += () if run.engine.data.has_characteristics else defaults_of("scores")
@@ -101,11 +104,14 @@ def finish_backtest(run: Run, inputs: Mapping[str, Any], suspects: list[str], be
         book=book,
         profit_by_mode=profits.by_mode,
         profit_by_memory=profits.by_memory,
+        profit_by_part=profits.by_part,
         failures=run.failures(),
         settings=settings,
         inputs=inputs,
         notes=(*walk.notes, *suspects, *book.notes),
         _baselines=Baselines(run, before),
+        _log=run.log,
+        _reads_forecasts=run.rebalancer.reads_forecasts,
     )
 
 
@@ -121,6 +127,6 @@ def replay(
     with state_restored(strategy.rule):
         engine = WalkForward(costs.market, panel, strategy)
         before.restore()
-        run = Run(engine, replace(strategy, on_failure="hold"), costs, span)
+        run = Run(engine, replace(strategy, on_failure="hold"), costs, span, splits=False)
         run_together([run], progress)
         return finish_backtest(run, {}, [], before)

@@ -1,40 +1,57 @@
 """A run's `Decision`, which works out its dearer fields only if the rule reads them."""
 
+import math
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import fields
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._threads import lazy
 from quantxcov._typing import Floats, Mask
-from quantxcov.data.market import Market
+from quantxcov.data.market import Market, Span
+from quantxcov.data.schedules import parse_rule
 from quantxcov.forecast.forecast import Forecast
-from quantxcov.portfolio.costs import CostRates
-from quantxcov.portfolio.decision import Decision
+from quantxcov.portfolio.costs import CostRates, CostSchedule
+from quantxcov.portfolio.decision import Decision, Workings
+from quantxcov.portfolio.index import Index
 from quantxcov.risk.history import RiskWindow
+from quantxcov.trading.strategy import Strategy
 
 # These cannot be pickled, and a deep copy shares them.
-_INTO_THE_RUN = ("forecast", "_observed", "_weights_of", "_correction")
+_INTO_THE_RUN = ("forecast", "_observed", "_weights_of", "_correction", "_workings")
 
 
 class LiveDecision(Decision):
     """A rule may write to its arrays, so it is given copies, or arrays that cannot be written to."""
 
-    forecast: Forecast
+    _forecast: Forecast
+    _on_read: Callable[[], None] | None = None
     _rates: CostRates
     _market: Market
     _row: int
     _eligible: Mask
 
     @classmethod
-    def of(cls, **known: Any) -> Decision:
+    def of(cls, **known: Any) -> Self:
         """From the attributes above, and every field of a `Decision` that is not worked out below."""
         decision = object.__new__(cls)
         vars(decision).update(known)
         return decision
+
+    @lazy
+    def forecast(self) -> Forecast:
+        """Every field that says what is forecast comes through here, so the run can tell if any was read."""
+        if self._on_read is not None:
+            self._on_read()
+        return self._forecast
+
+    @property
+    def _source(self) -> Forecast:
+        return self._forecast
 
     @lazy
     def date(self) -> pd.Timestamp:
@@ -63,11 +80,11 @@ class LiveDecision(Decision):
 
     @lazy
     def risk_window(self) -> RiskWindow:
-        return self.forecast.risk_window
+        return self._forecast.risk_window
 
     @lazy
     def history(self) -> pd.DataFrame:
-        return self.forecast.risk_window.returns
+        return self._forecast.risk_window.returns
 
     @lazy
     def directions(self) -> Floats:
@@ -97,3 +114,50 @@ class LiveDecision(Decision):
 
     def _data(self) -> dict[str, Any]:
         return {one.name: getattr(self, one.name) for one in fields(self) if one.name not in _INTO_THE_RUN}
+
+
+class Decisions:
+    """What all of one run's decisions share.
+
+    Attributes:
+        index: the benchmark that its rule tracks, if it has one.
+    """
+
+    def __init__(self, strategy: Strategy, costs: CostSchedule, span: Span, index: Index | None) -> None:
+        self._costs, self._horizon, self.index = costs, strategy.horizon, index
+        # Read from the dates so far, so that later ones cannot change a decision.
+        past = costs.market.calendar[: span.start + 1]
+        self.periods_per_year: float = costs.market.settings["periods_per_year"] or past.periods_per_year
+        count, period = parse_rule(strategy.rebalance)
+        self.holding_period = float(len(past) / past.schedule(strategy.rebalance).sum() if period else count)
+        self._fixed_rates = None
+        if costs.market.volumes is None:
+            self._fixed_rates = costs.rates(span.start, 1, 1 / self.periods_per_year)
+
+    def at(
+        self, row: int, forecast: Forecast, eligible: Mask, holdings: Floats, value: float, **hooks: Any
+    ) -> LiveDecision:
+        """`hooks` are the fields through which a rule reaches into the run."""
+        market, index = self._costs.market, self.index
+        return LiveDecision.of(
+            _rates=self._fixed_rates or self._costs.rates(row, value, 1 / self.periods_per_year),
+            _market=market,
+            _row=row,
+            _eligible=eligible,
+            _forecast=forecast,
+            _misfit=0.0 if index is None else self.misfit(index, row),
+            _workings=Workings(),
+            assets=market.assets,
+            holdings=holdings.copy(),
+            eligible=eligible.copy(),
+            halted=market.halted[row].copy(),
+            horizon=self._horizon,
+            holding_period=self.holding_period,
+            periods_per_year=self.periods_per_year,
+            benchmark=None if index is None else index.held(row),
+            **hooks,
+        )
+
+    def misfit(self, index: Index, row: int) -> float:
+        """A year's."""
+        return float(index.misfit[row]) * math.sqrt(self.periods_per_year)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from quantxcov.forecast.survival import surviving_share
 from quantxcov.forecast.walk import Walk
 from quantxcov.simulation.book import Book
-from quantxcov.simulation.monitor import Risk
+from quantxcov.simulation.monitor import Risk, RiskMonitor
 from quantxcov.trading.standing import Standing, prospect_over
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ class Past(NamedTuple):
     standing: Standing | None = None
     reason: str = "it has no past to test, or was pickled without it"
     risk: Risk = Risk()
+    monitor: RiskMonitor | None = None
 
 
 def past_of(
@@ -61,7 +62,7 @@ def past_of(
     except Exception as error:  # a rule or a constraint may be written for today alone
         past = Past(reason=f"its backtest failed ({type(error).__name__}: {error})")
     if result is not None:
-        past = Past(result.outlook, result._standing)
+        past = Past(result.outlook, result._standing, monitor=result.book._monitor)
     return past._replace(risk=risk_by(result)) if risk_by else past
 
 

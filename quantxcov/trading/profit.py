@@ -1,5 +1,6 @@
 """Split a run's profit among the components of its forecasts."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,19 +8,28 @@ import pandas as pd
 
 from quantxcov._typing import Floats
 from quantxcov._words import apart
+from quantxcov.forecast.forecast import Forecast
 from quantxcov.forecast.model import Component
+from quantxcov.portfolio.index import Index
+from quantxcov.portfolio.unconstrained import Unconstrained
 from quantxcov.simulation.account import Account
 from quantxcov.trading.answers import Allocation
 
+BENCHMARK, REMAINDER, OTHER = "benchmark", "constraints and costs", "other"
 # A sum of returns below this is rounding.
 _NOTHING = 1e-9
+# So many modes are signals of their own, and the rest are one more.
+_LEADING_MODES = 3
+# A signal with less than this share of the forecasts' variance is taken to be held as fully as the others.
+_RIDGE = 0.01
 
 
 class Profits(NamedTuple):
     """`Backtest` documents them."""
 
-    by_mode: "pd.Series[float] | None"
-    by_memory: "pd.Series[float] | None"
+    by_mode: "pd.Series[float] | None" = None
+    by_memory: "pd.Series[float] | None" = None
+    by_part: "pd.Series[float] | None" = None
 
 
 def worth_showing(profit: "pd.Series[float]") -> "pd.Series[float]":
@@ -27,44 +37,95 @@ def worth_showing(profit: "pd.Series[float]") -> "pd.Series[float]":
     return profit if abs(profit.iloc[-1]) > _NOTHING else profit.iloc[:-1]
 
 
+class SignalRegression:
+    """How much of each signal a portfolio holds, whatever rule chose it (Grinold, 2006).
+
+    Signal g forecasts mu_g, and alone asks for the portfolio p_g = Sigma^-1 mu_g. The active weights are
+    regressed on these, w = sum_g b_g p_g + e, with the variance of e least. No signal expects anything of e.
+    """
+
+    def __init__(self, components: Sequence[Component]) -> None:
+        labels = [one.label for one in components]
+        signals = [min(label, _LEADING_MODES + 1) if isinstance(label, int) else label for label in labels]
+        self._signal_of, names = pd.factorize(np.array(signals, dtype=object))
+        self._members = 1.0 * (self._signal_of == np.arange(len(names))[:, None])
+        self._centring = np.eye(len(names)) - 1 / len(names)
+
+    def split(
+        self, active: Floats, forecast: Forecast, unconstrained: Unconstrained
+    ) -> Callable[[Floats], Floats]:
+        """A function from the assets' returns to what each component's share of the portfolio earns."""
+        expected = forecast._terms(self._members) * unconstrained.inverse.eligible
+        gram = expected @ unconstrained.best(expected).T
+        if not gram.sum() > _NOTHING * gram.trace():
+            return lambda returns: np.zeros(0)
+        # The ridge draws the b_g towards their mean, so a portfolio that holds all alike is split exactly.
+        multiples = np.linalg.solve(gram + _RIDGE * gram.trace() * self._centring, expected @ active)
+        sizes, covered = multiples[self._signal_of], forecast.covered
+        # The inverse is symmetric, so returns . Sigma^-1 mu is what mu expects of Sigma^-1 returns.
+        return lambda returns: sizes * forecast.gains(unconstrained.best(returns) * covered)
+
+
 class ProfitKeeper:
-    """Splits the sum of the assets' gross returns among the parts, whose positions drift as the assets do."""
+    """Splits the sum of the assets' gross returns among the parts, whose positions drift as the assets do.
 
-    def __init__(self, parts: list[Component]) -> None:
+    A linear rule gives its own split. That of any other built-in rule is found by regression.
+    """
+
+    def __init__(self, parts: list[Component], index: Index | None) -> None:
         self._parts, self._by_part, self._total = parts, np.zeros(len(parts)), 0.0
-        self._allocation: Allocation | None = None
-        self._is_linear = False
+        self._index, self._regression = index, SignalRegression(parts) if parts else None
+        self._split: Callable[[Floats], Floats] | None = None
+        self._has_split = self._is_regressed = False
+        # The profit of the benchmark, and of the active positions that the regression leaves.
+        self._rest: dict[str, float] = {}
 
-    def hold(self, allocation: Allocation | None) -> None:
-        self._allocation = allocation if allocation and allocation.split and self._parts else None
-        if self._allocation is not None:
-            self._drift, self._is_linear = self._allocation.eligible.astype(np.float64), True
+    def hold(self, allocation: Allocation | None, forecast: Forecast | None = None, row: int = 0) -> None:
+        """From the close of `row`, where these weights were chosen on this forecast."""
+        self._split, self._is_regressed = None, False
+        if allocation is None or self._regression is None:
+            return
+        self._split, self._eligible = allocation.split, allocation.eligible
+        unconstrained = allocation.workings and allocation.workings.unconstrained
+        if self._split is None and forecast is not None and unconstrained and self._eligible.any():
+            active = allocation.weights - (0.0 if self._index is None else self._index.held(row))
+            self._split, self._is_regressed = self._regression.split(active, forecast, unconstrained()), True
+            self._rest = self._rest or dict.fromkeys([BENCHMARK, REMAINDER][self._index is None :], 0.0)
+        self._drift = self._eligible.astype(np.float64)
+        self._has_split |= self._split is not None
 
     def earn(self, weights: Floats, account: Account) -> None:
         self._total += float(weights.dot(account.earned))
-        allocation = self._allocation
-        if allocation is not None and allocation.split is not None:
-            earned = allocation.split(self._drift * account.earned)
-            self._by_part[: len(earned)] += earned
-            if account.value > 0:
-                self._drift *= (1.0 + account.earned) / (1.0 + account.last_return)
-                if account.delisted is not None:
-                    self._drift[account.delisted] = 0.0
+        if self._split is None:
+            return
+        earned = self._split(self._drift * account.earned)
+        self._by_part[: len(earned)] += earned
+        if self._is_regressed:
+            left = float((weights * self._eligible).dot(account.earned) - earned.sum())
+            if self._index is not None:
+                passive = float(self._index.held(account.row - 1).dot(account.earned))
+                self._rest[BENCHMARK] += passive
+                left -= passive
+            self._rest[REMAINDER] += left
+        if account.value > 0:
+            self._drift *= (1.0 + account.earned) / (1.0 + account.last_return)
+            if account.delisted is not None:
+                self._drift[account.delisted] = 0.0
 
-    def profits(self) -> Profits:
-        if not self._is_linear:
-            return Profits(None, None)
-        memories, modes, _ = zip(*self._parts, strict=True)
+    def profits(self, part_order: Sequence[str]) -> Profits:
+        if not self._has_split:
+            return Profits()
+        memories, modes, parts = zip(*self._parts, strict=True)
         return Profits(
             self._summed(modes, list(dict.fromkeys(modes)), "mode"),
             self._summed(memories, sorted(set(memories)), "memory"),
+            self._summed(parts, list(dict.fromkeys([*part_order, *parts])), "part"),
         )
 
     def _summed(self, keys: tuple[object, ...], labels: list[object], name: str) -> "pd.Series[float]":
         sums = dict.fromkeys(labels, 0.0)
         for key, profit in zip(keys, self._by_part.tolist(), strict=True):
             sums[key] += profit
-        other = self._total - self._by_part.sum()
-        return pd.Series(
-            [*sums.values(), other], pd.Index([*labels, apart("other", labels)], name=name), name="profit"
-        )
+        other = self._total - self._by_part.sum() - sum(self._rest.values())
+        sums |= {apart(label, labels): profit for label, profit in (self._rest | {OTHER: other}).items()}
+        return pd.Series(list(sums.values()), pd.Index(list(sums), name=name), name="profit")

@@ -2,21 +2,29 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from quantxcov import _shown
+from quantxcov._notes import warn_of
 from quantxcov._output import write_file
 from quantxcov._typing import Dated, Progress
 from quantxcov._words import apart
 from quantxcov.data.frames import dates_of
 from quantxcov.forecast.walk import Walk
+from quantxcov.simulation.attribution.attribute import index_for
+from quantxcov.simulation.attribution.result import Attribution
+from quantxcov.simulation.attribution.sources import Defaults
 from quantxcov.simulation.book import Book
+from quantxcov.simulation.exposures import Alpha
 from quantxcov.simulation.risk_record import risk_record
 from quantxcov.simulation.tearsheet import Groups, TearSheet
+from quantxcov.trading.groups import fixed_groups
+from quantxcov.trading.limits.log import DecisionLog
+from quantxcov.trading.limits.tables import BACKTEST_COLUMNS, backtest_limits, table_of
 from quantxcov.trading.outlook import Outlook, outlook_of
 from quantxcov.trading.standing import Standing, standing_of
 
@@ -30,8 +38,10 @@ class Backtest(_shown.Shown):
         book: the holdings, returns and costs.
         profit_by_mode: the sum of the periods' gross returns on assets, by mode, with "other" for positions
             that a halt kept. A blend adds "shared slope" and "static means", and sums each over its memories.
-            Characteristics follow the modes. None unless the rule is linear in the modes.
-        profit_by_memory: the same sum, by the rows of each memory.
+            Characteristics follow the modes. A rule that weighs costs or has constraints adds any
+            "benchmark", and "constraints and costs", for the positions that no forecast accounts for. None
+            for your own forecasts, and for a rule that holds no modes or does not say which.
+        profit_by_memory, profit_by_part: the same sum, by the rows of each memory, and as in `Walk.parts`.
         failures: by date, why the rule found no portfolio and the positions were held.
         settings: every setting, as plain values.
         inputs: the shape and hash of each input.
@@ -49,14 +59,18 @@ class Backtest(_shown.Shown):
     book: Book
     profit_by_mode: "pd.Series[float] | None"
     profit_by_memory: "pd.Series[float] | None" = None
+    profit_by_part: "pd.Series[float] | None" = None
     failures: "pd.Series[str]"
     settings: Mapping[str, Any]
     inputs: Mapping[str, Any]
     notes: tuple[str, ...]
     _baselines: Callable[[Progress | None], dict[str, Book]]
-    _groups: "Callable[[], Groups | None] | None" = None
-    # The alpha that a loaded result was saved with, and what it was measured on.
-    _alpha: tuple[pd.DataFrame, str] | None = None
+    _log: DecisionLog | None = None
+    _reads_forecasts: bool = True
+    _sources: Defaults = field(default_factory=Defaults)
+    # What a loaded result was saved with. The first attribution is the default one.
+    _alpha: Alpha | None = None
+    _attributions: tuple[Attribution, ...] = ()
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -86,9 +100,8 @@ class Backtest(_shown.Shown):
         modes = self.walk._entries().mode_count
         profit = list(self.profit_by_mode.iloc[modes:].items())
         if modes:
-            profit.insert(
-                -1, (apart("timing", self.walk._characteristics), self.profit_by_mode.iloc[:modes].sum())
-            )
+            timing = apart("timing", self.walk._characteristics), self.profit_by_mode.iloc[:modes].sum()
+            profit.insert(len(self.walk._characteristics), timing)
         return pd.Series(dict(profit), name="profit").rename_axis("characteristic")
 
     @property
@@ -119,22 +132,67 @@ class Backtest(_shown.Shown):
         return self.book._monitor.record(len(self.book.periods))
 
     @cached_property
+    def limits(self) -> pd.DataFrame:
+        """A row for each of the rule's constraints and targets: what was asked, and what was got.
+
+        `got` is the nearest to a limit, or the farthest beyond it, that the weights stood just after a trade,
+        and for a target their mean. `worst` counts the drift between trades too. A beta, a volatility and a
+        tracking error are only forecast, so `realized` is that of the returns, and `worst_year` that of their
+        worst rolling year. `bound` is the share of the rebalances on which the limit was reached, and
+        `gain_lost` the share of the forecast gain that it cost. A result of 0.2.0 or earlier has no rows.
+        """
+        return table_of({}, BACKTEST_COLUMNS) if self._log is None else backtest_limits(self._log, self.book)
+
+    @cached_property
+    def transfer_coefficient(self) -> float:
+        """The mean correlation of the active weights with those that no limit and no cost would give.
+
+        It is NaN for a rule that reads no forecasts.
+        """
+        known = self._log.transfer_coefficients if self._log and self._reads_forecasts else []
+        return float(pd.Series(known, dtype=float).mean())
+
+    @cached_property
     def outlook(self) -> Outlook:
         """What to expect from here. On first use it runs the walk's test against noise."""
         return outlook_of(self.walk, self.book, self._standing)
 
     @cached_property
     def _standing(self) -> Standing:
-        return standing_of(self.walk, self.book, self.settings)
+        return standing_of(self.walk, self.book, self.settings, reads_forecasts=self._reads_forecasts)
 
     def tearsheet(self, risk_factors: Dated | None = None, groups: "Groups | None" = None) -> TearSheet:
         """As `Book.tearsheet`. By default the groups are those of the characteristics or of `GroupBounds`."""
-        sheet = self.book.tearsheet(
-            risk_factors, self._groups() if groups is None and self._groups else groups
-        )
-        if sheet.alpha is None and self._alpha:
-            return replace(sheet, alpha=self._alpha[0], _alpha_scope=self._alpha[1])
-        return sheet
+        own = fixed_groups(self._sources.groups()) if groups is None and self._sources.groups else None
+        sheet = self.book.tearsheet(risk_factors, own if groups is None else groups)
+        return replace(sheet, _alpha=sheet._alpha or self._alpha, _groups_are_given=groups is not None)
+
+    def attribution(
+        self, exposures: Any = None, groups: Any = None, *, active: bool | None = None
+    ) -> Attribution:
+        """As `Book.attribution`. By default, to the run's own characteristics, as scored, and its own groups.
+
+        An empty dict is none. A result that was loaded has only the attribution that it was saved with.
+        """
+        found = None
+        if exposures is None and groups is None:
+            found = self._attribution(None, active)
+        found = found or self.book._attribution(exposures, groups, active, self._sources)
+        warn_of(found.notes)
+        return found
+
+    def _attribution(self, sheet: TearSheet | None, active: bool | None) -> Attribution | None:
+        """By any groups that the sheet was given, and worked out once. None if it was not saved."""
+        if self.book._monitor is None:
+            return next((one for one in self._attributions if active in (None, one.active)), None)
+        labels = sheet._groups if sheet and sheet._groups_are_given else None
+        is_active = index_for(self.book._monitor, active) is not None
+        key = is_active, None if labels is None else tuple(labels)
+        known: dict[object, Attribution] = vars(self).setdefault("_attributed", {})
+        if key not in known:
+            groups = None if labels is None else pd.Series(labels, self.book.holdings.columns)
+            known[key] = self.book._attribution(None, groups, is_active, self._sources)
+        return known[key]
 
     @property
     def plot(self) -> "_shown.BacktestPlots":

@@ -21,6 +21,7 @@ from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.account import Account
 from quantxcov.simulation.book import Book
 from quantxcov.trading.answers import Allocation
+from quantxcov.trading.limits.log import DecisionLog
 from quantxcov.trading.mandate import on_benchmark
 from quantxcov.trading.profit import ProfitKeeper
 from quantxcov.trading.rebalancer import Rebalancer
@@ -46,6 +47,7 @@ class Run:
 
     Attributes:
         profit: splits the profit among the model's components, if the run `splits`.
+        log: what its limits are measured from, if the run `splits`.
         forecast_assets: those that have had a forecast.
     """
 
@@ -56,7 +58,11 @@ class Run:
         self.forecaster = Forecaster(engine, strategy)
         self.rebalancer = Rebalancer(strategy, costs, span)
         has_components = splits and isinstance(engine.model, LedgerModel)
-        self.profit = ProfitKeeper(engine.model.components if has_components else [])
+        self.profit = ProfitKeeper(engine.model.components if has_components else [], self.rebalancer.index)
+        self.log = None
+        if splits:
+            own = self.rebalancer
+            self.log = DecisionLog(strategy, own.decisions, engine.data.risk, own.monitor, own.due_rows)
         self.forecast_assets = np.zeros(len(engine.market.assets), dtype=bool)
         self._failures: dict[pd.Timestamp, Message] = {}
         self._visited = span.start - 1
@@ -76,6 +82,8 @@ class Run:
     def add(self, fit: FittedModel) -> None:
         forecasts = self.forecaster.add(fit)
         self.forecast_assets |= forecasts.holdable
+        if self.log is not None:
+            self.log.refit(fit.window.served.start, fit.window.row)
         for forecast in forecasts.by_row():
             self.step(forecast)
 
@@ -153,8 +161,10 @@ class Run:
             return
         allocation, failure = self.decide(row, account.weights, account.value)
         account.trade(allocation.weights)
+        if self.log is not None:
+            self.log.enter(row, self.rebalancer.latest, allocation)
         if failure is None:
-            self.profit.hold(allocation)
+            self.profit.hold(allocation, self.rebalancer.forecast, row)
         else:
             self._failures[account.market.dates[row]] = failure
 

@@ -91,6 +91,7 @@ class Standing(NamedTuple):
     fade: Fade | None
     episode: Episode | None
     interest: float = 0.0
+    reads_forecasts: bool = True
 
     @property
     def may_look_ahead(self) -> bool:
@@ -114,7 +115,7 @@ class Standing(NamedTuple):
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> Self:
-        stored = cls._make(values)
+        stored = cls(*values)
         fade, episode = stored.fade and Fade(*stored.fade), stored.episode and Episode(*stored.episode)
         return stored._replace(fade=fade, episode=episode)
 
@@ -137,7 +138,8 @@ def prospect_over(book: Book, rival: str) -> Prospect:
     return prospect_of(periods["net"] - periods[rival], periods[COSTS].sum(axis=1), book.periods_per_year)
 
 
-def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing:
+def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any], *, reads_forecasts: bool) -> Standing:
+    """Forecasts that the rule never read count neither for its record nor against it."""
     periods, per_year, figures = book.periods, book.periods_per_year, book.statistics
     recent, gross, known = recent_rows(per_year), periods["gross_exposure"], periods["benchmark"].notna()
     is_covered = min(known.mean(), known.iloc[-recent:].mean()) >= _COVERED
@@ -149,16 +151,19 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
     )
     excess, costs = periods["net"] - periods["benchmark" if tracks else "cash"], periods[COSTS].sum(axis=1)
     ahead = prospect_over(book, "benchmark" if tracks else "cash")
-    fade, fade_is_gross = _fade(walk, book, excess, costs, ahead)
+    fade, fade_is_gross = _fade(walk._lasting_gains if reads_forecasts else None, book, excess, costs, ahead)
     years_back = round(YEARS_AHEAD * per_year)
-    blind, name = _blind(walk, book, settings["lag"]), "information_ratio" if tracks else "sharpe"
+    blind, name = (
+        _blind(walk, book, settings["lag"]) & reads_forecasts,
+        "information_ratio" if tracks else "sharpe",
+    )
     return Standing(
         tracks=tracks,
         is_invested=is_invested(book),
         is_charged=bool(costs.any()),
         lacks_cash=bool(not periods["cash"].any() and abs(periods["net_exposure"].mean()) > 0.1),
-        leaks=bool(alarms_among(walk.notes)),
-        too_good=_too_good(walk),
+        leaks=reads_forecasts and bool(alarms_among(walk.notes)),
+        too_good=_too_good(walk) if reads_forecasts else math.nan,
         periods_per_year=per_year,
         whole=float(figures[name]),
         error=float(figures[f"{name}_error"]),
@@ -181,18 +186,23 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any]) -> Standing
         fade=fade,
         episode=None if book.ruined else _episode(excess.dropna(), per_year),
         interest=0.0 if tracks else max(map(_share_of_interest, (periods, periods.iloc[-years_back:]))),
+        reads_forecasts=reads_forecasts,
     )
 
 
 def _fade(
-    walk: Walk, book: Book, excess: "pd.Series[float]", costs: "pd.Series[float]", ahead: Prospect
+    gains: "pd.Series[float] | None",
+    book: Book,
+    excess: "pd.Series[float]",
+    costs: "pd.Series[float]",
+    ahead: Prospect,
 ) -> tuple[Fade | None, bool]:
-    """That of the net returns, or else of the gross ones; and which."""
+    """That of the net returns, or else of the gross ones; and which. `gains` are the lasting link's."""
     per_year = book.periods_per_year
     if book.ruined or len(excess) < SHORTEST_RECORD * per_year:
         return None, False
     witness = None
-    if (gains := walk._lasting_gains) is not None:
+    if gains is not None:
         witness = witness_of(gains[gains.index.isin(excess.dropna().index)], per_year)
     fade = fade_of(excess, witness, per_year, ahead.ratio)
     if fade or not costs.any():

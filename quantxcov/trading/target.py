@@ -1,5 +1,6 @@
 """`target_weights`: what to hold at the last close."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._messages import Message, option
-from quantxcov._notes import Note, warn_of
+from quantxcov._notes import Note, split_notes, warn_of
 from quantxcov._output import to_csv_text, write_file
 from quantxcov._shown import Shown
 from quantxcov._typing import Dated, Floats, Progress
@@ -24,9 +25,12 @@ from quantxcov.forecast.inputs import InputOptions, Inputs
 from quantxcov.forecast.shortage import rows_for_a_target
 from quantxcov.portfolio.costs import Costs, CostSchedule, PerAsset, as_costs
 from quantxcov.simulation.account import run_notes
+from quantxcov.simulation.attribution.result import Attribution
 from quantxcov.simulation.monitor import Risk, RiskMonitor
 from quantxcov.trading.backtest import replay
+from quantxcov.trading.groups import own_sources
 from quantxcov.trading.holdings import Held, Holdings, Outside
+from quantxcov.trading.limits.tables import TARGET_COLUMNS, VOLATILITY_TARGETS, table_of
 from quantxcov.trading.orders import Orders, Prices, orders_for
 from quantxcov.trading.outlook import Outlook, Past, past_of
 from quantxcov.trading.result import Backtest
@@ -34,6 +38,7 @@ from quantxcov.trading.rule_state import LASTING_STATE, depends_on_past, snapsho
 from quantxcov.trading.run import Run, run_together, span_of
 from quantxcov.trading.shortfall import asked_volatility
 from quantxcov.trading.strategy import Strategy, tradable
+from quantxcov.trading.today import Today
 
 _FORCE = option("force", python="set force=True", flag="give --force")
 
@@ -47,6 +52,7 @@ class Target(Shown):
         cleaned_ratio: the share of the latest window's in-sample gain, in the traded modes, that is expected
             to survive. NaN for your own forecasts.
         due: whether the strategy's schedule trades on this date.
+        transfer_coefficient: as in `Backtest`, of today's trade. NaN if there is none.
 
     Examples:
         >>> import quantxcov as qx
@@ -73,6 +79,10 @@ class Target(Shown):
     # The volatility that the strategy asks for, and the gross weight of the holdings that have no returns.
     _asked: float | None = None
     _unmeasured: float = 0.0
+    # What its limits and attribution are worked out from. A pickle keeps only the table of limits.
+    _today: Today | None = None
+    _limits: pd.DataFrame | None = None
+    transfer_coefficient: float = math.nan
 
     @property
     def outlook(self) -> Outlook:
@@ -88,6 +98,36 @@ class Target(Shown):
         """
         return self._risk if isinstance(self._risk, Risk) else self._past().risk
 
+    @property
+    def limits(self) -> pd.DataFrame:
+        """As `Backtest.limits`: what was `asked`, what these weights `got`, and what the holdings `held`.
+
+        For a volatility target, `got` is the target's `risk`, which may need the backtest.
+        """
+        table = self._own_limits().copy()
+        for name in table.index.intersection(list(VOLATILITY_TARGETS)):
+            risk = self.risk
+            table.loc[name, "got"] = (
+                risk.volatility if math.isnan(risk.tracking_error) else risk.tracking_error
+            )
+        return table
+
+    def attribution(
+        self, exposures: Any = None, groups: Any = None, *, active: bool | None = None
+    ) -> Attribution:
+        """As `Backtest.attribution`, of these weights. Its profit is what the forecasts expect."""
+        if self._today is None:
+            raise InputError("A target that was pickled has no returns to attribute by. Make it again.")
+        past = None if isinstance(self._risk, Risk) else self._past().monitor
+        found = self._today.attribution(exposures, groups, active, past)
+        warn_of(found.notes)
+        return found
+
+    def _own_limits(self) -> pd.DataFrame:
+        if self._today is not None:
+            return self._today.limits
+        return table_of({}, TARGET_COLUMNS) if self._limits is None else self._limits
+
     def _past(self, progress: Progress | None = None) -> Past:
         if "_kept" not in vars(self):
             risk_by = None if isinstance(self._risk, Risk) else self._risk
@@ -96,7 +136,10 @@ class Target(Shown):
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the inputs, which are large, and may hold functions that cannot be pickled."""
-        return vars(self) | {"_replay": None, "_risk": self._risk if isinstance(self._risk, Risk) else None}
+        state: dict[str, Any] = vars(self) | {"_replay": None, "_today": None, "_limits": self._own_limits()}
+        if "_kept" in state:
+            state["_kept"] = state["_kept"]._replace(monitor=None)
+        return state | {"_risk": self._risk if isinstance(self._risk, Risk) else None}
 
     @property
     def trades(self) -> "pd.Series[float]":
@@ -196,7 +239,7 @@ def target_weights(
         raise InputError(remedy.prefixed("Too few rows of the latest window have values. "))
     on_past = run.notes + [LASTING_STATE] * before.keep_changed()
 
-    weights, due = account.weights, run.rebalancer.is_due(row)
+    weights, due, allocation = account.weights, run.rebalancer.is_due(row), None
     is_traded = due or force or next_close or holdings is None
     if is_traded:
         allocation, held_because = run.decide(row, held, account.share)
@@ -222,6 +265,11 @@ def target_weights(
             Note("positions_held", "The positions are held. ", held_because, category=SimulationWarning)
         )
         warn_of(notes[-1:])
+    sources = own_sources(inputs.characteristics, engine.data.panel, strategy)
+    today = Today(run, row, held, allocation, account.share, sources)
+    breaches = list(today.breaches(has_holdings=holdings is not None))
+    warn_of(split_notes(breaches)[0])
+    notes += breaches
     assets, others = account.assets, np.full(len(account.assets) - len(held), np.nan)
     expected = np.append(run.today.expected_returns, others)
     has_past = span.start < span.last
@@ -241,6 +289,8 @@ def target_weights(
         _risk=risk_by(None) if run.trades_past else risk_by,
         _unmeasured=float(np.abs(weights[len(held) :]).sum()),
         _asked=asked_volatility(strategy),
+        _today=today,
+        transfer_coefficient=today.transfer_coefficient,
     )
 
 

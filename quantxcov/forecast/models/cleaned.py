@@ -222,6 +222,10 @@ class CleanedFit(FittedModel):
         expected = self.scores[row - self.window.row] * self._slopes(weights)
         return np.asarray(portfolio[self.window.assets] @ self.model.loadings * expected)
 
+    def terms(self, row: int, weights: Floats) -> Floats:
+        scores = self.scores[row - self.window.row] * self.model.slopes * weights[:, self._modes]
+        return self.window.for_all_assets(self.model.in_return_units(scores), 0.0)
+
     def signals(self, row: int, weights: Floats, covered: Mask) -> list[Signals]:
         def forecasts(factors: Floats) -> Floats:
             expected = self.model.in_return_units(factors @ self.model.factor_readers * self._slopes(weights))

@@ -134,17 +134,17 @@ def within(box: Box, portfolio: "Portfolio") -> list[Any]:
 
 
 def box_of(bounds: Bounds, assets: pd.Index) -> Box:
-    limits = _limits_of(bounds, assets, "assets")
+    limits = limits_of(bounds, assets, "assets")
 
     def today(decision: Decision) -> tuple[Floats, Floats]:
-        (lower, upper), origin = limits(decision), _origin(bounds, decision)
+        (lower, upper), origin = limits(decision), origin_of(bounds, decision)
         return lower + origin, upper + origin
 
     return today
 
 
-def caps_of(bounds: GroupBounds, assets: pd.Index) -> Callable[[Decision], tuple[Floats, Floats]]:
-    """A function from a decision to the finite limits, as `rows @ weights <= caps`."""
+def members_of(bounds: GroupBounds, assets: pd.Index) -> tuple[pd.Index, Callable[[Decision], Floats]]:
+    """The groups' names, and a function from a decision to groups x assets, 1 for each member."""
     groups = bounds.groups
     if isinstance(groups, DatedGroups):
         check_known(groups.codes.frame.columns, assets, "GroupBounds")
@@ -154,14 +154,25 @@ def caps_of(bounds: GroupBounds, assets: pd.Index) -> Callable[[Decision], tuple
         check_known(groups, assets, "GroupBounds")
         names, latest = pd.Index(list(dict.fromkeys(groups.values()))), None
         fixed = np.array([names.get_loc(groups[asset]) if asset in groups else np.nan for asset in assets])
-    limits = _limits_of(bounds, names, "groups")
+
+    @lru_cache(maxsize=1)
+    def today(decision: Decision) -> Floats:
+        codes = fixed if latest is None else latest(decision.date, calendar_of(decision))
+        return np.asarray(1.0 * (codes == np.arange(len(names))[:, None]))
+
+    return names, today
+
+
+def caps_of(bounds: GroupBounds, assets: pd.Index) -> Callable[[Decision], tuple[Floats, Floats]]:
+    """A function from a decision to the finite limits, as `rows @ weights <= caps`."""
+    names, members_on = members_of(bounds, assets)
+    limits = limits_of(bounds, names, "groups")
 
     @lru_cache(maxsize=1)
     def today(decision: Decision) -> tuple[Floats, Floats]:
-        codes = fixed if latest is None else latest(decision.date, calendar_of(decision))
-        members = 1.0 * (codes == np.arange(len(names))[:, None])
+        members = members_on(decision)
         rows, (lower, upper) = np.vstack([-members, members]), limits(decision)
-        caps = np.concatenate([-lower, upper]) + rows @ _origin(bounds, decision)
+        caps = np.concatenate([-lower, upper]) + rows @ origin_of(bounds, decision)
         # A group that has no member yet, or no longer, has no weight to limit.
         kept = np.isfinite(caps) & rows.any(axis=1)
         return rows[kept], caps[kept]
@@ -169,11 +180,11 @@ def caps_of(bounds: GroupBounds, assets: pd.Index) -> Callable[[Decision], tuple
     return today
 
 
-def _origin(bounds: Bounds | GroupBounds, decision: Decision) -> Floats:
+def origin_of(bounds: Bounds | GroupBounds, decision: Decision) -> Floats:
     return benchmark_of(decision) if bounds.active else np.zeros(len(decision.assets))
 
 
-def _limits_of(bounds: Bounds | GroupBounds, labels: pd.Index, kind: str) -> Box:
+def limits_of(bounds: Bounds | GroupBounds, labels: pd.Index, kind: str) -> Box:
     def side(name: str, none: float) -> Callable[[Decision], Floats]:
         limit = getattr(bounds, name)
         if not isinstance(limit, DatedTable):

@@ -99,6 +99,22 @@ class FactorNeutral(Constraint):
 
 def exposures_of(constraint: BetaNeutral | FactorNeutral, assets: pd.Index) -> Callable[[Decision], Floats]:
     """A function from a decision to the exposures that the weights must cancel."""
+    raw = raw_exposures_of(constraint, assets)
+    return lambda decision: _unit_scale(raw(decision))
+
+
+def factor_names(constraint: BetaNeutral | FactorNeutral) -> pd.Index | None:
+    """Those of the rows of its exposures, if there are several."""
+    table = constraint.exposures if isinstance(constraint, FactorNeutral) else None
+    if not isinstance(table, pd.DataFrame) or isinstance(table.index, pd.DatetimeIndex):
+        return None
+    return table.columns if table.shape[1] > 1 else None
+
+
+def raw_exposures_of(
+    constraint: BetaNeutral | FactorNeutral, assets: pd.Index
+) -> Callable[[Decision], Floats]:
+    """The same, as betas or in the units that were given."""
     if isinstance(constraint, BetaNeutral):
         given = constraint.benchmark
         return per_window(
@@ -137,7 +153,7 @@ def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
         )
     betas = np.zeros(len(held))
     betas[held] = np.einsum("ta,ta->a", moves, values) / spread
-    return _unit_scale(betas)
+    return betas
 
 
 def _factor_exposures(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decision], Floats]:
@@ -150,7 +166,7 @@ def _factor_exposures(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decisi
                 f"On {show_date(decision.date)}, FactorNeutral has no exposure for "
                 f"{name_some(decision.assets[missing])}. Give one for each, known by that date."
             )
-        return _unit_scale(exposures)
+        return exposures
 
     return today
 

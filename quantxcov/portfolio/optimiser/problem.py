@@ -1,7 +1,7 @@
 """One cvxpy problem, compiled once and solved date after date, with every answer checked."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -76,6 +76,19 @@ class Problem:
         """Whether weights that were found without the solver meet every constraint."""
         self._parameters.move_to(decision, self._limit_parameters)
         return self._meets_limits(weights, simple.TOLERANCE)
+
+    def sides(self, decision: Decision, weights: Floats) -> Iterator[tuple[Floats, Floats, int]]:
+        """Each constraint's values, its limits, and 1, 0 or -1 for at most, exactly or at least."""
+        self._parameters.move_to(decision, self._limit_parameters)
+        self._weights.value = weights
+        for limit in self._limits:
+            if isinstance(limit, cp.constraints.Inequality | cp.constraints.Equality):
+                left, right = (np.ravel(one) for one in np.broadcast_arrays(*(a.value for a in limit.args)))
+                side = int(isinstance(limit, cp.constraints.Inequality))
+                yield (right, left, -side) if limit.args[0].is_constant() else (left, right, side)
+            else:
+                violation = np.ravel(limit.violation())
+                yield violation, np.zeros(len(violation)), 1
 
     def solve(self, decision: Decision) -> Floats | None:
         """Optimal weights that meet every constraint, or None with the reason in `status`."""

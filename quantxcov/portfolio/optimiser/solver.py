@@ -19,7 +19,6 @@ from quantxcov.portfolio.optimiser import newton
 from quantxcov.portfolio.optimiser.loss import Loss, RiskOf, distance
 from quantxcov.portfolio.optimiser.simple import SimpleLimits, simple_limits
 from quantxcov.portfolio.optimiser.window import RuleRisk
-from quantxcov.risk.models import RiskModel
 
 if TYPE_CHECKING:
     from quantxcov.portfolio.optimiser.problem import Problem
@@ -34,16 +33,17 @@ class Optimiser:
     """
 
     def __init__(
-        self, loss: Callable[[RiskOf, Decision], Loss], constraints: Sequence[Constraint], risk: RiskModel
+        self, loss: Callable[[RiskOf, Decision], Loss], constraints: Sequence[Constraint], risk: RuleRisk
     ) -> None:
         self._constraints = constraints
-        self._risk = RuleRisk(risk)
+        self._risk = risk
         self._loss = lru_cache(maxsize=1)(partial(loss, self._risk))
         self._problems: list[Problem] = []
         self._simple: tuple[pd.Index, Callable[[Decision], SimpleLimits]] | None = None
 
     def __call__(self, decision: Decision) -> Floats:
         loss = self._loss(decision)
+        decision._workings.loss, decision._workings.holdings = loss, decision.holdings
         if self._simple is None or not self._simple[0].equals(decision.assets):
             simple = simple_limits(self._constraints, decision.assets, self._risk if loss.unit else None)
             self._simple = decision.assets, simple

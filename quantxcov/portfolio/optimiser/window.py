@@ -5,9 +5,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from quantxcov._typing import Floats
+from quantxcov._typing import Floats, Mask
 from quantxcov.errors import InputError
 from quantxcov.portfolio.decision import Decision
+from quantxcov.portfolio.unconstrained import InverseCovariance
 from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.models import RiskEstimate, RiskModel
 
@@ -35,17 +36,26 @@ def per_window(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
 
 def per_forecast(estimate: Callable[[Decision], T]) -> Callable[[Decision], T]:
     """Reuse it only until the next forecast. A volatility target asks a rule several times on one date."""
-    return _reused(estimate, lambda decision: decision.forecast or decision.history)
+    return _reused(estimate, lambda decision: decision._source or decision.history)
+
+
+def per_eligible(
+    estimate: Callable[[Decision], InverseCovariance],
+) -> Callable[[Decision], InverseCovariance]:
+    """As `per_window`, for an inverse, which a halted position takes no part in."""
+    return _reused(estimate, lambda decision: decision.history, lambda decision: decision.eligible)
 
 
 def _reused(
-    estimate: Callable[[Decision], T], source_of: Callable[[Decision], object]
+    estimate: Callable[[Decision], T],
+    source_of: Callable[[Decision], object],
+    assets_of: Callable[[Decision], Mask] = lambda decision: decision.positions,
 ) -> Callable[[Decision], T]:
     latest: tuple[object, bytes, T] | None = None
 
     def cached(decision: Decision) -> T:
         nonlocal latest
-        source, assets = source_of(decision), decision.positions.tobytes()
+        source, assets = source_of(decision), assets_of(decision).tobytes()
         if decision.benchmark is not None:
             assets += decision.exposed.tobytes()
         if latest is None or latest[0] is not source or latest[1] != assets:
@@ -62,9 +72,19 @@ class RuleRisk:
         self._is_daily = is_adaptive(model)
         reuse = per_forecast if self._is_daily else per_window
         self._estimate = reuse(lambda decision: decision.risk(model, relative=relative))
+        self._is_relative = relative
+        self._inverse: InverseCovariance | None = None
 
     def __call__(self, decision: Decision) -> RiskEstimate:
         return self._estimate(decision)
+
+    def inverse(self, decision: Decision) -> InverseCovariance:
+        """Among the eligible assets. That of relative returns gives dollar-neutral portfolios."""
+        risk, last = self(decision), self._inverse
+        if last is None or last.risk is not risk or not np.array_equal(last.eligible, decision.eligible):
+            is_neutral = bool(self._is_relative and decision.risk_window and decision.risk_window.relative)
+            last = self._inverse = InverseCovariance(risk, decision.eligible, is_neutral=is_neutral)
+        return last
 
     def margin(self, decision: Decision, *, active: bool) -> float:
         """What a limit multiplies the model's volatility by: the run's own correction, if that is above 1."""

@@ -106,8 +106,8 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
         raise InputError("Forecasts that you give have no modes to split a profit by. Draw their accuracy.")
     if result.profit_by_mode is None:
         raise InputError(
-            "This backtest's profit cannot be split by mode: its rule is not linear in the modes. "
-            "Use rules.Matched, or InverseRisk with no costs or no plan_ahead, or draw the gains instead."
+            "This backtest's profit cannot be split by mode: its rule does not say which it holds. "
+            "Use a built-in rule that reads the forecasts, such as rules.Matched, or draw the gains instead."
         )
     count, is_named = len(result.gains), bool(result.walk._characteristics)
     by_row, traded = result.profit_by_mode.iloc[:count], result.walk._ledger.chosen(result.walk._traded)
@@ -117,7 +117,7 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
         if traded[by_row.index.isin(chosen)].any()
     }
     for name, value in worth_showing(result.profit_by_mode.iloc[count:]).items():
-        profit[apart(str(name).replace(" ", " " if is_named else "\n"), profit)] = value
+        profit[apart(str(name).replace(" ", " " if is_named else "\n", 1), profit)] = value
     ax, sums = style.canvas(ax, grid="x" if is_named else "y"), list(profit.values())
     colours = [BLUE if value >= 0 else ORANGE for value in sums]
     (ax.barh if is_named else ax.bar)(_label_axis(ax, list(profit), is_named), sums, 0.7, color=colours)

@@ -76,6 +76,12 @@ def finish(ax: "Axes", title: str, xlabel: str = "", ylabel: str = "", columns: 
     return ax
 
 
+def label_of(name: object, most: int) -> str:
+    """A user's name for a legend, which would leave out one that starts with an underscore."""
+    label = shortened(name, most)
+    return f"\N{ZERO WIDTH SPACE}{label}" if label.startswith("_") else label
+
+
 def zero_line(ax: "Axes") -> None:
     ax.axhline(0, color=GREY, linewidth=0.8)
 

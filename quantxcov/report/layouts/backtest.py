@@ -5,6 +5,8 @@ from functools import partial
 from quantxcov.report import figures, naming, tables, tearsheet
 from quantxcov.report.blocks import Block, Detail, Figure, Glossary, Group, Section, Table, Title, pair
 from quantxcov.report.layouts import book, common
+from quantxcov.report.layouts.attribution import attribution_section
+from quantxcov.report.layouts.limits import limits_section
 from quantxcov.report.layouts.walk import forecasts_section, modes_section
 from quantxcov.report.verdict import Verdict, quick_verdict, verdict
 from quantxcov.simulation.tearsheet import TearSheet
@@ -31,16 +33,17 @@ def backtest_blocks(result: Backtest, detail: Detail, sheet: TearSheet | None = 
         said = quick_verdict(result)
         statistics = tables.statistics({"strategy": result.book}, active=has_benchmark(result.settings))
         title = Title(f"Backtest of {naming.book_scope(result.book)}", naming.strategy_title(result))
-        return [_verdict(result, title, said), Table(statistics), forecasts_section(result, said, detail)]
+        return [_verdict(result, title, said), Table(statistics), *_forecasts(result, said, detail)]
 
     said, sheet = verdict(result), sheet or result.tearsheet()
     title = Title(naming.strategy_title(result), naming.terms(result))
     blocks: list[Block] = [_verdict(result, title, said)]
     if detail is Detail.PAGE:
         blocks += book.sheet_sections(result, sheet)
-    blocks += [_statistics(result, sheet), forecasts_section(result, said, detail)]
+    blocks += [*limits_section(result), *_attribution(result, sheet, detail)]
+    blocks += [_statistics(result, sheet), *_forecasts(result, said, detail)]
     if detail is Detail.PAGE:
-        if result.walk.has_modes:
+        if result.walk.has_modes and result._reads_forecasts:
             blocks.append(modes_section(result))
         blocks.append(common.warnings_section(result.notes, result.failures))
         blocks.append(
@@ -55,17 +58,33 @@ def _verdict(result: Backtest, title: Title, said: Verdict) -> Section:
     return Section("verdict", "", [title, common.headline(said), pair(equity, words)])
 
 
+def _forecasts(result: Backtest, said: Verdict, detail: Detail) -> list[Block]:
+    return [forecasts_section(result, said, detail)] if result._reads_forecasts else []
+
+
+def _attribution(result: Backtest, sheet: TearSheet, detail: Detail) -> list[Block]:
+    """It is active if the verdict is. A command prints it only if it has groups or exposures to tell of."""
+    if detail < Detail.PAGE and sheet._groups is None and not result._sources.exposures.names:
+        return []
+    found = result._attribution(sheet, result._standing.tracks)
+    return [] if found is None else [attribution_section(found, detail)]
+
+
 def _statistics(result: Backtest, sheet: TearSheet) -> Section:
     caption = "Net of costs unless marked. Standard errors are in brackets."
     if not result.book.periods["cash"].any():
         caption += " Cash earned nothing, so the ratios of an invested portfolio are of total returns."
     comparison = Table(tables.comparison(result), "Beside the baselines", caption, style="statistics")
-    if "uncleaned" in result.baselines:
+    terms = dict(_STATISTICS_TERMS)
+    if not result._reads_forecasts:
+        baselines = "Equal weights in the same assets, on the same costs."
+        del terms["Rank correlation"]
+    elif "uncleaned" in result.baselines:
         baselines = (
             "The same strategy with no cleaning or calibration, and equal weights in the assets, on the same "
             "costs. Cleaning gives an edge its true size; it need not raise the Sharpe ratio."
         )
     else:
         baselines = "Equal weights in the assets that have a forecast, on the same costs."
-    glossary = Glossary({"Baselines": baselines} | _STATISTICS_TERMS)
+    glossary = Glossary({"Baselines": baselines} | terms)
     return Section("statistics", "Statistics", [pair(comparison, glossary, *tearsheet.alpha(sheet))])

@@ -4,6 +4,7 @@ from quantxcov._words import counted, show_date
 from quantxcov.report import risk, tables
 from quantxcov.report.blocks import Block, Detail, Paragraph, Table, Title
 from quantxcov.report.layouts import common
+from quantxcov.report.layouts.limits import limits_section
 from quantxcov.report.verdict import target_verdict
 from quantxcov.simulation.monitor import Risk
 from quantxcov.trading.orders import Orders
@@ -24,13 +25,14 @@ def target_blocks(
         opening = [common.headline(said), *common.grounds(said)]
     elif isinstance(target._risk, Risk):  # it needs no backtest
         opening = list(map(Paragraph, risk.of_target(target)))
+    limits = limits_section(target, with_targets=outlook or isinstance(target._risk, Risk))
     close = f"the close {'after' if next_close else 'of'} {show_date(target.date)}"
     frame = tables.positions(target, _BRIEF_ROWS if detail is Detail.BRIEF else None)
     positions = Table(frame, bold_rows=frame.index[-2:])
     if detail >= Detail.COMMAND:
         leverage, turnover = target.weights.abs().sum(), target.trades.abs().sum()
         sums = f"At {close}: gross leverage {leverage:.2f}, turnover {turnover:.2f}."
-        return [*opening, positions, Paragraph(sums, "lede")]
+        return [*opening, positions, Paragraph(sums, "lede"), *limits]
     blocks = [
         Title(f"Target for {counted(len(target.weights), 'asset')} at {close}"),
         *opening,
@@ -38,7 +40,7 @@ def target_blocks(
     ]
     if len(target.weights) > _BRIEF_ROWS:
         blocks.append(Paragraph(f"The {_BRIEF_ROWS} largest trades follow; .to_frame() has every asset."))
-    return [*blocks, positions]
+    return [*blocks, positions, *limits]
 
 
 def orders_blocks(orders: Orders, detail: Detail) -> list[Block]:

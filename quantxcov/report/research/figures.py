@@ -9,7 +9,7 @@ import pandas as pd
 from quantxcov._checks import check_count
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY
-from quantxcov.report.text import CHANCE, shortened
+from quantxcov.report.text import CHANCE
 from quantxcov.research.result import LEAK, Research
 
 if TYPE_CHECKING:
@@ -112,12 +112,8 @@ class ResearchPlots:
         lines = []
         for place, name in enumerate(self._top(top)):
             colour, dashes, marker = _LOOKS[place % len(_LOOKS)]
-            # A legend leaves out a label that starts with an underscore.
-            label = (
-                f"\N{ZERO WIDTH SPACE}{shortened(name, 20)}" if name.startswith("_") else shortened(name, 20)
-            )
             look = {"color": colour, "linestyle": dashes, "marker": marker, "markersize": 4, "linewidth": 1.3}
-            lines.append((name, look | {"label": label}))
+            lines.append((name, look | {"label": style.label_of(name, 20)}))
         return lines
 
     def _decay(self, table: pd.DataFrame, top: int, ax: "Axes | None", title: str, xlabel: str) -> "Axes":

@@ -11,9 +11,9 @@ from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.frequencies import DAILY
 from quantxcov.errors import InputError
 from quantxcov.risk.adaptive.clock import Clock
-from quantxcov.risk.adaptive.exposures import NamedDirections, stored_exposures, stored_sectors
 from quantxcov.risk.adaptive.filter import filter_risk
 from quantxcov.risk.adaptive.path import RiskPath
+from quantxcov.risk.exposures import NamedDirections, stored_exposures, stored_sectors
 from quantxcov.risk.models import RiskEstimate, RiskModel, finite_values
 
 

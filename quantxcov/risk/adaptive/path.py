@@ -1,6 +1,7 @@
 """The adaptive model's covariance at every close of a market, kept in O(rows x assets) of memory."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,3 +63,23 @@ class RiskPath:
         exposures = np.concatenate([statistical, weights.dot(stretch.named)])
         common = exposures.dot(stretch.roots[row - stretch.start])
         return math.sqrt(common.dot(common) + self.specific[row].dot(weights * weights))
+
+    def pieces(self, rows: slice, most: int) -> Iterator[slice]:
+        """These rows, cut so that each piece lies in one stretch and has at most so many."""
+        start = rows.start
+        while start < rows.stop:
+            stretch = self.stretches[self.stretch_of[start]]
+            stop = min(rows.stop, start + most, stretch.start + len(stretch.roots))
+            yield slice(start, stop)
+            start = stop
+
+    def times(self, rows: slice, portfolios: Floats) -> Floats:
+        """Sigma w, for rows x portfolios x assets on one of the `pieces`."""
+        stretch, volatility = self.stretches[self.stretch_of[rows.start]], self.volatility[rows, None]
+        roots = stretch.roots[rows.start - stretch.start : rows.stop - stretch.start]
+        exposures = np.concatenate(
+            [portfolios * volatility @ stretch.loadings, portfolios @ stretch.named], axis=2
+        )
+        statistical, named = np.split(exposures @ roots @ roots.mT, [stretch.loadings.shape[1]], axis=2)
+        common = statistical @ stretch.loadings.T * volatility + named @ stretch.named.T
+        return np.asarray(common + self.specific[rows, None] * portfolios)

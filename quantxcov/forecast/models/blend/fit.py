@@ -177,6 +177,12 @@ class BlendFit(FittedModel):
         exposures[self._shared] = self._own_loadings(row) @ held
         return np.asarray(exposures * self._scores[at] * self._slopes * weights)
 
+    def terms(self, row: int, weights: Floats) -> Floats:
+        at, slopes = row - self.window.row, self._slopes * weights
+        own = slopes[:, self._shared].sum(axis=1) @ self._own_loadings(row)
+        scaled = (self._scores[at] * slopes) @ self._loadings.T + own
+        return self.window.for_all_assets(scaled * self._units[at], 0.0)
+
     def signals(self, row: int, weights: Floats, covered: Mask) -> list[Signals]:
         """The factors, and each family of the assets' own."""
         window, blend, units = self.window, self._blend, self._units[row - self.window.row]

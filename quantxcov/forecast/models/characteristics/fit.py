@@ -183,6 +183,10 @@ class CharacteristicFit(FittedModel):
         amounts = self._scores[row - self.window.row] * self._sizes * weights
         return np.asarray(exposures @ self._loadings * amounts)
 
+    def terms(self, row: int, weights: Floats) -> Floats:
+        slopes = self._slopes(self._scores[row - self.window.row], weights)
+        return np.asarray(slopes @ self._model.scores.on(row) * self._model.portfolios.units[row])
+
     def signals(self, row: int, weights: Floats, covered: Mask) -> list[Signals]:
         """Each characteristic times its slope, which factors may time."""
         scores, units = self._model.scores, self._model.portfolios.units[row]

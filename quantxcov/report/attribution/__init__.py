@@ -1,0 +1,1 @@
+"""An attribution as figures, as tables and in storage."""

@@ -1,0 +1,1 @@
+"""What a strategy asked for, beside what it got."""
