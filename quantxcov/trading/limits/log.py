@@ -39,7 +39,9 @@ class Sample(NamedTuple):
         if workings is None or workings.loss is None or workings.holdings is None:
             return None
         loss = workings.loss._replace(loadings=np.zeros((len(decision.assets), 1)))
-        return cls(loss, workings.holdings, decision.expected_returns * decision.eligible, allocation.weights)
+        # A rule that weighs the forecasts has them as they will be over the time that it holds them.
+        expected = loss.gains * loss.unit if loss.unit else decision.expected_returns * decision.eligible
+        return cls(loss, workings.holdings, expected, allocation.weights)
 
 
 class Close(NamedTuple):
