@@ -21,6 +21,7 @@ from quantxcov.report import figures
 from quantxcov.report.storage import load
 from quantxcov.research.research import research
 from quantxcov.research.result import Research
+from quantxcov.risk.betas import Betas, betas
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.simulate import simulate
 from quantxcov.simulation.tearsheet import TearSheet
@@ -51,6 +52,7 @@ else:
 
 __all__ = [
     "Backtest",
+    "Betas",
     "Book",
     "Costs",
     "Fit",
@@ -68,6 +70,7 @@ __all__ = [
     "__version__",
     "align",
     "backtest",
+    "betas",
     "clean",
     "constraints",
     "download",

@@ -6,6 +6,7 @@ import typer
 
 from quantxcov._version import __version__
 from quantxcov.cli.backtest import backtest, demo
+from quantxcov.cli.betas import betas
 from quantxcov.cli.clean import clean
 from quantxcov.cli.download import download
 from quantxcov.cli.groups import with_groups
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, backtest, clean, research, weights, sweep, download):
+for command in (demo, backtest, clean, research, betas, weights, sweep, download):
     app.command()(guarded(with_groups(command)))
 
 

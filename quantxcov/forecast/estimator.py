@@ -51,6 +51,8 @@ class MatchedFilter(MultiOutputMixin, RegressorMixin, TransformerMixin, BaseEsti
         modes_: the numbers of the modes in use, from 1.
         mean_returns_: what `predict` adds to the partial predictors. 0 unless `add_mean` and `center`.
         coef_, intercept_: `predict(X)` is `X @ coef_.T + intercept_`. `coef_` is assets x factors.
+            It is no beta: it does not invert the factors' covariance, so with correlated factors it can
+            read about half of a true beta of 1. For betas and hedges, use `qx.betas`.
         n_features_in_, feature_names_in_: the factors' count, and their names if these are text.
 
     Examples:

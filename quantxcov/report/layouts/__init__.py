@@ -3,6 +3,7 @@
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.blocks import Block, Detail
 from quantxcov.report.layouts.backtest import backtest_blocks
+from quantxcov.report.layouts.betas import betas_blocks
 from quantxcov.report.layouts.book import book_blocks, sheet_blocks
 from quantxcov.report.layouts.common import brief_notes
 from quantxcov.report.layouts.research import research_blocks
@@ -10,6 +11,7 @@ from quantxcov.report.layouts.sweep import sweep_blocks
 from quantxcov.report.layouts.target import orders_blocks, target_blocks
 from quantxcov.report.layouts.walk import walk_blocks
 from quantxcov.research.result import Research
+from quantxcov.risk.betas import Betas
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.sweeps import Sweep
@@ -37,6 +39,8 @@ def blocks_of(result: object, detail: Detail = Detail.BRIEF) -> list[Block]:
             blocks = sweep_blocks(result, detail)
         case Research():
             blocks = research_blocks(result, detail)
+        case Betas():
+            blocks = betas_blocks(result, detail)
         case _:
             raise TypeError(f"Cannot display a {type(result).__name__}.")
     if detail is Detail.BRIEF:

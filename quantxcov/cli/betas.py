@@ -1,0 +1,135 @@
+"""`quantxcov betas`."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from quantxcov._messages import Fault, message_of
+from quantxcov._notes import Note
+from quantxcov._output import to_csv_text, write_files
+from quantxcov._settings import summary_json
+from quantxcov.cli.data import Data, DataOptions, check_has_file, count_or_text, flags_of
+from quantxcov.cli.groups import group, option
+from quantxcov.cli.orders import _HoldingsReading
+from quantxcov.cli.printing import console, say
+from quantxcov.cli.series import about
+from quantxcov.data.flows import as_flow
+from quantxcov.data.returns import to_returns
+from quantxcov.errors import InputError
+from quantxcov.files import read_holdings
+from quantxcov.risk.betas import Betas
+from quantxcov.risk.betas import betas as run_betas
+from quantxcov.risk.betas.inputs import check_factors
+
+
+@dataclass(frozen=True)
+class BetasData(DataOptions):
+    factors: Path | None = option(
+        "The returns or prices of what you would hedge with, or French's factors. To say how to read this "
+        "file, put factors- before any option from --table to --percent: --factors-percent.",
+        "FILE",
+    )
+
+    def factor_returns(self, data: Data) -> tuple[Data, pd.DataFrame]:
+        """The factors as checked returns, and the data with any note on their conversion."""
+        assert self.factors is not None
+        assert data.factors is not None
+        with flags_of("factors") as notes, about(self.factors):
+            try:
+                check_factors(as_flow(data.factors, "factors"))
+                return data, data.factors
+            except InputError as error:
+                fault = message_of(error)
+                if not (isinstance(fault, Fault) and fault.code == "prices"):
+                    raise
+            factors = to_returns(data.factors)
+        taken = Note(
+            "factor_prices", f"{self.factors}: the factors look like prices, so they became returns."
+        )
+        return data.noted([*notes, taken]), factors
+
+
+@dataclass(frozen=True)
+class HoldingsOptions:
+    holdings: Path | None = option(
+        "Hedge these: a broker's export, or asset and weight. It is read with --holdings-... options, such "
+        "as --holdings-percent and --holdings-identifier.",
+        "FILE",
+    )
+    reading: _HoldingsReading = group(_HoldingsReading, "holdings_", hidden=True)
+    value: float | None = option("The account's value with its cash, if the holdings lack it.", "X")
+
+    def read(self, data: Data) -> "tuple[Data, pd.Series[float] | None]":
+        """The data with this file on its record, and the weights. Shares are valued at the last prices."""
+        check_has_file("holdings", self.holdings, self.reading)
+        if self.holdings is None:
+            if self.value is not None:
+                raise InputError("--value is that of the holdings: give --holdings too.")
+            return data, None
+        last = None if data.prices is None else data.prices.ffill().iloc[-1]
+        options = asdict(self.reading) | {"table": count_or_text(self.reading.table)}
+        with flags_of("holdings", shared=("value",)) as notes:
+            try:
+                held = read_holdings(self.holdings, **options, prices=last, value=self.value)
+            except InputError as error:
+                # The reader would send the user to --order-prices, which this command has no use for.
+                prices = "prices (--prices, in place of --returns)"
+                fault = message_of(error).with_options(lambda one: prices if one.name == "prices" else one)
+                raise InputError(fault) from error
+        data.enter("holdings", self.holdings, self.reading)
+        return data.noted(notes), held
+
+
+def betas(
+    data: BetasData,
+    account: HoldingsOptions,
+    window: Annotated[
+        int | None, typer.Option(metavar="N", help="Roll a window of N rows. Default: one fit, on all rows.")
+    ] = None,
+    refit: Annotated[
+        str | None,
+        typer.Option(metavar="N|RULE", help="Rows between fits, or W, M or Q. Default: a month's."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the betas, their record and the hedge here.")
+    ] = None,
+) -> None:
+    """Find betas to factors of the same period, and the hedge for your holdings."""
+    from quantxcov.report.blocks import Detail
+    from quantxcov.report.layouts.betas import betas_blocks, hedge_blocks
+    from quantxcov.report.terminal import print_blocks
+
+    if data.factors is None:
+        raise InputError("Betas need factors: give --factors FILE, with their returns or prices.")
+    loaded, factors = data.factor_returns(data.load())
+    loaded, held = account.read(loaded)
+    with console(stderr=True).status("Fitting betas"):
+        found = run_betas(factors, loaded.returns, window, count_or_text(refit))
+    hedge = None if held is None else found.hedge(held)
+    blocks = betas_blocks(found, Detail.COMMAND)
+    print_blocks(console(), blocks if hedge is None else blocks + hedge_blocks(hedge))
+    if out is not None:
+        write_files(out, _files(found, hedge, loaded))
+        say(f"Saved to {out}.", stderr=True)
+
+
+def _files(found: Betas, hedge: "pd.Series[float] | None", data: Data) -> dict[str, str]:
+    summary = {
+        "date": found.record.index[-1].isoformat(),
+        "explained": found.explained,
+        "earlier_fits": {"expected": found.record.dropna()["expected"].mean(), "realized": found.realized},
+        "hedge": hedge,
+        "notes": (*data.notes, *found.notes),
+        "settings": found.settings,
+        "inputs": data.record,
+    }
+    return {
+        "betas.csv": to_csv_text(found.table),
+        "record.csv": to_csv_text(found.record),
+        # Written even when it is empty, so that no hedge of an earlier run is left beside new betas.
+        "hedge.csv": "factor,hedge\n" if hedge is None else to_csv_text(hedge.to_frame()),
+        "betas.json": summary_json("quantxcov.betas", 1, summary),
+    }
