@@ -12,6 +12,7 @@ from quantxcov._typing import Dated, Floats, Integers
 from quantxcov._words import counted, name_some, show_span
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.schedules import schedule
+from quantxcov.data.zones import with_zone
 from quantxcov.errors import InputError
 from quantxcov.risk.betas.inputs import SharedRows, shared_rows
 from quantxcov.risk.betas.result import Betas
@@ -77,10 +78,11 @@ def betas(factors: Dated, returns: Dated, window: int | None = None, refit: int 
     warn_of(notes)
     dates = data.returns.index[ends - 1].rename("date")
     assets, names = data.returns.columns.rename("asset"), data.factors.columns.rename("factor")
+    by_factor = [pd.DataFrame(estimates[:, :, at], dates, assets) for at in range(len(names))]
     return Betas(
         table=pd.DataFrame(fit.betas, assets, names),
         explained=fit.explained,
-        exposures={name: pd.DataFrame(estimates[:, :, at], dates, assets) for at, name in enumerate(names)},
+        exposures={name: with_zone(one, data.zone) for name, one in zip(names, by_factor, strict=True)},
         record=pd.DataFrame(record, dates, ["expected", "realized"]),
         realized=_mean_share(squares, tested_rows),
         settings={"window": length, "refit": refit, "frequency": data.frequency.name},

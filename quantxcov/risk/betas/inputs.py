@@ -17,6 +17,7 @@ from quantxcov.data.frequencies import Frequency
 from quantxcov.data.returns import check_returns
 from quantxcov.data.slips import on_slips
 from quantxcov.data.suspects import suspects_in
+from quantxcov.data.zones import Zone
 from quantxcov.errors import InputError
 from quantxcov.risk.betas.window import FEWEST_RETURNS
 
@@ -31,6 +32,7 @@ class SharedRows(NamedTuple):
     factors: pd.DataFrame
     returns: pd.DataFrame
     frequency: Frequency
+    zone: Zone | None
     notes: list[str]
 
 
@@ -38,6 +40,8 @@ def shared_rows(factors: Dated, returns: Dated) -> SharedRows:
     dated = DatedReturns.of(returns)
     check_returns(dated.frame, dated.calendar.frequency)
     notes = list(dated.notes)
+    if isinstance(factors, pd.Series) and factors.name is None:
+        factors = factors.rename("factor")
     given = as_flow(factors, _NAME, notes=notes)
     check_factors(given)
     check_frequency(_NAME, given.calendar, dated.calendar)
@@ -55,7 +59,7 @@ def shared_rows(factors: Dated, returns: Dated) -> SharedRows:
         x, y = x.drop(columns=cash), y.sub(x[cash[0]], axis=0)
         said = f"Took {name_some(cash)} for cash, and no factor. Betas are those of returns over {cash[0]}."
         notes.append(Note("cash_factor", said, level="routine"))
-    return SharedRows(x[shared], y[shared], dated.calendar.frequency, notes)
+    return SharedRows(x[shared], y[shared], dated.calendar.frequency, dated.calendar.zone, notes)
 
 
 def check_factors(factors: Flow) -> None:
@@ -105,8 +109,10 @@ def _compounded(factors: Flow, calendar: Calendar) -> tuple[pd.DataFrame, list[N
     nothing = np.full(len(calendar), np.nan)
     columns, notes = [], []
     for at, name in enumerate(factors.frame.columns):
-        flow = as_flow(factors.frame.iloc[:, [at]], f"The factor {name}", single=True)
-        check_frequency(flow.name, flow.calendar, calendar)
+        flow = factors._replace(frame=factors.frame.iloc[:, [at]])
+        if flow.frame.isna().any(axis=None):
+            flow = as_flow(flow.frame, f"The factor {name}", single=True)
+            check_frequency(flow.name, flow.calendar, calendar)
         values, said = returns_on(flow._replace(name="table of factors"), calendar, nothing)
         columns.append(values)
         notes += said
