@@ -22,6 +22,7 @@ from quantxcov.report.storage import load
 from quantxcov.research.research import research
 from quantxcov.research.result import Research
 from quantxcov.risk.betas import Betas, betas
+from quantxcov.simulation.attribution.result import Attribution
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.simulate import simulate
 from quantxcov.simulation.tearsheet import TearSheet
@@ -51,6 +52,7 @@ else:
 
 
 __all__ = [
+    "Attribution",
     "Backtest",
     "Betas",
     "Book",

@@ -13,6 +13,7 @@ from quantxcov.data.dated import DatedGroups, DatedTable, exposure_table, stored
 from quantxcov.data.frames import match_assets
 from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import InputError
+from quantxcov.risk.betas import Betas
 
 # One number for each asset: fixed, or dated when known.
 Exposure: TypeAlias = dict[Hashable, float] | DatedTable
@@ -23,9 +24,11 @@ Reader: TypeAlias = Callable[[slice], Floats]
 
 def stored_exposures(given: object, *, for_labels: str = "sectors=") -> dict[Hashable, Exposure]:
     """A checked copy by name, which compares by its contents."""
+    if isinstance(given, Betas):
+        return {name: DatedTable.of(table, "betas") for name, table in given.exposures.items()}
     if isinstance(given, DatedTable):
         return {"exposure": given}
-    if isinstance(given, Mapping) and given and all(map(_is_table, given.values())):
+    if isinstance(given, Mapping) and has_several_tables(given):
         named = {name: stored_exposures(table, for_labels=for_labels) for name, table in given.items()}
         return {
             name if len(parts) == 1 else (name, column): exposure
@@ -38,6 +41,13 @@ def stored_exposures(given: object, *, for_labels: str = "sectors=") -> dict[Has
     return {name: column.dropna().to_dict() for name, column in table.items()}
 
 
+def has_several_tables(given: object) -> bool:
+    """Whether these exposures are tables by name, as `Betas` are."""
+    if isinstance(given, Mapping):
+        return bool(given) and all(map(_is_table, given.values()))
+    return isinstance(given, Betas)
+
+
 def stored_sectors(given: object, name: str = "sectors") -> Sectors:
     """An asset with a blank is in no sector."""
     given = by_date_or_asset(given, name)
@@ -47,7 +57,7 @@ def stored_sectors(given: object, name: str = "sectors") -> Sectors:
 
 
 def _is_table(value: object) -> bool:
-    return isinstance(value, Mapping | pd.Series | pd.DataFrame | DatedTable) or is_polars(value)
+    return isinstance(value, Mapping | pd.Series | pd.DataFrame | DatedTable | Betas) or is_polars(value)
 
 
 class NamedDirections:

@@ -1,6 +1,6 @@
 """No exposure to the market, or to factors that the user measures."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,8 @@ from quantxcov.errors import InputError, OptimizationError
 from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_known
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import per_window
+from quantxcov.risk.betas import Betas
+from quantxcov.risk.exposures import has_several_tables, stored_exposures
 
 if TYPE_CHECKING:
     from quantxcov.portfolio.optimiser.portfolio import Portfolio
@@ -69,7 +71,8 @@ class FactorNeutral(Constraint):
     Attributes:
         exposures: one factor's exposure by asset; a table of assets x factors; or, for one factor that
             changes, a table of dates x assets, dated when known. Each asset then takes its latest value on or
-            before the decision's date. Every asset that can be held needs a value.
+            before the decision's date. Several factors that change are a dict of such tables by name, or
+            rolling `Betas`. Every asset that can be held needs a value.
 
     Examples:
         >>> import quantxcov as qx
@@ -84,14 +87,16 @@ class FactorNeutral(Constraint):
         2.57 without it, 0.00 with it
     """
 
-    exposures: "Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame"
+    exposures: "Mapping[Hashable, Any] | pd.Series[float] | pd.DataFrame | Betas"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "exposures", exposure_table(self.exposures, for_labels="GroupBounds"))
+        store = stored_exposures if has_several_tables(self.exposures) else exposure_table
+        object.__setattr__(self, "exposures", store(self.exposures, for_labels="GroupBounds"))
 
     def __repr__(self) -> str:
-        assert isinstance(self.exposures, pd.DataFrame)
-        return f"FactorNeutral(exposures={table_record(self.exposures)})"
+        records = {name: table_record(table) for name, table in _tables_of(self).items()}
+        shown = records[None] if isinstance(self.exposures, pd.DataFrame) else records
+        return f"FactorNeutral(exposures={shown})"
 
     def build(self, portfolio: "Portfolio") -> list[Any]:
         return [portfolio.parameter(exposures_of(self, portfolio.assets)) @ portfolio.weights == 0]
@@ -106,6 +111,8 @@ def exposures_of(constraint: BetaNeutral | FactorNeutral, assets: pd.Index) -> C
 def factor_names(constraint: BetaNeutral | FactorNeutral) -> pd.Index | None:
     """Those of the rows of its exposures, if there are several."""
     table = constraint.exposures if isinstance(constraint, FactorNeutral) else None
+    if isinstance(table, Mapping):
+        return pd.Index(list(table), dtype=object, tupleize_cols=False)
     if not isinstance(table, pd.DataFrame) or isinstance(table.index, pd.DatetimeIndex):
         return None
     return table.columns if table.shape[1] > 1 else None
@@ -120,8 +127,18 @@ def raw_exposures_of(
         return per_window(
             partial(_betas, None if given is None else as_flow(given, "benchmark", single=True))
         )
-    assert isinstance(constraint.exposures, pd.DataFrame)
-    return _factor_exposures(constraint.exposures, assets)
+    return _factor_exposures(_tables_of(constraint).values(), assets)
+
+
+def _tables_of(constraint: FactorNeutral) -> dict[Hashable, pd.DataFrame]:
+    """By name. A table that was given alone has none."""
+    if isinstance(constraint.exposures, pd.DataFrame):
+        return {None: constraint.exposures}
+    assert isinstance(constraint.exposures, Mapping)
+    return {
+        name: one.frame if isinstance(one, DatedTable) else pd.Series(one, dtype=float).to_frame()
+        for name, one in constraint.exposures.items()
+    }
 
 
 def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
@@ -156,11 +173,12 @@ def _betas(benchmark: Flow | None, decision: Decision) -> Floats:
     return betas
 
 
-def _factor_exposures(table: pd.DataFrame, assets: pd.Index) -> Callable[[Decision], Floats]:
-    known_on = _lookup(table, assets)
+def _factor_exposures(tables: Iterable[pd.DataFrame], assets: pd.Index) -> Callable[[Decision], Floats]:
+    lookups = [_lookup(table, assets) for table in tables]
 
     def today(decision: Decision) -> Floats:
-        exposures = np.where(decision.positions, known_on(decision), 0.0)
+        known = np.vstack([known_on(decision) for known_on in lookups])
+        exposures = np.where(decision.positions, known, 0.0)
         if len(missing := np.flatnonzero(np.isnan(exposures).any(axis=0))):
             raise InputError(
                 f"On {show_date(decision.date)}, FactorNeutral has no exposure for "

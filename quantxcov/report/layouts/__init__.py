@@ -2,6 +2,7 @@
 
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.blocks import Block, Detail
+from quantxcov.report.layouts.attribution import attribution_blocks
 from quantxcov.report.layouts.backtest import backtest_blocks
 from quantxcov.report.layouts.betas import betas_blocks
 from quantxcov.report.layouts.book import book_blocks, sheet_blocks
@@ -12,6 +13,7 @@ from quantxcov.report.layouts.target import orders_blocks, target_blocks
 from quantxcov.report.layouts.walk import walk_blocks
 from quantxcov.research.result import Research
 from quantxcov.risk.betas import Betas
+from quantxcov.simulation.attribution.result import Attribution
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.sweeps import Sweep
@@ -39,6 +41,8 @@ def blocks_of(result: object, detail: Detail = Detail.BRIEF) -> list[Block]:
             blocks = sweep_blocks(result, detail)
         case Research():
             blocks = research_blocks(result, detail)
+        case Attribution():
+            blocks = attribution_blocks(result)
         case Betas():
             blocks = betas_blocks(result, detail)
         case _:

@@ -27,7 +27,7 @@ class Adaptive(RiskModel):
 
     Attributes:
         exposures: directions that get a factor of their own: numbers by asset, a table of assets x factors,
-            a table of dates x assets that is dated when known, or a dict of these by name.
+            a table of dates x assets that is dated when known, a dict of these by name, or rolling `Betas`.
         sectors: a label for each asset, or a table of dates x assets. Each sector gets a factor too.
 
     Examples:
