@@ -51,7 +51,8 @@ class LiveDecision(Decision):
 
     @property
     def _source(self) -> Forecast:
-        return self._forecast
+        """`dataclasses.replace` makes a decision that has its fields alone."""
+        return self.forecast if "forecast" in vars(self) else self._forecast
 
     @lazy
     def date(self) -> pd.Timestamp:

@@ -62,8 +62,13 @@ class SignalRegression:
         # The ridge draws the b_g towards their mean, so a portfolio that holds all alike is split exactly.
         multiples = np.linalg.solve(gram + _RIDGE * gram.trace() * self._centring, expected @ active)
         sizes, covered = multiples[self._signal_of], forecast.covered
-        # The inverse is symmetric, so returns . Sigma^-1 mu is what mu expects of Sigma^-1 returns.
-        return lambda returns: sizes * forecast.gains(unconstrained.best(returns) * covered)
+
+        def earned(returns: Floats) -> Floats:
+            # The inverse is symmetric, so returns . Sigma^-1 mu is what mu expects of Sigma^-1 returns.
+            gains = forecast.gains(unconstrained.best(returns) * covered)
+            return sizes[: len(gains)] * gains  # a window may have fewer modes than the walk
+
+        return earned
 
 
 class ProfitKeeper:

@@ -153,10 +153,8 @@ def standing_of(walk: Walk, book: Book, settings: Mapping[str, Any], *, reads_fo
     ahead = prospect_over(book, "benchmark" if tracks else "cash")
     fade, fade_is_gross = _fade(walk._lasting_gains if reads_forecasts else None, book, excess, costs, ahead)
     years_back = round(YEARS_AHEAD * per_year)
-    blind, name = (
-        _blind(walk, book, settings["lag"]) & reads_forecasts,
-        "information_ratio" if tracks else "sharpe",
-    )
+    blind = _blind(walk, book, settings["lag"]) & reads_forecasts
+    name = "information_ratio" if tracks else "sharpe"
     return Standing(
         tracks=tracks,
         is_invested=is_invested(book),

@@ -8,7 +8,7 @@ import pandas as pd
 
 import quantxcov as qx
 from quantxcov.portfolio.constraints import Budget, MaxParticipation, MaxTrackingError, MaxTurnover
-from quantxcov.portfolio.rules import EqualRisk, EqualWeight, InverseRisk, Matched, MeanVariance
+from quantxcov.portfolio.rules import EqualRisk, EqualWeight, Matched, MeanVariance
 from quantxcov.report.verdict import verdict
 from tests.advice.cases import case, each, like
 from tests.advice.doors import BACKTEST, WEIGHTS, Call, Command, File, backtest, sweep, target
@@ -23,6 +23,7 @@ WITH_BILLS = MARKET | {"returns": RETURNS.assign(BIL=BILLS)}
 LONG = qx.simulated_market(330, 2, 4)
 PLANNING = Command("backtest --rule inverse-risk --plan-ahead --max-gross 99")
 PARTICIPATING = "rule=rules.MeanVariance(constraints=[MaxParticipation(0.05)])"
+TRACKER = "rule=rules.MeanVariance(benchmark='equal', constraints=[MaxTrackingError(0.001)])"
 FAILS = """
 def rule(decision):
     if decision.date.day == 22:
@@ -55,11 +56,9 @@ def paced(kind, **options):
     return target.function(**MARKET, **IMPACT, rule=rule)
 
 
-def tracking(benchmark=None, measured_against=None):
-    rule = MeanVariance(
-        constraints=[MaxTrackingError(0.001)] * (measured_against is None), benchmark=benchmark
-    )
-    return backtest.function(**SHORT, rule=rule, benchmark=measured_against)
+def tracking(benchmark=None, judged_by=None):
+    rule = MeanVariance(constraints=[MaxTrackingError(0.001)], benchmark=benchmark)
+    return backtest.function(**SHORT, rule=rule, benchmark=judged_by)
 
 
 def drawn(**options):
@@ -120,9 +119,16 @@ CASES = [
                       right=lambda made: np.isclose(made.weights.sum(), 1), names=kind.__name__)),
     *case("need a rule with a benchmark", Call(tracking), given={}, follow={"benchmark": ...},
           right=lambda run: np.allclose(run.weights, 0.25, atol=0.02)),
-    *case("Returns by date go to", Call(tracking), given={"benchmark": RETURNS["A1"]},
-          follow={"benchmark": None, "measured_against": RETURNS["A1"]}, right=is_active,
-          names=r"backtest\(benchmark="),
+    *case("To track the other", Call(tracking), given={"benchmark": "equal", "judged_by": RETURNS["A1"]},
+          follow={"benchmark": "A1"}, right=lambda run: np.allclose(run.weights["A1"], 1, atol=0.02),
+          names="give the rule that benchmark too"),
+    *case("To track the other", WEIGHTS, given=MARKET | {"strategy": strategy(TRACKER), "benchmark": "A1"},
+          follow={"track": True}, right=like(strategy=strategy(TRACKER.replace("equal", "A1")))),
+    *case("--track needs a --benchmark", WEIGHTS, given=MARKET | {"strategy": strategy(TRACKER), "track": True},
+          follow={"benchmark": "A1"}, right=like(benchmark="A1")),
+    *case("Only a strategy with MeanVariance can track", WEIGHTS,
+          given=MARKET | {"benchmark": "A1", "track": True}, follow={"strategy": ...},
+          right="gross leverage 1.00"),
     *case("MaxParticipation needs volumes", target,
           given=MARKET | {"rule": MeanVariance(constraints=[MaxParticipation(0.05)])},
           follow=IMPACT | {"impact": ...},
@@ -170,10 +176,8 @@ CASES = [
           follow={"cash_rate": 0.05}, right=lambda run: run.book.periods["cash"].all(), names="a cash rate"),
     *case("Calibration would size them", Call(judged), given=OWN | {"forecasts": EXPECTED / 10},
           follow={"calibrate": True}, right="were the right size|too uncertain", names="Calibration"),
-    *case("cannot be split by mode", Call(drawn),
-          given=MARKET | {"rule": InverseRisk(plan_ahead=True), "spread_bps": 5},
-          follow=[{"rule": Matched()}, {"rule": InverseRisk()}, {"spread_bps": None}],
-          right=lambda axes: axes.patches, names="Matched, or InverseRisk with no costs or no plan_ahead"),
+    *case("cannot be split by mode", Call(drawn), given=MARKET | {"rule": EqualWeight()},
+          follow={"rule": Matched()}, right=lambda axes: axes.patches, names="rules.Matched"),
 ]
 # fmt: on
 

@@ -161,3 +161,33 @@ def test_risk_factors_know_cash_as_the_flag_does_and_are_recorded(cli, column, f
     book = qx.simulate(0 * RETURNS + 0.25, RETURNS)
     assert list(book.tearsheet(**found).alpha.index[1:]) == factors
     assert data.record["options"]["risk_factors_reading"]["percent"]
+
+
+def test_a_rule_tracks_the_benchmark_or_a_file_of_weights(cli):
+    Path("mine.py").write_text(
+        "import quantxcov as qx\nstrategy = qx.Strategy(window=250, rule=qx.rules.MeanVariance(1e9))"
+    )
+    line, index = (
+        "weights --returns returns.csv --strategy mine.py --no-outlook --out today",
+        [0.5, 0.3, 0.2, 0],
+    )
+
+    def held(options):
+        cli(f"{line} {options}")
+        return pd.read_csv("today/target.csv", index_col=0).iloc[:, 0].tolist()
+
+    returns = qx.read_table("returns.csv")
+    (returns @ index).rename("index").to_csv("index.csv")
+    Path("fixed.csv").write_text("Ticker,Weight\nA1,50%\nA2,30%\nA3,20%\n")
+    dated = pd.DataFrame([[25] * 4, np.multiply(index, 100)], returns.index[[0, -1]], returns.columns)
+    dated.to_csv("wide.csv")
+    dated.rename_axis(columns="ticker").stack().rename("weight").to_csv("long.csv")
+    assert held("--benchmark A2 --track") == pytest.approx([0, 1, 0, 0], abs=1e-5)
+    assert held("--benchmark index.csv --track") == pytest.approx(index, abs=0.03)
+    for options in (
+        "fixed.csv",
+        "wide.csv --benchmark-weights-percent",
+        "long.csv --benchmark-weights-percent",
+    ):
+        assert held(f"--benchmark-weights {options}") == pytest.approx(index, abs=1e-5)
+    assert "add up to 100" in cli(f"{line} --benchmark-weights wide.csv", fails=True).stderr

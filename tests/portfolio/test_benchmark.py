@@ -151,8 +151,8 @@ def test_rules_with_tables_compare_pickle_and_sweep():
     [
         (lambda: MeanVariance(benchmark=100 * WEIGHTS), "add up to 100"),
         (lambda: MeanVariance(benchmark=CAPS), "add up to .* on 2000"),
-        (lambda: MeanVariance(benchmark=RETURNS["A1"]), r"backtest\(benchmark"),
-        (lambda: MeanVariance(benchmark="SPY"), '"equal"'),
+        (lambda: MeanVariance(benchmark=100 * RETURNS["A1"]), "look like percent"),
+        (lambda: run("SPY"), "'SPY' is not among the assets"),
         (lambda: MeanVariance(benchmark={"A1": 1.0, "A2": np.nan}), "weight of A2"),
         (lambda: MeanVariance(plan_ahead="yes"), "plan_ahead"),
         (lambda: MaxTrackingError(2), "give 0.02"),

@@ -40,14 +40,14 @@ def pictures(html):
 @pytest.mark.parametrize(
     ("name", "count"),
     [
-        ("labels", 13),
-        ("single", 13),
-        ("one date", 13),
-        ("wide", 12),
-        ("long", 16),
-        ("ruined", 12),
+        ("labels", 17),
+        ("single", 17),
+        ("one date", 17),
+        ("wide", 16),
+        ("long", 20),
+        ("ruined", 11),
         ("failing", 11),
-        ("no gain", 12),
+        ("no gain", 16),
     ],
 )
 def test_every_report_is_whole_small_and_self_contained(case, page, name, count):
@@ -99,7 +99,7 @@ def test_only_modes_that_stand_out_have_their_loadings_drawn(case, page):
 
 
 def test_the_tear_sheet_is_in_the_report_and_its_groups_are_saved(case, tmp_path):
-    result = replace(case("one date"), book=case("plain").book)
+    result = replace(case("one date"), book=case("plain").book, _log=case("plain")._log)
     market = qx.simulated_market(300, 4, 6, strengths=(0.6, 0.4)).returns.mean(axis=1).rename("<i>market")
     sheet = result.tearsheet(market, groups := {"A1": "<b>oil", "A2": "<b>oil", "A3": 7})
     result.save(tmp_path, risk_factors=market, groups=groups)
@@ -150,7 +150,7 @@ def test_in_a_browser(page, tmp_path):
             first_screen = [tab.locator(part).first.bounding_box() for part in (".scope b", "h1", "img")]
             assert max(box["y"] + box["height"] for box in first_screen) < 740
             assert (
-                tab.evaluate("[...document.images].filter(i => i.naturalWidth && i.width > 300).length") == 13
+                tab.evaluate("[...document.images].filter(i => i.naturalWidth && i.width > 300).length") == 17
             )
         assert "<script>alert(1)</script>" in tab.inner_text("#warnings")
         assert tab.evaluate("document.scripts.length") == 0

@@ -86,7 +86,7 @@ def test_tables_fit_80_columns_in_any_encoding(case, odd_target, name, encoding)
         *blocks_of(odd_target, Detail.COMMAND),
     ]
     frames = [Table(block.frame) for block in flattened(blocks) if isinstance(block, Table)]
-    assert len(frames) == 4
+    assert len(frames) == (4 if name == "wide" else 3)  # a rule that reads no forecasts has no ledger
     assert max(map(cell_len, printed(frames, encoding).splitlines())) <= 80
     assert printed(frames, encoding, width=30).strip()
 

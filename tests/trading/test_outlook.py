@@ -106,7 +106,8 @@ def test_an_empty_book_and_positions_with_no_forecast(lag):
     factor, returns = market(0.3, rows=304)
     forecasts = pd.DataFrame(np.outer(factor, [1e-3, -1e-3]), factor.index)
     forecasts.iloc[-101:] = 0.0
-    strategy, blind = replace(WEEKLY, lag=lag), replace(WEEKLY, lag=lag, rule=lambda _: np.array([0.6, -0.6]))
+    strategy = replace(WEEKLY, lag=lag)
+    blind = replace(strategy, rule=lambda decision: decision.expected_returns * 0 + [0.6, -0.6])
     empty, stuck = (qx.backtest(None, returns, one, forecasts=forecasts) for one in (strategy, blind))
     assert stuck._standing.blind * len(stuck.returns) == pytest.approx(101 - lag)
     assert "no forecast behind them: 120% gross" in said(stuck)

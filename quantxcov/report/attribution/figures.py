@@ -1,7 +1,8 @@
 """Figures of an attribution. Of many groups or exposures, each draws the largest."""
 
-from collections.abc import Iterable
+from collections.abc import Container
 from dataclasses import dataclass
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,7 +29,7 @@ _OUR_LOOKS: dict[object, tuple[str, str]] = {
     MISFIT: (PURPLE, ":"),
 }
 _LOOKS = ((GREEN, "-."), (ORANGE, "-"), (PURPLE, "--"), (SKY, "-"), (BLUE, ":"))
-_STEPS = 100
+_STEPS, _POINTS = 100, 400
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,7 +53,7 @@ class AttributionPlots:
     def cumulative(self, *, top: int = 2, ax: "Axes | None" = None) -> "Axes":
         """The profit so far from each source, linked so that they add up to the compounded return."""
         pools, ax = pools_of(self._found, 0, check_count("top", top)), style.canvas(ax)
-        _lines(ax, summed(self._found.cumulative, pools))
+        _lines(ax, summed(_thinned(self._found.cumulative), pools), self._found._named)
         style.percent_axis(ax)
         return style.finish(
             ax, self._titled("profit through time"), ylabel="Share of the starting value", columns=4
@@ -61,17 +62,15 @@ class AttributionPlots:
     def risk(self, *, top: int = 2, ax: "Axes | None" = None) -> "Axes":
         """Each source's contribution to the risk that was forecast. A long record is averaged in steps."""
         pools, ax = pools_of(self._found, 0, check_count("top", top)), style.canvas(ax)
-        _lines(ax, summed(_in_steps(self._found.risk), pools))
+        _lines(ax, summed(_in_steps(self._found.risk), pools), self._found._named)
         style.percent_axis(ax)
         kind = "tracking error" if self._found.active else "volatility"
         return style.finish(ax, f"Forecast {kind} by source", ylabel="Contribution, a year", columns=4)
 
     def exposures(self, *, top: int = 4, ax: "Axes | None" = None) -> "Axes":
         """The beta to the market, and the largest exposures in their own units, in the steps of `risk`."""
-        shown, ax = (
-            [MARKET, *largest(self._found, self._found._named, check_count("top", top))],
-            style.canvas(ax),
-        )
+        shown = [MARKET, *largest(self._found, self._found._named, check_count("top", top))]
+        ax = style.canvas(ax)
         _lines(ax, summed(_in_steps(self._found.exposures), {source: [source] for source in shown}))
         ylabel = "Beta, or weighted sum" if len(shown) > 1 else "Beta"
         return style.finish(ax, self._titled("exposures through time"), ylabel=ylabel)
@@ -96,13 +95,18 @@ def _in_steps(table: pd.DataFrame) -> pd.DataFrame:
     return table.groupby(steps).mean().set_axis(table.index[middles])
 
 
-def _lines(ax: "Axes", lines: "Iterable[tuple[object, pd.Series[float]]]") -> None:
+def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """Evenly spaced rows, from the first to the last."""
+    return table.iloc[np.unique(np.linspace(0, len(table) - 1, _POINTS).round().astype(np.intp))]
+
+
+def _lines(ax: "Axes", lines: "list[tuple[object, pd.Series[float]]]", first: Container[object] = ()) -> None:
+    """Those among `first` take the first looks, so that an exposure keeps its own in every figure."""
     style.zero_line(ax)
-    others = 0
+    others = sorted((name for name, _ in lines if name not in _OUR_LOOKS), key=lambda name: name not in first)
+    looks = _OUR_LOOKS | dict(zip(others, cycle(_LOOKS)))
     for name, values in lines:
-        colour, dashes = _OUR_LOOKS.get(name) or _LOOKS[others % len(_LOOKS)]
-        others += name not in _OUR_LOOKS
-        style.time_line(
-            ax, values, color=colour, linestyle=dashes, linewidth=1.3, label=style.label_of(name, 16)
-        )
+        colour, dashes = looks[name]
+        label = style.label_of(name, 16)
+        style.time_line(ax, values, color=colour, linestyle=dashes, linewidth=1.3, label=label)
     style.date_axis(ax)

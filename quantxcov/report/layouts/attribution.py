@@ -10,9 +10,16 @@ from quantxcov.report.blocks import Block, Detail, Figure, Paragraph, Section, T
 from quantxcov.report.tables import Format, formatted
 from quantxcov.report.text import CHANCE, fine, number, share
 from quantxcov.simulation.attribution.result import Attribution
+from quantxcov.simulation.attribution.sources import MARKET, MISFIT, SPECIFIC
 
 _TOP = {Detail.BRIEF: 4, Detail.COMMAND: 6, Detail.PAGE: 8}
 _ASSETS = 10
+_PHRASES: dict[object, str] = {
+    MARKET: "the market",
+    SPECIFIC: "the assets' specific returns",
+    MISFIT: "the benchmark's misfit",
+    "groups": "the groups",
+}
 
 
 def attribution_blocks(found: Attribution) -> list[Block]:
@@ -54,11 +61,15 @@ def _findings(found: Attribution) -> list[Block]:
     riskiest, best = (table.iloc[int(table[column].argmax())] for column in ("forecast_risk", "profit"))
     kind = "tracking error" if found.active else "volatility"
     part = share(riskiest["forecast_risk"] / whole)
-    said = f"The largest source of the forecast {kind} is {riskiest.name}, with {part} of it."
+    said = f"The largest part of the forecast {kind}, {part}, comes from {_spoken(riskiest.name)}."
     if found._benchmark is not None and best["profit"] > 0:
         luck = ", which is within chance of zero" * (not best["profit"] > CHANCE * best["std_error"])
-        said += f" The largest source of profit is {best.name}, with {fine(best['profit'])} a year{luck}."
+        said += f" Most was earned from {_spoken(best.name)}: {fine(best['profit'])} a year{luck}."
     return [Paragraph(said, "lede")]
+
+
+def _spoken(source: object) -> object:
+    return _PHRASES.get(source, source)
 
 
 def _sources(found: Attribution, top: int) -> Table:

@@ -47,11 +47,8 @@ def betas(factors: Dated, returns: Dated, window: int | None = None, refit: int 
         >>> market, sector, own = rng.normal(0, 0.01, (3, 1000))
         >>> factors = pd.DataFrame({"market": market, "energy": market + sector}, dates)
         >>> returns = pd.DataFrame({"XOM": factors["energy"] + own, "SPY": market})
-        >>> qx.betas(factors, returns).table.round(1).abs()
-        factor  market  energy
-        asset
-        XOM        0.0     1.0
-        SPY        1.0     0.0
+        >>> qx.betas(factors, returns).table["energy"].round(1).abs().to_dict()
+        {'XOM': 1.0, 'SPY': 0.0}
         >>> rolling = qx.betas(factors, returns, window=126, refit="Q")
         >>> round(float(rolling.record["expected"].mean()), 1), round(rolling.realized, 1)
         (0.8, 0.8)

@@ -45,9 +45,8 @@ class Tally:
 
     def price(self, close: Close) -> None:
         """Solve this close's problem again without the limit, if it bound, and count the forecast gain."""
-        if (sample := close.sample) is None or (
-            reading := self.gauge.read(close.decision, sample.weights)
-        ) is None:
+        sample = close.sample
+        if sample is None or (reading := self.gauge.read(close.decision, sample.weights)) is None:
             return
         decision, self._sample = close.decision._with(holdings=sample.holdings), sample
         gain = without = float(sample.expected @ decision._active(sample.weights))
@@ -82,16 +81,13 @@ class Tally:
         gain = float(self._sample.expected @ active)
         if not self._keeps_risk or not (variance := self._risk(decision)._variance(active)):
             return gain
-        return gain * math.sqrt(
-            self._risk(decision)._variance(decision._active(self._sample.weights)) / variance
-        )
+        limited = self._risk(decision)._variance(decision._active(self._sample.weights))
+        return gain * math.sqrt(limited / variance)
 
 
 def tallies_of(strategy: Strategy, assets: pd.Index, closes: Iterable[Close], *, priced: bool) -> list[Tally]:
-    risk, keeps_risk = (
-        RuleRisk(getattr(strategy.rule, "risk", LedoitWolf())),
-        bool(strategy.target_volatility),
-    )
+    risk = RuleRisk(getattr(strategy.rule, "risk", LedoitWolf()))
+    keeps_risk = bool(strategy.target_volatility)
     tallies = [Tally(gauge, risk, keeps_risk=keeps_risk) for gauge in gauges_of(strategy.rule, assets, risk)]
     is_invested = False
     # The run has given these warnings already.
