@@ -164,9 +164,8 @@ def test_risk_factors_know_cash_as_the_flag_does_and_are_recorded(cli, column, f
 
 
 def test_a_rule_tracks_the_benchmark_or_a_file_of_weights(cli):
-    Path("mine.py").write_text(
-        "import quantxcov as qx\nstrategy = qx.Strategy(window=250, rule=qx.rules.MeanVariance(1e9))"
-    )
+    rule = "qx.rules.MeanVariance(risk_aversion=1e9)"
+    Path("mine.py").write_text(f"import quantxcov as qx\nstrategy = qx.Strategy(window=250, rule={rule})")
     line, index = (
         "weights --returns returns.csv --strategy mine.py --no-outlook --out today",
         [0.5, 0.3, 0.2, 0],
@@ -183,7 +182,11 @@ def test_a_rule_tracks_the_benchmark_or_a_file_of_weights(cli):
     dated.to_csv("wide.csv")
     dated.rename_axis(columns="ticker").stack().rename("weight").to_csv("long.csv")
     assert held("--benchmark A2 --track") == pytest.approx([0, 1, 0, 0], abs=1e-5)
-    assert held("--benchmark index.csv --track") == pytest.approx(index, abs=0.03)
+    tracker = qx.Strategy(
+        window=250, rule=qx.rules.MeanVariance(risk_aversion=1e9, benchmark=returns @ index)
+    )
+    replica = qx.target_weights(None, returns, tracker).weights.tolist()
+    assert held("--benchmark index.csv --track") == pytest.approx(replica, abs=1e-5)
     for options in (
         "fixed.csv",
         "wide.csv --benchmark-weights-percent",

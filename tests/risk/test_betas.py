@@ -83,15 +83,18 @@ def test_a_long_window_gives_least_squares_and_a_true_beta_of_one():
 
 @pytest.mark.parametrize(("rows", "factors", "assets"), [(126, 30, 60), (126, 30, 3), (40, 60, 30)])
 def test_a_short_window_beats_least_squares_and_foretells_its_share(rows, factors, assets):
-    x, y, _ = market(rows + 2000, factors, assets)
-    betas, later = qx.betas(x[:rows], y[:rows]), slice(rows, None)
+    def share(x, y, table):
+        return 1 - ((y - x.to_numpy() @ np.transpose(table)).var() / y.var()).mean()
 
-    def share(table):
-        return 1 - ((y[later] - x[later].to_numpy() @ np.transpose(table)).var() / y[later].var()).mean()
-
-    found = share(betas.table.to_numpy())
-    assert found > share([least_squares(x[:rows], y[asset][:rows]) for asset in y]) + 0.04
-    assert betas.explained == pytest.approx(found, abs=0.07)
+    # One window's forecast has a standard error of up to 0.055.
+    misses = []
+    for seed in range(5):
+        x, y, _ = market(rows + 1000, factors, assets, seed=seed)
+        betas, rival = qx.betas(x[:rows], y[:rows]), [least_squares(x[:rows], y[one][:rows]) for one in y]
+        found = share(x[rows:], y[rows:], betas.table.to_numpy())
+        assert found > share(x[rows:], y[rows:], rival) + 0.04
+        misses.append(betas.explained - found)
+    assert abs(np.mean(misses)) < 0.07
 
 
 def test_an_asset_unlike_the_rest_keeps_its_beta_and_a_factor_has_its_own():

@@ -77,7 +77,7 @@ def test_risk_is_set_beside_what_was_realized():
     sized = qx.Strategy(window=100, refit=50, rule=qx.rules.Matched(max_gross=9), target_volatility=0.05)
     result = qx.backtest(FACTORS, RETURNS, sized)
     row = result.limits.loc["target_volatility", ["asked", "got", "realized"]]
-    forecast = result.risk["forecast_volatility"][:-1].pow(2).mean() ** 0.5
+    forecast = result.risk["forecast_volatility"][result.book.rebalances].pow(2).mean() ** 0.5
     assert_allclose(row, [0.05, forecast, result.statistics["volatility"]])
 
 
@@ -108,13 +108,13 @@ def test_the_transfer_coefficient_is_the_correlation_with_the_unconstrained_weig
 @dataclass(frozen=True)
 class MaxFirst(limits.Constraint):
     def build(self, portfolio):
-        return [portfolio.weights[0] <= 0.05]
+        return [portfolio.weights[0] <= 0.02]
 
 
 def test_a_users_constraint_has_a_row():
     result = qx.backtest(FACTORS, RETURNS, strategy(MaxFirst(), rebalance=15))
     first, row = result.weights.iloc[:, 0], result.limits.loc["MaxFirst"]
-    assert_allclose(row[["asked", "got", "bound"]], [0.05, 0.05, (first > 0.04999).mean()], atol=1e-6)
+    assert_allclose(row[["asked", "got", "bound"]], [0.02, 0.02, (first > 0.01999).mean()], atol=1e-6)
 
 
 def test_a_target_names_the_limits_that_its_holdings_break():
