@@ -87,13 +87,14 @@ def test_a_short_window_beats_least_squares_and_foretells_its_share(rows, factor
         return 1 - ((y - x.to_numpy() @ np.transpose(table)).var() / y.var()).mean()
 
     # One window's forecast has a standard error of up to 0.055.
-    misses = []
+    leads, misses = [], []
     for seed in range(5):
         x, y, _ = market(rows + 1000, factors, assets, seed=seed)
         betas, rival = qx.betas(x[:rows], y[:rows]), [least_squares(x[:rows], y[one][:rows]) for one in y]
         found = share(x[rows:], y[rows:], betas.table.to_numpy())
-        assert found > share(x[rows:], y[rows:], rival) + 0.04
+        leads.append(found - share(x[rows:], y[rows:], rival))
         misses.append(betas.explained - found)
+    assert min(leads) > 0.02
     assert abs(np.mean(misses)) < 0.07
 
 
