@@ -1,6 +1,7 @@
 """Fully invested and long only: tilt from equal weights towards higher forecasts, within a tracking error.
 
-For an index, give its weights as `benchmark`: a table of dates x assets drifts with prices between its dates.
+For an index, give its weights or its returns as `benchmark`, or the name of a fund among the assets. On the
+command line, give `--benchmark-weights FILE`, or `--benchmark` with `--track`.
 """
 
 import quantxcov as qx

@@ -21,7 +21,7 @@ class TearSheetOptions:
         "FILE",
     )
     groups: Path | None = option(
-        "A row for each asset, with its sector or the like, to sum profit by.", "FILE"
+        "A row for each asset, with its sector or the like, to split risk and profit by.", "FILE"
     )
     groups_column: str | None = option("Its column of groups, if it has several.", "NAME")
     groups_encoding: str | None = option("Its encoding.", "NAME")

@@ -91,8 +91,14 @@ def _sources(found: Attribution, top: int) -> Table:
 
 
 def _assets(found: Attribution) -> Table:
-    largest = found.by_asset.sort_values("risk", key=abs, ascending=False, kind="stable")[:_ASSETS]
-    weight = "active weight" if found.active else "weight"
-    frame = formatted(largest, {"weight": (weight, fine), "risk": fine, "mean_risk": fine})
-    caption = "Each asset's contribution to the annual forecast, at the last close and on average."
-    return Table(frame, "The assets that carry most risk", caption)
+    """Risks are shares of the whole, since among thousands of assets each one's own would round to 0."""
+    risks = found.by_asset[["risk", "mean_risk"]]
+    table = (risks / risks.sum().replace(0.0, 1.0)).assign(weight=found.by_asset["weight"])
+    largest = table.sort_values("risk", key=abs, ascending=False, kind="stable")[:_ASSETS]
+    columns: dict[str, Format | tuple[str, Format]] = {
+        "weight": ("active weight" if found.active else "weight", fine),
+        "risk": ("share of risk", share),
+        "mean_risk": ("mean share", share),
+    }
+    caption = "Each asset's part in the forecast, at the last close and on average."
+    return Table(formatted(largest, columns), "The assets that carry most risk", caption)
