@@ -13,7 +13,7 @@ from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import summary_json
 from quantxcov.cli.data import Data, DataOptions, check_has_file, count_or_text, flags_of
 from quantxcov.cli.groups import group, option
-from quantxcov.cli.orders import _HoldingsReading
+from quantxcov.cli.orders import HoldingsReading
 from quantxcov.cli.printing import console, say
 from quantxcov.cli.series import about
 from quantxcov.data.flows import as_flow
@@ -59,7 +59,7 @@ class HoldingsOptions:
         "as --holdings-percent and --holdings-identifier.",
         "FILE",
     )
-    reading: _HoldingsReading = group(_HoldingsReading, "holdings_", hidden=True)
+    reading: HoldingsReading = group(HoldingsReading, "holdings_", hidden=True)
     value: float | None = option("The account's value with its cash, if the holdings lack it.", "X")
 
     def read(self, data: Data) -> "tuple[Data, pd.Series[float] | None]":

@@ -17,7 +17,7 @@ from quantxcov.trading.target import Target
 
 
 @dataclass(frozen=True)
-class _HoldingsReading:
+class HoldingsReading:
     percent: bool = option("The holdings are in percent.", default=False)
     decimal: str | None = option("Their decimal mark.", "MARK")
     encoding: str | None = option("Their encoding.", "NAME")
@@ -36,7 +36,7 @@ class AccountOptions:
         "such as --holdings-percent and --holdings-identifier.",
         "FILE",
     )
-    reading: _HoldingsReading = group(_HoldingsReading, "holdings_", hidden=True)
+    reading: HoldingsReading = group(HoldingsReading, "holdings_", hidden=True)
     outside: str | None = option("keep or sell any holding that is outside the universe.", "WHAT")
     value: float | None = option("The account's value with its cash, if the holdings lack it.", "X")
     order_prices: Path | None = option(

@@ -50,10 +50,10 @@ def _share(value: float) -> str:
 def _transfer(coefficient: float) -> list[str]:
     if math.isnan(coefficient):
         return []
-    return [
-        f"The transfer coefficient is {number(coefficient)}: the weights keep that share of the Sharpe ratio "
-        "that the forecasts expect without limits or costs."
-    ]
+    meaning = "the weights keep that share of the Sharpe ratio forecast without limits or costs"
+    if coefficient <= 0:
+        meaning = "the forecasts expect no gain from these weights"
+    return [f"The transfer coefficient is {number(coefficient)}: {meaning}."]
 
 
 def _costliest(limits: pd.DataFrame) -> list[str]:
