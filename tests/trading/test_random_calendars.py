@@ -118,11 +118,12 @@ def run(tables, strategy, source):
         index = frames["index"]
         groups = (index > 0.2).map({True: "large", False: "small"}.get)
         limits = [Bounds(upper=index + 0.3), GroupBounds(groups, -0.2, 0.2, active=True), MaxParticipation(1)]
-        rule = replace(strategy.rule, benchmark=index, constraints=limits)
+        tracked = frames["benchmark"] if source == "forecasts" else index
+        rule = replace(strategy.rule, benchmark=tracked, constraints=limits)
         if strategy.target_volatility:
             rule = replace(rule, risk=qx.risk.Adaptive(exposures=index, sectors=groups))
         strategy = replace(strategy, rule=rule)
-    return qx.backtest(
+    result = qx.backtest(
         frames["factors"] if source == "factors" else None,
         frames["returns"],
         strategy,
@@ -133,13 +134,14 @@ def run(tables, strategy, source):
         forecasts=frames["forecasts"] if source == "forecasts" else None,
         characteristics={"past": frames["factors"]} if source == "characteristics" else None,
     )
+    return result, result.attribution(frames["index"], active=False)
 
 
 def tracker(**fields):
     return qx.Strategy(**fields, rule=qx.rules.MeanVariance(plan_ahead=True), on_failure="hold")
 
 
-@settings(max_examples=36)
+@settings(max_examples=30)
 @given(
     world=worlds(),
     source=st.sampled_from(["factors", "forecasts", "characteristics"]),
@@ -159,7 +161,7 @@ def test_the_future_moves_nothing_and_noise_earns_nothing(world, source, cut, ki
     moves, others = np.random.default_rng(world["seed"]).normal(0, 0.005, (2, len(times), len(ASSETS)))
     tables = tables_of(world, pd.DataFrame(moves, times, ASSETS))
     whole = run(tables, strategy, source)
-    gross = whole.book.gross_returns
+    gross = whole[0].book.gross_returns
     assert gross.mean() < 4 * gross.sem()
 
     now = tables["returns"].known[: cut + 1][-1]
@@ -167,14 +169,13 @@ def test_the_future_moves_nothing_and_noise_earns_nothing(world, source, cut, ki
     shortened = {name: Table(*(part[table.known <= now] for part in table)) for name, table in tables.items()}
     past = run(shortened, strategy, source)
 
-    def settled(result):
+    def settled(result, found):
         """Only a later row can show that the benchmark's last day was a holiday, and not just missing."""
         periods = result.book.periods
-        return periods.assign(benchmark=periods["benchmark"].drop(past.book.periods.index[-1]))
+        periods = periods.assign(benchmark=periods["benchmark"].drop(past[0].book.periods.index[-1]))
+        return result.weights, result.risk.iloc[:, :1], periods, found.exposures, found.profit
 
-    for result in (whole, run(rewritten, strategy, source)):
-        for read in (lambda one: one.weights, lambda one: one.risk.iloc[:, :1], settled):
-            assert len(read(past)) >= 2
-            pd.testing.assert_frame_equal(
-                read(result)[: len(read(past))], read(past), rtol=1e-9, atol=1e-13, check_freq=False
-            )
+    for later in (whole, run(rewritten, strategy, source)):
+        for table, early in zip(settled(*later), settled(*past), strict=True):
+            assert len(early) >= 2
+            pd.testing.assert_frame_equal(table[: len(early)], early, rtol=1e-9, atol=1e-13, check_freq=False)

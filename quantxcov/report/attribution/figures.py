@@ -53,7 +53,7 @@ class AttributionPlots:
     def cumulative(self, *, top: int = 2, ax: "Axes | None" = None) -> "Axes":
         """The profit so far from each source, linked so that they add up to the compounded return."""
         pools, ax = pools_of(self._found, 0, check_count("top", top)), style.canvas(ax)
-        _lines(ax, summed(_thinned(self._found.cumulative), pools), self._found._named)
+        _lines(ax, summed(style.thinned(self._found.cumulative, _POINTS), pools), self._found._named)
         style.percent_axis(ax)
         return style.finish(
             ax, self._titled("profit through time"), ylabel="Share of the starting value", columns=4
@@ -93,11 +93,6 @@ def _in_steps(table: pd.DataFrame) -> pd.DataFrame:
     steps = np.arange(len(table)) * _STEPS // max(len(table), _STEPS)
     middles = pd.Series(np.arange(len(table))).groupby(steps).median().to_numpy(dtype=np.intp)
     return table.groupby(steps).mean().set_axis(table.index[middles])
-
-
-def _thinned(table: pd.DataFrame) -> pd.DataFrame:
-    """Evenly spaced rows, from the first to the last."""
-    return table.iloc[np.unique(np.linspace(0, len(table) - 1, _POINTS).round().astype(np.intp))]
 
 
 def _lines(ax: "Axes", lines: "list[tuple[object, pd.Series[float]]]", first: Container[object] = ()) -> None:

@@ -80,7 +80,7 @@ def profit_by_side(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axe
     style.require(result, "profit_by_side", Book, Backtest)
     if (sides := book_of(result).tearsheet().profit_by_side) is None:
         raise InputError("This result was saved without the profit of each side. Run it again to draw that.")
-    ax, sums = style.canvas(ax), sides.cumsum()
+    ax, sums = style.canvas(ax), style.thinned(sides.cumsum(), 5000)
     style.zero_line(ax)
     style.time_line(ax, sums["long"], color=BLUE, linewidth=1.2, label="Longs")
     style.time_line(ax, sums["short"], color=ORANGE, linewidth=1.2, linestyle="--", label="Shorts")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from quantxcov.errors import InputError
@@ -84,6 +85,11 @@ def label_of(name: object, most: int) -> str:
 
 def zero_line(ax: "Axes") -> None:
     ax.axhline(0, color=GREY, linewidth=0.8)
+
+
+def thinned(sums: pd.DataFrame, points: int) -> pd.DataFrame:
+    """Evenly spaced rows of running sums, from the first to the last. More would only swell a report."""
+    return sums.iloc[np.unique(np.linspace(0, len(sums) - 1, points).round().astype(np.intp))]
 
 
 def time_line(ax: "Axes", values: "pd.Series[float]", **look: Any) -> None:
