@@ -39,6 +39,7 @@ def test_the_error_of_a_gap_is_its_spread_over_histories_however_often_a_panel_i
     assert table["error"].mean() == pytest.approx(table["gap"].std(), rel=0.25)
 
 
+@pytest.mark.study
 def test_real_panels_are_read_from_the_folder_named(real_data, monkeypatch):
     monkeypatch.setattr(league, "OFFSETS", [3])
     monkeypatch.setattr(league.panels, "MAIN", {})

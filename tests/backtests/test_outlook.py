@@ -2,10 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from backtests import league, outlook
 
 
+@pytest.mark.study
 def test_a_quick_run_needs_no_files(tmp_path):
     tables = outlook.main([str(tmp_path), "--quick", "--groups", "main"])
     assert tables["main_sharpe"].loc["covered"].between(0.5, 1).all()

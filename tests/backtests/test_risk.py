@@ -25,6 +25,7 @@ def test_the_true_covariance_scores_its_own_likelihood_and_a_ratio_of_one():
     assert found["safest, over forecast"] == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.study
 def test_the_quick_studies_run(folder):
     tables = risk.main([str(folder), "--quick"])
     assert tables["equal weight, over forecast"].iloc[:, 0].tolist() == pytest.approx([1] * 8, abs=0.3)

@@ -3,11 +3,13 @@ from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 import quantxcov as qx
 from backtests import speed
 
 
+@pytest.mark.study
 def test_the_quick_benchmark_measures_every_part(tmp_path, monkeypatch):
     for library in ("OMP", "OPENBLAS", "MKL"):  # the benchmark sets these; have them put back
         monkeypatch.setenv(f"{library}_NUM_THREADS", "1")

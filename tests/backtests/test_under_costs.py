@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 from backtests import planning, under_costs
 
@@ -10,6 +11,7 @@ def test_the_planned_rule_trades_less_as_spreads_widen_and_beats_the_blind_one()
     assert table.loc[20, "blind"] < min(table.loc[20, "recommended"], table.loc[2, "blind"])
 
 
+@pytest.mark.study
 def test_real_panels_are_read_from_the_folder_named(real_data):
     tables = under_costs.main([str(real_data), "--quick"])
     assert list(tables["spreads"].index.unique("signals")) == ["fast", "slow"]
