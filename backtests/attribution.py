@@ -13,12 +13,12 @@ import quantxcov as qx
 from backtests import study
 
 SEEDS, SECTORS, COSTS = 4, 5, qx.Costs(spread_bps=5)
-# Of each signal from one day to the next, with a size that leaves a profit after costs.
+# A signal's daily autocorrelation -> the return that a score of 1 expects, which is enough to pay costs.
 EDGES = {0.0: 1.5e-3, 0.9: 6e-4, 0.99: 4e-4}
 
 
 def market(rows: int, assets: int, persistence: float, seed: int) -> tuple[dict, pd.DataFrame]:
-    """Two signals that last alike, of which one forecasts the returns."""
+    """Two AR(1) signals of the same persistence, of which one forecasts the returns."""
     rng, dates = np.random.default_rng(seed), pd.bdate_range("2010", periods=rows)
     shocks = rng.normal(size=(2, rows, assets))
     planted, idle = lfilter([(1 - persistence**2) ** 0.5], [1, -persistence], shocks, axis=1)

@@ -1,6 +1,6 @@
 """`quantxcov betas`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +19,6 @@ from quantxcov.cli.series import about
 from quantxcov.data.flows import as_flow
 from quantxcov.data.returns import to_returns
 from quantxcov.errors import InputError
-from quantxcov.files import read_holdings
 from quantxcov.risk.betas import Betas
 from quantxcov.risk.betas import betas as run_betas
 from quantxcov.risk.betas.inputs import check_factors
@@ -69,11 +68,9 @@ class HoldingsOptions:
             if self.value is not None:
                 raise InputError("--value is that of the holdings: give --holdings too.")
             return data, None
-        last = None if data.prices is None else data.prices.ffill().iloc[-1]
-        options = asdict(self.reading) | {"table": count_or_text(self.reading.table)}
         with flags_of("holdings", shared=("value",)) as notes:
             try:
-                held = read_holdings(self.holdings, **options, prices=last, value=self.value)
+                held = self.reading.read(self.holdings, data.prices, self.value)
             except InputError as error:
                 # The reader would send the user to --order-prices, which this command has no use for.
                 prices = "prices (--prices, in place of --returns)"

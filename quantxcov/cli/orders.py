@@ -28,6 +28,12 @@ class HoldingsReading:
     field: str | None = option("If they are dated, which column of a long table.", "NAME")
     layout: str | None = option("If they are dated, wide or long.", "KIND")
 
+    def read(self, path: Path, prices: "Prices | None", value: float | None) -> "pd.Series[float]":
+        """The weights. Shares are valued at each asset's last price."""
+        last = prices.ffill().iloc[-1] if isinstance(prices, pd.DataFrame) else prices
+        options = asdict(self) | {"table": count_or_text(self.table)}
+        return read_holdings(path, **options, prices=last, value=value)
+
 
 @dataclass(frozen=True)
 class AccountOptions:
@@ -62,10 +68,8 @@ class AccountOptions:
             data.enter("order_prices", self.order_prices, reading)
         if self.holdings is not None:
             prices = data.prices if traded is None else traded
-            last = prices.ffill().iloc[-1] if isinstance(prices, pd.DataFrame) else prices
             with flags_of("holdings", shared=("value", "order-prices")):
-                options = asdict(self.reading) | {"table": count_or_text(self.reading.table)}
-                held = read_holdings(self.holdings, **options, prices=last, value=self.value)
+                held = self.reading.read(self.holdings, prices, self.value)
             data.enter("holdings", self.holdings, self.reading)
         return held, traded
 

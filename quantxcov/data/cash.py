@@ -1,7 +1,7 @@
 """Whether a series is what cash earned in each row, or an annual rate, or percent."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from quantxcov._messages import Message, Option, option
 from quantxcov._notes import Note
 from quantxcov._words import show_date
 from quantxcov.data.calendars import Calendar
-from quantxcov.data.flows import Flow
+from quantxcov.data.flows import Flow, as_flow
 from quantxcov.errors import InputError
 from quantxcov.files.vocabulary import simplify
 
@@ -130,3 +130,12 @@ def check_stated_units(
         doubt = f"{column} is published in percent, but was read as decimals. "
         return [Note("cash_units", doubt, "Give ", _PERCENT, ".")]
     return []
+
+
+def cash_columns(factors: Flow) -> list[Hashable]:
+    """Those with a name for cash and its low volatility, since a long-short factor can be called Cash too."""
+    named = [
+        name for name in factors.frame if CASH.fullmatch("".join(filter(str.isalnum, str(name))).lower())
+    ]
+    flows = {name: as_flow(factors.frame[[name]], factors.name) for name in named}
+    return [name for name, flow in flows.items() if not CashUnits.of(flow, factors.calendar).is_risky]

@@ -120,11 +120,7 @@ def returns_on(
         reading = "end"
         if _likeness(ahead, similar) > _likeness(values, similar):
             values, notes, reading = ahead, notes_ahead, "start"
-        guess = (
-            "The returns are stamped at the start of each week or month. Going by how they move with the "
-            f"{name}, they are taken to {reading} on those dates. To be sure, stamp each row on its close."
-        )
-        notes.append(Note("ambiguous_returns", guess))
+        notes.append(on_ambiguous_returns(name, reading))
     elif own.is_ambiguous and not calendar.shares_stamps(own):
         guess = (
             f"The {name} is stamped at the start of each week or month, and taken to cover the period ahead. "
@@ -132,6 +128,15 @@ def returns_on(
         )
         notes.append(Note("ambiguous_flow", guess))
     return values, notes
+
+
+def on_ambiguous_returns(witness: str, reading: str) -> Note:
+    """`reading` is "start" or "end": which edge of its period each stamp was taken for."""
+    guess = (
+        "The returns are stamped at the start of each week or month. Going by how they move with the "
+        f"{witness}, they are taken to {reading} on those dates. To be sure, stamp each row on its close."
+    )
+    return Note("ambiguous_returns", guess)
 
 
 def _exact_returns(returns: Flow, calendar: Calendar) -> tuple[Floats, list[Note]]:

@@ -28,7 +28,7 @@ def stored_exposures(given: object, *, for_labels: str = "sectors=") -> dict[Has
         return {name: DatedTable.of(table, "betas") for name, table in given.exposures.items()}
     if isinstance(given, DatedTable):
         return {"exposure": given}
-    if isinstance(given, Mapping) and has_several_tables(given):
+    if isinstance(given, Mapping) and are_named_tables(given):
         named = {name: stored_exposures(table, for_labels=for_labels) for name, table in given.items()}
         return {
             name if len(parts) == 1 else (name, column): exposure
@@ -41,7 +41,7 @@ def stored_exposures(given: object, *, for_labels: str = "sectors=") -> dict[Has
     return {name: column.dropna().to_dict() for name, column in table.items()}
 
 
-def has_several_tables(given: object) -> bool:
+def are_named_tables(given: object) -> bool:
     """Whether these exposures are tables by name, as `Betas` are."""
     if isinstance(given, Mapping):
         return bool(given) and all(map(_is_table, given.values()))

@@ -10,7 +10,7 @@ from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Dated, Floats
 from quantxcov._words import apart, counted, name_some, show_span
 from quantxcov.data.calendars import Calendar
-from quantxcov.data.cash import CASH, CashUnits
+from quantxcov.data.cash import cash_columns
 from quantxcov.data.flows import Flow, as_flow, returns_on
 from quantxcov.data.frames import dates_of
 from quantxcov.data.returns import check_returns
@@ -57,7 +57,7 @@ def factor_regression(
         periods_per_year = periods_per_year if len(daily) == len(own) else calendar.periods_per_year
 
     excess, over = daily["net"] - daily["cash"], "cash"
-    if rates := [name for name in theirs.columns if _is_cash(name, given)]:
+    if rates := cash_columns(given):
         # The net position is funded at the factors' own rate, whatever the run's cash earned.
         excess, over = excess - exposure * (theirs[rates[0]] - daily["cash"]), str(rates[0])
         theirs = theirs.drop(columns=rates)
@@ -82,14 +82,6 @@ def factor_regression(
     if np.isfinite(explained):
         scope += f" The factors explain {explained:.0%} of their variance."
     return Alpha(table.assign(t=table["estimate"] / table["std_error"]), scope, data)
-
-
-def _is_cash(name: object, factors: Flow) -> bool:
-    """By its name and its calm, since a long-short factor can be called Cash too."""
-    return (
-        bool(CASH.fullmatch("".join(filter(str.isalnum, str(name))).lower()))
-        and not CashUnits.of(as_flow(factors.frame[[name]], _NAME), factors.calendar).is_risky
-    )
 
 
 def _compounded(table: pd.DataFrame, calendar: Calendar, similar: Floats) -> pd.DataFrame:

@@ -51,7 +51,7 @@ class LiveDecision(Decision):
 
     @property
     def _source(self) -> Forecast:
-        """`dataclasses.replace` makes a decision that has its fields alone."""
+        """The forecast, without counting as a read. A copy by `dataclasses.replace` has no `_forecast`."""
         return self.forecast if "forecast" in vars(self) else self._forecast
 
     @lazy

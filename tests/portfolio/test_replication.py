@@ -40,7 +40,7 @@ def test_what_cannot_be_replicated_counts_against_the_limit():
     lead = (result.returns - index).dropna()
     assert lead.std() * 252**0.5 == pytest.approx(0.02, abs=0.003)
     assert abs(lead.mean()) < 2.5 * lead.sem()
-    # Variances add, so the misfit's share of the tracking error is its variance over the whole.
+    # The misfit contributes its variance over the tracking error. The replica's drift adds to the noise.
     assert result.attribution().summary.loc["misfit", "forecast_risk"] > 0.015**2 / 0.02
 
     early = run(index[:250], RETURNS[:250], forecasts=0.1).weights

@@ -19,7 +19,7 @@ REST = "constraints and costs"
 
 
 def run(rule, edge=1e-3, spread=5):
-    """Two signals that last alike, of which one forecasts the returns."""
+    """Two AR(1) signals of the same persistence, of which one forecasts the returns."""
     rng, dates = np.random.default_rng(0), pd.bdate_range("2010", periods=450)
     planted, idle = lfilter([0.19**0.5], [1, -0.9], rng.normal(size=(2, 450, 30)), axis=1)
     returns = rng.normal(0, 0.01, (450, 30)) + rng.normal(0, 0.01, (450, 1))

@@ -21,7 +21,7 @@ from quantxcov.portfolio.constraints.base import Constraint, calendar_of, check_
 from quantxcov.portfolio.decision import Decision
 from quantxcov.portfolio.optimiser.window import per_window
 from quantxcov.risk.betas import Betas
-from quantxcov.risk.exposures import has_several_tables, stored_exposures
+from quantxcov.risk.exposures import are_named_tables, stored_exposures
 
 if TYPE_CHECKING:
     from quantxcov.portfolio.optimiser.portfolio import Portfolio
@@ -90,7 +90,7 @@ class FactorNeutral(Constraint):
     exposures: "Mapping[Hashable, Any] | pd.Series[float] | pd.DataFrame | Betas"
 
     def __post_init__(self) -> None:
-        store = stored_exposures if has_several_tables(self.exposures) else exposure_table
+        store = stored_exposures if are_named_tables(self.exposures) else exposure_table
         object.__setattr__(self, "exposures", store(self.exposures, for_labels="GroupBounds"))
 
     def __repr__(self) -> str:

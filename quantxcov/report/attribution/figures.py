@@ -96,7 +96,7 @@ def _in_steps(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _lines(ax: "Axes", lines: "list[tuple[object, pd.Series[float]]]", first: Container[object] = ()) -> None:
-    """Those among `first` take the first looks, so that an exposure keeps its own in every figure."""
+    """Sources in `first` get their colours first, so that an exposure has the same one in every figure."""
     style.zero_line(ax)
     others = sorted((name for name, _ in lines if name not in _OUR_LOOKS), key=lambda name: name not in first)
     looks = _OUR_LOOKS | dict(zip(others, cycle(_LOOKS)))

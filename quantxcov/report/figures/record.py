@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROLLING = {"sharpe": "Sharpe ratio", "volatility": "volatility", "beta": "beta"}
+_MOST_POINTS = 5000
 
 
 def years(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axes":
@@ -80,7 +81,7 @@ def profit_by_side(result: Book | Backtest, *, ax: "Axes | None" = None) -> "Axe
     style.require(result, "profit_by_side", Book, Backtest)
     if (sides := book_of(result).tearsheet().profit_by_side) is None:
         raise InputError("This result was saved without the profit of each side. Run it again to draw that.")
-    ax, sums = style.canvas(ax), style.thinned(sides.cumsum(), 5000)
+    ax, sums = style.canvas(ax), style.thinned(sides.cumsum(), _MOST_POINTS)
     style.zero_line(ax)
     style.time_line(ax, sums["long"], color=BLUE, linewidth=1.2, label="Longs")
     style.time_line(ax, sums["short"], color=ORANGE, linewidth=1.2, linestyle="--", label="Shorts")

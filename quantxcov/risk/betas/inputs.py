@@ -11,8 +11,8 @@ from quantxcov._typing import Dated, Mask
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.calendars import Calendar
-from quantxcov.data.cash import CASH, CashUnits
-from quantxcov.data.flows import Flow, as_flow, check_frequency, returns_on
+from quantxcov.data.cash import cash_columns
+from quantxcov.data.flows import Flow, as_flow, check_frequency, on_ambiguous_returns, returns_on
 from quantxcov.data.frequencies import Frequency
 from quantxcov.data.returns import check_returns
 from quantxcov.data.slips import on_slips
@@ -45,7 +45,7 @@ def shared_rows(factors: Dated, returns: Dated) -> SharedRows:
     given = as_flow(factors, _NAME, notes=notes)
     check_factors(given)
     check_frequency(_NAME, given.calendar, dated.calendar)
-    cash = [name for name in given.frame.columns if _is_cash(name, given)]
+    cash = cash_columns(given)
     if len(cash) == given.frame.shape[1]:
         raise InputError(f"{_NAME} holds only the return of cash. Give it a factor too.")
 
@@ -74,13 +74,6 @@ def check_factors(factors: Flow) -> None:
         raise InputError(fault.with_parts(f"factors {fault.finding}", *fault.parts[1:])) from None
 
 
-def _is_cash(name: object, factors: Flow) -> bool:
-    """By its name and its calm, since a long-short factor can be called Cash too."""
-    if not CASH.fullmatch("".join(filter(str.isalnum, str(name))).lower()):
-        return False
-    return not CashUnits.of(as_flow(factors.frame[[name]], _NAME), factors.calendar).is_risky
-
-
 def _over_the_spans(factors: Flow, returns: DatedReturns, notes: list[str]) -> pd.DataFrame:
     """Each factor's return over each row of the returns, dated at that row's close."""
     calendar = returns.calendar
@@ -90,12 +83,7 @@ def _over_the_spans(factors: Flow, returns: DatedReturns, notes: list[str]) -> p
         ahead, said = _compounded(factors, calendar.as_periods())
         starts = _likeness(ahead, returns.frame) > _likeness(found, returns.frame)
         found = ahead if starts else found
-        guess = (
-            "The returns are stamped at the start of each week or month. Going by how they move with the "
-            f"factors, they are taken to {'start' if starts else 'end'} on those dates. To be sure, stamp "
-            "each row on its close."
-        )
-        said.append(Note("ambiguous_returns", guess))
+        said.append(on_ambiguous_returns("factors", "start" if starts else "end"))
     dates = factors.frame.index
     if factors.calendar.frequency != calendar.frequency or _has_other_dates(dates, calendar.dates):
         text = "The factors have other dates than the returns, and were compounded over each row's span."

@@ -1,7 +1,6 @@
 """The groups and exposures that risk and profit are attributed to, on a market's calendar."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from quantxcov._typing import Floats, Integers
 from quantxcov._words import apart
 from quantxcov.data.market import Market
 from quantxcov.risk.betas import Betas
-from quantxcov.risk.exposures import Reader, exposure_reader, group_reader, stored_exposures, stored_sectors
+from quantxcov.risk.exposures import exposure_reader, group_reader, stored_exposures, stored_sectors
 
 MARKET, SPECIFIC, MISFIT, COSTS, INTEREST = OURS = "market", "specific", "misfit", "costs", "interest"
 
@@ -77,11 +76,8 @@ def _given(exposures: object, market: Market) -> Exposures:
         exposure_reader(one, f"The exposure {name!r}", market.assets, market.calendar)
         for name, one in stored.items()
     ]
-    return Exposures(list(stored), partial(_stacked, readers), isinstance(exposures, Betas))
-
-
-def _stacked(readers: Sequence[Reader], rows: slice) -> Floats:
-    return np.stack([read(rows) for read in readers], axis=1)
+    are_betas = isinstance(exposures, Betas)
+    return Exposures(list(stored), lambda rows: np.stack([read(rows) for read in readers], axis=1), are_betas)
 
 
 def _distinct(labels: Sequence[Hashable], kind: str, taken: Sequence[Hashable]) -> list[Hashable]:

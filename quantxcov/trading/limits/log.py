@@ -39,7 +39,7 @@ class Sample(NamedTuple):
         if workings is None or workings.loss is None or workings.holdings is None:
             return None
         loss = workings.loss._replace(loadings=np.zeros((len(decision.assets), 1)))
-        # A rule that weighs the forecasts has them as they will be over the time that it holds them.
+        # Mean-variance is judged by the expected returns in its own loss, which allow for their decay.
         expected = loss.gains * loss.unit if loss.unit else decision.expected_returns * decision.eligible
         return cls(loss, workings.holdings, expected, allocation.weights)
 
