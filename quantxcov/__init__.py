@@ -9,6 +9,7 @@ from quantxcov.data import signals
 from quantxcov.data.alignment import align
 from quantxcov.data.demo_markets import french_portfolios, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
+from quantxcov.data.stating import stamped
 from quantxcov.data.suspects import find_suspects
 from quantxcov.errors import QuantxcovError
 from quantxcov.files import read_characteristics, read_holdings, read_table, read_universe
@@ -93,6 +94,7 @@ __all__ = [
     "signals",
     "simulate",
     "simulated_market",
+    "stamped",
     "sweep",
     "target_weights",
     "to_returns",

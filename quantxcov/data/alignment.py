@@ -2,25 +2,31 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from quantxcov._marks import meaning_of
 from quantxcov._messages import Message, option
 from quantxcov._notes import Note
 from quantxcov._typing import Dated
 from quantxcov._words import counted, name_some, show_date, show_span
+from quantxcov.data.assets import asset_groups
 from quantxcov.data.calendars import Calendar
-from quantxcov.data.columns import column_groups
+from quantxcov.data.columns import ColumnGroup, column_groups
 from quantxcov.data.fields import on_fields
-from quantxcov.data.frames import as_dated_frame, is_intraday
+from quantxcov.data.firsts import links
+from quantxcov.data.frames import as_dated_frame, is_intraday, with_marks_of
 from quantxcov.data.frequencies import DAY, absent_periods
-from quantxcov.data.levels import NO_TIME, as_of
+from quantxcov.data.levels import NO_TIME, AsOf, as_of
+from quantxcov.data.releases import as_released
+from quantxcov.data.stating import statement
 from quantxcov.data.unindexed import indexed
-from quantxcov.data.zones import taken_as_utc, with_zone, zone_of
+from quantxcov.data.zones import taken_as_utc, zone_of
 from quantxcov.errors import InputError
 
 Duration: TypeAlias = int | str | dt.timedelta
@@ -47,7 +53,8 @@ def align(
 
     No row of returns is dropped. Absent weeks, months, quarters or years become rows of NaN, and stamps on a
     period's first day move to its last. Factors of the same frequency match by date or period, and are NaN
-    where they have no row. Slower or faster factors give their last known value.
+    where they have no row. Slower or faster factors give their last known value. `stamped` says what either
+    table's dates mean, in place of these readings.
 
     `delay` is the time from a factor's date to its publication, and `max_age` how long it may be used from
     then: days, or a string such as "15D". By default that is one and a half of the factors' own periods, and
@@ -63,8 +70,9 @@ def align(
     """
     factors = indexed(factors, "factors")
     dated, table = DatedReturns.of(returns), as_dated_frame(factors, "factors")
+    table, released = as_released(table, as_duration(delay, "delay") or NO_TIME)
     known, notes = dated.known(table, "factors", delay, max_age)
-    notes += on_fields(table, "factors")
+    notes += [*released, *on_fields(table, "factors")]
     return Aligned(known, dated.frame, (*dated.zone_notes(table, factors.index, delay), *dated.notes, *notes))
 
 
@@ -138,33 +146,40 @@ class DatedReturns:
         max_age: Duration | None = None,
         *,
         as_dated: bool = False,
-        whole: bool = False,
+        by_asset: bool = False,
     ) -> tuple[pd.DataFrame, list[str]]:
-        """A coerced table of levels as known at each close, and notes. `align` and `as_of` give the rules."""
-        wait, limit = _as_duration(delay, "delay") or NO_TIME, _as_duration(max_age, "max_age")
-        same_dates, calendar, notes = table.index.equals(self.given.index), self.calendar, []
+        """A coerced table of levels as known at each close, and notes. `align` gives the rules.
+
+        Args:
+            as_dated: the values are known on their stamps, even at the start of a period.
+            by_asset: the columns are the assets of one characteristic.
+        """
+        wait, limit = as_duration(delay, "delay") or NO_TIME, as_duration(max_age, "max_age")
+        same_dates, calendar, notes = table.index.equals(self.given.index), self.calendar, list[str]()
         own = self.own if same_dates else Calendar.of(table, calendar.frequency if len(table) < 2 else None)
-        if (
-            same_dates
-            and not wait
-            and limit is None
-            and (whole or not column_groups(table, own)[-1].is_slower)
-        ):
-            return table if self.frame is self.given else table.set_axis(own.closes).reindex(
-                calendar.dates
-            ), []
+        own = replace(own, meaning=meaning_of(table))
+        groups = asset_groups(table, own, calendar) if by_asset else column_groups(table, own, calendar)
         shared = calendar.is_ambiguous and calendar.shares_stamps(own)
+        groups = [
+            group.as_dated()
+            if as_dated or (shared and group.calendar.frequency == calendar.frequency)
+            else group
+            for group in groups
+        ]
+        # Tables that share their stamps mean the same by them, unless only the returns' are stated.
+        is_apart = any(group.is_slower or (group.moved and calendar.is_stated) for group in groups)
+        if same_dates and not (wait or is_apart) and limit is None:
+            if self.frame is self.given:
+                return table, []
+            return table.set_axis(own.closes).reindex(calendar.dates), []
         if calendar.is_ambiguous and not shared:
-            notes.append(
-                Note(
-                    "ambiguous_stamps",
-                    "returns: stamped at the start of each week or month, and taken to end on those dates. "
-                    "If a stamp names the period that it starts, move it to the period's end, for fresher "
-                    f"{name}.",
-                )
+            doubt = (
+                "returns: stamped at the start of each week or month, and taken to end on those dates. "
+                f"If a stamp names the period that it starts, fresher {name} can be used: say so with "
             )
-        stays = as_dated or (shared and calendar.frequency)
-        known = as_of(table, own, calendar, name, delay=wait, max_age=limit, as_dated=stays, whole=whole)
+            notes.append(Note("ambiguous_stamps", doubt, statement("returns", "start"), "."))
+        read_on = partial(as_of, table, groups, name=name, delay=wait, max_age=limit)
+        known = read_on(calendar)
         if not known.matched:
             raise InputError(
                 Message(
@@ -175,7 +190,46 @@ class DatedReturns:
                     f" to use the last known {name}.",
                 )
             )
-        return with_zone(known.frame, zone_of(self.frame)), [*notes, *known.notes]
+        if not self.own.closes.equals(self.own.dates):
+            known = self._allowing_for_firsts(known, groups, read_on, name)
+        return with_marks_of(known.frame, self.frame), [*notes, *known.notes]
+
+    def _allowing_for_firsts(
+        self, known: AsOf, groups: list[ColumnGroup], read_on: Callable[[Calendar], AsOf], name: str
+    ) -> AsOf:
+        """For returns stamped on the 1st: the table as of those days, if it shows that they are closes."""
+        calendar = self.calendar
+        faster = [group for group in groups if calendar.is_slower_than(group.calendar)]
+        # What is stamped on the 1st too means the same by it.
+        others = [one for one in groups if not (one.moved or self.own.shares_stamps(one.calendar))]
+        if not (faster or others):
+            return known
+        found = links(
+            known.frame.iloc[:, np.concatenate([one.columns for one in faster or others])], self.frame
+        )
+        if found.favour_periods or not (faster or found.favour_closes):
+            return known
+        if not (faster and found.favour_closes):
+            doubt = (
+                f"{name}: the returns are stamped on the 1st, and taken to cover the period ahead. If they "
+                f"close on the 1st, the {name} look ahead by a whole period: say so with "
+            )
+            remedies = (
+                statement("returns", "known"),
+                ", or else confirm it with ",
+                statement("returns", "start"),
+            )
+            return known._replace(notes=[*known.notes, Note("firsts_in_doubt", doubt, *remedies, ".")])
+        stamps = pd.Series(self.own.dates, self.own.closes).reindex(calendar.dates)
+        openings = pd.DatetimeIndex(stamps.fillna(pd.Series(calendar.starts + DAY, calendar.dates)))
+        early = read_on(calendar.closing_at(openings))
+        taken = (
+            f"{name}: used as known on the 1st, where the returns are stamped. Later values move with the "
+            "next row of returns, as they would if those close on the 1st, and would then look ahead. If a "
+            "row does cover the period ahead, say so with "
+        )
+        note = Note("closes_on_firsts", taken, statement("returns", "start"), ".")
+        return early._replace(notes=[note, *early.notes])
 
     def zone_notes(
         self, table: pd.DataFrame, other: pd.Index, delay: Duration | None, name: str = "factors"
@@ -187,7 +241,7 @@ class DatedReturns:
             for title in timed:
                 if zone_of(self.given if title == "returns" else table) is None:
                     yield taken_as_utc(title)
-        if not _as_duration(delay, "delay") and _stamped_later(other, self.index):
+        if not as_duration(delay, "delay") and _stamped_later(other, self.index):
             yield Note(
                 "stamped_later",
                 f"{name}: stamped later in the day than the returns, going by their time zones, so they "
@@ -224,7 +278,7 @@ def _stamped_later(factors: pd.Index, returns: pd.Index) -> bool:
     return bool(offsets[0] - offsets[1] > 1 / 24)
 
 
-def _as_duration(value: object, name: str) -> pd.Timedelta | None:
+def as_duration(value: object, name: str) -> pd.Timedelta | None:
     if value is None:
         return None
     duration = None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_date
+from quantxcov._marks import Meaning, meaning_of
 from quantxcov._notes import Note
 from quantxcov._typing import Integers, Mask
 from quantxcov._words import counted, name_some, show_span
@@ -20,9 +21,9 @@ from quantxcov.data.frequencies import (
     period_ends,
     periods_per_year,
     weekdays_between,
-    when_known,
 )
 from quantxcov.data.schedules import parse_rule, schedule
+from quantxcov.data.stamps import are_firsts, closes_of
 from quantxcov.data.zones import Zone, zone_of
 
 # The longest that holidays keep a market shut.
@@ -39,6 +40,7 @@ class Calendar:
         starts: the close before. The first row is taken to be as long as usual.
         local: the closes on the exchange's own clock.
         zoned: the user's own index had the zone, so tables made from it were not grouped by UTC days.
+        meaning: what the table's stamps are marked as, if they are. None leaves that to `stamps.when_known`.
     """
 
     dates: pd.DatetimeIndex
@@ -48,6 +50,7 @@ class Calendar:
     frequency: Frequency
     zone: Zone | None = None
     zoned: bool = False
+    meaning: Meaning | None = None
 
     @classmethod
     def of(
@@ -64,9 +67,10 @@ class Calendar:
         calendar = cls(
             dates=dates, closes=dates, starts=dates, local=local, frequency=frequency, zone=zone, zoned=zoned
         )
-        if not _name_periods(dates, frequency):
+        calendar = replace(calendar, meaning=meaning_of(frame))
+        if calendar.is_stated or not are_firsts(dates, frequency):
             return calendar.closing_at(dates)
-        return calendar.closing_at(when_known(dates, frequency).where(dates.day == 1, dates))
+        return calendar.closing_at(closes_of(dates, frequency).where(dates.day == 1, dates))
 
     def closing_at(self, closes: pd.DatetimeIndex) -> Self:
         # A live quote shows how far the period of the row before it has got.
@@ -96,6 +100,16 @@ class Calendar:
         return self.frequency.name == "intraday"
 
     @property
+    def is_stated(self) -> bool:
+        """Whether each value is said to have been known on its stamp, so that nothing is guessed."""
+        return self.meaning == "known"
+
+    @property
+    def trading_days(self) -> pd.DatetimeIndex | None:
+        """The days with a row, if the rows are fine enough to show them all."""
+        return self.days if self.frequency.step <= DAY else None
+
+    @property
     def days(self) -> pd.DatetimeIndex:
         """The exchange's day of each close."""
         return self.local.normalize()
@@ -116,7 +130,7 @@ class Calendar:
 
     def as_periods(self) -> Self:
         """The calendar if every stamp at the start of a week or month names the period that it starts."""
-        return self.closing_at(when_known(self.dates, self.frequency))
+        return self if self.is_stated else self.closing_at(closes_of(self.dates, self.frequency))
 
     @property
     def is_ambiguous(self) -> bool:
@@ -154,18 +168,6 @@ class Calendar:
         late = np.zeros(len(days), dtype=bool)
         ends = (midnights.tz_localize(name, ambiguous=late, nonexistent="shift_forward") for name in names)
         return pd.DatetimeIndex(np.maximum.reduce([end.tz_convert(None).to_numpy() for end in ends]))
-
-    def periods_over(self, other: "Calendar") -> pd.DatetimeIndex:
-        """The other table's stamps, moved to the end of any period that they start.
-
-        A week ends on Friday, or on Sunday while this market trades on Saturdays.
-        """
-        known = when_known(other.dates, other.frequency)
-        if other.frequency != WEEKLY or self.frequency.step > DAY:
-            return known
-        saturdays = self.days[self.days.day_of_week == 5].unique().to_numpy()
-        before, since = (saturdays.searchsorted((known - days * DAY).to_numpy()) for days in (0, 21))
-        return known.where((known == other.dates) | (before - since < 2), known + 2 * DAY)
 
     def known_from(self, stamps: pd.DatetimeIndex, other: "Calendar") -> pd.DatetimeIndex:
         """When the other table's rows may be used. Among bars, a date alone stands for the end of its day."""
@@ -221,16 +223,3 @@ def _local(stamps: pd.DatetimeIndex, zone: Zone | None) -> pd.DatetimeIndex:
     return (
         stamps.tz_localize("UTC").tz_convert(zone.name).tz_localize(None) if zone and zone.in_utc else stamps
     )
-
-
-def _name_periods(dates: pd.DatetimeIndex, frequency: Frequency) -> bool:
-    """Only stamps on the 1st are sure to name a period, and live quotes after the last change nothing.
-
-    A Monday, or a month's first trading day, may be a true close. Moving it would let later factors in.
-    """
-    if frequency.step < MONTHLY.step or not (firsts := np.flatnonzero(dates.day == 1)).size:
-        return False
-    days = dates[: firsts[-1] + 1].day
-    if len(firsts) == len(dates):
-        return True
-    return len(firsts) >= max(6, 0.9 * len(days)) and not days.isin([2, 3, 4]).any()

@@ -10,16 +10,21 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from quantxcov._foreign import described, is_polars
+from quantxcov._foreign import as_pandas, described, is_polars
+from quantxcov._marks import marked_like, was_stated
 from quantxcov._notes import Note
 from quantxcov._typing import Integers
 from quantxcov._words import name_some
-from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.frames import as_dated_frame, with_marks_of
 from quantxcov.data.look_ahead import causal_signals
-from quantxcov.data.unindexed import by_date_and_asset, by_date_or_asset
+from quantxcov.data.unindexed import are_dates, by_date_and_asset, by_date_or_asset
 from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import InputError
+from quantxcov.files.accounts import speaks_of_accounts
 from quantxcov.files.characteristics import read_characteristics
+from quantxcov.files.messages import naming
+from quantxcov.files.options import Options
+from quantxcov.files.publications import long_frame
 from quantxcov.files.vocabulary import identifier_among, is_date_label
 
 Characteristics: TypeAlias = Mapping[Any, Any] | pd.DataFrame | pd.Series | str | os.PathLike[str]
@@ -75,9 +80,11 @@ class Tables:
 
 def as_tables(given: object) -> Tables:
     """Numbers are characteristics. Text and categories are groups, such as sectors."""
+    tables = Tables()
     if isinstance(given, str | os.PathLike):
         given = read_characteristics(given)
-    tables = Tables()
+    elif isinstance(given, pd.DataFrame) or is_polars(given):
+        given = _point_in_time(given, tables)
     if is_polars(given):
         given = by_date_and_asset(given, "characteristics")
     if isinstance(given, pd.Series):
@@ -121,7 +128,21 @@ def built_from(builder: Builder, returns: pd.DataFrame) -> Tables:
 
 
 def _part(whole: pd.DataFrame, name: str) -> pd.DataFrame:
-    return with_zone(pd.DataFrame(whole[name]), zone_of(whole))
+    return with_marks_of(pd.DataFrame(whole[name]), whole)
+
+
+def _point_in_time(given: Any, tables: Tables) -> Any:
+    """A long frame of accounts as its file would be read. Any other table is returned as it is."""
+    frame = as_pandas(given)
+    if not isinstance(frame, pd.DataFrame) or frame.empty or was_stated(frame):
+        return given
+    if not any(speaks_of_accounts(str(label)) for label in (*frame.index.names, *frame.columns)):
+        return given
+    said: list[Note] = []
+    with naming("characteristics"):
+        found = long_frame(frame, Options(), said)
+    tables.notes.extend(note.prefixed("characteristics: ") for note in said)
+    return given if found is None else found
 
 
 def _add_one(tables: Tables, name: Hashable, table: object) -> None:
@@ -160,23 +181,17 @@ def _indexed(frame: pd.DataFrame) -> pd.DataFrame | None:
     labels = [str(label) for label in frame.columns]
     if (asset := identifier_among(labels)) is None:
         return None
-    if _are_dates(frame.index):
+    if are_dates(frame.index):
         return None if frame.index.is_unique else frame.set_index(frame.columns[asset], append=True)
     dates = [label for label in frame.columns if is_date_label(str(label))]
     return frame.set_index([dates[0], frame.columns[asset]]) if dates else None
-
-
-def _are_dates(labels: pd.Index) -> bool:
-    if labels.inferred_type in ("datetime64", "datetime", "date", "period"):
-        return True
-    return bool(len(labels)) and bool(labels[:20].astype(str).str.match(r"\d{4}-\d\d(-\d\d|$)").all())
 
 
 def _add_long(tables: Tables, frame: pd.DataFrame) -> None:
     index = frame.index
     assert isinstance(index, pd.MultiIndex)
     index = index.remove_unused_levels()
-    dated = [_are_dates(level) for level in index.levels]
+    dated = [are_dates(level) for level in index.levels]
     if sorted(dated) != [False, True]:
         raise InputError(
             "The index of the characteristics must have two levels, one of dates and one of assets, and its "
@@ -234,4 +249,5 @@ def _spread(column: "pd.Series[Any]", cells: Integers, dates: pd.Index, assets: 
     kind = np.float64 if column.dtype.kind in "biuf" else object
     values = np.full(len(dates) * len(assets), np.nan, dtype=kind)
     values[cells] = column.astype(kind).to_numpy()
-    return pd.DataFrame(values.reshape(len(dates), -1), dates, assets, dtype=kind, copy=False)
+    table = pd.DataFrame(values.reshape(len(dates), -1), dates, assets, dtype=kind, copy=False)
+    return marked_like(table, column)

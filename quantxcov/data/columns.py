@@ -1,6 +1,8 @@
 """Columns that keep a calendar of their own, as a monthly figure in a daily table does."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,68 +19,158 @@ from quantxcov.data.frequencies import (
     YEARLY,
     Frequency,
     frequency_of,
-    when_known,
 )
+from quantxcov.data.stamps import Waits, when_known
 from quantxcov.data.zones import Zone, with_zone
 
 # A column's own frequency is read from this many of its first values, so that later ones cannot change it.
 _FIRST_VALUES = 5
+_BY_MONTHS = {0: WEEKLY, 1: MONTHLY, 3: QUARTERLY, 12: YEARLY}
 
 
 class ColumnGroup(NamedTuple):
-    """Some of a table's columns, by position, without the rows in which they have no value."""
+    """Some of a table's columns, by position, without the rows in which they have no value.
+
+    Attributes:
+        is_slower: they do not keep to the table's own calendar.
+        known: when each row of the frame is known.
+        moved: how many of the table's rows were known only after their stamps.
+        lasts: how long a value holds, if the rows' spacing does not tell.
+    """
 
     columns: Integers
     frame: pd.DataFrame
     calendar: Calendar
     is_slower: bool
+    known: pd.DatetimeIndex
+    moved: int = 0
+    lasts: pd.Timedelta | None = None
+
+    def as_dated(self) -> "ColumnGroup":
+        return self._replace(known=self.calendar.dates, moved=0)
 
 
-def column_groups(table: pd.DataFrame, calendar: Calendar) -> list[ColumnGroup]:
-    """The columns that keep to the table's calendar, and then each group of slower ones."""
-    slower = list(_slower_groups(table, calendar))
-    rest = np.setdiff1d(np.arange(table.shape[1]), [at for group in slower for at in group.columns])
-    if not slower:
-        return [ColumnGroup(rest, table, calendar, False)]
-    part = table.iloc[:, rest].dropna(how="all")
-    return [ColumnGroup(rest, part, Calendar.of(part), False), *slower] if part.size else slower
+def column_groups(table: pd.DataFrame, own: Calendar, market: Calendar) -> list[ColumnGroup]:
+    """A table of series, on its `own` calendar, split into groups whose stamps mean the same."""
+    dated = [group for group in dates_among_bars(table, own, market) if len(group.columns)]
+    groups = [slower for group in dated for slower in _by_frequency(group)]
+    return [styled for group in groups for styled in _by_style(group, market)]
 
 
 def times_known(
     table: pd.DataFrame, calendar: Calendar
 ) -> Iterator[tuple[ColumnGroup, Mask, pd.DatetimeIndex]]:
     """Each group, the rows of the table that it has, and when those are known: a period's at its end."""
-    for group in column_groups(table, calendar):
+    for group in column_groups(table, calendar, calendar):
         rows = table.iloc[:, group.columns].notna().any(axis=1).to_numpy() | (group.frame is table)
-        yield group, rows, calendar.known_from(calendar.periods_over(group.calendar), group.calendar)
+        yield group, rows, calendar.known_from(group.known, group.calendar)
 
 
-def _slower_groups(table: pd.DataFrame, calendar: Calendar) -> Iterator[ColumnGroup]:
-    present = ~np.isnan(table.to_numpy())
+def dates_among_bars(table: pd.DataFrame, own: Calendar, market: Calendar) -> list[ColumnGroup]:
+    """The table's other columns, and then those whose values are all at midnight, on plain dates.
+
+    Among zoned bars a date is a midnight in UTC, in the table's zone or in the market's.
+    """
+    whole = ColumnGroup(np.arange(table.shape[1]), table, own, False, own.dates)
+    if not own.is_intraday or (present := ~np.isnan(table.to_numpy())).all():
+        return [whole]
+    groups, left = [], present.any(axis=0)
+    zones = [one.zone.name for one in (own, market) if one.zone and own.zone and own.zone.in_utc]
+    for zone in dict.fromkeys([None, *zones]):
+        clock = own.dates if zone is None else own.dates.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        # Only first values count, so that later ones cannot change how they are read.
+        first = present[:, left].cumsum(axis=0, dtype=np.int32) <= _FIRST_VALUES
+        timed = np.asarray(clock != clock.normalize())[:, None] & present[:, left] & first
+        if len(dated := np.flatnonzero(left)[~timed.any(axis=0)]):
+            left[dated] = False
+            on_clock = table if zone is None else with_zone(table.set_axis(clock), Zone(zone, in_utc=False))
+            groups.append(part_of(whole._replace(frame=on_clock), dated, is_slower=True))
+    if not groups:
+        return [whole]
+    return [part_of(whole, np.flatnonzero(left)), *groups] if left.any() else groups
+
+
+def part_of(
+    group: ColumnGroup, places: Integers, frequency: Frequency | None = None, *, is_slower: bool = False
+) -> ColumnGroup:
+    """Some of a group's columns, which have values, on the rows that hold those."""
+    part = group.frame.iloc[:, places].dropna(how="all")
+    calendar = replace(Calendar.of(part, frequency), meaning=group.calendar.meaning)
+    return ColumnGroup(group.columns[places], part, calendar, is_slower or group.is_slower, calendar.dates)
+
+
+def waits_of(group: ColumnGroup, market: Calendar, *, by_asset: bool = False) -> Waits:
+    own = group.calendar
+    days = own.trading_days if market.trading_days is None else market.trading_days
+    present = ~np.isnan(group.frame.to_numpy())
+    return when_known(
+        own.dates, own.frequency, present, trading_days=days, by_asset=by_asset, meaning=own.meaning
+    )
+
+
+def _by_frequency(group: ColumnGroup) -> list[ColumnGroup]:
+    """The columns that keep to the group's calendar, and then those of each slower frequency."""
+    present, calendar = ~np.isnan(group.frame.to_numpy()), group.calendar
     if present.all():
+        return [group]
+    starts = defaultdict(list)
+    for column in np.flatnonzero(~_start_in_step(present, calendar)).tolist():
+        starts[tuple(np.flatnonzero(present[:, column])[:_FIRST_VALUES].tolist())].append(column)
+    slower: dict[Frequency, list[int]] = defaultdict(list)
+    rest = present.any(axis=0)
+    for first, columns in starts.items():
+        if own := _own_frequency(calendar.dates, np.array(first, dtype=np.intp), calendar.frequency):
+            slower[own] += columns
+            rest[columns] = False
+    groups = [part_of(group, np.sort(columns), own, is_slower=True) for own, columns in slower.items()]
+    if not groups:
+        return [group]
+    return [part_of(group, np.flatnonzero(rest)), *groups] if rest.any() else groups
+
+
+def _by_style(group: ColumnGroup, market: Calendar) -> Iterator[ColumnGroup]:
+    """Parts of a group in which all the values of a row are known together."""
+    waits = waits_of(group, market)
+    if not len(waits.rows):
+        yield group
         return
-    turning = _turn_monthly(present, calendar)
-    starts: dict[tuple[tuple[int, ...], int], list[int]] = {}
-    for column in np.flatnonzero(~_start_in_step(present, calendar) | turning).tolist():
-        rows = np.flatnonzero(present[:, column])[:_FIRST_VALUES]
-        starts.setdefault((tuple(rows.tolist()), column if turning[column] else -1), []).append(column)
-    groups: dict[tuple[Frequency, bool, object], list[int]] = {}
-    for (first, alone), columns in starts.items():
-        # Among zoned bars, a date is a midnight on one clock or the other.
-        is_local = not calendar.dates[list(first)].is_normalized and calendar.local[list(first)].is_normalized
-        stamps = calendar.local if is_local and calendar.is_intraday else calendar.dates
-        if own := _own_frequency(stamps, np.array(first, dtype=np.intp), calendar.frequency):
-            groups.setdefault(
-                (own, stamps is not calendar.dates, _style(stamps[list(first)], own)), []
-            ).extend(columns)
-        elif alone >= 0:
-            groups[calendar.frequency, False, alone] = columns
-    for (own, is_local, _), columns in groups.items():
-        part = table.iloc[:, columns]
-        if is_local and calendar.zone:
-            part = with_zone(part.set_axis(calendar.local), Zone(calendar.zone.name, in_utc=False))
-        part = part.dropna(how="all")
-        yield ColumnGroup(np.array(columns), part, Calendar.of(part, own), True)
+    counts = group.frame.count().to_numpy()
+    lengths = pd.Series(waits.months).groupby(waits.columns).agg(["size", "max", "min"])
+    # A style is the length of the periods named, or else the one column that changes its habit.
+    styles: dict[tuple[int | None, int | None], list[int]] = defaultdict(list)
+    for column, size, longest, shortest in lengths.itertuples():
+        is_habit = 2 * size > counts[column]
+        styles[shortest if is_habit else None, None if is_habit and longest == shortest else column] += [
+            column
+        ]
+    if len(as_dated := np.setdiff1d(np.flatnonzero(counts), lengths.index)):
+        yield part_of(group, as_dated, group.calendar.frequency if group.is_slower else None)
+    own = group.calendar.frequency
+    is_uniform = not len(as_dated) and _agree(waits, group.frame)
+    for (months, _), columns in styles.items():
+        frequency = own if own.period or own.step > MONTHLY.step or months is None else _frequency_of(months)
+        if is_uniform and frequency == own:
+            yield _waiting(group, waits)
+            return
+        part = part_of(group, np.array(columns), frequency, is_slower=frequency != own or bool(len(as_dated)))
+        known = waits.only(np.isin(waits.columns, columns)).by_row(group.calendar.dates)
+        known = known[group.calendar.dates.isin(part.calendar.dates)]
+        yield part._replace(known=known, moved=int((known != part.known).sum()))
+
+
+def _agree(waits: Waits, frame: pd.DataFrame) -> bool:
+    """Whether all the values of each row are known together."""
+    rows, waiting = np.unique(waits.rows, return_counts=True)
+    ends = pd.Series(waits.ends).groupby(waits.rows).nunique()
+    return bool((frame.iloc[rows].count(axis=1).to_numpy() == waiting).all() and (ends == 1).all())
+
+
+def _waiting(group: ColumnGroup, waits: Waits) -> ColumnGroup:
+    return group._replace(known=waits.by_row(group.calendar.dates), moved=len(np.unique(waits.rows)))
+
+
+def _frequency_of(months: int) -> Frequency:
+    return _BY_MONTHS.get(months, Frequency("irregular", months * MONTHLY.step))
 
 
 def _start_in_step(present: Mask, calendar: Calendar) -> Mask:
@@ -90,16 +182,6 @@ def _start_in_step(present: Mask, calendar: Calendar) -> Mask:
         np.abs(days / (calendar.frequency.step / DAY) - 1) < 0.2
     )
     return np.asarray(ordinary & present[second, np.arange(len(first))])
-
-
-def _turn_monthly(present: Mask, calendar: Calendar) -> Mask:
-    """Columns that, in a faster table, somewhere have nothing between values on two firsts of a month."""
-    found, firsts = np.zeros(present.shape[1], dtype=bool), np.flatnonzero(calendar.dates.day == 1)
-    if calendar.frequency == DAILY and len(firsts) > 1:
-        counts = np.add.reduceat(present, firsts, axis=0, dtype=np.int32)[:-1]
-        apart = np.diff(firsts)[:, None] > 1
-        found = (apart & (counts == 1) & present[firsts[:-1]] & present[firsts[1:]]).any(axis=0)
-    return found
 
 
 def _slow_gap(overall: Frequency) -> float:
@@ -118,24 +200,13 @@ def _own_frequency(stamps: pd.DatetimeIndex, rows: Integers, overall: Frequency)
         return None
     own = frequency_of(first) if len(rows) > 2 else None
     if own is None or not (own.period or own == DAILY):
-        own = _despite_gaps(first, overall)
+        own = _despite_gaps(first)
     return None if own == overall and np.diff(rows).min(initial=1) == 1 else own
 
 
-def _despite_gaps(first: pd.DatetimeIndex, overall: Frequency) -> Frequency | None:
+def _despite_gaps(first: pd.DatetimeIndex) -> Frequency | None:
     """The longest period that divides every gap, if all the stamps have the same place in theirs."""
     months, days = np.diff(12 * first.year + first.month), np.asarray(first.day)
     if months.all() and (days.max() <= 4 or (len(first) > 2 and (days.min() >= 25 or np.ptp(days) <= 3))):
-        step = int(np.gcd.reduce(months)) if len(first) > 2 else 1
-        regular = {1: MONTHLY, 3: QUARTERLY, 12: YEARLY}
-        return regular.get(step, Frequency("irregular", step * MONTHLY.step))
-    if len(first) > 2 and first.day_of_week.nunique() == 1:
-        return WEEKLY
-    return DAILY if overall.name == "intraday" and first.is_normalized else None
-
-
-def _style(first: pd.DatetimeIndex, frequency: Frequency) -> object:
-    """A key shared only by columns whose stamps mean the same: a period's start, or the day itself."""
-    if when_known(first, frequency).equals(first):
-        return "as dated"
-    return "first day" if (first.day == 1).all() else tuple(first)
+        return _frequency_of(int(np.gcd.reduce(months)) if len(first) > 2 else 1)
+    return WEEKLY if len(first) > 2 and first.day_of_week.nunique() == 1 else None

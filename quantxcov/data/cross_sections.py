@@ -6,20 +6,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from quantxcov._marks import meaning_of
 from quantxcov._messages import message_of, option
 from quantxcov._notes import Note
-from quantxcov._typing import Floats, Integers, Mask
+from quantxcov._typing import Floats, Integers
 from quantxcov._words import counted, name_some
 from quantxcov.data.alignment import DatedReturns, Duration
 from quantxcov.data.characteristics import Tables
-from quantxcov.data.frames import as_dated_frame, dates_of, is_intraday, match_assets
-from quantxcov.data.frequencies import DAY, MONTHLY, QUARTERLY, WEEKLY, YEARLY, frequency_of, period_ends
-from quantxcov.data.zones import with_zone, zone_of
+from quantxcov.data.frames import as_dated_frame, is_intraday, match_assets
+from quantxcov.data.frequencies import DAY
+from quantxcov.data.releases import on_period_ends
 from quantxcov.errors import InputError
 
 # The notes on every characteristic start with this, so that equal ones can be merged.
 TITLE = "characteristics"
-_FIRST_VALUES, _USUAL_CLOSE = 6, pd.Timedelta(hours=16)
+_USUAL_CLOSE = pd.Timedelta(hours=16)
 
 
 class Groups(NamedTuple):
@@ -43,7 +44,7 @@ def known_numbers(
                 f"{TITLE}: left out {counted(len(unknown), 'asset')} with no returns ({name_some(unknown)}).",
             )
         )
-    if not (present := ~np.isnan(table.to_numpy())).any():
+    if np.isnan(table.to_numpy()).all():
         return np.full(returns.frame.shape, np.nan), notes
     if not _is_close_or_earlier(given.index) and returns.calendar.dates.is_normalized and not delay:
         notes.append(
@@ -55,22 +56,10 @@ def known_numbers(
                 " unless they were known by then.",
             )
         )
-    wait, ends = _usual_wait(present, dates_of(table)), None
-    if wait > 1.5 * frequency_of(dates_of(table)).step or wait >= MONTHLY.step:
-        table = with_zone(table[present.any(axis=1)], zone_of(table))
-        if (ends := _period_ends(table, wait, returns)) is not None:
-            notes.append(
-                Note(
-                    "moved_to_period_end",
-                    f"{TITLE}: moved values from the start of their periods to the end, when they are known.",
-                    level="routine",
-                )
-            )
-            table = with_zone(table.groupby(ends).last(), zone_of(table))
-        if max_age is None and wait > 1.5 * frequency_of(dates_of(table)).step:
-            max_age = (1.5 * wait).ceil("D" if wait > DAY else "s")
+    if delay is None and meaning_of(table) == "period":
+        notes.append(on_period_ends(TITLE))
     try:
-        known, said = returns.known(table, TITLE, delay, max_age, as_dated=ends is not None, whole=True)
+        known, said = returns.known(table, TITLE, delay, max_age, by_asset=True)
     except InputError as error:
         raise InputError(message_of(error).prefixed(f"{name}: ")) from None
     return _placed(known.to_numpy(), places, returns, np.nan), notes + said
@@ -97,7 +86,9 @@ def known_groups(tables: Tables, returns: DatedReturns, name: str) -> Groups:
         table, labels = coded(given)
         table = as_dated_frame(table, title)
         for_ever = abs(returns.calendar.dates[-1] - table.index[0]) + DAY
-        codes = returns.known(table, title, None, for_ever, whole=True)[0].fillna(-1).to_numpy(dtype=np.intp)
+        codes = (
+            returns.known(table, title, None, for_ever, by_asset=True)[0].fillna(-1).to_numpy(dtype=np.intp)
+        )
     else:
         codes, labels = pd.factorize(given.to_numpy(dtype=object))
     placed = np.broadcast_to(_placed(codes, places, returns, -1), returns.frame.shape)
@@ -117,30 +108,3 @@ def _is_close_or_earlier(stamps: pd.Index) -> bool:
     if not isinstance(stamps, pd.DatetimeIndex) or is_intraday(stamps):
         return True
     return bool(np.mean(stamps - stamps.normalize() > _USUAL_CLOSE) < 0.5)
-
-
-def _usual_wait(present: Mask, dates: pd.DatetimeIndex) -> pd.Timedelta:
-    """From one of an asset's values to its next. Only the first few count, so later rows change nothing."""
-    assets, rows = np.nonzero((present & (present.cumsum(axis=0, dtype=np.int32) <= _FIRST_VALUES)).T)
-    waits = np.diff(dates.to_numpy()[rows])[np.diff(assets) == 0]
-    usual = pd.Timedelta(np.median(waits) if len(waits) else 0)
-    periods = (one.step for one in (WEEKLY, MONTHLY, QUARTERLY, YEARLY) if abs(usual / one.step - 1) < 0.25)
-    return next(periods, usual)
-
-
-def _period_ends(table: pd.DataFrame, wait: pd.Timedelta, returns: DatedReturns) -> pd.DatetimeIndex | None:
-    """The table's dates, if most values name a period by its first month, with those moved to its end.
-
-    The dates alone would hide that: fiscal quarters start in any month, and delistings add stray rows.
-    """
-    dates, months = dates_of(table), round(wait / MONTHLY.step)
-    starts, counts = np.asarray(dates.day <= 4), table.notna().to_numpy().sum(axis=1)
-    if wait < MONTHLY.step or counts[starts].sum() < 0.75 * counts.sum():
-        return None
-    # Monthly tables that share their stamps mean the same by them.
-    is_shared = (
-        returns.calendar.frequency.step > WEEKLY.step and dates[starts].isin(returns.given.index).mean() > 0.5
-    )
-    if months == 1 and (starts.all() or is_shared or dates.equals(returns.given.index)):
-        return None
-    return dates.where(~starts, period_ends(dates.to_period("M") + (months - 1)).as_unit(dates.unit))

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._foreign import type_name
+from quantxcov._marks import marked_like
 from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Integers, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.fields import Wanted, one_field
 from quantxcov.data.unindexed import indexed
-from quantxcov.data.zones import Zone, with_zone, zone_name
+from quantxcov.data.zones import Zone, with_zone, zone_name, zone_of
 from quantxcov.errors import InputError
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([ T].+)?")
@@ -34,7 +35,7 @@ def as_dated_frame(
     """
     table = indexed(table, name)
     if isinstance(table, pd.Series):
-        table = table.to_frame(name if table.name is None else table.name)
+        table = marked_like(table.to_frame(name if table.name is None else table.name), table)
     if not isinstance(table, pd.DataFrame):
         raise InputError(
             f"{name} has no dates: it is of type {type_name(table)}. "
@@ -53,7 +54,7 @@ def as_dated_frame(
         repeated = table.columns[table.columns.duplicated()].unique()
         raise InputError(f"{name} has duplicate columns: {name_some(repeated)}. Rename or drop the copies.")
 
-    dates, zone = _as_dates(table.index, name)
+    dates, zone = as_dates(table.index, name)
     frame = _as_floats(table if dates is table.index else table.set_axis(dates), name)
     if not dates.is_monotonic_increasing:
         frame = frame.sort_index(kind="stable")
@@ -67,7 +68,13 @@ def as_dated_frame(
     return frame if zone is None else with_zone(frame, zone)
 
 
-def _as_dates(index: pd.Index, name: str) -> tuple[pd.DatetimeIndex, Zone | None]:
+def with_marks_of(table: pd.DataFrame, source: pd.DataFrame) -> pd.DataFrame:
+    """A table that was made from a coerced one, with that one's zone and the meaning of its stamps."""
+    return marked_like(with_zone(table, zone_of(source)), source)
+
+
+def as_dates(index: pd.Index, name: str) -> tuple[pd.DatetimeIndex, Zone | None]:
+    """An index as naive stamps, in its own order, and the zone that it had."""
     if isinstance(index, pd.MultiIndex):
         raise InputError(
             f"{name} has an index of several levels. Put dates in rows and one series in each column, "

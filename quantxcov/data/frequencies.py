@@ -1,11 +1,11 @@
-"""How often a series is observed, and when a period that is named by its first day is over."""
+"""How often a series is observed."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Integers, Mask
+from quantxcov._typing import Integers
 from quantxcov.data.frames import is_intraday
 from quantxcov.errors import InputError
 
@@ -88,48 +88,6 @@ def weekdays_between(earlier: pd.DatetimeIndex, later: pd.DatetimeIndex) -> Inte
 def period_ends(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
     """The last day of each period."""
     return periods.to_timestamp(how="end").normalize()
-
-
-def when_known(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
-    """Move stamps that name a period by its first day to its last: only then is the figure known.
-
-    That is a week's Monday, which moves to Friday, and the first day or business day of a month.
-    """
-    known = _period_starts_moved(dates, frequency)
-    # Monthly stretches of another calendar, as in a survey that was quarterly at first.
-    days = _days(dates)
-    monthly = np.append(False, np.diff(days) >= np.timedelta64(25, "D"))[: len(days)]
-    if frequency != MONTHLY and monthly.any():
-        firsts = np.asarray(dates.day <= (4 if frequency.step > MONTHLY.step else 1))
-        monthly &= firsts & np.roll(firsts, 1) & (known == dates)
-        known = known.where(~monthly, period_ends(dates.to_period("M")).as_unit(dates.unit))
-    return known
-
-
-def _period_starts_moved(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
-    if frequency == WEEKLY:
-        if not _mostly(dates.day_of_week == 0):
-            return dates
-        moves = np.asarray(dates.day_of_week < 2)
-        ends = dates.normalize() + pd.to_timedelta(4 - dates.day_of_week, unit="D")
-    elif frequency.period:
-        moves = np.asarray(dates.day <= (10 if _mostly(dates.day <= 4) else 1))
-        ends = period_ends(dates.to_period(frequency.period))
-    elif frequency.step > MONTHLY.step and _mostly(dates.day <= 4):
-        moves = np.asarray(dates.day <= 4)
-        ends = period_ends(dates.to_period("M") + (round(frequency.step / MONTHLY.step) - 1))
-    else:
-        return dates
-    # A row that closely follows another is a dated observation, not the name of a period.
-    apart = np.asarray(dates[1:] - dates[:-1] > frequency.step / 2)
-    # But among stamps that do name periods, a stray row in the period before changes nothing.
-    moves[1:] &= apart | (_mostly(moves) & ~moves[:-1] & np.asarray(ends[1:] != ends[:-1]))
-    return dates.where(~moves, ends.as_unit(dates.unit)) if moves.any() else dates
-
-
-def _mostly(holds: Mask) -> bool:
-    """Of all the stamps, or of the first year or so, so that a later change of style re-dates nothing."""
-    return bool(len(holds) and max(np.mean(holds), np.mean(holds[:12])) >= 0.75)
 
 
 def absent_periods(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:

@@ -16,7 +16,7 @@ from quantxcov.data.cash import JUDGED, MOST_VOLATILITY, CashUnits, check_stated
 from quantxcov.data.flows import Flow, as_flow, interest_on, log_returns
 from quantxcov.data.frequencies import DAY, MONTHLY, YEAR
 from quantxcov.data.labels import excess_returns
-from quantxcov.data.levels import as_of
+from quantxcov.data.levels import last_known
 from quantxcov.errors import InputError
 
 # An annual rate, a series of each period's return, or the name of a column of the returns.
@@ -148,7 +148,7 @@ def _on_every_row(
 def _accrued(rates: Flow, calendar: Calendar) -> tuple[Floats, list[Note]]:
     """(1 + y)^t - 1 for a row that lasts t years, where y is the last annual rate known at its start."""
     max_age = max(LONGEST_CLOSURE, 1.5 * rates.calendar.frequency.step)
-    at_close = as_of(rates.frame, rates.calendar, calendar, "cash", max_age=max_age).frame.to_numpy()[:, 0]
+    at_close = last_known(rates.frame, rates.calendar, calendar, max_age)
     at_start = np.append(at_close[0], at_close[:-1])
     years = np.asarray((calendar.closes - calendar.starts) / INTEREST_YEAR)
     note = Note("cash_accrued", "each row earns the last annual rate known at its start.", level="routine")

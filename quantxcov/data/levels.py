@@ -1,18 +1,21 @@
 """Levels, such as factors, taken as last known at each close of another calendar."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Option
 from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers
 from quantxcov._words import counted, name_some
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.columns import ColumnGroup, column_groups
-from quantxcov.data.frequencies import DAILY, DAY, Frequency, when_known
+from quantxcov.data.frequencies import DAILY, DAY, Frequency
+from quantxcov.data.stamps import when_known
+from quantxcov.data.stating import statement
 
 NO_TIME = pd.Timedelta(0)
 
@@ -27,59 +30,58 @@ class AsOf(NamedTuple):
 
 def as_of(
     table: pd.DataFrame,
-    own: Calendar,
+    groups: Sequence[ColumnGroup],
     calendar: Calendar,
     name: str,
     *,
     delay: pd.Timedelta = NO_TIME,
     max_age: pd.Timedelta | None = None,
-    as_dated: bool | Frequency = False,
-    whole: bool = False,
 ) -> AsOf:
-    """The values of a coerced table, on its `own` calendar, as known at each close, by the rules of `align`.
-
-    `as_dated` columns, all or those of one frequency, are known on their stamps, even at a period's start.
-    In a `whole` table no column keeps a calendar of its own.
-    """
+    """The values of a coerced table, in these groups, as known at each close, by the rules of `align`."""
     values = np.full((len(calendar), table.shape[1]), np.nan)
-    groups = (
-        [ColumnGroup(np.arange(table.shape[1]), table, own, False)] if whole else column_groups(table, own)
-    )
     notes, matched = [], False
-    for columns, part, stamps, _ in groups:
+    for group in groups:
+        part, stamps = group.frame, group.calendar
         title = name if len(groups) == 1 else f"{name} {name_some(part.columns)}"
-        frequency = stamps.frequency
-        known = stamps.dates if as_dated in (True, frequency) else calendar.periods_over(stamps)
-        if moved := int((known != stamps.dates).sum()):
-            notes.append(
-                Note(
-                    "moved_to_period_end",
-                    f"{title}: moved {counted(moved, 'row')} from the start of a period to its end, "
-                    "when the figure is known.",
-                    level="routine",
-                )
+        if group.moved:
+            moved = (
+                f"{title}: moved {counted(group.moved, 'row')} from the start of a period to its end, when "
+                "the figure is known. If it was known on its stamp, say so with "
             )
+            notes.append(Note("moved_to_period_end", moved, statement(name, "known"), ".", level="routine"))
         else:
-            notes += labels_in_doubt(title, stamps, calendar)
-        match = _match(known, stamps, calendar, delay, max_age)
-        values[:, slice(None) if whole else columns] = match.take(part.to_numpy())
-        said = _describe(match, stamps.dates, frequency, calendar.dates)
+            notes += labels_in_doubt(title, stamps, calendar, statement(name, "start"))
+        match = _match(group.known, stamps, calendar, delay, group.lasts if max_age is None else max_age)
+        values[:, slice(None) if part.shape[1] == table.shape[1] else group.columns] = match.take(
+            part.to_numpy()
+        )
+        said = _describe(match, stamps.dates, stamps.frequency, calendar.dates)
         notes += [note.prefixed(f"{title}: ") for note in said]
         matched |= bool((match.rows >= 0).any())
     return AsOf(pd.DataFrame(values, index=calendar.dates, columns=table.columns, copy=False), notes, matched)
 
 
-def labels_in_doubt(name: str, own: Calendar, calendar: Calendar) -> Iterator[Note]:
+def last_known(
+    series: pd.DataFrame, own: Calendar, calendar: Calendar, max_age: pd.Timedelta | None = None
+) -> Floats:
+    """`as_of` for a table of one column, without the notes."""
+    groups = column_groups(series, own, calendar)
+    return as_of(series, groups, calendar, "series", max_age=max_age).frame.to_numpy()[:, 0]
+
+
+def labels_in_doubt(title: str, own: Calendar, calendar: Calendar, remedy: Option) -> Iterator[Note]:
     """A note on slower rows that are used from their stamps, though those may label the period ahead."""
-    if not own.is_slower_than(calendar):
+    if own.is_stated or not own.is_slower_than(calendar):
         return
     # pandas' resample labels these bins by their left edge, unless it is asked not to.
     left = own.is_intraday or re.fullmatch(r"\d+[BD]|SMS.*", own.dates.freqstr or "")
-    if left or np.mean(when_known(own.dates, own.frequency) != own.dates) > 0.5:
+    if left or 2 * len(when_known(own.dates, own.frequency).rows) > len(own):
         yield Note(
             "label_in_doubt",
-            f"{name}: each row is used from its stamp, which may be the start of its period. If it was made "
-            "with data from that period, as pandas' resample does, that looks ahead: date it at the end.",
+            f"{title}: each row is used from its stamp, which may be the start of its period. If it was made "
+            "with data from that period, as pandas' resample does, that looks ahead: say so with ",
+            remedy,
+            ".",
         )
 
 

@@ -1,4 +1,4 @@
-"""Run a user's signal function, and refuse it if hiding the future changes the past."""
+"""Run a user's signal function, and refuse it if hiding the future changes its past or its columns."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from quantxcov._marks import marked_like
 from quantxcov._typing import Dated, Mask
-from quantxcov._words import show_date
+from quantxcov._words import name_some, show_date
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.columns import times_known
 from quantxcov.data.frames import as_dated_frame, first_cell, is_intraday
@@ -16,6 +17,8 @@ from quantxcov.errors import InputError
 
 Signals = Callable[[pd.DataFrame], Dated]
 _NAME = "The result of signals"
+# A function may wait for this many of a new asset's rows, a year of days, before it gives it a column.
+_YOUNG = 260
 
 
 def causal_signals(signals: Signals, table: pd.DataFrame) -> pd.DataFrame:
@@ -26,19 +29,29 @@ def causal_signals(signals: Signals, table: pd.DataFrame) -> pd.DataFrame:
     # The function need not pass the zone on, and its stamps are on the clock of those that it was given.
     if zone_of(whole) is None and (zone := calendar.zone):
         whole = with_zone(whole, Zone("UTC", False) if zone.in_utc and not is_intraday(whole.index) else zone)
+    whole = marked_like(whole, table)
     cuts, tolerance = _cuts(table, calendar), 1e-9 * whole.abs().mean().fillna(0)
-    for date in cuts:
-        if cell := _first_change(signals, table.loc[:date], whole.loc[:date], tolerance, date == cuts[0]):
+    for date in dict.fromkeys([*cuts, *_cuts_for_columns(table)]):
+        early, after = table.loc[:date], whole.loc[:date]
+        if (part := _result(signals, early, must_run=date == cuts[0])) is None:
+            continue
+        if cell := _first_change(part, after, tolerance):
             raise InputError(
                 f"The signals look ahead: {cell} changes when the rows after {show_date(date)} are hidden. "
                 "Use only past rows, as quantxcov.signals do."
+            )
+        if len(chosen := _chosen_with_hindsight(part, after, early)):
+            raise InputError(
+                f"The signals look ahead: whether they have the columns {name_some(chosen)} depends on "
+                f"the rows after {show_date(date)}, as it does when survivors or winners are picked. Keep "
+                "every column, with NaN on the dates when it should not count."
             )
     masks = zip(cuts, _unknown(table, calendar, cuts), _unknown(whole, Calendar.of(whole), cuts), strict=True)
     for date, hidden, exempt in masks:
         if not hidden.any():
             continue
-        early, after = table.loc[:date].mask(hidden), whole.loc[:date]
-        if cell := _first_change(signals, early, after, tolerance, False, exempt):
+        part = _result(signals, table.loc[:date].mask(hidden), must_run=False)
+        if part is not None and (cell := _first_change(part, whole.loc[:date], tolerance, exempt)):
             raise InputError(
                 f"The signals look ahead: {cell} depends on {first_cell(table.loc[:date], hidden)}, which is "
                 "stamped at the start of its period and known only at the end. Put the table on the returns' "
@@ -57,6 +70,29 @@ def _cuts(table: pd.DataFrame, calendar: Calendar) -> list[pd.Timestamp]:
     return list(table.index[list(dict.fromkeys(rows))])
 
 
+def _cuts_for_columns(table: pd.DataFrame) -> list[pd.Timestamp]:
+    """An early row, where other columns may be the best, and the last before a column first lacks a value."""
+    missing = table.isna().to_numpy()
+    stops = ~missing[:-1] & missing[1:]
+    last_whole = [int(stops.argmax(axis=0).max())] if stops.any() else []
+    return list(table.index[[len(table) // 4, *last_whole]])
+
+
+def _chosen_with_hindsight(part: pd.DataFrame, after: pd.DataFrame, early: pd.DataFrame) -> pd.Index:
+    """The columns that have values up to a cut in only one of two results: without the later rows, or with.
+
+    A column may come later as its asset is listed. Until then it is a filler, or waits for some history.
+    """
+    lost = part.columns[~part.columns.isin(after.columns) & part.notna().any().to_numpy()]
+    gained = after.loc[:, ~after.columns.isin(part.columns)]
+    history = early.count()
+    is_young = history.index[(history <= _YOUNG) & early.iloc[0].isna()]
+    assets = gained.columns.get_level_values(-1)
+    counts = gained.count().to_numpy()
+    is_new = assets.isin(is_young) | (~assets.isin(early.columns) & (counts <= min(_YOUNG, len(early) // 4)))
+    return lost.append(gained.columns[(gained.nunique().to_numpy() > 1) & ~is_new])
+
+
 def _unknown(table: pd.DataFrame, calendar: Calendar, cuts: list[pd.Timestamp]) -> Iterator[Mask]:
     """For each cut, the cells stamped up to it that are not known by then."""
     groups = list(times_known(table, calendar))
@@ -67,21 +103,19 @@ def _unknown(table: pd.DataFrame, calendar: Calendar, cuts: list[pd.Timestamp]) 
         yield unknown[table.index <= date]
 
 
-def _first_change(
-    signals: Signals,
-    early: pd.DataFrame,
-    after: pd.DataFrame,
-    tolerance: "pd.Series[float]",
-    must_run: bool,
-    exempt: Mask | None = None,
-) -> str | None:
+def _result(signals: Signals, early: pd.DataFrame, *, must_run: bool) -> pd.DataFrame | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            part = as_dated_frame(signals(early.copy()), _NAME)
+            return as_dated_frame(signals(early.copy()), _NAME)
     except Exception:
         if must_run:
             raise
         return None  # a function may need more rows than this cut leaves
+
+
+def _first_change(
+    part: pd.DataFrame, after: pd.DataFrame, tolerance: "pd.Series[float]", exempt: Mask | None = None
+) -> str | None:
     shared = after.columns.isin(part.columns)
     # A row that exists only when later ones do has looked ahead too.
     before, later = part.reindex_like(after).to_numpy(), after.to_numpy()

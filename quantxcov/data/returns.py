@@ -11,12 +11,12 @@ from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.calendars import Calendar
-from quantxcov.data.frames import as_dated_frame, dates_of, first_cell
+from quantxcov.data.frames import as_dated_frame, dates_of, first_cell, with_marks_of
 from quantxcov.data.frequencies import DAY, YEAR, Frequency, frequency_of, period_ends, trading_week
 from quantxcov.data.schedules import parse_rule, period_numbers
 from quantxcov.data.slips import on_slips
 from quantxcov.data.stray import stray_rows, without_stray
-from quantxcov.data.zones import with_zone, zone_of
+from quantxcov.data.zones import with_zone
 from quantxcov.errors import InputError
 
 # Fewer values than this say too little about a column's usual size.
@@ -101,7 +101,7 @@ def to_returns(
             )
         returns = kept
     warn_of([*notes, *on_slips(returns)])
-    return with_zone(returns, zone_of(frame))
+    return with_marks_of(returns, frame)
 
 
 def _changes(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

@@ -24,9 +24,9 @@ from quantxcov.data.cash import CashUnits
 from quantxcov.data.columns import ColumnGroup, times_known
 from quantxcov.data.fields import on_fields
 from quantxcov.data.flows import as_flow, returns_on
-from quantxcov.data.frames import as_dated_frame, dates_of
+from quantxcov.data.frames import as_dated_frame, dates_of, with_marks_of
 from quantxcov.data.frequencies import YEAR, Frequency, absent_periods, frequency_of
-from quantxcov.data.levels import as_of
+from quantxcov.data.levels import last_known
 from quantxcov.data.returns import check_returns
 from quantxcov.data.unindexed import indexed
 from quantxcov.data.zones import with_zone, zone_of
@@ -337,7 +337,7 @@ def _every_period(table: Dated, frequency: Frequency | None = None) -> tuple[pd.
 
 def _on(result: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:
     """The result on the dates, and in the zone, of the table that it was made from."""
-    return with_zone(result.reindex(like.index), zone_of(like))
+    return with_marks_of(result.reindex(like.index), like)
 
 
 def _stamped_early(frame: pd.DataFrame) -> list[tuple[ColumnGroup, Mask]]:
@@ -412,7 +412,7 @@ def _rate_on(frame: pd.DataFrame, calendar: Calendar, rate: Dated) -> pd.Series:
     rates = pd.Series(values, dates)
     # Cash hardly moves, so a row of it serves even where the two close on different days.
     if flow.frame.to_numpy().std() < 0.02 * (wanted.step / YEAR) ** 0.5:
-        rates = rates.fillna(as_of(flow.frame, flow.calendar, calendar.as_periods(), "rate").frame.iloc[:, 0])
+        rates = rates.fillna(pd.Series(last_known(flow.frame, flow.calendar, calendar.as_periods()), dates))
     if len(lacking := dates[rates.isna()]):
         note = Note(
             "rate_gaps",

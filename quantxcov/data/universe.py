@@ -11,9 +11,10 @@ from quantxcov._notes import Note
 from quantxcov._typing import Mask
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.calendars import Calendar
+from quantxcov.data.columns import column_groups
 from quantxcov.data.frames import as_dated_frame, first_cell, match_assets
 from quantxcov.data.frequencies import DAY
-from quantxcov.data.levels import as_of, labels_in_doubt
+from quantxcov.data.levels import as_of
 from quantxcov.data.unindexed import indexed
 from quantxcov.errors import InputError
 from quantxcov.files.universes import spell_columns
@@ -98,8 +99,9 @@ def _from_mask(table: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, Mask,
             "For an index's weights, give weights > 0."
         )
     own, for_ever = Calendar.of(frame), abs(calendar.dates[-1] - frame.index[0]) + DAY
-    members = as_of(frame, own, calendar, "universe", max_age=for_ever, as_dated=True).frame.to_numpy() == 1
-    notes = list(labels_in_doubt("universe", own, calendar))
+    groups = [group.as_dated() for group in column_groups(frame, own, calendar)]
+    known = as_of(frame, groups, calendar, "universe", max_age=for_ever)
+    members, notes = known.frame.to_numpy() == 1, [one for one in known.notes if one.code == "label_in_doubt"]
     later = int((calendar.dates > own.dates[-1] + max(2 * own.frequency.step, 7 * DAY)).sum())
     if later and own.frequency.name != "irregular" and len(own) > 12:
         notes.append(

@@ -67,6 +67,8 @@ class Table:
     first: bool = True
     is_stacked: bool = False
     """Whether it is long only because series that stood side by side were stacked."""
+    is_iso: bool = False
+    """Whether the stamps were written anew as ISO dates, whatever the file's own spelling."""
     delistings: dict[int, tuple[Floats, bool]] = field(default_factory=dict)
     """For a column of returns: each row's delisting return, and whether a return already includes it."""
 

@@ -4,11 +4,13 @@ import os
 import re
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from quantxcov._foreign import as_pandas, is_polars
 from quantxcov._messages import Message
 from quantxcov._notes import Note
 from quantxcov._words import counted
@@ -22,6 +24,7 @@ from quantxcov.files.layouts import prepare
 from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
 from quantxcov.files.numerals import is_missing, is_number
 from quantxcov.files.options import Options
+from quantxcov.files.publications import as_published, long_frame, on_later_dates, with_meaning
 from quantxcov.files.publishers import add_delistings, decode_values
 from quantxcov.files.reader import read_cells
 from quantxcov.files.sources import as_path
@@ -42,9 +45,11 @@ _COMPACT_DAY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 
 
 def read_characteristics(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *,
     identifier: str | None = None,
+    date_column: str | None = None,
+    period_column: str | None = None,
     table: int | str | None = None,
     date_format: str | None = None,
     dayfirst: bool | None = None,
@@ -56,7 +61,14 @@ def read_characteristics(
     Returns a frame indexed by (date, asset). Numbers are float64. Columns of words, and codes under a name
     such as sector or sic, are categories. Further identifiers and dates are left out, with a `DataWarning`.
 
+    Accounts with a day of publication are dated by it, and keep only the latest period known on each day, as
+    first reported and in one format for each company.
+
     Args:
+        path: The file. A frame serves too, and then only its rows, dates and assets are settled.
+        date_column: The column of the days on which rows were known. Default: one that is headed as a day of
+            publication, or else the first of dates.
+        period_column: The column of the accounts' periods. Default: one that is headed so.
         identifier: The column that names the assets, or several with commas between. Default: a permanent
             number, or else the ticker.
         table, date_format, dayfirst, decimal, encoding: As in `read_table`.
@@ -74,6 +86,8 @@ def read_characteristics(
     options = Options(
         table=table,
         identifier=identifier,
+        date_column=date_column,
+        period_column=period_column,
         date_format=date_format,
         dayfirst=dayfirst,
         decimal=decimal,
@@ -81,10 +95,32 @@ def read_characteristics(
         lacks=("percent",),
     )
     notes: list[Note] = []
-    with naming(location := as_path(path)):
-        frame = _arranged(read_cells(location, options, notes), options, notes)
+    if isinstance(path, pd.DataFrame) or is_polars(path):
+        with naming("characteristics"):
+            frame = _of_frame(pd.DataFrame(as_pandas(path)), options, notes)
+        warn_of(notes, "characteristics")
+        return frame
+    frame = characteristics_with(location := as_path(path), options, notes)
     warn_of(notes, location)
     return frame
+
+
+def characteristics_with(location: Path, options: Options, notes: list[Note]) -> pd.DataFrame:
+    """`read_characteristics` of a file, with its notes kept and not raised."""
+    with naming(location):
+        frame = _arranged(read_cells(location, options, notes), options, notes)
+    notes[:] = dict.fromkeys(notes)
+    return with_meaning(frame, options.understood.meaning)
+
+
+def _of_frame(frame: pd.DataFrame, options: Options, notes: list[Note]) -> pd.DataFrame:
+    if (found := long_frame(frame, options, notes)) is None:
+        listed = quote_some([str(label) for label in frame.columns], 20)
+        choices = spell("identifier"), " and ", spell("date_column")
+        raise InputError(
+            Message("the assets or the dates are not found. Choose with ", *choices, f" among {listed}.")
+        )
+    return found
 
 
 def _arranged(table: Table, options: Options, notes: list[Note]) -> pd.DataFrame:
@@ -92,8 +128,9 @@ def _arranged(table: Table, options: Options, notes: list[Note]) -> pd.DataFrame
         raise InputError("there is no header. Name the columns: date, asset, and each characteristic.")
     table, columns = prepare(table, options, notes)
     roles.check_distinct([as_name(table.label(column)) for column in columns], "Rename or delete one.")
-    dates, rows = dates_of_rows(table, options, notes)
     named_by = _asset_columns(table, columns, options)
+    table, columns = as_published(table, columns, named_by, options, notes, is_characteristics=True)
+    dates, rows = dates_of_rows(table, options, notes)
     # What a delisting brought is in the returns now, and is nothing to forecast from.
     columns = [at for at in columns if at not in named_by and table.meaning(at) not in delistings.MEANINGS]
     assets, places = tickers_of_rows(table, named_by)
@@ -108,9 +145,13 @@ def _arranged(table: Table, options: Options, notes: list[Note]) -> pd.DataFrame
                 level="routine",
             )
         )
+        notes += on_later_dates(
+            table, [at for at in keys if simplify(table.label(at)) not in IDENTIFIERS], options
+        )
     others = columns
     if not (columns := [column for column in columns if column not in keys]):
         raise InputError("there are dates and assets, but no column of values.")
+    options.understood.layout, options.understood.fields = "long", [table.label(at) for at in columns]
     values = _columns(table, columns, options, notes)
     index = pd.MultiIndex.from_arrays([dates[rows], pd.Index(assets)[places]], names=["date", "asset"])
     frame = pd.DataFrame({as_name(table.label(at)): values[at] for at in columns}, index, copy=False)

@@ -40,6 +40,8 @@ def dates_of_rows(table: Table, options: Options, notes: list[Note]) -> tuple[pd
     fred = simplify(label) == "sasdate" and all(re.search("/0?1/", stamp) for stamp in table.stamps)
     if fred and options.dayfirst is None:
         options = replace(options, dayfirst=False)
+    if table.is_iso:
+        options = replace(options, date_format=None)
     days = parse_dates(
         table.stamps,
         label,

@@ -20,7 +20,8 @@ from quantxcov.files.fields import rows_of_one_field
 from quantxcov.files.keys import dates_of_rows, join_date_columns, tickers_of_rows
 from quantxcov.files.messages import quote, spell
 from quantxcov.files.options import Options
-from quantxcov.files.publishers import apply_codes, read_values, rows_that_count
+from quantxcov.files.publications import as_published
+from quantxcov.files.publishers import apply_codes, mark_fred, read_values, rows_that_count
 from quantxcov.files.sources import check_cells
 from quantxcov.files.vendors import matches
 
@@ -28,6 +29,7 @@ from quantxcov.files.vendors import matches
 def prepare(table: Table, options: Options, notes: list[Note]) -> tuple[Table, list[int]]:
     """The rows that count, each with its whole date, and the columns that hold assets or values."""
     table = name_candles(table, options, notes)
+    options.understood.vendor, options.understood.title = table.vendor.name, table.title
     table, columns = join_date_columns(table, roles.data_columns(table, options, notes))
     return join_delistings(rows_that_count(table, notes), columns, options, notes), columns
 
@@ -35,16 +37,23 @@ def prepare(table: Table, options: Options, notes: list[Note]) -> tuple[Table, l
 def arrange(table: Table, stem: str, options: Options, notes: list[Note], *, alone: bool) -> pd.DataFrame:
     """The table as dates x columns. `stem` names a lone series; `alone` is False for one file of several."""
     table, columns = prepare(table, options, notes)
-    if named_by := identifiers.asset_columns(table, columns, options):
+    named_by = identifiers.asset_columns(table, columns, options)
+    table, columns = as_published(table, columns, named_by, options, notes, is_characteristics=False)
+    understood = options.understood
+    if named_by:
+        understood.layout = "side by side" if table.is_stacked else "long"
         frame = _from_long(table, named_by, [at for at in columns if at not in named_by], options, notes)
     else:
         dates, rows = dates_of_rows(table, options, notes)
         stem = named["asset"] if (named := matches(table.vendor.file_name, stem)) else stem
         chosen = roles.wide_value_columns(table, columns, stem, options, notes, alone=alone)
+        header = table.header.fields or table.header.labels if table.header else None
+        understood.layout = "tickers and fields" if table.header and table.header.fields else "wide"
+        understood.fields = [header.cell(column) for column in chosen.values()] if header else []
         values = read_values(table, list(chosen.values()), options, notes)
         values = _in_date_order(table, values, rows, list(chosen), notes)
         frame = pd.DataFrame(values, index=dates, columns=list(chosen), copy=False)
-    return apply_codes(frame, table, options, notes)
+    return mark_fred(apply_codes(frame, table, options, notes), frame, table, options, notes)
 
 
 def _from_long(
@@ -54,6 +63,7 @@ def _from_long(
         table, options = one_field, replace(options, field=None)
     dates, rows = dates_of_rows(table, options, notes)
     column = roles.long_value_column(table, others, options, notes)
+    options.understood.fields = [table.label(column)]
     labels, places = tickers_of_rows(table, named_by)
     roles.note_lookalikes(labels, notes)
     rivals = [] if "identifier" in options.lacks else others

@@ -1,9 +1,33 @@
-"""The reader's options."""
+"""The reader's options, and its record of how it settled them."""
 
+import dataclasses
 from dataclasses import dataclass
 
 from quantxcov._checks import check_choice
+from quantxcov._marks import Meaning
 from quantxcov.errors import InputError
+
+
+@dataclass
+class Understood:
+    """What the reader made of a table, written down as it goes. Of several files, it is the last one's.
+
+    Attributes:
+        labels: the whole header.
+        identifier, date, period, fields: the labels of the columns that served as each.
+        meaning: that of the dates, if the file tells.
+    """
+
+    layout: str = ""
+    vendor: str = ""
+    title: str = ""
+    files: int = 1
+    labels: list[str] = dataclasses.field(default_factory=list)
+    identifier: list[str] = dataclasses.field(default_factory=list)
+    date: str = ""
+    period: str | None = None
+    fields: list[str] = dataclasses.field(default_factory=list)
+    meaning: Meaning | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,6 +37,8 @@ class Options:
     table: int | str | None = None
     field: str | None = None
     identifier: str | None = None
+    date_column: str | None = None
+    period_column: str | None = None
     layout: str | None = None
     date_format: str | None = None
     dayfirst: bool | None = None
@@ -22,6 +48,7 @@ class Options:
     transform: bool = False
     lacks: tuple[str, ...] = ()
     """Those that the calling reader does not offer, so that no message advises them."""
+    understood: Understood = dataclasses.field(default_factory=Understood, compare=False)
 
     def __post_init__(self) -> None:
         check_choice("layout", self.layout, ("wide", "long", None))
@@ -29,6 +56,11 @@ class Options:
         check_choice("dayfirst", self.dayfirst, (True, False, None))
         check_choice("percent", self.percent, (True, False))
         check_choice("transform", self.transform, (True, False))
-        for name in ("field", "identifier", "date_format", "encoding"):
+        for name in ("field", "identifier", "date_column", "period_column", "date_format", "encoding"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise InputError(f"{name} must be text, not {value!r}.")
+
+    @property
+    def named_dates(self) -> tuple[str, ...]:
+        """The labels of the columns that are said to hold dates. Periods are the less likely to have gaps."""
+        return tuple(label for label in (self.period_column, self.date_column) if label is not None)

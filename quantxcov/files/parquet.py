@@ -43,7 +43,7 @@ def _text(value: object) -> str:
     return "" if missing else cell_text(value).strip()
 
 
-def find_parquet_table(data: bytes, date_format: str | None) -> list[Entry]:
+def find_parquet_table(data: bytes, date_format: str | None, wanted: Sequence[str] = ()) -> list[Entry]:
     """The one table of a Parquet file, or none if it has no dates. Rows count from 1."""
     frame = _read_frame(data)
     index = [] if isinstance(frame.index, pd.RangeIndex) and not frame.index.name else frame.index.names
@@ -53,7 +53,7 @@ def find_parquet_table(data: bytes, date_format: str | None) -> list[Entry]:
     keys = frame.index.to_frame(index=False).iloc[:, : len(names)]
     frame = pd.concat([keys, frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)], axis=1)
     cells = _FrameCells(frame.set_axis(range(frame.shape[1]), axis=1))
-    found = find_date_column(above + cells.sample, date_format)
+    found = find_date_column(above + cells.sample, date_format, wanted)
     if found is None or frame.empty:
         return []
     column = found[0]

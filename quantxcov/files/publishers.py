@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from quantxcov._marks import LATE_SERIES
 from quantxcov._messages import Message
 from quantxcov._notes import Note
 from quantxcov._typing import Floats, Mask
@@ -16,12 +17,14 @@ from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.options import Options
 from quantxcov.files.values import Numbers, read_numbers
 from quantxcov.files.vendors import RETURN_CODES, is_among, matches
-from quantxcov.files.vocabulary import as_name
+from quantxcov.files.vocabulary import as_name, simplify
 
 # Of CRSP's codes in percent, these are likelier true losses: -55% is a usual guess at a delisting's.
 _LIKELY_LOSSES = (-44, -55)
 _LIKELY_CODES = tuple(code for code in RETURN_CODES if code not in _LIKELY_LOSSES)
 _NOT_RETURNS = re.compile(r"number of|firm size|average size|market cap|sum of|average of|breakpoint", re.I)
+# A series that FRED-MD lacks for longer than this has ended.
+_LATEST_MONTHS = 3
 PERCENT_LABEL = re.compile(r"[(\[ ]%|^%|percent|\bpct\b", re.I)
 
 
@@ -252,6 +255,35 @@ def apply_codes(frame: pd.DataFrame, table: Table, options: Options, notes: list
         {label: _transform(frame[label], codes.get(str(label), ""), notes) for label in frame}
     )
     return result.set_axis(frame.columns, axis=1)
+
+
+def mark_fred(
+    frame: pd.DataFrame, levels: pd.DataFrame, table: Table, options: Options, notes: list[Note]
+) -> pd.DataFrame:
+    """Record what FRED-MD and FRED-QD show of their timing, in a frame that was made from their `levels`.
+
+    A vintage's last rows lack the series that come out after the others.
+    """
+    if simplify(table.label(table.date_column)) != "sasdate" and not (table.header and table.header.codes):
+        return frame
+    options.understood.vendor = "FRED-MD"
+    months = np.diff(pd.DatetimeIndex(levels.index).to_period("M").astype("int64"))
+    if len(months) and (months == 3).all():
+        options.understood.vendor = "FRED-QD"
+        options.understood.meaning = "month" if pd.DatetimeIndex(levels.index)[0].month % 3 == 0 else None
+        return frame
+    lacking = levels.dropna(how="all")[::-1].notna().to_numpy().argmax(axis=0)
+    late = {
+        str(name): int(rows) for name, rows in zip(levels, lacking, strict=True) if 0 < rows <= _LATEST_MONTHS
+    }
+    if late:
+        frame.attrs[LATE_SERIES] = late
+        said = (
+            f"the last row lacks {quote_some(list(late))}, so they are taken to be published after the "
+            "others. As factors they wait that much longer."
+        )
+        notes.append(Note("late_series", said, level="routine"))
+    return frame
 
 
 def _transform(series: "pd.Series[float]", text: str, notes: list[Note]) -> "pd.Series[float]":

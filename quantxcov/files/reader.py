@@ -18,6 +18,7 @@ from quantxcov.files.layouts import arrange
 from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
 from quantxcov.files.options import Options
 from quantxcov.files.parquet import find_parquet_table, parquet_as_csv
+from quantxcov.files.publications import with_meaning
 from quantxcov.files.side_by_side import find_side_by_side
 from quantxcov.files.sources import Source, as_path, list_sources
 from quantxcov.files.tables import find_tables
@@ -30,6 +31,8 @@ def read_table(
     table: int | str | None = None,
     field: str | None = None,
     identifier: str | None = None,
+    date_column: str | None = None,
+    period_column: str | None = None,
     layout: str | None = None,
     date_format: str | None = None,
     dayfirst: bool | None = None,
@@ -51,6 +54,8 @@ def read_table(
             close, or else the close; of CRSP's files, the return.
         identifier: Which column of a long table names the assets, or several with commas between. Default:
             PERMNO, or else the first that is headed like a ticker.
+        date_column: Which column dates the rows. Default: the day of publication, if accounts have one.
+        period_column: Which column holds the periods of accounts, so that the latest period counts.
         layout: "wide" (a column for each asset) or "long" (date, ticker, value). Default: as the file shows.
         date_format: A `strptime` format, for dates that are not recognised.
         dayfirst: Whether 01/02/2024 is the first of February. Default: as the other dates show.
@@ -73,6 +78,8 @@ def read_table(
         table=table,
         field=field,
         identifier=identifier,
+        date_column=date_column,
+        period_column=period_column,
         layout=layout,
         date_format=date_format,
         dayfirst=dayfirst,
@@ -83,17 +90,25 @@ def read_table(
     )
     notes: list[Note] = []
     location = as_path(path)
+    frame = read_with(location, options, notes)
+    warn_of(notes, location)
+    return frame
+
+
+def read_with(location: Path, options: Options, notes: list[Note]) -> pd.DataFrame:
+    """`read_table`, with its notes kept and not raised."""
     with naming(location):
         sources = list_sources(location, notes)
-        named = [source for source in sources if source.name == table]
+        named = [source for source in sources if source.name == options.table]
         if named:
             frame = _read_alone(named[0], replace(options, table=None), notes)
         elif len(sources) == 1 and not location.is_dir():
             frame = _read_alone(sources[0], options, notes)
         else:
             frame = _read_together(sources, options, notes)
-    warn_of(notes, location)
-    return frame
+            options.understood.files = len(sources)
+    notes[:] = dict.fromkeys(notes)
+    return with_meaning(frame, options.understood.meaning)
 
 
 def read_text(
@@ -129,7 +144,7 @@ def _find_entries(data: bytes, options: Options, notes: list[Note]) -> list[Entr
     """The tables in a file of any format. The format is told by content, since names are often wrong."""
     start = ""
     if data.startswith(b"PAR1"):
-        entries = find_parquet_table(data, options.date_format)
+        entries = find_parquet_table(data, options.date_format, options.named_dates)
     elif is_workbook(data):
         entries = []
         for name, text in read_sheets(data).items():
@@ -153,9 +168,9 @@ def _find_entries(data: bytes, options: Options, notes: list[Note]) -> list[Entr
 
 
 def _find_in_text(text: bytes, options: Options) -> list[Entry]:
-    is_long = options.layout == "long" or options.identifier is not None
+    is_long = options.layout == "long" or options.identifier is not None or bool(options.named_dates)
     side_by_side = [] if is_long else find_side_by_side(text, options.date_format)
-    return side_by_side or find_tables(text, options.date_format)
+    return side_by_side or find_tables(text, options.date_format, options.named_dates)
 
 
 def read_frame(

@@ -4,12 +4,14 @@ import csv
 import io
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from typing import NamedTuple
 
+from quantxcov.files import accounts
 from quantxcov.files.dates import split_date
+from quantxcov.files.numerals import is_number
 from quantxcov.files.vendors import OWN_DATES, is_among
 from quantxcov.files.vocabulary import YEAR, is_date_label, simplify
 
@@ -121,11 +123,22 @@ def scan(
         yield run
 
 
-def find_date_column(rows: list[Row], date_format: str | None) -> tuple[int, int] | None:
-    """The column of dates among the first rows of a table, and the number of dates in it."""
+def find_date_column(
+    rows: list[Row], date_format: str | None, wanted: Sequence[str] = ()
+) -> tuple[int, int] | None:
+    """The column of dates among the first rows of a table, and the number of dates in it.
+
+    It tells dated rows from the rest, so it should have no gaps. Which column finally dates the rows of
+    accounts is settled later. `wanted` are labels that the user says head dates.
+    """
     rows = [row for row in rows if len(row.cells) > 1]
     width = max((len(row.cells) for row in rows), default=0)
-    named = {at for row in rows[:10] for at, cell in enumerate(row.cells) if is_date_label(cell)}
+    heads = [(at, cell) for row in rows[:10] for at, cell in enumerate(row.cells) if not is_number(cell)]
+    # The days of publication may have gaps, where the periods beside them have none.
+    is_published = any(accounts.is_publication(cell) for _, cell in heads)
+    sure = [*map(simplify, wanted), *accounts.PERIODS[: -len(accounts.FISCAL_YEARS)] * is_published]
+    possible = {*sure, *accounts.PERIODS, *accounts.FISCAL_YEARS}
+    named = {at for at, cell in heads if is_date_label(cell) or simplify(cell) in possible}
     found = {}
     for column in {*range(min(width, 12)), *range(width)[-2:], *named}:
         cells = [row.cell(column) for row in rows]
@@ -141,9 +154,15 @@ def find_date_column(rows: list[Row], date_format: str | None) -> tuple[int, int
         # A bare number is a date only under a fitting header, or at the left as yyyymm(dd) or a Unix time.
         blank = column == 0 and above[-1:] == [""]
         compact = column < 2 and (date_format or _COMPACT.fullmatch(first))
-        if spelled or labels or blank or compact:
+        words = {simplify(cell) for cell in above}
+        is_usual = bool(spelled or labels or blank or compact)
+        if is_usual or words & possible or any(map(accounts.is_publication, above)):
             rank = (
+                -min((sure.index(word) for word in words if word in sure[: len(wanted)]), default=len(sure)),
+                is_usual,
                 any(is_among(label, OWN_DATES) for label in labels),
+                is_published and any(map(accounts.is_plain_date, above)),
+                bool(words.intersection(sure)),
                 bool(set(labels) - YEAR),
                 spelled,
                 bool(labels),
@@ -153,21 +172,26 @@ def find_date_column(rows: list[Row], date_format: str | None) -> tuple[int, int
     if not found:
         return None
     most = max(count for count, _ in found.values())
-    column = max((at for at in found if 2 * found[at][0] > most), key=lambda at: found[at][1])
+    enough = [at for at in found if (found[at][0] == most if wanted else 2 * found[at][0] > most)]
+    column = max(enough, key=lambda at: found[at][1])
     return column, found[column][0]
 
 
-def find_dialect(data: bytes, date_format: str | None) -> tuple[bytes, str, int] | None:
+def find_dialect(
+    data: bytes, date_format: str | None, wanted: Sequence[str] = ()
+) -> tuple[bytes, str, int] | None:
     """The text (with tabs put between columns that spaces part), its separator and its date column."""
     head = head_of(data)
     best, most = None, 0
     for separator in SEPARATORS:
         if separator.encode() in head:
-            found = find_date_column(list(split_rows(head, separator)), date_format)
+            found = find_date_column(list(split_rows(head, separator)), date_format, wanted)
             if found and found[1] > most:
                 best, most = (data, separator, found[0]), found[1]
     if 2 * most < head.count(b"\n") + 1:
-        found = find_date_column(list(split_rows(_spaces_to_tabs(head, date_format), "\t")), date_format)
+        found = find_date_column(
+            list(split_rows(_spaces_to_tabs(head, date_format), "\t")), date_format, wanted
+        )
         if found and found[1] > 2 * most:
             return _spaces_to_tabs(data, date_format), "\t", found[0]
     return best

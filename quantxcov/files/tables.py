@@ -1,6 +1,7 @@
 """The tables in a text file: where each starts and ends, its title, and the rows that are not data."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -47,10 +48,10 @@ class _Text:
         return vendor_of_prose(self.prose)
 
 
-def find_tables(data: bytes, date_format: str | None) -> list[Entry]:
+def find_tables(data: bytes, date_format: str | None, wanted: Sequence[str] = ()) -> list[Entry]:
     """The tables of dated rows in decoded text, from the top. There may be none."""
     check_cells(data.count(b"\n"))
-    dialect = find_dialect(data, date_format)
+    dialect = find_dialect(data, date_format, wanted)
     if dialect is None:
         return []
     text = _Text(*dialect)

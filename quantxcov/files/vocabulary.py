@@ -45,7 +45,7 @@ IDENTIFIERS = tuple(
     map(
         simplify,
         "permno stock_id asset_id security_id secid id ticker symbol instrument asset tic ts_code isin sedol "  # noqa: SIM905
-        "cusip ncusip ric gvkey permco cik".split(),
+        "cusip ncusip ric gvkey permco cik simfinid".split(),
     )
 )
 GROUP = _words(

@@ -13,6 +13,7 @@ from quantxcov._typing import Progress
 from quantxcov._words import counted
 from quantxcov.data.market import Market, Span
 from quantxcov.forecast.coverage import Coverage
+from quantxcov.forecast.leak_shapes import at_lag
 from quantxcov.forecast.ledger import Ledger, LedgerKeeper
 from quantxcov.forecast.model import FittedModel, ForecastModel, LedgerModel
 from quantxcov.forecast.settings import FitSettings, ForecastSettings, fit_settings, values_of
@@ -105,7 +106,7 @@ class WalkForward:
         data = self.data
         notes = [
             *self.market.notes,
-            *data.panel.notes,
+            *at_lag(data.panel.notes, self.settings.lag),
             *data.notes(self.coverage),
             *self.model.notes(self._last),
         ]

@@ -22,6 +22,7 @@ from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.data.universe import Universe
 from quantxcov.errors import InputError
 from quantxcov.forecast.inputs import Inputs
+from quantxcov.forecast.leak_shapes import at_lag
 from quantxcov.forecast.models.characteristics.scores import Scores, scores_of
 from quantxcov.forecast.settings import ForecastSettings, defaults_of
 from quantxcov.research import result
@@ -132,7 +133,7 @@ def research(
             np.vstack([one.group_returns for one in findings]), index, pd.Index(numbers, name="quantile")
         )
         group_returns = group_returns.reindex(pd.MultiIndex.from_product([order, ic_by_group.columns]))
-    notes = tuple(dict.fromkeys([*scores.notes, *market.notes, *inputs.suspects()]))
+    notes = tuple(dict.fromkeys([*at_lag(scores.notes, lag), *market.notes, *inputs.suspects()]))
     warn_of(notes)
     chosen = {name: getattr(settings, name) for name in ("lag", *defaults_of("scores"), "delay", "max_age")}
     chosen |= {"quantiles": quantiles, "groups": grouped_by, "tried": tried, "level": _LEVEL}

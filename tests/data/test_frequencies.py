@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
-from quantxcov.data.frequencies import frequency_of, periods_per_year, when_known
+from quantxcov.data.frequencies import frequency_of, periods_per_year
 from quantxcov.data.schedules import parse_rule, schedule
+from quantxcov.data.stamps import when_known
 from quantxcov.errors import InputError
 
 WEEKDAYS = pd.bdate_range("2018-12-20", "2021-02-10")
@@ -85,4 +86,5 @@ def test_too_few_or_unsorted_dates_are_refused():
     ],
 )
 def test_a_period_named_by_its_start_is_known_at_its_end(stamped, known):
-    assert list(when_known(every(stamped), frequency_of(every(stamped)))) == list(every(known))
+    dates = every(stamped)
+    assert list(when_known(dates, frequency_of(dates)).by_row(dates)) == list(every(known))

@@ -3,21 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from quantxcov._marks import meaning_of
 from quantxcov._messages import Fault, Message, message_of, option
-from quantxcov._notes import Note
-from quantxcov._words import name_some
-from quantxcov.data.alignment import DatedReturns
+from quantxcov.data.alignment import DatedReturns, as_duration
 from quantxcov.data.fields import on_fields
+from quantxcov.data.levels import NO_TIME
 from quantxcov.data.look_ahead import causal_signals
+from quantxcov.data.releases import as_released, on_early_dates, on_period_ends
 from quantxcov.errors import InputError
+from quantxcov.forecast.leak_shapes import ShapeFinder, on_shapes
 from quantxcov.forecast.model import ForecastModel
 from quantxcov.forecast.models.blend.model import Blend
 from quantxcov.forecast.models.cleaned import CleanedModes
 from quantxcov.forecast.settings import ForecastSettings, changed
 from quantxcov.forecast.training import Panel, TrainingSet
-
-# FRED's names for the best known monthly and quarterly releases. FRED-MD and FRED-QD have them too.
-_PUBLISHED_LATE = {"CPIAUCSL", "GDPC1", "HOUST", "INDPRO", "M2SL", "PAYEMS", "PCEPI", "UNRATE"}
 
 
 def factor_panel(
@@ -25,17 +24,9 @@ def factor_panel(
 ) -> Panel:
     """The signals of the factors, or of the returns if there are none, as known at each close."""
     table = returns.given if factors is None else factors
-    late = [name for name in table if name in _PUBLISHED_LATE]
-    if late and settings.delay_of("factors") is None:
-        notes += (
-            Note(
-                "published_late",
-                f"FRED dates these series weeks before they are published: {name_some(late)}. Unless you "
-                "have dated them later, the forecasts look ahead. Set ",
-                option("delay"),
-                " to the days that they take.",
-            ),
-        )
+    delay = settings.delay_of("factors")
+    table, released = as_released(table, as_duration(delay, "delay") or NO_TIME)
+    notes += (*(on_early_dates(table) if delay is None else ()), *released)
     if settings.signals is not None:
         try:
             table = causal_signals(settings.signals, table)
@@ -44,11 +35,15 @@ def factor_panel(
             if factors is None or not isinstance(fault, Fault) or fault.code == "below_total_loss":
                 raise
             raise InputError(_about_factors(fault)) from error
-    known, said = returns.known(table, "factors", settings.delay_of("factors"), settings.max_age)
+    known, said = returns.known(table, "factors", delay, settings.max_age)
     assets = {asset: place for place, asset in enumerate(returns.frame.columns)} if factors is None else {}
     owners = np.array([assets.get(name, -1) for name in known.columns], dtype=np.intp)
     values = np.array(known.to_numpy(), order="C")
     notes += (*said, *on_fields(table, "factors"))
+    if factors is not None and delay is None and meaning_of(factors) == "period":
+        notes += (on_period_ends("factors"),)
+    if factors is not None:
+        notes += tuple(on_shapes("factors", ShapeFinder(returns.frame).of_factors(values, known.columns)))
     return Panel(known.columns, values, owners, notes, TrainingSet, _factor_model)
 
 

@@ -12,12 +12,12 @@ from quantxcov._typing import Columns, Floats, Mask
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.alignment import DatedReturns
-from quantxcov.data.frames import match_assets
+from quantxcov.data.frames import match_assets, with_marks_of
 from quantxcov.data.market import Market
-from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import InputError
 from quantxcov.forecast.accuracy import moments, regress
 from quantxcov.forecast.coverage import Coverage, has_enough
+from quantxcov.forecast.leak_shapes import ShapeFinder, on_shapes
 from quantxcov.forecast.model import ForecastModel, ModelSummary
 from quantxcov.forecast.predictor import Predictor
 from quantxcov.forecast.settings import ForecastSettings, on_unused
@@ -50,12 +50,14 @@ def forecast_panel(
         )
         notes += (Note("unknown_assets", text),)
     notes += tuple(on_unused(settings, ["signals"], "Forecasts that you give are not made from factors"))
-    matched = with_zone(table.loc[:, places >= 0], zone_of(table))
+    matched = with_marks_of(table.loc[:, places >= 0], table)
     known, said = returns.known(
         matched, "forecasts", settings.delay_of("forecasts"), settings.max_age, as_dated=True
     )
     values = np.full((len(known), len(assets)), np.nan)
     values[:, places[places >= 0]] = known.to_numpy()
+    if shape := ShapeFinder(returns.frame).of_assets(values):
+        said += on_shapes("forecasts", {"": shape})
     return Panel(assets, values, np.arange(len(assets)), (*notes, *said), GivenTable, GivenForecasts)
 
 

@@ -1,12 +1,15 @@
-"""Characteristics that are really later returns, as the labels in a file for machine learning are."""
+"""Characteristics that know the future: later returns, as labels for machine learning are, and the like."""
 
 import numpy as np
+import pandas as pd
 
 from quantxcov._messages import option
 from quantxcov._notes import Note
 from quantxcov._ranks import Ranked, paired
 from quantxcov._typing import Floats
 from quantxcov._words import counted
+from quantxcov.files.accounts import knows_the_future
+from quantxcov.forecast.leak_shapes import Shape, ShapeFinder
 
 # The rows ahead that are compounded. A return over any span up to the last is like one of these.
 _SPANS = ((1, 1), (2, 2), (3, 3), *((1, last) for last in (2, 3, 6, 12, 21, 42, 63, 126, 252)))
@@ -16,14 +19,37 @@ _DATES = 40
 
 
 class LeakFinder:
-    """`notes` has a sentence for each leak so far, by its name."""
+    """Checks one characteristic after another.
 
-    def __init__(self, returns: Floats) -> None:
+    Attributes:
+        notes: a sentence for each leak so far, by its name.
+        shapes: those others whose skill has the shape of a leak.
+    """
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        returns = table.to_numpy()
         self._priced = ~np.isnan(returns)
         self._growth = np.log1p(np.nan_to_num(returns).clip(min=-0.999999)).cumsum(axis=0)
+        self._shape_finder = ShapeFinder(table)
         self.notes: dict[str, Note] = {}
+        self.shapes: dict[str, Shape] = {}
 
     def check(self, name: str, values: Floats) -> None:
+        if knows_the_future(name):
+            self.notes[name] = Note(
+                "leak",
+                f"Leak: {name} knows the future. Its vendor rewrites past values at each later split or "
+                "delisting, so no result that uses it can be trusted. Leave it out",
+                option("without", python="", flag=" with --without"),
+                ".",
+                level="alarm",
+            )
+            return
+        self._check_later_returns(name, values)
+        if name not in self.notes and (shape := self._shape_finder.of_assets(values)):
+            self.shapes[name] = shape
+
+    def _check_later_returns(self, name: str, values: Floats) -> None:
         # A value that is carried forward is a later return only on its first row.
         fresh = np.flatnonzero(((values != np.roll(values, 1, axis=0)) & ~np.isnan(values)).sum(axis=1) > 1)
         sample = fresh[:: max(len(fresh) // _DATES, 1)]

@@ -21,6 +21,7 @@ from quantxcov.data.characteristics import Tables
 from quantxcov.data.cross_sections import TITLE, Groups, known_numbers
 from quantxcov.errors import InputError
 from quantxcov.files.vocabulary import PRICES, field_of
+from quantxcov.forecast.leak_shapes import on_shapes
 from quantxcov.forecast.models.characteristics.leaks import LeakFinder
 from quantxcov.forecast.settings import ForecastSettings
 from quantxcov.risk.history import cross_sectional_demean
@@ -51,7 +52,7 @@ class Scores:
         varies: dates x characteristics, whether it tells any assets apart.
         live: whether it has values, and has varied by then. A flag is live on a date with no event.
         scored: dates x assets, whether the asset has any value.
-        leaks: the characteristics that are really later returns.
+        leaks: the characteristics that know the future, as later returns do.
     """
 
     names: pd.Index
@@ -92,7 +93,7 @@ def scores_of(
     if not names:
         fault = f"No characteristic is left to forecast from: {name_some(tables.groups | tables.numbers)}"
         raise InputError(Message(fault, " hold labels, or are in ", _NEUTRAL_TO, "."))
-    said, finder = defaultdict[str, list[str]](list), LeakFinder(returns.frame.to_numpy())
+    said, finder = defaultdict[str, list[str]](list), LeakFinder(returns.frame)
     centred = ranks_across if settings.scoring == "rank" else _winsorised
 
     def scored(name: str) -> Floats:
@@ -127,7 +128,8 @@ def scores_of(
         )
         raise InputError(Message(fault, _WHY_IDLE))
     values.flags.writeable, labels = False, pd.Index(names, dtype=object, name="characteristic")
-    notes = [*finder.notes.values(), *tables.notes, *_merged(said, len(tables.numbers))]
+    notes = [*finder.notes.values(), *on_shapes(TITLE, finder.shapes)]
+    notes += [*tables.notes, *_merged(said, len(tables.numbers))]
     notes += [*_on_groups(groups, has_any), *_on_values(labels, values, live, has_any)]
     return Scores(labels, values, varies, live, has_any, tuple(finder.notes), tuple(notes))
 

@@ -1,0 +1,66 @@
+"""What a table's dates are known to mean. The mark travels in `attrs`, which most of pandas passes on.
+
+pandas passes it on to tables with other dates too, as `resample` makes. So a mark keeps the dates that it
+was made for, and holds only while a table's dates are among them and no farther apart.
+"""
+
+import base64
+import zlib
+from typing import Literal, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+# known    Each value was known on its date.
+# period   The dates end the periods of accounts, which were published later.
+# month    Each date names the last month of its period by that month's first day, as in FRED-QD.
+Meaning: TypeAlias = Literal["known", "period", "month"]
+Table = TypeVar("Table", pd.DataFrame, "pd.Series[float]")
+
+_KEY = "quantxcov_stamps"
+# For FRED-MD's series, the months by which each comes out after the others.
+LATE_SERIES = "quantxcov_late_series"
+
+
+def marked(table: Table, meaning: Meaning, dates: pd.Index) -> Table:
+    """A view of the table, marked with the meaning of these naive dates."""
+    steps = np.diff(_seconds(dates), prepend=0).astype("<i8")
+    packed = base64.b64encode(zlib.compress(steps.tobytes())).decode()
+    view = table.copy(deep=False)
+    view.attrs = {**table.attrs, _KEY: {"meaning": meaning, "dates": packed}}
+    return view
+
+
+def was_stated(table: pd.DataFrame) -> bool:
+    """Whether a table of any shape was marked as known on its dates, whatever they are now."""
+    return bool(table.attrs.get(_KEY, {}).get("meaning") == "known")
+
+
+def marked_like(table: Table, source: "pd.DataFrame | pd.Series[float]") -> Table:
+    """The table, or a view of it, with the mark of the one that it was made from."""
+    if _KEY not in source.attrs or _KEY in table.attrs:
+        return table
+    view = table.copy(deep=False)
+    view.attrs = {**table.attrs, _KEY: source.attrs[_KEY]}
+    return view
+
+
+def meaning_of(table: "pd.DataFrame | pd.Series[float]") -> Meaning | None:
+    """That of a table on naive dates, if it has a mark that still holds."""
+    if (mark := table.attrs.get(_KEY)) is None:
+        return None
+    theirs = np.frombuffer(zlib.decompress(base64.b64decode(mark["dates"])), "<i8").cumsum()
+    own = _seconds(table.index)
+    if not np.isin(own, theirs).all():
+        return None
+    if len(own) > 1:
+        between = theirs[(theirs >= own[0]) & (theirs <= own[-1])]
+        if np.median(np.diff(own)) > 2.5 * np.median(np.diff(between)):
+            return None
+    meaning: Meaning = mark["meaning"]
+    return meaning
+
+
+def _seconds(dates: pd.Index) -> NDArray[np.int64]:
+    return np.unique(dates.to_numpy().astype("datetime64[s]").astype(np.int64))
