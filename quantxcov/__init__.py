@@ -8,6 +8,7 @@ from quantxcov.cleaning import Fit, Modes, clean
 from quantxcov.data import signals
 from quantxcov.data.alignment import align
 from quantxcov.data.demo_markets import french_portfolios, simulated_market
+from quantxcov.data.inspection import Inspection, inspect
 from quantxcov.data.returns import resample_returns, to_returns
 from quantxcov.data.stating import stamped
 from quantxcov.data.suspects import find_suspects
@@ -59,6 +60,7 @@ __all__ = [
     "Book",
     "Costs",
     "Fit",
+    "Inspection",
     "MatchedFilter",
     "Modes",
     "Orders",
@@ -81,6 +83,7 @@ __all__ = [
     "figures",
     "find_suspects",
     "french_portfolios",
+    "inspect",
     "load",
     "load_strategy",
     "read_characteristics",

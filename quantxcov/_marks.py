@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-# known    Each value was known on its date.
-# period   The dates end the periods of accounts, which were published later.
-# month    Each date names the last month of its period by that month's first day, as in FRED-QD.
-Meaning: TypeAlias = Literal["known", "period", "month"]
+# known:    each value was known on its date.
+# period:   the dates end the periods of accounts, which were published later.
+# calendar: each date lies in the calendar month or quarter that its value covers, as in FRED-MD and FRED-QD.
+Meaning: TypeAlias = Literal["known", "period", "calendar"]
 Table = TypeVar("Table", pd.DataFrame, "pd.Series[float]")
 
 _KEY = "quantxcov_stamps"

@@ -10,6 +10,7 @@ from quantxcov.cli.betas import betas
 from quantxcov.cli.clean import clean
 from quantxcov.cli.download import download
 from quantxcov.cli.groups import with_groups
+from quantxcov.cli.inspect import inspect
 from quantxcov.cli.printing import guarded
 from quantxcov.cli.research import research
 from quantxcov.cli.sweep import sweep
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, backtest, clean, research, betas, weights, sweep, download):
+for command in (demo, inspect, backtest, clean, research, betas, weights, sweep, download):
     app.command()(guarded(with_groups(command)))
 
 

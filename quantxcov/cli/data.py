@@ -10,7 +10,7 @@ from typing import Any, Self
 import pandas as pd
 
 from quantxcov import _messages
-from quantxcov._checks import check_date
+from quantxcov._checks import check_choice, check_date
 from quantxcov._messages import Message, Option, message_of
 from quantxcov._notes import Note, as_note
 from quantxcov._words import name_some
@@ -19,6 +19,7 @@ from quantxcov.cli.printing import collected_notes, note
 from quantxcov.cli.progress import progress_bar
 from quantxcov.data.demo_markets import SimulatedMarket, simulated_market
 from quantxcov.data.returns import resample_returns, to_returns
+from quantxcov.data.stating import stamped
 from quantxcov.errors import InputError
 from quantxcov.files import read_table
 from quantxcov.files.goyal_welch import is_goyal_welch, made_with_hindsight, predictors
@@ -27,6 +28,9 @@ from quantxcov.files.yahoo import DEFAULT_CACHE, Quotes, download
 # The options that a result records beside its files.
 _RECORDED = ("tickers", "simulated", "resample", "yahoo", "reading", "factor_reading")
 _TRANSFORM = _messages.option("transform")
+STAMPS_HELP = (
+    "What the dates mean: known (each value was known then) or start (of the period that it covers)."
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ class Reading:
     columns: str | None = option("Keep these columns only.", "A,B")
     field: str | None = option("Which column of a price export or a long table.", "NAME")
     identifier: str | None = option("Which column of a long table names the assets, or several.", "NAME")
+    date_column: str | None = option("Which column dates the rows, such as the day of publication.", "NAME")
+    period_column: str | None = option("Which column holds the periods of accounts.", "NAME")
+    stamps: str | None = option(STAMPS_HELP, "KIND")
     layout: str | None = option("wide (a column for each asset) or long (date, ticker, value).", "KIND")
     date_format: str | None = option("A strptime format, for dates that are not recognised.", "FORMAT")
     dayfirst: bool | None = option("Whether 01/02/2024 is in February or January.", off="monthfirst")
@@ -47,8 +54,9 @@ class Reading:
 
     def read(self, path: Path) -> pd.DataFrame:
         options = asdict(self)
-        del options["columns"]
-        return self.pick(read_table(path, **options | {"table": count_or_text(self.table)}), path)
+        del options["columns"], options["stamps"]
+        table = read_table(path, **options | {"table": count_or_text(self.table)})
+        return as_stated(self.pick(table, path), self.stamps)
 
     def pick(self, table: pd.DataFrame, path: Path) -> pd.DataFrame:
         if self.columns is None:
@@ -123,6 +131,11 @@ class ReturnOptions:
     simulated: bool = option("Use a seeded market whose truth is known, instead.", default=False)
     log_returns: bool = option("The returns are log returns.", default=False)
     drop_stray: bool = option("Drop holidays: rows on which almost all returns are zero.", default=False)
+    reject: str | None = option(
+        "Blank these returns: a file of dates and assets, as inspect --out writes, or suspects for all.",
+        "FILE",
+    )
+    cap: bool = option("Cap the rejected returns, rather than blank them.", default=False)
     resample: str | None = option(
         "Compound the returns first: W, M, or weekdays to fold in weekends.", "RULE"
     )
@@ -149,11 +162,15 @@ class ReturnOptions:
         with collected_notes() as notes:
             data = self._returns(notes) if found is None else Data(found)
             returns = self.yahoo.within_dates(data.returns)
-            if self.log_returns or self.drop_stray:
+            if self.reject:  # what is left of the slips is warned of again
+                notes[:] = [text for text in notes if as_note(text).code != "slip"]
+            if self.log_returns or self.drop_stray or self.reject or self.cap:
                 returns = to_returns(
                     returns,
                     given="log returns" if self.log_returns else "returns",
                     drop_stray=self.drop_stray,
+                    reject=self.reject,
+                    cap=self.cap,
                 )
             if data.prices is not None:
                 data = replace(data, prices=self.yahoo.within_dates(data.prices))
@@ -161,10 +178,13 @@ class ReturnOptions:
                 returns = resample_returns(returns, count_or_text(self.resample))
         # --transform is for factors, so a note that offers it does not apply.
         notes = [text for text in notes if all(one.name != "transform" for one in as_note(text).options)]
-        files = {"returns": self.returns, "prices": self.prices}
+        rejected = None if self.reject in (None, "suspects") else Path(str(self.reject))
+        files = {"returns": self.returns, "prices": self.prices, "reject": rejected}
         options = {name: value for name, value in asdict(self).items() if name in _RECORDED}
         del options["yahoo"]["cache"]
-        options |= {name: True for name in ("log_returns", "drop_stray") if getattr(self, name)}
+        options |= {
+            name: True for name in ("log_returns", "drop_stray", "reject", "cap") if getattr(self, name)
+        }
         record = {
             "files": {name: file_record(path) for name, path in files.items() if path},
             "options": options,
@@ -172,7 +192,7 @@ class ReturnOptions:
         return replace(
             data,
             returns=returns,
-            truth=None if self.resample or self.drop_stray else data.truth,
+            truth=None if self.resample or self.drop_stray or self.reject else data.truth,
             record=record,
         ).noted(notes)
 
@@ -252,6 +272,15 @@ def check_has_file(flag: str, path: Path | None, reading: Any) -> None:
     """Refuse options for reading a file that was not given."""
     if path is None and reading != type(reading)():
         raise InputError(f"The --{flag}-... options need a file: give --{flag} too.")
+
+
+def as_stated(table: pd.DataFrame, stamps: Any) -> pd.DataFrame:
+    """The table with what a --stamps flag says of it, if one was given."""
+    if stamps is None:
+        return table
+    check_choice(Message(_messages.option("stamps")), stamps, ("known", "start"))
+    stated: pd.DataFrame = stamped(table, stamps)
+    return stated
 
 
 def names_in(text: str) -> list[str]:

@@ -9,14 +9,17 @@ from typing import Any
 import pandas as pd
 
 from quantxcov import _messages
+from quantxcov._marks import marked_like
 from quantxcov._messages import Fault, message_of
 from quantxcov._notes import Note, as_note
 from quantxcov._words import name_some
 from quantxcov.cli.data import (
+    STAMPS_HELP,
     Data,
     DataOptions,
     Reading,
     ReturnOptions,
+    as_stated,
     check_has_file,
     count_or_text,
     flags_of,
@@ -37,6 +40,12 @@ class _ListReading:
     encoding: str | None = option("Its encoding.", "NAME")
     table: str | None = option("Which table or sheet.", "NAME")
     decimal: str | None = option("Its decimal mark.", "MARK")
+    stamps: str | None = option(STAMPS_HELP, "KIND")
+
+    def read(self, reader: Callable[..., pd.DataFrame], path: Path) -> pd.DataFrame:
+        options = asdict(self) | {"table": count_or_text(self.table)}
+        del options["stamps"]
+        return as_stated(reader(path, **options), self.stamps)
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,8 @@ class _UniverseReading(_ListReading):
 @dataclass(frozen=True)
 class _LongReading(_ListReading):
     identifier: str | None = option("The column that names the assets.", "NAME")
+    date_column: str | None = option("The column of the days on which rows were known.", "NAME")
+    period_column: str | None = option("The column of the periods of accounts.", "NAME")
 
 
 @dataclass(frozen=True)
@@ -56,8 +67,8 @@ class StockData(ReturnOptions):
 
     characteristics: Path | None = option(
         "A row for each date and asset, and a column for each characteristic, dated when known. It may hold "
-        "the returns and sectors too. It is read with --characteristics-identifier, -dayfirst, -date-format, "
-        "-decimal, -encoding and -table.",
+        "the returns and sectors too. It is read with --characteristics-identifier, -date-column, "
+        "-period-column, -stamps, -dayfirst, -date-format, -decimal, -encoding and -table.",
         "FILE",
     )
     return_column: str | None = option(
@@ -81,7 +92,7 @@ class StockData(ReturnOptions):
 
     def load_stocks(self) -> Data:
         data = self._with_characteristics()
-        read = partial(read_universe, **asdict(self.universe_reading))
+        read = partial(self.universe_reading.read, read_universe)
         return _with_table(data, "universe", self.universe, self.universe_reading, read)
 
     def _with_characteristics(self) -> Data:
@@ -95,8 +106,7 @@ class StockData(ReturnOptions):
                 raise InputError(f"--{given[0].replace('_', '-')} needs a file: give --characteristics too.")
             return self.load_returns()
         with flags_of("characteristics") as notes:
-            options = asdict(reading) | {"table": count_or_text(reading.table)}
-            frame = read_characteristics(self.characteristics, **options)
+            frame = reading.read(read_characteristics, self.characteristics)
         # --percent is for the returns, wherever they are.
         column, returns, said = self._returns_in(frame)
         data = (
@@ -127,7 +137,7 @@ class StockData(ReturnOptions):
             )
         if frame[column := _column(frame, found[0])].dtype.kind != "f":
             raise InputError(f"The column {column!r} holds words, so it cannot give the returns.")
-        table = pd.DataFrame(frame[column].unstack()).rename_axis(columns=None)
+        table = marked_like(pd.DataFrame(frame[column].unstack()).rename_axis(columns=None), frame)
         returns = to_returns(table) if self.price_column else table / (100 if self.reading.percent else 1)
         try:
             check_returns(returns)

@@ -54,4 +54,4 @@ def _without_shared(waits: Waits, own: Calendar, market: Calendar) -> Waits:
     alike = waits.months == int(step > WEEKLY.step)
     stamps = own.dates[np.unique(waits.rows[alike])]
     stamps = stamps[(stamps >= market.closes[0]) & (stamps <= market.closes[-1])]
-    return waits.only(~alike) if len(stamps) and stamps.isin(market.closes).mean() > 0.5 else waits
+    return waits.only(~alike) if len(stamps) and stamps.isin(market.closes).mean() > 0.9 else waits

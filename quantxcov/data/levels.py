@@ -79,7 +79,8 @@ def labels_in_doubt(title: str, own: Calendar, calendar: Calendar, remedy: Optio
         yield Note(
             "label_in_doubt",
             f"{title}: each row is used from its stamp, which may be the start of its period. If it was made "
-            "with data from that period, as pandas' resample does, that looks ahead: say so with ",
+            "with data from that period, as pandas' resample does, that looks ahead: date it at the end, "
+            "with ",
             remedy,
             ".",
         )

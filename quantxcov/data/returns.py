@@ -13,6 +13,7 @@ from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import as_dated_frame, dates_of, first_cell, with_marks_of
 from quantxcov.data.frequencies import DAY, YEAR, Frequency, frequency_of, period_ends, trading_week
+from quantxcov.data.rejects import Rejected, without_rejected
 from quantxcov.data.schedules import parse_rule, period_numbers
 from quantxcov.data.slips import on_slips
 from quantxcov.data.stray import stray_rows, without_stray
@@ -47,6 +48,8 @@ def to_returns(
     *,
     given: Literal["prices", "log returns", "returns"] = "prices",
     drop_stray: bool = False,
+    reject: Rejected | None = None,
+    cap: bool = False,
 ) -> pd.DataFrame:
     """Simple, decimal returns from adjusted prices. Row t is earned up to close t; the first date has none.
 
@@ -58,6 +61,9 @@ def to_returns(
         given: what the table holds. Log returns are natural and decimal, and keep their dates.
         drop_stray: also drop holidays that were padded with the last prices: rows on which at least 90% of
             the returns are exactly zero. What did move on one counts in the next row.
+        reject: returns to make NaN: a table with the columns date and asset, such as some rows of
+            `inspect(...).suspects`, or the path of one, or "suspects" for them all.
+        cap: cut those returns down to the largest move that is not suspect, rather than blank them.
 
     Examples:
         >>> import quantxcov as qx
@@ -68,9 +74,17 @@ def to_returns(
         >>> logs = pd.Series([0.1, 0.0, -1.2], pd.bdate_range("2024-03-28", periods=3), name="A")
         >>> qx.to_returns(logs, given="log returns")["A"].round(3).tolist()
         [0.105, 0.0, -0.699]
+        >>> ticks = pd.Series([10, 11, 55, 11], pd.bdate_range("2024-01-01", periods=4), name="A")
+        >>> qx.to_returns(ticks, reject="suspects", cap=True)["A"].round(2).tolist()
+        [0.1, 0.8, -0.44]
     """
     check_choice("given", given, ("prices", "log returns", "returns"))
     check_choice("drop_stray", drop_stray, (True, False))
+    check_choice("cap", cap, (True, False))
+    if cap and reject is None:
+        raise InputError(
+            Message(option("cap"), " needs the returns to cap: give ", option("reject", "suspects"), " too.")
+        )
     notes: list[str] = []
     frame = as_dated_frame(prices, "prices" if given == "prices" else "returns", "close", notes)
     if given == "prices":
@@ -86,6 +100,8 @@ def to_returns(
         returns = frame.transform(np.expm1)
     else:
         check_returns(returns := frame.copy())
+    if reject is not None:
+        returns = without_rejected(returns, reject, notes, cap=cap)
     if drop_stray:
         kept = without_stray(returns)
         if kept.empty:

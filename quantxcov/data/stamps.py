@@ -20,8 +20,8 @@ from quantxcov.data.frequencies import DAILY, DAY, MONTHLY, WEEKLY, Frequency, f
 # A column's habit is what this share of its stamps do, or of its first few, so that a later change of style
 # re-dates nothing. A period's length is read from as many of the latest.
 _MOSTLY, _FEW = 0.75, 12
-# So many stamps in a row, each on the very first trading day of its period, are no chance.
-_RUN = 6
+# Half a year of stamps in a row, each on the very first trading day of its period, is no chance.
+_RUN_OF_MONTHS, _RUN_OF_WEEKS = 6, 26
 # Days of a month. A weekend and a holiday put off its opening to the first of these. Up to the second, a
 # stamp among such others is one of them, and up to the third if the market was shut until then.
 _EARLY, _NEAR, _LATEST = 4, 10, 15
@@ -105,9 +105,7 @@ def when_known(
         return Waits.none()
     weekly = _name_weeks(values, frequency)
     monthly, months = _name_months(values, frequency)
-    if meaning == "month":
-        months = np.ones_like(months)
-    by_month = _month_ends(values, monthly, months)
+    by_month = _month_ends(values, monthly, months - values.month % months * (meaning == "calendar"))
     ends = np.where(monthly, by_month, _week_ends(values))
     waits = Waits(values.row, values.column, ends.astype("datetime64[D]"), months * monthly)
     return waits.only((weekly | monthly) & (ends > values.day))
@@ -170,7 +168,7 @@ def are_firsts(dates: pd.DatetimeIndex, frequency: Frequency) -> bool:
     days = dates[: firsts[-1] + 1].day
     if len(firsts) == len(dates):
         return True
-    return len(firsts) >= max(_RUN, 0.9 * len(days)) and not days.isin([2, 3, 4]).any()
+    return len(firsts) >= max(_RUN_OF_MONTHS, 0.9 * len(days)) and not days.isin([2, 3, 4]).any()
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,9 +232,9 @@ class _Values:
         shares = [self.count(holds, self.first, stop) / (stop - self.first + 1) for stop in stops]
         return np.asarray(np.maximum(*shares) >= _MOSTLY)
 
-    def in_runs(self, holds: Mask) -> Mask:
+    def in_runs(self, holds: Mask, length: int) -> Mask:
         runs = np.cumsum(~holds | ~self.follows)
-        return np.asarray(holds & (np.bincount(runs, holds)[runs] >= _RUN))
+        return np.asarray(holds & (np.bincount(runs, holds)[runs] >= length))
 
     def open_trading(self, starts: Integers) -> Mask:
         """Whether the market had no day from each start up to the stamp, while its days are known."""
@@ -247,19 +245,25 @@ class _Values:
             covered & (self.trading.searchsorted(starts) == self.trading.searchsorted(self.day))
         )
 
-    def in_habit(self, early: Mask, late: Mask, counted: Mask, lone: Mask) -> Mask:
-        """Whether each value's column names periods, going by those stamps that are `early` in theirs.
+    def in_habit(self, opening: Mask, early: Mask, late: Mask, counted: Mask, lone: bool) -> Mask:
+        """Whether each value's column names periods, going by where its stamps lie in theirs.
 
-        Among assets, a habit of most is that of all. And where many stamps are neither early nor `late`, as
-        days of publication are, some assets have the habit by chance. Only `counted` values are evidence,
-        and a column's only value is early enough if it is `lone`.
+        Among assets, the habit of most is that of all. One that differs must keep to the very `opening`. Among
+        days of publication, which are mostly neither `early` nor `late`, it must do so for several periods.
+
+        Args:
+            counted: the values that are evidence.
+            lone: whether a column's only value is evidence enough.
         """
-        own = self.mostly(early) & np.where(self.first == self.last, lone, counted)
+        is_lone = self.first == self.last
         if not (self.by_asset and counted.any()):
-            return np.asarray(own)
-        if np.mean(early[counted]) >= _MOSTLY:
-            return np.asarray(counted | (self.first == self.last))
-        return np.asarray(own & (np.mean((early | late)[counted]) >= _MOSTLY))
+            return np.asarray(self.mostly(early) & np.where(is_lone, lone, counted))
+        at_first = counted & (self.place < self.first + _FEW)
+        if max(np.mean(early[counted]), np.mean(early[at_first])) >= _MOSTLY:
+            return np.asarray(counted | is_lone)
+        is_scattered = np.mean((early | late)[counted]) < _MOSTLY
+        is_shown = (self.last - self.first >= _RUN_OF_MONTHS) | ~is_scattered
+        return np.asarray(self.mostly(opening) & counted & is_shown)
 
 
 def _as_days(dates: pd.DatetimeIndex) -> Integers:
@@ -290,11 +294,10 @@ def _name_weeks(values: _Values, frequency: Frequency) -> Mask:
     is_weekly = (gaps > 0) & (4 * values.count(weeks_on == 1, values.first, values.last) >= gaps)
     if frequency == WEEKLY:
         is_weekly[:] = True
-    lone = np.full(len(gaps), frequency == WEEKLY)
-    in_habit = values.in_habit(early, values.weekday >= _FRIDAY, is_weekly, lone)
+    in_habit = values.in_habit(early, early, values.weekday >= _FRIDAY, is_weekly, frequency == WEEKLY)
     # After a long holiday a week opens late. So may a column, but its last row may be a live quote.
     opens = early | (values.weekday <= 1) | (np.roll(early, -1) & (values.place < values.last))
-    return np.asarray(in_habit & in_week & opens | is_weekly & values.in_runs(early))
+    return np.asarray(in_habit & in_week & opens | is_weekly & values.in_runs(early, _RUN_OF_WEEKS))
 
 
 def _week_ends(values: _Values) -> Integers:
@@ -314,8 +317,7 @@ def _name_months(values: _Values, frequency: Frequency) -> tuple[Mask, Integers]
     early = opening | (is_new & (day <= _EARLY))
     late = _first_day(values.month + 1) - values.day <= _EARLY
     has_gaps = values.month[values.last] > values.month[values.first]
-    lone = np.full(len(day), frequency.step >= MONTHLY.step)
-    in_habit = values.in_habit(early, late, has_gaps, lone)
+    in_habit = values.in_habit(opening, early, late, has_gaps, frequency.step >= MONTHLY.step)
 
     # The months since the column's last early stamp, which stray rows do not disturb.
     before = np.roll(np.maximum.accumulate(np.where(early, values.place, -1)), 1)
@@ -324,7 +326,9 @@ def _name_months(values: _Values, frequency: Frequency) -> tuple[Mask, Integers]
     months = _period_lengths(values, since, early & has_before, frequency)
     # A period may open late, or a column. But a row inside a period is dated, and the last may be live.
     opens_late = (day <= _NEAR) | (np.roll(early, -1) & (values.place < values.last))
-    named = in_habit & (early | (is_new & (since >= months) & opens_late)) | values.in_runs(opening)
+    named = in_habit & (early | (is_new & (since >= months) & opens_late)) | values.in_runs(
+        opening, _RUN_OF_MONTHS
+    )
 
     # Outside any habit, a slow figure on the 1st still waits for the end of the calendar's period.
     if frequency.period in ("M", "Q", "Y"):
@@ -332,7 +336,9 @@ def _name_months(values: _Values, frequency: Frequency) -> tuple[Mask, Integers]
         doubtful = (day == 1) & (values.step(values.day) > frequency.step.days / 2)
         return named | doubtful, np.where(named, months, length - values.month % length)
     first = (day <= (_EARLY if frequency.step > MONTHLY.step else 1)) & (not values.by_asset)
-    doubtful = first & np.roll(first, 1) & values.follows & (values.step(values.day) >= 25)
+    # A weekly column that lacks three rows has not turned monthly.
+    is_next = (values.step(values.row) == 1) | (frequency == DAILY)
+    doubtful = first & np.roll(first, 1) & values.follows & is_next & (values.step(values.day) >= 25)
     return named | doubtful, np.where(named, months, 1)
 
 

@@ -14,6 +14,8 @@ from quantxcov.data.slips import on_slips, slipped
 from quantxcov.data.stray import suspect_rows
 
 _STALE_ROWS = 5
+# Two returns undo each other if they leave the price this near to where it was.
+_SAME_PRICE = 0.25
 
 
 def find_suspects(returns: pd.DataFrame | pd.Series) -> list[str]:
@@ -52,6 +54,41 @@ def suspects_in(frame: pd.DataFrame, calendar: Calendar, *, for_rules: bool = Tr
     return [line for line in lines if line]
 
 
+def suspect_returns(frame: pd.DataFrame, frequency: Frequency) -> pd.DataFrame:
+    """A row for each huge jump and each slip of 100 in coerced returns, the largest in logarithms first.
+
+    `next` is the asset's following return. A price that comes straight back was probably a bad tick.
+    """
+    values = frame.to_numpy()
+    slips = slipped(values)
+    rows, columns = np.nonzero(_are_huge(values, largest_move(frequency)) | slips)
+    affected, places = np.unique(columns, return_inverse=True)
+    found, own = values[rows, columns], frame.iloc[:, affected]
+    after = own.shift(-1).bfill().to_numpy()[rows, places]
+    before = own.ffill().shift().to_numpy()[rows, places]
+    reverts, returned = (np.abs((1 + found) * (1 + other) - 1) < _SAME_PRICE for other in (after, before))
+    kinds = np.select(
+        [slips[rows, columns], reverts, returned, np.isnan(after) & (rows < len(frame) - 1)],
+        ["slip of 100", "undone next", "undoes the last", "last return"],
+        "jump",
+    )
+    table = {"date": frame.index[rows], "asset": frame.columns[columns], "return": found, "next": after}
+    order = np.argsort(-np.abs(np.log1p(found.clip(min=-1 + 1e-9))), kind="stable")
+    return pd.DataFrame(table | {"kind": kinds}).iloc[order].reset_index(drop=True)
+
+
+def largest_move(frequency: Frequency) -> float:
+    """The factor by which a price may rise or fall in one row, without suspicion.
+
+    A missed two-for-one split shows as about -50%. Over a month or more that is no rarity.
+    """
+    return 1.8 if frequency.step <= 7 * DAY else 4.0
+
+
+def _are_huge(values: Floats, factor: float) -> Mask:
+    return np.asarray((values > factor - 1) | (values < 1 / factor - 1))
+
+
 def _stray(frame: pd.DataFrame, present: Mask, unchanged: Mask, frequency: Frequency) -> Note | None:
     dates = frame.index[suspect_rows(present, unchanged)]
     if dates.empty:
@@ -84,9 +121,8 @@ def _stale(frame: pd.DataFrame, unchanged: Mask) -> Note | None:
 
 
 def _jumps(frame: pd.DataFrame, values: Floats, frequency: Frequency) -> Note | None:
-    # A missed two-for-one split shows as about -50%. Over a month or more that is no rarity.
-    factor = 1.8 if frequency.step <= 7 * DAY else 4.0
-    rows, columns = np.nonzero(((values > factor - 1) | (values < 1 / factor - 1)) & ~slipped(values))
+    factor = largest_move(frequency)
+    rows, columns = np.nonzero(_are_huge(values, factor) & ~slipped(values))
     if not len(rows):
         return None
     worst = np.argmax(np.abs(values[rows, columns]))
@@ -95,7 +131,9 @@ def _jumps(frame: pd.DataFrame, values: Floats, frequency: Frequency) -> Note | 
         "huge_jumps",
         f"Huge jumps: {counted(len(rows), 'return')} above {factor - 1:+.0%} or below {1 / factor - 1:.0%} "
         f"in {counted(len(set(columns)), 'column')}; the largest is {values[row, column]:+,.0%} in "
-        f"{frame.columns.tolist()[column]!r} on {show_date(frame.index[row])}. Check for unadjusted splits.",
+        f"{frame.columns.tolist()[column]!r} on {show_date(frame.index[row])}. Check for unadjusted splits. ",
+        option("inspect", python="qx.inspect(returns).suspects", flag="quantxcov inspect"),
+        " lists them all.",
     )
 
 

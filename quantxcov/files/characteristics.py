@@ -24,7 +24,7 @@ from quantxcov.files.layouts import prepare
 from quantxcov.files.messages import naming, quote, quote_some, spell, warn_of
 from quantxcov.files.numerals import is_missing, is_number
 from quantxcov.files.options import Options
-from quantxcov.files.publications import as_published, long_frame, on_later_dates, with_meaning
+from quantxcov.files.publications import as_published, long_frame, on_other_dates, with_meaning
 from quantxcov.files.publishers import add_delistings, decode_values
 from quantxcov.files.reader import read_cells
 from quantxcov.files.sources import as_path
@@ -113,6 +113,19 @@ def characteristics_with(location: Path, options: Options, notes: list[Note]) ->
     return with_meaning(frame, options.understood.meaning)
 
 
+def read_dates_and_assets(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The columns date and asset of a long file, whatever else it has."""
+    options, notes = Options(lacks=("identifier", "percent")), list[Note]()
+    with naming(location := as_path(path)):
+        table = read_cells(location, options, notes)
+        if (column := identifier_among([table.label(at) for at in range(table.cells.width)])) is None:
+            raise InputError("no column is headed asset or ticker. Give a row for each date and asset.")
+        dates, rows = dates_of_rows(table, options, notes)
+        assets, places = tickers_of_rows(table, [column])
+    warn_of(notes, location)
+    return pd.DataFrame({"date": dates[rows], "asset": pd.Index(assets)[places]})
+
+
 def _of_frame(frame: pd.DataFrame, options: Options, notes: list[Note]) -> pd.DataFrame:
     if (found := long_frame(frame, options, notes)) is None:
         listed = quote_some([str(label) for label in frame.columns], 20)
@@ -129,13 +142,14 @@ def _arranged(table: Table, options: Options, notes: list[Note]) -> pd.DataFrame
     table, columns = prepare(table, options, notes)
     roles.check_distinct([as_name(table.label(column)) for column in columns], "Rename or delete one.")
     named_by = _asset_columns(table, columns, options)
-    table, columns = as_published(table, columns, named_by, options, notes, is_characteristics=True)
+    table, spent = as_published(table, named_by, options, notes, is_characteristics=True)
+    columns = sorted({*columns, *spent} - {table.date_column})
     dates, rows = dates_of_rows(table, options, notes)
     # What a delisting brought is in the returns now, and is nothing to forecast from.
     columns = [at for at in columns if at not in named_by and table.meaning(at) not in delistings.MEANINGS]
     assets, places = tickers_of_rows(table, named_by)
     roles.note_lookalikes(assets, notes)
-    if keys := [column for column in columns if _is_key(table, column)]:
+    if keys := [column for column in columns if column in spent or _is_key(table, column)]:
         notes.append(
             Note(
                 "chosen_keys",
@@ -145,9 +159,8 @@ def _arranged(table: Table, options: Options, notes: list[Note]) -> pd.DataFrame
                 level="routine",
             )
         )
-        notes += on_later_dates(
-            table, [at for at in keys if simplify(table.label(at)) not in IDENTIFIERS], options
-        )
+        dated = [at for at in keys if at not in spent and simplify(table.label(at)) not in IDENTIFIERS]
+        notes += on_other_dates(table, dated, options)
     others = columns
     if not (columns := [column for column in columns if column not in keys]):
         raise InputError("there are dates and assets, but no column of values.")

@@ -19,7 +19,7 @@ from quantxcov.files.delistings import join_delistings
 from quantxcov.files.fields import rows_of_one_field
 from quantxcov.files.keys import dates_of_rows, join_date_columns, tickers_of_rows
 from quantxcov.files.messages import quote, spell
-from quantxcov.files.options import Options
+from quantxcov.files.options import Options, Understood
 from quantxcov.files.publications import as_published
 from quantxcov.files.publishers import apply_codes, mark_fred, read_values, rows_that_count
 from quantxcov.files.sources import check_cells
@@ -38,7 +38,9 @@ def arrange(table: Table, stem: str, options: Options, notes: list[Note], *, alo
     """The table as dates x columns. `stem` names a lone series; `alone` is False for one file of several."""
     table, columns = prepare(table, options, notes)
     named_by = identifiers.asset_columns(table, columns, options)
-    table, columns = as_published(table, columns, named_by, options, notes, is_characteristics=False)
+    table, spent = as_published(table, named_by, options, notes, is_characteristics=False)
+    if not (columns := [column for column in columns if column not in spent]):
+        raise InputError("there are dates but no columns of values.")
     understood = options.understood
     if named_by:
         understood.layout = "side by side" if table.is_stacked else "long"
@@ -47,13 +49,23 @@ def arrange(table: Table, stem: str, options: Options, notes: list[Note], *, alo
         dates, rows = dates_of_rows(table, options, notes)
         stem = named["asset"] if (named := matches(table.vendor.file_name, stem)) else stem
         chosen = roles.wide_value_columns(table, columns, stem, options, notes, alone=alone)
-        header = table.header.fields or table.header.labels if table.header else None
-        understood.layout = "tickers and fields" if table.header and table.header.fields else "wide"
-        understood.fields = [header.cell(column) for column in chosen.values()] if header else []
+        _record_wide(table, list(chosen.values()), understood)
         values = read_values(table, list(chosen.values()), options, notes)
         values = _in_date_order(table, values, rows, list(chosen), notes)
         frame = pd.DataFrame(values, index=dates, columns=list(chosen), copy=False)
     return mark_fred(apply_codes(frame, table, options, notes), frame, table, options, notes)
+
+
+def _record_wide(table: Table, chosen: list[int], understood: Understood) -> None:
+    understood.layout = "wide"
+    if table.header and table.header.fields:
+        understood.layout = "tickers and fields"
+        understood.labels = [
+            table.header.fields.cell(at) for at in range(table.cells.width) if at != table.date_column
+        ]
+        understood.fields = [table.header.fields.cell(column) for column in chosen]
+    else:
+        understood.fields = [table.label(column) for column in chosen]
 
 
 def _from_long(

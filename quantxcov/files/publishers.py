@@ -266,11 +266,10 @@ def mark_fred(
     """
     if simplify(table.label(table.date_column)) != "sasdate" and not (table.header and table.header.codes):
         return frame
-    options.understood.vendor = "FRED-MD"
+    options.understood.vendor, options.understood.meaning = "FRED-MD", "calendar"
     months = np.diff(pd.DatetimeIndex(levels.index).to_period("M").astype("int64"))
     if len(months) and (months == 3).all():
         options.understood.vendor = "FRED-QD"
-        options.understood.meaning = "month" if pd.DatetimeIndex(levels.index)[0].month % 3 == 0 else None
         return frame
     lacking = levels.dropna(how="all")[::-1].notna().to_numpy().argmax(axis=0)
     late = {

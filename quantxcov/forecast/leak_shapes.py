@@ -61,7 +61,7 @@ class ShapeFinder:
         return _shape(values[:, columns], moves)
 
     def of_factors(self, values: Floats, names: pd.Index) -> dict[str, Shape]:
-        """Those that are named after assets together, or else each beside the asset that it best foretells."""
+        """Those named after assets together, or else each beside the asset that it best foretells."""
         places = places_among(names, self._assets)
         if (is_own := places >= 0).sum() > 1 and (shape := self.of_assets(values[:, is_own], places[is_own])):
             return dict.fromkeys(map(str, names[is_own]), shape)
@@ -84,8 +84,8 @@ def on_shapes(kind: str, shapes: dict[str, Shape]) -> Iterator[Note]:
     subject = f"the {kind} {name_some(shapes)}".strip()
     yield Note(
         _ONE_ROW if is_one_row else "leak_shape",
-        f"{'Leak' if worst.is_sure else 'Possible leak'}: the skill of {subject} ends at the next stamp, as it "
-        "does when values look ahead. What is new in a value has a correlation of "
+        f"{'Leak' if worst.is_sure else 'Possible leak'}: the skill of {subject} ends at the next stamp, as "
+        "it does when values look ahead. What is new in a value has a correlation of "
         f"{worst.during:.2f} with the return until then, and {worst.after:.2f} with the return after. Check "
         "that each value is dated when it was known, and that the returns end on their dates. To date values "
         "later, set ",

@@ -195,7 +195,12 @@ def test_every_column_of_fred_md_waits_for_publication(real_data):
     macro = read_table(real_data / "macro/fred_md_2024.csv")
     returns = to_returns(read_table(real_data / "stocks/pypfopt_stock_prices.csv"))["1993":]
     months = (returns.index - 19 * DAY).to_period("M") - 1
-    expected = macro.to_period("M").loc[months]
+    # A vintage's last rows lack the series that come out later.
+    lags = macro[::-1].notna().to_numpy().argmax(axis=0)
+    assert (lags > 0).sum() == 12
+    expected = np.column_stack(
+        [macro.to_period("M")[name][months - lag] for name, lag in zip(macro, lags, strict=True)]
+    )
     np.testing.assert_array_equal(align(macro, returns, delay=20).factors, expected)
 
 

@@ -1,5 +1,6 @@
 """What each result shows, and in what order: a function for each, from the result to blocks."""
 
+from quantxcov.data.inspection import Inspection
 from quantxcov.forecast.walk import Walk
 from quantxcov.report.blocks import Block, Detail
 from quantxcov.report.layouts.attribution import attribution_blocks
@@ -7,6 +8,7 @@ from quantxcov.report.layouts.backtest import backtest_blocks
 from quantxcov.report.layouts.betas import betas_blocks
 from quantxcov.report.layouts.book import book_blocks, sheet_blocks
 from quantxcov.report.layouts.common import brief_notes
+from quantxcov.report.layouts.inspection import inspection_blocks
 from quantxcov.report.layouts.research import research_blocks
 from quantxcov.report.layouts.sweep import sweep_blocks
 from quantxcov.report.layouts.target import orders_blocks, target_blocks
@@ -45,6 +47,8 @@ def blocks_of(result: object, detail: Detail = Detail.BRIEF) -> list[Block]:
             blocks = attribution_blocks(result)
         case Betas():
             blocks = betas_blocks(result, detail)
+        case Inspection():
+            blocks = inspection_blocks(result, detail)
         case _:
             raise TypeError(f"Cannot display a {type(result).__name__}.")
     if detail is Detail.BRIEF:

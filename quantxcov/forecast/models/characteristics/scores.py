@@ -128,7 +128,7 @@ def scores_of(
         )
         raise InputError(Message(fault, _WHY_IDLE))
     values.flags.writeable, labels = False, pd.Index(names, dtype=object, name="characteristic")
-    notes = [*finder.notes.values(), *on_shapes(TITLE, finder.shapes)]
+    notes: list[str] = [*finder.notes.values(), *on_shapes(TITLE, finder.shapes)]
     notes += [*tables.notes, *_merged(said, len(tables.numbers))]
     notes += [*_on_groups(groups, has_any), *_on_values(labels, values, live, has_any)]
     return Scores(labels, values, varies, live, has_any, tuple(finder.notes), tuple(notes))

@@ -1,0 +1,41 @@
+"""`quantxcov inspect`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quantxcov._output import to_csv_text, write_files
+from quantxcov.cli.data import Reading, count_or_text
+from quantxcov.cli.printing import console, say
+from quantxcov.cli.progress import reading as while_reading
+from quantxcov.data.inspection import inspect as run_inspect
+from quantxcov.errors import InputError
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file or a folder, of any kind of data.")],
+    reading: Reading,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the suspect returns here, as CSV for --reject.")
+    ] = None,
+) -> None:
+    """Show what is understood of a file: its layout, dates, units and suspect returns."""
+    from quantxcov.report.terminal import print_result
+
+    if reading.columns is not None:
+        raise InputError("--columns is for the other commands: inspect shows the whole table.")
+    if out is not None and out.expanduser().resolve() == file.expanduser().resolve():
+        raise InputError("--out would overwrite the file that is inspected. Give another name.")
+    options = asdict(reading) | {"table": count_or_text(reading.table)}
+    given = {name: value for name, value in options.items() if value != getattr(Reading, name)}
+    with while_reading(downloads=None):
+        found = run_inspect(file, **given)
+    print_result(console(), found)
+    if out is None:
+        return
+    if found.suspects is None:
+        raise InputError("There are no prices or returns to list. In a long table, choose them with --field.")
+    write_files(out.parent, {out.name: to_csv_text(found.suspects.set_index("date"))})
+    say(f"Saved to {out}.", stderr=True)

@@ -1,0 +1,50 @@
+"""Of several rows for one company and period, the one first reported, in the company's usual format."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._notes import Note
+from quantxcov._typing import Mask
+from quantxcov._words import counted
+from quantxcov.files.accounts import VARIANTS, Variants
+from quantxcov.files.long_tables import LongTable
+from quantxcov.files.messages import quote_some
+
+
+def without_variants(table: LongTable, periods: pd.DatetimeIndex) -> Mask:
+    """The rows to keep."""
+    kept = np.ones(len(periods), dtype=bool)
+    for variants in VARIANTS:
+        for column in table.among(variants.labels):
+            codes, written = pd.factorize(table.read(column).astype(object).fillna(""))
+            values = np.array([str(value).strip() for value in written])
+            ranks = np.array([_rank(value, variants) for value in values])[codes]
+            rows = pd.DataFrame({"asset": table.assets, "period": periods, "rank": ranks})[kept]
+            if not len(dropped := rows.index[_are_beaten(rows, variants)]):
+                continue
+            kept[dropped] = False
+            said = (
+                f"left out {counted(len(dropped), 'row')} of restated figures or of a second format, where "
+                f"{table.name(column)} is {quote_some(np.unique(values[codes[dropped]]).tolist())}."
+            )
+            table.notes.append(Note("other_formats", said))
+    return kept
+
+
+def _rank(value: str, variants: Variants) -> int:
+    ranks = (at for at, pattern in enumerate(variants.ranks) if re.fullmatch(pattern, value, re.I))
+    return next(ranks, len(variants.ranks))
+
+
+def _are_beaten(rows: pd.DataFrame, variants: Variants) -> "pd.Series[bool]":
+    ranks = rows["rank"]
+    if variants.scope == "file":
+        return ranks > ranks.min()
+    in_period = ranks > rows.groupby(["asset", "period"], dropna=False)["rank"].transform("min")
+    if variants.scope == "period":
+        return in_period
+    in_company = ranks > rows.groupby("asset")["rank"].transform("min")
+    has_two: pd.Series[bool] = in_period.groupby(rows["asset"]).transform("any")
+    return in_company & has_two
