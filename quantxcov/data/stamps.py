@@ -248,8 +248,8 @@ class _Values:
     def in_habit(self, opening: Mask, early: Mask, late: Mask, counted: Mask, lone: bool) -> Mask:
         """Whether each value's column names periods, going by where its stamps lie in theirs.
 
-        Among assets, the habit of most is that of all. One that differs must keep to the very `opening`. Among
-        days of publication, which are mostly neither `early` nor `late`, it must do so for several periods.
+        Among assets, the habit of most is that of the young, and one that differs must keep to the `opening`.
+        Among days of publication, which are mostly neither `early` nor `late`, it must do so many times.
 
         Args:
             counted: the values that are evidence.
@@ -258,12 +258,12 @@ class _Values:
         is_lone = self.first == self.last
         if not (self.by_asset and counted.any()):
             return np.asarray(self.mostly(early) & np.where(is_lone, lone, counted))
+        is_long = self.last - self.first >= _RUN_OF_MONTHS
         at_first = counted & (self.place < self.first + _FEW)
         if max(np.mean(early[counted]), np.mean(early[at_first])) >= _MOSTLY:
-            return np.asarray(counted | is_lone)
+            return np.asarray((counted | is_lone) & ~(is_long & self.mostly(~early)))
         is_scattered = np.mean((early | late)[counted]) < _MOSTLY
-        is_shown = (self.last - self.first >= _RUN_OF_MONTHS) | ~is_scattered
-        return np.asarray(self.mostly(opening) & counted & is_shown)
+        return np.asarray(self.mostly(opening) & counted & (is_long | ~is_scattered))
 
 
 def _as_days(dates: pd.DatetimeIndex) -> Integers:

@@ -70,7 +70,9 @@ class ShapeFinder:
         found = {}
         for column in np.argsort(-best)[:_MOST_FACTORS]:
             asset = links[column].argmax()
-            if best[column] > _ERRORS / 2 and (shape := _shape(values[:, [column]], self._moves[:, [asset]])):
+            if best[column] < _ERRORS / 2:
+                break
+            if shape := _shape(values[:, [column]], self._moves[:, [asset]], self._moves):
                 found[str(names[column])] = shape
         return found
 
@@ -100,10 +102,11 @@ def at_lag(notes: Iterable[str], lag: int) -> list[str]:
     return [note for note in notes if lag == 1 or as_note(note).code != _ONE_ROW]
 
 
-def _shape(values: Floats, moves: Floats) -> Shape | None:
+def _shape(values: Floats, moves: Floats, market: Floats | None = None) -> Shape | None:
     """Of the columns together, each beside the same column of standardised returns.
 
     Returns are summed and not ranked, so a value that holds until a price crosses a line shows no skill.
+    `market` holds all the returns that a lone column may have been made from.
     """
     columns, rows = np.nonzero(_are_fresh(values).T)
     # Each value that is used has one before it, and two after.
@@ -127,8 +130,12 @@ def _shape(values: Floats, moves: Floats) -> Shape | None:
     during = correlation(now, following)
     if abs(during) < _IMPLAUSIBLE or abs(during) < _ERRORS * _error(news * returns(now, following), now):
         return None
-    # What is made from past returns foretells the next where prices are stale or bounce.
-    if abs(during) < abs(correlation(last, now)) / 2:
+    # What is made from past returns foretells the next where prices are stale, lag others or bounce.
+    before = abs(correlation(last, now))
+    if market is not None:
+        past = market.cumsum(axis=0)
+        before = max(before, np.abs(news @ standardised(past[now] - past[last])).max() / len(news))
+    if abs(during) < before / 2:
         return None
     shape = Shape(during, correlation(following, later), float(np.median(following - now)), is_sure=True)
     if shape.after / during > _KEPT * max(persistence, _PERSISTENT):
