@@ -33,7 +33,8 @@ def _when_known(group: ColumnGroup, market: Calendar) -> ColumnGroup:
     wait = usual_wait(group.frame)
     is_slower = wait > 1.5 * group.calendar.frequency.step
     if is_slower or wait >= MONTHLY.step:
-        group = part_of(group, np.arange(len(group.columns)))
+        rows, group = len(group.frame), part_of(group, np.arange(len(group.columns)))
+        is_slower |= len(group.frame) < rows
     waits = _without_shared(waits_of(group, market, by_asset=True), group.calendar, market)
     frame, calendar = waits.applied_to(group.frame), group.calendar
     if frame is not group.frame:

@@ -120,6 +120,12 @@ CASES = [
           holds(**{"7": [5, 6]})),
     *read("column {}: {}. Correct it, or", UNPADDED, {"date_format": "%Y%m%d"},
           holds(["2024-01-30", "2024-01-31", *DAYS], A=[1] * 4, B=[0] * 4)),
+    *read("If that is when they were known",
+          "date,ticker,seen,x|2024-01-01,A,2024-02-01,1|2024-01-02,A,2024-02-02,2",
+          {"date_column": ...}, holds(A=[1, 2]), panel),
+    *read("may not be those first published",
+          "ticker,Report Date,Publish Date,Restated Date,x|A,2023-09-30,2023-11-01,2024-02-01,1"
+          "|A,2023-12-31,2024-02-02,2024-02-02,2", {"date_column": ...}, holds(A=[1, 2]), panel),
     # Numbers.
     *read("may part decimals or thousands", "date;A;B|2024-02-01;1,000;0|2024-02-02;1,000;0",
           {"decimal": ","}, ONES, *ANY_WIDE),
