@@ -46,5 +46,5 @@ def _are_beaten(rows: pd.DataFrame, variants: Variants) -> "pd.Series[bool]":
     if variants.scope == "period":
         return in_period
     in_company = ranks > rows.groupby("asset")["rank"].transform("min")
-    has_two: pd.Series[bool] = in_period.groupby(rows["asset"]).transform("any")
-    return in_company & has_two
+    has_two = in_period.groupby(rows["asset"]).transform("any")
+    return pd.Series(in_company.to_numpy() & has_two.to_numpy(), rows.index)

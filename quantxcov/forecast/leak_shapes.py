@@ -49,13 +49,13 @@ class ShapeFinder:
 
     def __init__(self, returns: pd.DataFrame) -> None:
         self._assets = returns.columns
-        self._moves = standardised(returns.to_numpy())
+        self._returns = returns.to_numpy()
 
     def of_assets(self, values: Floats, assets: Integers | None = None) -> Shape | None:
         """One signal that has a column for each asset, or for each of these, across them all."""
         columns = np.flatnonzero(~np.isnan(values).all(axis=0))
         columns = columns[:: max(len(columns) // _MOST_ASSETS, 1)]
-        moves = self._moves[:, columns if assets is None else assets[columns]]
+        moves = standardised(self._returns[:, columns if assets is None else assets[columns]])
         if len(columns) > 2:
             moves = moves - moves.mean(axis=1, keepdims=True)
         return _shape(values[:, columns], moves)
@@ -65,14 +65,15 @@ class ShapeFinder:
         places = places_among(names, self._assets)
         if (is_own := places >= 0).sum() > 1 and (shape := self.of_assets(values[:, is_own], places[is_own])):
             return dict.fromkeys(map(str, names[is_own]), shape)
-        links = np.abs(standardised(_held_changes(values))[:-1].T @ self._moves[1:])
+        moves = standardised(self._returns)
+        links = np.abs(standardised(_held_changes(values))[:-1].T @ moves[1:])
         best = links.max(axis=1) / np.sqrt(len(values))
         found = {}
         for column in np.argsort(-best)[:_MOST_FACTORS]:
             asset = links[column].argmax()
             if best[column] < _ERRORS / 2:
                 break
-            if shape := _shape(values[:, [column]], self._moves[:, [asset]], self._moves):
+            if shape := _shape(values[:, [column]], moves[:, [asset]], moves):
                 found[str(names[column])] = shape
         return found
 
