@@ -20,7 +20,7 @@ from quantxcov.data.look_ahead import causal_signals
 from quantxcov.data.unindexed import are_dates, by_date_and_asset, by_date_or_asset
 from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import InputError
-from quantxcov.files.accounts import speaks_of_accounts
+from quantxcov.files.accounts import is_publication, speaks_of_accounts
 from quantxcov.files.characteristics import read_characteristics
 from quantxcov.files.messages import naming
 from quantxcov.files.options import Options
@@ -134,15 +134,23 @@ def _part(whole: pd.DataFrame, name: str) -> pd.DataFrame:
 def _point_in_time(given: Any, tables: Tables) -> Any:
     """A long frame of accounts as its file would be read. Any other table is returned as it is."""
     frame = as_pandas(given)
-    if not isinstance(frame, pd.DataFrame) or frame.empty or was_stated(frame):
+    if not isinstance(frame, pd.DataFrame) or frame.empty:
         return given
-    if not any(speaks_of_accounts(str(label)) for label in (*frame.index.names, *frame.columns)):
+    labels = [str(label) for label in (*frame.index.names, *frame.columns)]
+    dates = sum(dtype.kind == "M" for dtype in frame.dtypes) + (frame.index.nlevels > 1)
+    # A day of publication is a fact, whatever was said of the frame's other dates.
+    is_open = not was_stated(frame) and (dates > 1 or any(map(speaks_of_accounts, labels)))
+    if not (is_open or any(map(is_publication, labels))):
         return given
     said: list[Note] = []
     with naming("characteristics"):
         found = long_frame(frame, Options(), said)
     tables.notes.extend(note.prefixed("characteristics: ") for note in said)
-    return given if found is None else found
+    if found is None:
+        return given
+    if was_stated(frame) and not was_stated(found):
+        found.attrs = frame.attrs
+    return found
 
 
 def _add_one(tables: Tables, name: Hashable, table: object) -> None:

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from quantxcov._marks import meaning_of
 from quantxcov._messages import message_of, option
 from quantxcov._notes import Note
 from quantxcov._typing import Floats, Integers
 from quantxcov._words import counted, name_some
-from quantxcov.data.alignment import DatedReturns, Duration
+from quantxcov.data.alignment import DatedReturns, Duration, as_duration
 from quantxcov.data.characteristics import Tables
 from quantxcov.data.frames import as_dated_frame, is_intraday, match_assets
 from quantxcov.data.frequencies import DAY
@@ -56,8 +55,7 @@ def known_numbers(
                 " unless they were known by then.",
             )
         )
-    if delay is None and meaning_of(table) == "period":
-        notes.append(on_period_ends(TITLE))
+    notes += on_period_ends(table, TITLE, as_duration(delay, "delay"))
     try:
         known, said = returns.known(table, TITLE, delay, max_age, by_asset=True)
     except InputError as error:

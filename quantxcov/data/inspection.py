@@ -20,11 +20,11 @@ from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.data.readings import when_characteristics_count, when_returns_close, when_series_count
 from quantxcov.data.returns import check_returns, to_returns
-from quantxcov.data.stating import stamped
+from quantxcov.data.stating import by_its_dates, stamped
 from quantxcov.data.suspects import suspect_returns, suspects_in
 from quantxcov.errors import InputError, QuantxcovWarning
-from quantxcov.files import read_holdings, read_universe
-from quantxcov.files.accounts import knows_the_future
+from quantxcov.files import read_characteristics, read_holdings, read_universe
+from quantxcov.files.accounts import is_publication, knows_the_future
 from quantxcov.files.characteristics import characteristics_with
 from quantxcov.files.messages import quote, quote_some
 from quantxcov.files.options import Options, Understood
@@ -88,8 +88,8 @@ def inspect(
     r"""Read a file as the other calls would, and show what was understood of it. Nothing is warned of.
 
     Args:
-        source: a file or folder of prices, returns, factors, characteristics, members or holdings. A frame
-            of dates x columns serves too.
+        source: a file or folder of prices, returns, factors, characteristics, members or holdings. A frame,
+            wide or long, serves too.
         stamps: what its dates mean, as in `stamped`.
         options: those of `read_table`.
 
@@ -110,7 +110,11 @@ def inspect(
     if not isinstance(source, str | os.PathLike):
         if options:
             raise InputError(f"{next(iter(options))} is for reading a file, and a table was given.")
-        table = _quietly(partial(as_dated_frame, source, "table", "close"), notes)
+        table = _quietly(partial(by_its_dates, source), notes)
+        if isinstance(table, pd.DataFrame) and table.index.nlevels > 1:
+            table = _quietly(partial(read_characteristics, table), notes)
+            return _of_table("table", table, _column_of_returns(table), {}, stamps, notes)
+        table = _quietly(partial(as_dated_frame, table, "table", "close"), notes)
         return _of_table("table", table, None, {}, stamps, notes)
     path = as_path(source)
     try:
@@ -119,7 +123,8 @@ def inspect(
         if (listed := _of_list(path, options)) is None:
             raise
         return listed
-    if spell_columns(understood.labels) and (listed := _of_list(path, options)) is not None:
+    is_spells = spell_columns(understood.labels) and not any(map(is_publication, understood.labels))
+    if is_spells and (listed := _of_list(path, options)) is not None:
         return listed
     return _of_table(path.name, table, priced, _of_reading(understood, table), stamps, notes)
 
@@ -248,7 +253,8 @@ def _of_table(
     findings |= {
         "dates": column._replace(text=f"{column.text}: {span}"),
         "known": Finding(
-            "; ".join(known), Message(statement, ", ", option("delay", python="a strategy's delay"))
+            "; ".join(known),
+            Message(statement, ", ", option("delay", python="a strategy's delay", flag="a run's --delay")),
         ),
         "units": Finding(units, _either("percent", "decimal")),
     }
@@ -262,7 +268,9 @@ def _of_table(
             for one in (*notes, *suspects_in(returns, own))
             if as_note(one).code not in ("slip", "huge_jumps")
         ]
-    notes += _on_hindsight(table)
+    # A run raises an alarm for this, so here it is no routine.
+    doubts = [Note("period_only", one) for one in notes if as_note(one).code == "period_only" and not stamps]
+    notes = [*(one for one in notes if as_note(one).code != "period_only"), *doubts, *_on_hindsight(table)]
     return Inspection(name, findings | left_out, table, suspects, tuple(dict.fromkeys(notes)))
 
 

@@ -35,6 +35,8 @@ def without_rejected(returns: pd.DataFrame, reject: Rejected, notes: list[str], 
             for asset, date in zip(listed["asset"][lost], dates[lost], strict=True)
         ]
         notes.append(Note("rejects_not_found", f"reject: there is no return for {name_some(cells)}."))
+    if not found.any():
+        return returns
     chosen = np.zeros(values.shape, dtype=bool)
     chosen[rows[found], columns[found]] = True
     factor = largest_move(frequency)

@@ -11,6 +11,8 @@ from quantxcov._notes import Note
 from quantxcov._words import counted, name_some
 from quantxcov.data.frames import dates_of
 from quantxcov.data.frequencies import DAY, MONTHLY, frequency_of
+from quantxcov.data.stating import statement
+from quantxcov.files.accounts import QUICKEST_PUBLICATION
 
 # The best known monthly and quarterly releases. FRED-MD and FRED-QD have them too.
 _PUBLISHED_LATE = {"CPIAUCSL", "GDPC1", "HOUST", "INDPRO", "M2SL", "PAYEMS", "PCEPI", "UNRATE"}
@@ -26,17 +28,17 @@ _LATER_STILL: dict[Hashable, int] = dict.fromkeys(
 _USUAL_DELAY = 20 * DAY
 
 
-def on_period_ends(title: str) -> Note:
-    """The alarm for accounts that have no day of publication, and are used with no delay."""
-    return Note(
-        "period_ends",
-        f"{title}: dated by the end of their fiscal period, which is weeks or months before accounts are "
+def on_period_ends(table: pd.DataFrame, kind: str, delay: pd.Timedelta | None) -> list[Note]:
+    """The alarm for accounts that have no day of publication, and no delay that could stand in for one."""
+    if meaning_of(table) != "period" or (delay is not None and delay >= QUICKEST_PUBLICATION):
+        return []
+    doubt = (
+        f"{kind}: dated by the end of their fiscal period, which is weeks or months before accounts are "
         "published. So they look ahead, and no result that uses them can be trusted. Add the day of "
-        "publication, or set ",
-        option("delay", 90),
-        ", and 180 for fiscal years.",
-        level="alarm",
+        "publication, or set "
     )
+    remedies = option("delay", 90), ", and 180 for fiscal years. If they were known then, say so with "
+    return [Note("period_ends", doubt, *remedies, statement(kind, "known"), ".", level="alarm")]
 
 
 def on_early_dates(table: pd.DataFrame) -> list[Note]:

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._checks import check_choice
-from quantxcov._foreign import described, is_polars
+from quantxcov._foreign import as_pandas, described, is_polars
 from quantxcov._marks import marked
 from quantxcov._messages import Option
+from quantxcov._notes import Note, warn_of
 from quantxcov._words import name_some
 from quantxcov.data.frames import as_dates
 from quantxcov.data.frequencies import frequency_of
 from quantxcov.data.stamps import ends_of_periods
-from quantxcov.data.unindexed import are_dates, by_date_and_asset, indexed
+from quantxcov.data.unindexed import are_dates, indexed
 from quantxcov.data.zones import with_zone
 from quantxcov.errors import InputError
+from quantxcov.files.messages import naming
+from quantxcov.files.options import Options
+from quantxcov.files.publications import long_frame
 
 
 def stamped(
@@ -28,7 +32,7 @@ def stamped(
     if the table is put on other dates, or joined to one without it.
 
     Args:
-        table: a frame or Series by date or by (date, asset), or a dict of them.
+        table: a frame or Series by date, a long one with dates and assets, or a dict of them.
         stamps: "known" if each value was known on its date, or for returns earned up to it. "start" if a
             date starts the period that its value covers. The value then moves to that period's end.
         columns: with "start", the only columns that it holds for. The others are known on their dates.
@@ -50,15 +54,28 @@ def stamped(
         raise InputError('columns names those that are stamped at the "start". The others are known.')
     if isinstance(table, Mapping):
         return {name: _one_of_many(one, stamps, columns) for name, one in table.items()}
-    if is_polars(table):
-        long = by_date_and_asset(table, "table")
-        table = long if long.index.nlevels > 1 and long.shape[1] > 1 else indexed(table, "table")
+    table = by_its_dates(table)
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise InputError(f"Only a table with dates can be stamped, not {described(table)}.")
     if stamps == "start":
         moved = _at_period_ends(pd.DataFrame(table), columns)
         table = moved.set_axis([table.name], axis=1).iloc[:, 0] if isinstance(table, pd.Series) else moved
     return marked(table, "known", as_dates(_dates_in(table.index), "table")[0])
+
+
+def by_its_dates(table: Any) -> Any:
+    """A frame with its dates, and its assets if it is long, in the index. Anything else is left as it is."""
+    frame = as_pandas(table)
+    if not isinstance(frame, pd.DataFrame) or frame.index.nlevels > 1 or frame.empty:
+        return table
+    notes: list[Note] = []
+    with naming("table"):
+        long = long_frame(frame, Options(), notes)
+    # Polars has no index, so its long tables of one value stand for wide ones everywhere.
+    if long is None or (is_polars(table) and frame.shape[1] == 3):
+        return indexed(table, "table")
+    warn_of(notes, stacklevel=4)
+    return long
 
 
 def statement(kind: str, stamps: str) -> Option:

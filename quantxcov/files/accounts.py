@@ -1,6 +1,8 @@
 """What vendors of company accounts call their dates, their formats, and their columns of hindsight."""
 
+import datetime as dt
 import re
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from quantxcov.files.vocabulary import DATE, DAY, MONTH, YEAR, simplify
@@ -18,17 +20,18 @@ _PUBLICATION = re.compile(
 )
 FISCAL_YEARS = _words("fyear fyearq fiscal_year fiscal_yr fy")
 FISCAL_QUARTERS = _words("fqtr fiscal_quarter fiscal_period fq fp quarter qtr")
-# The most exact first: Sharadar's calendardate is its reportperiod, rounded to a calendar quarter.
-PERIODS = (
-    *_words(
-        "reportperiod datadate period_end period_end_date period_ending fiscal_period_end fiscal_year_end "
-        "fiscal_quarter_end quarter_end fiscal_date_ending period_of_report end_date statdate accper ddate "
-        "报告期 截止日期 report_date calendardate datafqtr datacqtr"
-    ),
-    *FISCAL_YEARS,
+PERIOD_ENDS = _words(
+    "reportperiod datadate period_end period_end_date period_ending fiscal_period_end fiscal_year_end "
+    "fiscal_quarter_end quarter_end fiscal_date_ending period_of_report end_date statdate accper ddate "
+    "报告期 截止日期 report_date"
 )
+# These give a period only roughly, so that it may seem to end after its publication.
+ROUGH_PERIODS = (*_words("calendardate datafqtr datacqtr"), *FISCAL_YEARS)
+PERIODS = (*PERIOD_ENDS, *ROUGH_PERIODS)
 # These name a period of accounts only beside a day of publication, or where there are no returns.
 VAGUE_PERIODS = _words("period end fiscal_period quarter year")
+# Hardly any company reports sooner after its period.
+QUICKEST_PUBLICATION = dt.timedelta(days=14)
 RESTATED_DATES = _words("restated_date restatement_date")
 # They change when a later split or delisting does.
 _HINDSIGHT = re.compile(
@@ -52,7 +55,7 @@ class Variants(NamedTuple):
 
 VARIANTS = (
     # Sharadar's MR rows are restated, and their datekey is the period's end.
-    Variants(("dimension",), ("AR[QTY]",), "file"),
+    Variants(("dimension",), ("(?!MR[QTY]).*",), "file"),
     Variants(("dimension",), ("[AM]R?Q", "[AM]RT", "[AM]RY"), "company"),
     Variants(("indfmt",), ("INDL", "FS"), "company"),
     Variants(("datafmt",), ("STD", "HIST_STD"), "company"),
@@ -63,6 +66,21 @@ VARIANTS = (
     Variants(("reporttype",), (r"5(\.0)?",), "period"),
     Variants(_words("update_flag restated is_restated restatement"), (r"0(\.0)?|false|no?|",), "period"),
 )
+
+
+# Headings that only one vendor has.
+_VENDORS = {
+    "Sharadar": _words("datekey calendardate"),
+    "Compustat": _words("gvkey datadate indfmt fyear fyearq"),
+    "SimFin": _words("simfinid restated_date"),
+    "Tushare": _words("ts_code"),
+}
+
+
+def vendor_of(labels: Iterable[str]) -> str:
+    """The vendor's name, or nothing."""
+    own = set(map(simplify, labels))
+    return next((name for name, words in _VENDORS.items() if own.intersection(words)), "")
 
 
 def is_publication(label: str) -> bool:

@@ -26,7 +26,7 @@ from quantxcov.files.numerals import is_missing, is_number
 from quantxcov.files.options import Options
 from quantxcov.files.publications import as_published, long_frame, on_other_dates, with_meaning
 from quantxcov.files.publishers import add_delistings, decode_values
-from quantxcov.files.reader import read_cells
+from quantxcov.files.reader import read_cells, read_text
 from quantxcov.files.sources import as_path
 from quantxcov.files.values import read_numbers
 from quantxcov.files.vendors import matches
@@ -117,6 +117,9 @@ def read_dates_and_assets(path: str | os.PathLike[str]) -> pd.DataFrame:
     """The columns date and asset of a long file, whatever else it has."""
     options, notes = Options(lacks=("identifier", "percent")), list[Note]()
     with naming(location := as_path(path)):
+        lines = read_text(location, options, [], bool)[0].strip(b" ,;\t\r\n").splitlines()
+        if len(lines) == 1 and not re.search(rb"\d", lines[0]):  # a header with no row left under it
+            return pd.DataFrame({"date": [], "asset": []})
         table = read_cells(location, options, notes)
         if (column := identifier_among([table.label(at) for at in range(table.cells.width)])) is None:
             raise InputError("no column is headed asset or ticker. Give a row for each date and asset.")

@@ -16,7 +16,7 @@ import pandas as pd
 
 from quantxcov._marks import Meaning
 from quantxcov._notes import Note
-from quantxcov._typing import Mask
+from quantxcov._typing import Integers, Mask
 from quantxcov._words import counted
 from quantxcov.errors import InputError
 from quantxcov.files import accounts
@@ -78,19 +78,18 @@ def point_in_time(table: LongTable, *, is_characteristics: bool) -> Reports | No
 
     if plain is not None and _is_panel(table, roles, kept):
         return found._replace(meaning=_of_panel(table, roles, kept))
-    if published and plain is None:
-        return _as_reports(table, found._replace(dates=_releases(table, published)), "known")
-    if published and _mostly(_releases(table, published) > dates, kept):
+    releases = _releases(table, published) if published else None
+    if releases is not None and plain is None:
+        return _as_published(table, found._replace(dates=releases), published)
+    if releases is not None and _are_often_later(releases, dates, kept):
         if not (is_characteristics or period is not None or _near_month_ends(dates[kept])):
             table.notes.extend(on_later_dates(table, own, published))
             return found
-        releases = _releases(table, published)
-        redated = found._replace(
-            dates=releases, dated_by=published[0], period=own if period is None else period
-        )
-        return _as_reports(table, redated, "known")
+        later = releases.where(~(releases < dates), dates)
+        redated = found._replace(dates=later, dated_by=published[0], period=own if period is None else period)
+        return _as_published(table, redated, published)
     if plain is not None and period is not None:
-        return _as_reports(table, found, "known" if table.options.date_column else None)
+        return _as_reports(table, found, [plain], "known" if table.options.date_column else None)
     is_vague = is_characteristics and not table.among(list(RETURN))
     if own == period or own in table.among((*accounts.PERIODS, *accounts.VAGUE_PERIODS * is_vague)):
         return _as_periods(table, found, dates)
@@ -121,9 +120,9 @@ def _roles(table: LongTable) -> _Roles:
     labelled = labelled if named is None else [named] * (named in labelled)
     published = [at for at in labelled if at not in (period, *table.named_by) and table.has_days(at)]
     if period is None:
-        periods = table.among(
-            (*accounts.PERIODS, *accounts.VAGUE_PERIODS * bool(published or named is not None))
-        )
+        vague = accounts.VAGUE_PERIODS * bool(published or named is not None)
+        vague_ends = [word for word in vague if word in ("end", "period")]
+        periods = table.among((*accounts.PERIOD_ENDS, *vague_ends, *accounts.ROUGH_PERIODS, *vague))
         period = next((at for at in periods if at != named and table.has_dates(at)), None)
     if named is not None:
         return _Roles(None if published else named, published, period)
@@ -144,7 +143,11 @@ def _roles(table: LongTable) -> _Roles:
 def _period_ends(table: LongTable, column: int) -> pd.DatetimeIndex:
     """A column's dates. A fiscal year, with its quarter if there is one, is taken for the calendar's."""
     dates, quarters = table.days(column), table.among(accounts.FISCAL_QUARTERS)
-    if column not in table.among(accounts.FISCAL_YEARS) or not quarters:
+    # A file's own year may have been joined to its quarter already.
+    is_year = column in table.among((*accounts.FISCAL_YEARS, "year")) and bool(
+        (dates.dropna().month == 12).all()
+    )
+    if not (is_year and quarters):
         return dates
     digits = table.read(quarters[0]).astype(str).str.extract(r"^\s*[Qq]?([1-4])(?:\.0)?\s*$")[0]
     months_left = 3 * (4 - digits.fillna("4").astype(int).to_numpy())
@@ -168,40 +171,73 @@ def _is_panel(table: LongTable, roles: _Roles, kept: Mask) -> bool:
 
 def _of_panel(table: LongTable, roles: _Roles, kept: Mask) -> Meaning | None:
     """A panel keeps its dates, since its other columns need them. Were accounts joined to it too early?"""
-    if not roles.published or roles.plain is None:
-        return None
-    if not (early := kept & (_releases(table, roles.published) > table.days(roles.plain))).any():
+    assert roles.plain is not None
+    dates, remedy = table.days(roles.plain), "Join the accounts later, or give them as a table of their own."
+    if not roles.published:
+        if roles.period is None or not _start_at_period_ends(table, dates, table.days(roles.period), kept):
+            return None
+        said = f"accounts appear as soon as their {table.name(roles.period)} is over, so they look ahead. "
+        table.notes.append(Note("joined_early", said, remedy))
+        return "period"
+    releases = _releases(table, roles.published)
+    early = kept & (releases > dates)
+    # One day for all rows is that of the download.
+    if not early.any() or (releases.nunique() == 1 and early[kept].mean() > 0.9):
         return None
     said = (
         f"in {counted(int(early.sum()), 'row')}, from row {table.lines[early.argmax()]}, "
         f"{table.name(roles.published[0])} is after {table.name(roles.plain)}, so their accounts look ahead. "
-        "Join the accounts by their publication, or give them as a table of their own."
     )
-    table.notes.append(Note("joined_early", said))
-    return "period" if early.sum() > 0.05 * kept.sum() else None
+    table.notes.append(Note("joined_early", said, remedy))
+    return "period" if _are_often_later(releases, dates, kept) else None
 
 
-def _as_reports(table: LongTable, found: Reports, meaning: Meaning | None) -> Reports:
-    dates = table.days(found.dated_by) if found.dates is None else found.dates
-    if (lacking := found.kept & dates.isna()).any():
+def _start_at_period_ends(
+    table: LongTable, dates: pd.DatetimeIndex, periods: pd.DatetimeIndex, kept: Mask
+) -> bool:
+    """Whether quarters or years mostly enter a panel before any company could have published them."""
+    rows = pd.DataFrame({"asset": table.assets, "period": periods, "wait": dates - periods})[kept].dropna()
+    waits = rows.groupby(["asset", "period"])["wait"].min()
+    is_early = waits.between(0 * _DAY, accounts.QUICKEST_PUBLICATION).mean() > 0.5
+    return bool(is_early) and _end_slow_periods(rows["asset"].to_numpy(), pd.DatetimeIndex(rows["period"]))
+
+
+def _as_published(table: LongTable, found: Reports, published: list[int]) -> Reports:
+    """Without the rows that lack a day of publication, or have one that cannot be right."""
+    assert found.dates is not None
+    lacking = found.kept & found.dates.isna()
+    cause = f"with no {table.name(found.dated_by)}"
+    if found.period is not None and found.period not in table.among(
+        (*accounts.ROUGH_PERIODS, "year", "quarter")
+    ):
+        periods = table.days(found.period)
+        too_early = found.kept & (found.dates <= periods)
+        # Forecasts are published before their periods, as a rule.
+        if too_early.any() and _mostly(found.dates > periods, found.kept & ~lacking):
+            lacking, cause = lacking | too_early, f"{cause} after the {table.name(found.period)}"
+    if lacking.any():
         said = (
-            f"left out {counted(int(lacking.sum()), 'row')} with no {table.name(found.dated_by)}, from row "
+            f"left out {counted(int(lacking.sum()), 'row')} {cause}, from row "
             f"{table.lines[lacking.argmax()]}: nothing says when such figures were known."
         )
         table.notes.append(Note("unpublished_rows", said))
-    found = found._replace(kept=found.kept & ~lacking)
+    return _as_reports(table, found._replace(kept=found.kept & ~lacking), published, "known")
+
+
+def _as_reports(table: LongTable, found: Reports, dated_by: list[int], meaning: Meaning | None) -> Reports:
+    dates = table.days(found.dated_by) if found.dates is None else found.dates
     if found.period is None or not found.kept.any():
         return found
     periods = _period_ends(table, found.period)
     if _mostly(dates == periods, found.kept):
         return _as_periods(table, found, dates)
     kept = found.kept & ~_are_superseded(table, dates, periods, found.kept)
+    source = f"{'the last of ' * (len(dated_by) > 1)}its {' and '.join(map(table.name, dated_by))}"
     wait = pd.Series((dates - periods)[kept].days).median()
-    said = (
-        f"each row counts from its {table.name(found.dated_by)}, a median {wait:.0f} days after its "
-        f"{table.name(found.period)}."
+    after = f", a median {wait:.0f} days after its {table.name(found.period)}" * bool(wait > 0)
+    table.notes.append(
+        Note("dated_by_publication", f"each row counts from {source}{after}.", level="routine")
     )
-    table.notes.append(Note("dated_by_publication", said, level="routine"))
     table.notes.extend(_on_restatements(table, dates, kept))
     return found._replace(kept=kept, meaning=meaning)
 
@@ -230,18 +266,28 @@ def _on_restatements(table: LongTable, dates: pd.DatetimeIndex, kept: Mask) -> l
 
 
 def _as_periods(table: LongTable, found: Reports, dates: pd.DatetimeIndex) -> Reports:
-    """Marked as such if the dates end quarters or years. Compustat heads its daily prices alike."""
-    rows = pd.DataFrame({"asset": table.assets, "date": dates})[found.kept].drop_duplicates()
-    gaps = rows.sort_values("date").groupby("asset")["date"].diff().dropna()
-    is_slow = (gaps.empty or gaps.median() > 80 * _DAY) and _near_month_ends(dates[found.kept])
-    if not is_slow and table.options.period_column is None:
+    if table.options.period_column is None and not _end_slow_periods(
+        table.assets[found.kept], dates[found.kept]
+    ):
         return found
     said = (
-        f"rows are dated by {table.name(found.dated_by)}, the end of their period, and were published later. "
-        "They look ahead unless they are used with a delay."
+        f"rows are dated by {table.name(found.dated_by)}, the end of their period. Accounts are published "
+        "later, and look ahead unless they are used with a delay."
     )
     table.notes.append(Note("period_only", said, level="routine"))
     return found._replace(meaning="period")
+
+
+def _end_slow_periods(assets: Integers, dates: pd.DatetimeIndex) -> bool:
+    """Whether the dates end quarters or years. Compustat heads its daily prices as it does its accounts."""
+    rows = pd.DataFrame({"asset": assets, "date": dates}).drop_duplicates()
+    gaps = rows.sort_values("date").groupby("asset")["date"].diff().dropna()
+    return bool(gaps.empty or gaps.median() > 80 * _DAY) and _near_month_ends(dates)
+
+
+def _are_often_later(releases: pd.DatetimeIndex, dates: pd.DatetimeIndex, kept: Mask) -> bool:
+    """More often than slips of the pen would make them."""
+    return bool((kept & (releases > dates)).sum() > 0.05 * (kept & releases.notna()).sum())
 
 
 def _near_month_ends(dates: pd.DatetimeIndex) -> bool:

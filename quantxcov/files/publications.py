@@ -18,7 +18,7 @@ from quantxcov.files.long_tables import LongTable
 from quantxcov.files.messages import quote, quote_some, spell
 from quantxcov.files.options import Options
 from quantxcov.files.point_in_time import on_later_dates, point_in_time
-from quantxcov.files.vocabulary import identifier_among, is_date_label, simplify
+from quantxcov.files.vocabulary import TICKER, identifier_among, is_date_label, simplify
 
 
 def as_published(
@@ -34,6 +34,7 @@ def as_published(
         options.named_dates or accounts.speaks_of_accounts(understood.date) or any(map(is_likely, labels))
     ):
         return table, []
+    understood.vendor = understood.vendor or accounts.vendor_of(labels)
     long = _as_long(table, named_by, options, notes)
     reports = point_in_time(long, is_characteristics=is_characteristics)
     assert reports is not None
@@ -90,8 +91,16 @@ def long_frame(frame: pd.DataFrame, options: Options, notes: list[Note]) -> pd.D
     labels = ["" if column.name is None else str(column.name) for column in cells]
     dated = [at for at in levels if _holds_dates(cells[at])]
     if (
-        asset := _asset_column(labels, [at for at in levels if at not in dated], len(levels), options)
+        asset := _asset_column(cells, [at for at in levels if at not in dated], len(levels), options)
     ) is None:
+        return None
+    # A wide table may have the ticker SYM or ID. Its dates are unique, and its columns of one kind.
+    is_wide = (
+        levels == dated == [0]
+        and frame.index.is_unique
+        and len({one.kind in "biuf" for one in frame.dtypes}) == 1
+    )
+    if is_wide and options.identifier is None:
         return None
     labelled = [at for at, label in enumerate(labels) if is_date_label(label) and at != asset]
     long = LongTable(
@@ -113,6 +122,9 @@ def long_frame(frame: pd.DataFrame, options: Options, notes: list[Note]) -> pd.D
         own = cells[reports.dated_by]
         dates = own if _holds_dates(own) else long.days(reports.dated_by)
     spent = {asset, reports.dated_by, *reports.spent}
+    if reports.meaning != "known" and options.date_column is None:
+        others = [at for at in range(len(levels), len(cells)) if at not in spent and _holds_dates(cells[at])]
+        notes += on_later_dates(long, reports.dated_by, others)
     values = frame.iloc[:, [at - len(levels) for at in range(len(levels), len(cells)) if at not in spent]]
     found = values.set_axis(pd.MultiIndex.from_arrays([dates, cells[asset]], names=["date", "asset"]))
     return with_meaning(found if reports.kept.all() else found[reports.kept], reports.meaning)
@@ -134,10 +146,19 @@ def _holds_dates(cells: "pd.Series[Any]") -> bool:
     return is_text or kind in ("datetime64", "datetime", "date", "period")
 
 
-def _asset_column(labels: list[str], undated: list[int], levels: int, options: Options) -> int | None:
-    if options.identifier is None:
-        return undated[0] if levels == 2 and len(undated) == 1 else identifier_among(labels)
+def _asset_column(
+    cells: list["pd.Series[Any]"], undated: list[int], levels: int, options: Options
+) -> int | None:
+    labels = ["" if column.name is None else str(column.name) for column in cells]
     words = [simplify(label) for label in labels]
+    if options.identifier is None:
+        if levels == 2 and len(undated) == 1:
+            return undated[0]
+        # A column of fractions is an asset's own, even if its ticker is ID.
+        names = [at for at, column in enumerate(cells) if column.dtype.kind != "f" or (column % 1 == 0).all()]
+        if (place := identifier_among([labels[at] for at in names])) is not None:
+            return names[place]
+        return next((at for at in names if words[at] in TICKER), None)
     if simplify(options.identifier) not in words:
         listed = quote_some(labels, 20)
         raise InputError(

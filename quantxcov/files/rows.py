@@ -136,8 +136,8 @@ def find_date_column(
     heads = [(at, cell) for row in rows[:10] for at, cell in enumerate(row.cells) if not is_number(cell)]
     # The days of publication may have gaps, where the periods beside them have none.
     is_published = any(accounts.is_publication(cell) for _, cell in heads)
-    sure = [*map(simplify, wanted), *accounts.PERIODS[: -len(accounts.FISCAL_YEARS)] * is_published]
-    possible = {*sure, *accounts.PERIODS, *accounts.FISCAL_YEARS}
+    sure = [*map(simplify, wanted), *(*accounts.PERIOD_ENDS, "calendardate") * is_published]
+    possible = {*sure, *accounts.PERIODS}
     named = {at for at, cell in heads if is_date_label(cell) or simplify(cell) in possible}
     found = {}
     for column in {*range(min(width, 12)), *range(width)[-2:], *named}:

@@ -39,12 +39,15 @@ def _rank(value: str, variants: Variants) -> int:
 
 
 def _are_beaten(rows: pd.DataFrame, variants: Variants) -> "pd.Series[bool]":
-    ranks = rows["rank"]
+    ranks: pd.Series[int] = rows["rank"]
     if variants.scope == "file":
         return ranks > ranks.min()
-    in_period = ranks > rows.groupby(["asset", "period"], dropna=False)["rank"].transform("min")
+    in_period: pd.Series[bool] = ranks > rows.groupby(["asset", "period"], dropna=False)["rank"].transform(
+        "min"
+    )
     if variants.scope == "period":
         return in_period
     in_company = ranks > rows.groupby("asset")["rank"].transform("min")
     has_two = in_period.groupby(rows["asset"]).transform("any")
-    return pd.Series(in_company.to_numpy() & has_two.to_numpy(), rows.index)
+    beaten: pd.Series[bool] = in_company & has_two
+    return beaten

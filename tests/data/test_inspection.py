@@ -83,6 +83,12 @@ MONTHS = "date,x|2020-01-01,-5|2020-02-01,7|2020-03-01,-6"
             {},
             {"layout": "members", "assets": "2: A, B"},
         ),
+        (
+            "ticker,start,end,filed,x|A,2020-01-01,2020-03-31,2020-05-04,1",
+            {},
+            {"dates": "'filed', for the periods"},
+        ),
+        (ACCOUNTS, {}, {"vendor": "Sharadar"}),
         ("asset,weight|A,0.25|B,0.5", {}, {"layout": "holdings", "units": "75.0%"}),
     ],
 )
@@ -97,6 +103,12 @@ def test_a_file_that_cannot_be_read_gives_the_readers_error(tmp_path):
         texts(tmp_path, "date,A|01/02/2024,1|02/02/2024,2")
     with pytest.raises(InputError, match="An option"):
         texts(tmp_path, MONTHS, dayfrist=True)
+
+
+def test_a_long_frame_has_the_suspects_of_its_returns():
+    long = prices().pct_change().stack().rename_axis(["date", "ticker"]).to_frame("ret").assign(size=1.0)
+    for frame in (long, long.reset_index()):
+        assert qx.inspect(frame).suspects["return"].equals(qx.inspect(prices()).suspects["return"])
 
 
 def test_every_suspect_return_is_listed_with_its_kind():
@@ -151,4 +163,6 @@ def test_the_command_lists_them_and_writes_a_file_that_the_others_take(tmp_path)
     shown = run("clean", "--prices", source, "--reject", out, "--cap").output
     assert "4 rejected returns capped" in shown
     assert "slip" not in shown
+    out.write_text(out.read_text().splitlines()[0])
+    assert qx.to_returns(prices(), reject=out).equals(qx.to_returns(prices()))
     assert run("inspect", source, "--out", source).exit_code == 1

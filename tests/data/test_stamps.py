@@ -10,6 +10,7 @@ import quantxcov as qx
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.frames import as_dated_frame
 from quantxcov.errors import InputError
+from quantxcov.forecast.inputs import Inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 
@@ -113,8 +114,6 @@ class TestStated:
         assert not self.MONTHS.attrs
 
     def test_it_reaches_characteristics_and_the_result_of_a_function(self):
-        from quantxcov.forecast.inputs import Inputs
-
         wide = noise(self.MONTHS.index)
         for table in (qx.stamped({"x": wide}, "known"), qx.stamped(wide.stack(), "known")):
             live = Inputs.of(None, noise(DAYS), characteristics=table).panel(qx.Strategy()).scores.live
@@ -156,6 +155,11 @@ class TestStated:
         for name, date in {"month": "2015-04-30", "quarter": "2015-06-30", "price": "2015-04-01"}.items():
             assert moved.loc[(date, "S1"), name] == long.loc[("2015-04-01", "S1"), name]
         assert moved.count().equals(long.count())
+
+    @pytest.mark.parametrize("value", [True, "Oil", 0.5])
+    def test_a_wide_table_stays_wide_whatever_its_tickers(self, value):
+        table = pd.DataFrame(value, self.MONTHS.index, ["SYM", "ID", "END"])
+        assert qx.stamped(table, "known").equals(table)
 
     def test_forecasts_and_a_universe_can_be_said_to_start_their_periods(self):
         returns = noise(WEEKDAYS, 12)

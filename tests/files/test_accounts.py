@@ -27,7 +27,7 @@ def read(request, tmp_path):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             read.frame = qx.read_characteristics(source, **options)
-        read.codes = {one.message.args[0].code for one in caught}
+        read.codes = {one.message.args[0].code for one in caught if one.category is qx.errors.DataWarning}
         return {f"{str(day)[:10]} {asset}": value for (day, asset), value in read.frame["x"].items()}
 
     return read
@@ -56,6 +56,12 @@ LAYOUTS = {
     "|2020-06-30,A,2020-08-03,2",
     "filings after the close": "ticker,end,filed,x|A,2020-03-31,2020-05-03 17:30:00,1"
     "|A,2020-06-30,2020-08-03 08:00:00,2",
+    "mostly unpublished": "date,ticker,filing_date,x|2019-06-30,A,,7|2019-09-30,A,,8|2019-12-31,A,,9"
+    "|2020-03-31,A,2020-05-04,1|2020-06-30,A,2020-08-03,2",
+    "a day inside the period": "tic,datadate,rdq,x|A,2020-03-31,2020-05-04,1|A,2020-09-30,2020-06-25,7"
+    "|A,2020-06-30,2020-08-03,2",
+    "EDGAR": "code,start,end,x,fy,fp,filed|A,2019-01-01,2019-03-31,7,2020,Q1,2020-05-04"
+    "|A,2020-01-01,2020-03-31,1,2020,Q1,2020-05-04|A,2020-04-01,2020-06-30,2,2020,Q2,2020-08-03",
     "a late restatement": "ticker,period_end,published,x|A,2020-03-31,2020-09-01,7|A,2020-06-30,2020-08-03,2"
     "|A,2020-03-31,2020-05-04,1",
 }
@@ -157,6 +163,27 @@ class TestResearch:
         assert "period_ends" in self.alarms(result)
         assert "Do not trade" in str(result)
         assert not self.alarms(qx.research(given, returns, delay=60))
+        assert "period_ends" in self.alarms(qx.research(given, returns, delay=1))
+
+    def test_the_user_may_vouch_for_the_periods_but_not_against_a_day_of_publication(self):
+        rows, returns = self.market()
+        assert "period_ends" not in self.alarms(
+            qx.research(qx.stamped(rows.drop(columns="rdq"), "known"), returns)
+        )
+        for frame in (rows, rows.set_index(["datadate", "tic"])):
+            assert abs(qx.research(qx.stamped(frame, "known"), returns).table.loc["x", "ic_t"]) < 3
+
+    @pytest.mark.parametrize(("months", "alarms"), [(0, True), (3, False)])
+    def test_a_panel_that_was_joined_at_the_periods_end_raises_it_too(self, months, alarms):
+        rows, returns = self.market()
+        dates = [rows["datadate"] + pd.offsets.MonthEnd(months + later) for later in range(3)]
+        panel = pd.concat([rows.drop(columns="rdq").assign(date=own) for own in dates])
+        assert ("period_ends" in self.alarms(qx.research(panel, returns))) == alarms
+
+    def test_later_dates_under_an_unknown_heading_are_pointed_out(self):
+        rows, returns = self.market()
+        found = qx.research(rows.rename(columns={"datadate": "date", "rdq": "seen"}), returns)
+        assert "later_dates" in {note.code for note in found.notes}
 
     def test_monthly_rows_under_the_same_heading_do_not(self):
         returns = self.market()[1]

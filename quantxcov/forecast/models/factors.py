@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from quantxcov._marks import meaning_of
 from quantxcov._messages import Fault, Message, message_of, option
 from quantxcov.data.alignment import DatedReturns, as_duration
 from quantxcov.data.fields import on_fields
@@ -25,7 +24,8 @@ def factor_panel(
     """The signals of the factors, or of the returns if there are none, as known at each close."""
     table = returns.given if factors is None else factors
     delay = settings.delay_of("factors")
-    table, released = as_released(table, as_duration(delay, "delay") or NO_TIME)
+    wait = as_duration(delay, "delay")
+    table, released = as_released(table, wait or NO_TIME)
     notes += (*(on_early_dates(table) if delay is None else ()), *released)
     if settings.signals is not None:
         try:
@@ -40,9 +40,8 @@ def factor_panel(
     owners = np.array([assets.get(name, -1) for name in known.columns], dtype=np.intp)
     values = np.array(known.to_numpy(), order="C")
     notes += (*said, *on_fields(table, "factors"))
-    if factors is not None and delay is None and meaning_of(factors) == "period":
-        notes += (on_period_ends("factors"),)
     if factors is not None:
+        notes += tuple(on_period_ends(factors, "factors", wait))
         notes += tuple(on_shapes("factors", ShapeFinder(returns.frame).of_factors(values, known.columns)))
     return Panel(known.columns, values, owners, notes, TrainingSet, _factor_model)
 
