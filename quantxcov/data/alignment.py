@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self, TypeAlias
@@ -17,12 +17,12 @@ from quantxcov._typing import Dated
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.data.assets import asset_groups
 from quantxcov.data.calendars import Calendar
-from quantxcov.data.columns import ColumnGroup, column_groups
+from quantxcov.data.columns import column_groups
 from quantxcov.data.fields import on_fields
-from quantxcov.data.firsts import links
+from quantxcov.data.firsts import Firsts
 from quantxcov.data.frames import as_dated_frame, is_intraday, with_marks_of
 from quantxcov.data.frequencies import DAY, absent_periods
-from quantxcov.data.levels import NO_TIME, AsOf, as_of
+from quantxcov.data.levels import NO_TIME, as_of
 from quantxcov.data.releases import as_released
 from quantxcov.data.stating import statement
 from quantxcov.data.unindexed import indexed
@@ -191,45 +191,8 @@ class DatedReturns:
                 )
             )
         if not self.own.closes.equals(self.own.dates):
-            known = self._allowing_for_firsts(known, groups, read_on, name)
+            known = Firsts(self.frame, self.own, calendar).allowed_for(known, groups, read_on, name)
         return with_marks_of(known.frame, self.frame), [*notes, *known.notes]
-
-    def _allowing_for_firsts(
-        self, known: AsOf, groups: list[ColumnGroup], read_on: Callable[[Calendar], AsOf], name: str
-    ) -> AsOf:
-        """For returns stamped on the 1st: the table as of those days, if it shows that they are closes."""
-        calendar = self.calendar
-        faster = [group for group in groups if calendar.is_slower_than(group.calendar)]
-        # What is stamped on the 1st too means the same by it.
-        others = [one for one in groups if not (one.moved or self.own.shares_stamps(one.calendar))]
-        if not (faster or others):
-            return known
-        found = links(
-            known.frame.iloc[:, np.concatenate([one.columns for one in faster or others])], self.frame
-        )
-        if found.favour_periods or not (faster or found.favour_closes):
-            return known
-        if not (faster and found.favour_closes):
-            doubt = (
-                f"{name}: the returns are stamped on the 1st, and taken to cover the period ahead. If they "
-                f"close on the 1st, the {name} look ahead by a whole period: say so with "
-            )
-            remedies = (
-                statement("returns", "known"),
-                ", or else confirm it with ",
-                statement("returns", "start"),
-            )
-            return known._replace(notes=[*known.notes, Note("firsts_in_doubt", doubt, *remedies, ".")])
-        stamps = pd.Series(self.own.dates, self.own.closes).reindex(calendar.dates)
-        openings = pd.DatetimeIndex(stamps.fillna(pd.Series(calendar.starts + DAY, calendar.dates)))
-        early = read_on(calendar.closing_at(openings))
-        taken = (
-            f"{name}: used as known on the 1st, where the returns are stamped. Later values move with the "
-            "next row of returns, as they would if those close on the 1st, and would then look ahead. If a "
-            "row does cover the period ahead, say so with "
-        )
-        note = Note("closes_on_firsts", taken, statement("returns", "start"), ".")
-        return early._replace(notes=[note, *early.notes])
 
     def zone_notes(
         self, table: pd.DataFrame, other: pd.Index, delay: Duration | None, name: str = "factors"

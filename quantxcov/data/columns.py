@@ -140,17 +140,19 @@ def _by_style(group: ColumnGroup, market: Calendar) -> Iterator[ColumnGroup]:
     styles: dict[tuple[int | None, int | None], list[int]] = defaultdict(list)
     for column, size, longest, shortest in lengths.itertuples():
         is_habit = 2 * size > counts[column]
-        styles[shortest if is_habit else None, None if is_habit and longest == shortest else column] += [
-            column
-        ]
+        months = shortest if is_habit else None
+        alone = None if is_habit and longest == shortest else column
+        styles[months, alone].append(column)
     if len(as_dated := np.setdiff1d(np.flatnonzero(counts), lengths.index)):
         yield part_of(group, as_dated, group.calendar.frequency if group.is_slower else None)
     own = group.calendar.frequency
     is_uniform = not len(as_dated) and _agree(waits, group.frame)
     for (months, _), columns in styles.items():
-        frequency = own if own.period or own.step > MONTHLY.step or months is None else _frequency_of(months)
+        is_own = own.period or own.step > MONTHLY.step
+        frequency = own if is_own or months is None else _frequency_of(months)
         if is_uniform and frequency == own:
-            yield _waiting(group, waits)
+            known = waits.by_row(group.calendar.dates)
+            yield group._replace(known=known, moved=len(np.unique(waits.rows)))
             return
         part = part_of(group, np.array(columns), frequency, is_slower=frequency != own or bool(len(as_dated)))
         known = waits.only(np.isin(waits.columns, columns)).by_row(group.calendar.dates)
@@ -163,10 +165,6 @@ def _agree(waits: Waits, frame: pd.DataFrame) -> bool:
     rows, waiting = np.unique(waits.rows, return_counts=True)
     ends = pd.Series(waits.ends).groupby(waits.rows).nunique()
     return bool((frame.iloc[rows].count(axis=1).to_numpy() == waiting).all() and (ends == 1).all())
-
-
-def _waiting(group: ColumnGroup, waits: Waits) -> ColumnGroup:
-    return group._replace(known=waits.by_row(group.calendar.dates), moved=len(np.unique(waits.rows)))
 
 
 def _frequency_of(months: int) -> Frequency:

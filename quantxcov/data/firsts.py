@@ -4,14 +4,21 @@ The stamps cannot tell, and they are taken to cover the month ahead. If they clo
 signal at the end of a month has seen the whole of the next row, and its news moves with that row.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from quantxcov._notes import Note
 from quantxcov._typing import Floats
 from quantxcov.cleaning.preparation import reciprocal
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.columns import ColumnGroup
 from quantxcov.data.frames import places_among
+from quantxcov.data.frequencies import DAY
+from quantxcov.data.levels import AsOf
+from quantxcov.data.stating import statement
 
 # A link this many deviations above those with unrelated rows is no chance.
 _BEYOND_CHANCE = 4.0
@@ -32,6 +39,39 @@ class Links(NamedTuple):
     @property
     def favour_periods(self) -> bool:
         return self.same_row > max(_BEYOND_CHANCE, self.next_row)
+
+
+class Firsts(NamedTuple):
+    """Such returns on the ends of their periods, with the calendars of their `own` stamps and those ends."""
+
+    returns: pd.DataFrame
+    own: Calendar
+    calendar: Calendar
+
+    def allowed_for(
+        self, known: AsOf, groups: list[ColumnGroup], read_on: Callable[[Calendar], AsOf], name: str
+    ) -> AsOf:
+        """A table as it is `known` at those ends, or else as of the 1st if it shows that they are closes."""
+        faster = [group for group in groups if self.calendar.is_slower_than(group.calendar)]
+        # What is stamped on the 1st too means the same by it.
+        others = [group for group in groups if not (group.moved or self.own.shares_stamps(group.calendar))]
+        if not (faster or others):
+            return known
+        columns = np.concatenate([group.columns for group in faster or others])
+        found = links(known.frame.iloc[:, columns], self.returns)
+        if faster and found.favour_closes:
+            early = read_on(self._closing_on_firsts())
+            return early._replace(notes=[_on_closes(name), *early.notes])
+        if found.favour_closes or (faster and not found.favour_periods):
+            return known._replace(notes=[*known.notes, _on_doubt(name)])
+        return known
+
+    def _closing_on_firsts(self) -> Calendar:
+        dates = self.calendar.dates
+        stamps = pd.Series(self.own.dates, self.own.closes).reindex(dates)
+        # An absent period has no stamp of its own.
+        openings = stamps.fillna(pd.Series(self.calendar.starts + DAY, dates))
+        return self.calendar.closing_at(pd.DatetimeIndex(openings))
 
 
 def links(known: pd.DataFrame, returns: pd.DataFrame) -> Links:
@@ -56,6 +96,24 @@ def links(known: pd.DataFrame, returns: pd.DataFrame) -> Links:
     found, chance = np.array(sizes[:2]), np.array(sizes[2:])
     deviations = (found - chance.mean(axis=0)) / np.maximum(chance.std(axis=0), 1e-9)
     return Links(*deviations.max(axis=1))
+
+
+def _on_closes(name: str) -> Note:
+    taken = (
+        f"{name}: used as known on the 1st, where the returns are stamped. Later values move with the next "
+        "row of returns, as they would if those close on the 1st, and would then look ahead. If a row does "
+        "cover the period ahead, say so with "
+    )
+    return Note("closes_on_firsts", taken, statement("returns", "start"), ".")
+
+
+def _on_doubt(name: str) -> Note:
+    doubt = (
+        f"{name}: the returns are stamped on the 1st, and taken to cover the period ahead. If they close on "
+        f"the 1st, the {name} look ahead by a whole period: say so with "
+    )
+    closes, covers = statement("returns", "known"), statement("returns", "start")
+    return Note("firsts_in_doubt", doubt, closes, ", or else confirm it with ", covers, ".")
 
 
 def _news(values: Floats) -> Floats:

@@ -55,24 +55,21 @@ def when_series_count(table: pd.DataFrame) -> Iterator[str]:
 
 def when_characteristics_count(panel: pd.DataFrame) -> Iterator[str]:
     """Of a frame by (date, asset), beside daily returns."""
-    waiting = defaultdict(list)
-    numeric = panel.select_dtypes("number").columns
-    for name in numeric:
+    moved = {}
+    for name in panel.select_dtypes("number"):
         table = marked_like(pd.DataFrame(panel[name].unstack()), panel)
         if (meaning := meaning_of(table)) in _BY_MEANING:
             yield _BY_MEANING[meaning]
             return
         own = Calendar.of(table)
-        if table.count().any() and (
-            moved := sum(one.moved for one in asset_groups(table, own, replace(own, meaning="known")))
-        ):
-            waiting[moved].append(name)
-    if not waiting:
+        # A market whose stamps are stated shares them with no table.
+        groups = asset_groups(table, own, replace(own, meaning="known")) if table.count().any() else []
+        moved[name] = sum(group.moved for group in groups)
+    if not (names := [name for name, rows in moved.items() if rows]):
         yield _AS_DATED
         return
-    names = [name for group in waiting.values() for name in group]
-    subject = "values" if len(names) == len(numeric) else f"values of {name_some(names)}"
+    subject = "values" if len(names) == len(moved) else f"values of {name_some(names)}"
     yield (
         f"{subject} wait for the end of the period that their date starts, on up to "
-        f"{counted(max(waiting), 'date')}, unless the returns have those same dates"
+        f"{counted(max(moved.values()), 'date')}, unless the returns have those same dates"
     )

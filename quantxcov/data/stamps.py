@@ -261,7 +261,8 @@ class _Values:
         is_long = self.last - self.first >= _RUN_OF_MONTHS
         at_first = counted & (self.place < self.first + _FEW)
         if max(np.mean(early[counted]), np.mean(early[at_first])) >= _MOSTLY:
-            return np.asarray((counted | is_lone) & ~(is_long & self.mostly(~early)))
+            differs = is_long & self.mostly(~early) & ~self.mostly(early)
+            return np.asarray((counted | is_lone) & ~differs)
         is_scattered = np.mean((early | late)[counted]) < _MOSTLY
         return np.asarray(self.mostly(opening) & counted & (is_long | ~is_scattered))
 

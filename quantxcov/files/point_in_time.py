@@ -70,11 +70,10 @@ def point_in_time(table: LongTable, *, is_characteristics: bool) -> Reports | No
         own = table.default
     dates = _period_ends(table, own)
     kept = without_variants(table, dates if period is None else _period_ends(table, period))
-    spent = [
-        at for at in (plain, *published, period) if at not in (None, *table.among(accounts.FISCAL_YEARS))
-    ]
-    is_redated = own != table.default or own in table.among(accounts.FISCAL_YEARS)
-    found = Reports(kept, dates if is_redated else None, own, period, [at or 0 for at in spent], None)
+    years = table.among(accounts.FISCAL_YEARS)
+    spent = [at for at in (plain, *published, period) if at is not None and at not in years]
+    is_redated = own != table.default or own in years
+    found = Reports(kept, dates if is_redated else None, own, period, spent, None)
 
     if plain is not None and _is_panel(table, roles, kept):
         return found._replace(meaning=_of_panel(table, roles, kept))
@@ -133,10 +132,11 @@ def _roles(table: LongTable) -> _Roles:
     if plain is None or plain in taken:
         plain = next((at for at in labelled if at not in taken and table.has_days(at)), None)
     # To some vendors a report's date is the end of its period, and to others the day when it came out.
-    if plain is not None and period in table.among(["reportdate"]) and table.options.period_column is None:
-        later = table.days(period or 0) > table.days(plain)
-        if later.mean() > 0.5:
-            return _Roles(plain, [*published, period or 0], None)
+    is_doubtful = period in table.among(["reportdate"]) and table.options.period_column is None
+    if is_doubtful and plain is not None and period is not None:
+        is_later = table.days(period) > table.days(plain)
+        if is_later.mean() > 0.5:
+            return _Roles(plain, [*published, period], None)
     return _Roles(plain, published, period)
 
 
@@ -144,10 +144,8 @@ def _period_ends(table: LongTable, column: int) -> pd.DatetimeIndex:
     """A column's dates. A fiscal year, with its quarter if there is one, is taken for the calendar's."""
     dates, quarters = table.days(column), table.among(accounts.FISCAL_QUARTERS)
     # A file's own year may have been joined to its quarter already.
-    is_year = column in table.among((*accounts.FISCAL_YEARS, "year")) and bool(
-        (dates.dropna().month == 12).all()
-    )
-    if not (is_year and quarters):
+    is_joined = (dates.dropna().month != 12).any()
+    if is_joined or not quarters or column not in table.among((*accounts.FISCAL_YEARS, "year")):
         return dates
     digits = table.read(quarters[0]).astype(str).str.extract(r"^\s*[Qq]?([1-4])(?:\.0)?\s*$")[0]
     months_left = 3 * (4 - digits.fillna("4").astype(int).to_numpy())

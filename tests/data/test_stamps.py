@@ -74,6 +74,15 @@ def test_a_column_that_changes_vendor_waits_from_then_on(period, by_asset):
     check_on_time(known(spliced.to_frame(), by_asset=by_asset)[0], period)
 
 
+@pytest.mark.parametrize("by_asset", [False, True])
+def test_a_later_change_of_habit_re_dates_nothing(by_asset):
+    days = pd.bdate_range("2015", "2023")
+    early, late = column("M", "start", days)[:12].drop("2015-06-01"), column("M", "close", days)[12:]
+    spliced = pd.concat([early, late]).to_frame().rename(index={early.index[6]: pd.Timestamp("2015-08-04")})
+    seen = known(spliced, noise(days), by_asset=by_asset)[0]
+    assert not (seen > number(days)).any()
+
+
 def test_days_of_publication_are_not_moved_though_some_open_a_month():
     rng, ends = np.random.default_rng(0), pd.date_range("2015", "2018-09-30", freq="QE")
     days = [ends + pd.to_timedelta(rng.integers(25, 50, len(ends)), "D") for _ in range(100)]
