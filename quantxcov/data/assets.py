@@ -54,5 +54,7 @@ def _without_shared(waits: Waits, own: Calendar, market: Calendar) -> Waits:
         return waits
     alike = waits.months == int(step > WEEKLY.step)
     stamps = own.dates[np.unique(waits.rows[alike])]
+    if 3 * len(stamps) < min(len(own), len(market)):  # a few stamps that fall on the 1st share nothing
+        return waits
     stamps = stamps[(stamps >= market.closes[0]) & (stamps <= market.closes[-1])]
     return waits.only(~alike) if len(stamps) and stamps.isin(market.closes).mean() > 0.9 else waits

@@ -326,7 +326,9 @@ def _name_months(values: _Values, frequency: Frequency) -> tuple[Mask, Integers]
     since = np.where(has_before, values.month - values.month[before], _ENDLESS)
     months = _period_lengths(values, since, early & has_before, frequency)
     # A period may open late, or a column. But a row inside a period is dated, and the last may be live.
-    opens_late = (day <= _NEAR) | (np.roll(early, -1) & (values.place < values.last))
+    is_last = values.place == values.last
+    is_live = (values.row == values.row.max()) & np.isin(values.month, values.month[early])
+    opens_late = ((day <= _NEAR) & ~is_live) | (np.roll(early, -1) & ~is_last)
     named = in_habit & (early | (is_new & (since >= months) & opens_late)) | values.in_runs(
         opening, _RUN_OF_MONTHS
     )

@@ -83,6 +83,14 @@ def test_a_later_change_of_habit_re_dates_nothing(by_asset):
     assert not (seen > number(days)).any()
 
 
+@pytest.mark.parametrize("by_asset", [False, True])
+def test_a_live_row_counts_from_its_date_even_where_its_month_has_no_value(by_asset):
+    months = pd.DataFrame(0.0, pd.date_range("2016", "2018-06", freq="MS"), ["whole", "gap"])
+    months.iloc[-1, 1] = np.nan
+    months.loc[pd.Timestamp("2018-06-07")] = 1.0
+    assert known(months, by_asset=by_asset).loc["2018-06-07"].tolist() == [1, 1]
+
+
 def test_days_of_publication_are_not_moved_though_some_open_a_month():
     rng, ends = np.random.default_rng(0), pd.date_range("2015", "2018-09-30", freq="QE")
     days = [ends + pd.to_timedelta(rng.integers(25, 50, len(ends)), "D") for _ in range(100)]

@@ -152,7 +152,11 @@ def run(tables, world, strategy, source):
         index = frames["index"]
         groups = (index > 0.2).map({True: "large", False: "small"}.get)
         limits = [Bounds(upper=index + 0.3), GroupBounds(groups, -0.2, 0.2, active=True), MaxParticipation(1)]
-        tracked = frames["benchmark"] if source == "forecasts" else index
+        # Returns of weeks that end on another day cover no row's span, and are rightly refused.
+        own, theirs = (world["styles"][name].period for name in ("returns", "benchmark"))
+        tracked = (
+            frames["benchmark"] if source == "forecasts" and (own == theirs or SPEED[theirs] < 2) else index
+        )
         rule = replace(strategy.rule, benchmark=tracked, constraints=limits)
         if strategy.target_volatility:
             rule = replace(rule, risk=qx.risk.Adaptive(exposures=index, sectors=groups))
