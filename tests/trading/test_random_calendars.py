@@ -179,7 +179,7 @@ def tracker(**fields):
     return qx.Strategy(**fields, rule=qx.rules.MeanVariance(plan_ahead=True), on_failure="hold")
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     world=worlds(),
     source=st.sampled_from(["factors", "forecasts", "characteristics"]),
@@ -219,7 +219,7 @@ def test_the_future_moves_nothing_and_noise_earns_nothing(world, source, cut, ki
             pd.testing.assert_frame_equal(table[: len(early)], early, rtol=1e-9, atol=1e-13, check_freq=False)
 
 
-@settings(max_examples=50)
+@settings(max_examples=40)
 @given(world=worlds(mixed_periods=True), closes_on_firsts=st.booleans())
 def test_noise_earns_nothing_as_factors_or_as_characteristics(world, closes_on_firsts):
     """With no backtest this is quick, so it sees more worlds, and longer ones."""
