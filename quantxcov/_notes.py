@@ -1,11 +1,12 @@
 """Notes: what a result has to say of its data and its method. No code reads their wording."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal, Self, TypeAlias
 
 from quantxcov import _old_notes, errors
-from quantxcov._messages import Message, Option
+from quantxcov._messages import Message, Option, message_of
 
 Level: TypeAlias = Literal["routine", "warning", "alarm"]
 
@@ -63,6 +64,23 @@ def warn_of(notes: Iterable[str], stacklevel: int = 3, *, category: type[Warning
     """
     for note in map(as_note, notes):
         warnings.warn(note, category or note.category, stacklevel=stacklevel)
+
+
+@contextmanager
+def our_warnings_to(receive: Callable[[str], None]) -> Iterator[None]:
+    """Hand each of our warnings to `receive`, once, in place of showing it. Others are shown as usual."""
+    seen, show_other = set[str](), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, errors.QuantxcovWarning):
+            show_other(message, category, *where, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            receive(message_of(message) if isinstance(message, Warning) else message)
+
+    with warnings.catch_warnings(action="always", category=errors.QuantxcovWarning):
+        warnings.showwarning = show
+        yield
 
 
 def alarms_among(notes: Iterable[str]) -> list[Note]:

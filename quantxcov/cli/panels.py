@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from quantxcov import _messages
-from quantxcov._marks import marked_like
+from quantxcov._marks import unstacked
 from quantxcov._messages import Fault, message_of
 from quantxcov._notes import Note, as_note
 from quantxcov._words import name_some
@@ -137,7 +137,7 @@ class StockData(ReturnOptions):
             )
         if frame[column := _column(frame, found[0])].dtype.kind != "f":
             raise InputError(f"The column {column!r} holds words, so it cannot give the returns.")
-        table = marked_like(pd.DataFrame(frame[column].unstack()).rename_axis(columns=None), frame)
+        table = unstacked(frame, column).rename_axis(columns=None)
         returns = to_returns(table) if self.price_column else table / (100 if self.reading.percent else 1)
         try:
             check_returns(returns)

@@ -3,7 +3,6 @@
 import inspect
 import io
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from quantxcov._messages import message_of
-from quantxcov._notes import Note, as_note
+from quantxcov._notes import Note, as_note, our_warnings_to
 from quantxcov._words import counted
-from quantxcov.errors import QuantxcovError, QuantxcovWarning
+from quantxcov.errors import QuantxcovError
 from quantxcov.report.text import printable
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ def collected_notes(reworded: Callable[[Note], str] = as_note) -> Iterator[list[
     """Keep our warnings' notes in a list, rather than show them. An error is shown with those so far."""
     notes: list[str] = []
     try:
-        with _our_warnings_to(notes.append):
+        with our_warnings_to(notes.append):
             yield notes
     except QuantxcovError:
         for text in notes:
@@ -94,7 +93,7 @@ def note(text: str) -> None:
 def _notes_of_a_command(*, show_all: bool) -> Iterator[None]:
     _running.append(notes := _Notes(show_all))
     try:
-        with _our_warnings_to(note):
+        with our_warnings_to(note):
             yield
     except Exception:
         notes.unfold()  # the table that was read, or the rows that were dropped, may be why
@@ -102,22 +101,6 @@ def _notes_of_a_command(*, show_all: bool) -> Iterator[None]:
     finally:
         _running.pop()
     notes.sum_up()
-
-
-@contextmanager
-def _our_warnings_to(receive: Callable[[str], None]) -> Iterator[None]:
-    seen, show_other = set[str](), warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if not issubclass(category, QuantxcovWarning):
-            show_other(message, category, *where, **more)
-        elif str(message) not in seen:
-            seen.add(str(message))
-            receive(message_of(message) if isinstance(message, Warning) else message)
-
-    with warnings.catch_warnings(action="always", category=QuantxcovWarning):
-        warnings.showwarning = show
-        yield
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

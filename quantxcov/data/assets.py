@@ -16,10 +16,10 @@ _FIRST_VALUES = 6
 
 def asset_groups(table: pd.DataFrame, own: Calendar, market: Calendar) -> list[ColumnGroup]:
     """The assets on each clock, with every value on the date when it was known."""
-    return [_when_known(group, market) for group in dates_among_bars(table, own, market)]
+    return [_restamped(group, market) for group in dates_among_bars(table, own, market)]
 
 
-def usual_wait(table: pd.DataFrame) -> pd.Timedelta:
+def _usual_gap(table: pd.DataFrame) -> pd.Timedelta:
     """The median time from one of an asset's values to its next, or the calendar period that is near it."""
     present = ~np.isnan(table.to_numpy())
     assets, rows = np.nonzero((present & (present.cumsum(axis=0, dtype=np.int32) <= _FIRST_VALUES)).T)
@@ -29,8 +29,9 @@ def usual_wait(table: pd.DataFrame) -> pd.Timedelta:
     return next(periods, usual)
 
 
-def _when_known(group: ColumnGroup, market: Calendar) -> ColumnGroup:
-    wait = usual_wait(group.frame)
+def _restamped(group: ColumnGroup, market: Calendar) -> ColumnGroup:
+    """The group with each value moved to the date when it was known, and how long a value lasts."""
+    wait = _usual_gap(group.frame)
     is_slower = wait > 1.5 * group.calendar.frequency.step
     if is_slower or wait >= MONTHLY.step:
         rows, group = len(group.frame), part_of(group, np.arange(len(group.columns)))

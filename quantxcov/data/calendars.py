@@ -65,9 +65,15 @@ class Calendar:
         local = _local(dates, zone)
         frequency = frequency or frequency_of(local)
         calendar = cls(
-            dates=dates, closes=dates, starts=dates, local=local, frequency=frequency, zone=zone, zoned=zoned
+            dates=dates,
+            closes=dates,
+            starts=dates,
+            local=local,
+            frequency=frequency,
+            zone=zone,
+            zoned=zoned,
+            meaning=meaning_of(frame),
         )
-        calendar = replace(calendar, meaning=meaning_of(frame))
         if calendar.is_stated or not are_firsts(dates, frequency):
             return calendar.closing_at(dates)
         return calendar.closing_at(closes_of(dates, frequency).where(dates.day == 1, dates))

@@ -17,11 +17,12 @@ from quantxcov._typing import Integers
 from quantxcov._words import name_some
 from quantxcov.data.frames import as_dated_frame, with_marks_of
 from quantxcov.data.look_ahead import causal_signals
-from quantxcov.data.unindexed import are_dates, by_date_and_asset, by_date_or_asset
+from quantxcov.data.unindexed import by_date_and_asset, by_date_or_asset
 from quantxcov.data.zones import with_zone, zone_of
 from quantxcov.errors import InputError
 from quantxcov.files.accounts import is_publication, speaks_of_accounts
 from quantxcov.files.characteristics import read_characteristics
+from quantxcov.files.dates import are_dates
 from quantxcov.files.messages import naming
 from quantxcov.files.options import Options
 from quantxcov.files.publications import long_frame

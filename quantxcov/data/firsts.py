@@ -1,7 +1,7 @@
 """Returns that are stamped on the 1st: whether each covers the month ahead, or closes on that day.
 
 The stamps cannot tell, and they are taken to cover the month ahead. If they close on the 1st instead, a
-signal at the end of a month has seen the whole of the next row, and its news moves with that row.
+signal at the end of a month has seen the whole of the next row, and its innovations correlate with it.
 """
 
 from collections.abc import Callable
@@ -27,7 +27,7 @@ _FARTHEST = 4.0
 
 
 class Links(NamedTuple):
-    """How far beyond chance a table's news moves with the returns of its own row, and of the next."""
+    """The z-scores of the link from a table's innovations to the returns of the same row, and of the next."""
 
     same_row: float
     next_row: float
@@ -51,14 +51,14 @@ class Firsts(NamedTuple):
     def allowed_for(
         self, known: AsOf, groups: list[ColumnGroup], read_on: Callable[[Calendar], AsOf], name: str
     ) -> AsOf:
-        """A table as it is `known` at those ends, or else as of the 1st if it shows that they are closes."""
+        """The table as `known` at the periods' ends, or read again as of the 1st if the test finds closes."""
         faster = [group for group in groups if self.calendar.is_slower_than(group.calendar)]
         # What is stamped on the 1st too means the same by it.
         others = [group for group in groups if not (group.moved or self.own.shares_stamps(group.calendar))]
         if not (faster or others):
             return known
         columns = np.concatenate([group.columns for group in faster or others])
-        found = links(known.frame.iloc[:, columns], self.returns)
+        found = rotation_test(known.frame.iloc[:, columns], self.returns)
         if faster and found.favour_closes:
             early = read_on(self._closing_on_firsts())
             return early._replace(notes=[_on_closes(name), *early.notes])
@@ -74,7 +74,7 @@ class Firsts(NamedTuple):
         return self.calendar.closing_at(pd.DatetimeIndex(openings))
 
 
-def links(known: pd.DataFrame, returns: pd.DataFrame) -> Links:
+def rotation_test(known: pd.DataFrame, returns: pd.DataFrame) -> Links:
     """A rotation test, for a table that is on the rows of the returns.
 
     A link is the Frobenius norm of the cross-covariance, or its trace over the columns that are named after
@@ -83,7 +83,7 @@ def links(known: pd.DataFrame, returns: pd.DataFrame) -> Links:
     rows = np.flatnonzero(known.notna().any(axis=1))[-_LATEST_ROWS:]
     if len(rows) < _FEWEST_ROWS:
         return Links(0.0, 0.0)
-    news, moves = _news(known.to_numpy()[rows]), standardised(returns.to_numpy()[rows])
+    news, moves = _innovations(known.to_numpy()[rows]), clipped_zscores(returns.to_numpy()[rows])
     places = places_among(known.columns, returns.columns)
     own = news[:, places >= 0] @ moves[:, places[places >= 0]].T
     # The norm comes from the two Gram matrices, whose size does not grow with the assets.
@@ -116,7 +116,7 @@ def _on_doubt(name: str) -> Note:
     return Note("firsts_in_doubt", doubt, closes, ", or else confirm it with ", covers, ".")
 
 
-def _news(values: Floats) -> Floats:
+def _innovations(values: Floats) -> Floats:
     """The innovations of an AR(1) for each column."""
     now, before = values[1:], values[:-1]
     known = ~np.isnan(now + before)
@@ -125,7 +125,7 @@ def _news(values: Floats) -> Floats:
     innovations = np.where(known, now - slopes * before, np.nan)
     # What is left of a straight line is rounding.
     innovations[:, np.abs(np.nan_to_num(innovations)).max(axis=0) < 1e-9 * np.abs(now).max(axis=0)] = 0.0
-    return standardised(np.vstack([np.full(values.shape[1], np.nan), innovations]))
+    return clipped_zscores(np.vstack([np.full(values.shape[1], np.nan), innovations]))
 
 
 def _centred(values: Floats) -> Floats:
@@ -135,7 +135,7 @@ def _centred(values: Floats) -> Floats:
     return np.where(present, values - means, 0.0)
 
 
-def standardised(values: Floats) -> Floats:
+def clipped_zscores(values: Floats) -> Floats:
     """Z-scores by column, clipped so that no one date decides, and 0 where there is no value."""
     centred, counts = _centred(values), (~np.isnan(values)).sum(axis=0).clip(min=1)
     centred *= reciprocal(np.sqrt(np.vecdot(centred.T, centred.T) / counts))

@@ -1,28 +1,27 @@
 """`inspect`: what was understood of a file, and which option changes each reading."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from quantxcov._checks import check_choice
-from quantxcov._marks import marked_like
+from quantxcov._marks import unstacked
 from quantxcov._messages import Fault, Message, message_of, option
-from quantxcov._notes import Note, as_note
+from quantxcov._notes import Note, as_note, our_warnings_to
 from quantxcov._shown import Shown
 from quantxcov._words import counted, name_some, show_span
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.frequencies import frequency_of
 from quantxcov.data.readings import when_characteristics_count, when_returns_close, when_series_count
 from quantxcov.data.returns import check_returns, to_returns
 from quantxcov.data.stating import by_its_dates, stamped
 from quantxcov.data.suspects import suspect_returns, suspects_in
-from quantxcov.errors import InputError, QuantxcovWarning
+from quantxcov.errors import InputError
 from quantxcov.files import read_characteristics, read_holdings, read_universe
 from quantxcov.files.accounts import is_publication, knows_the_future
 from quantxcov.files.characteristics import characteristics_with
@@ -33,7 +32,6 @@ from quantxcov.files.sources import as_path
 from quantxcov.files.universes import spell_columns
 from quantxcov.files.vocabulary import IDENTIFIERS, RETURN, as_name, field_of, simplify
 
-Result = TypeVar("Result")
 _KEYWORDS = [one.name for one in fields(Options) if one.name not in ("lacks", "understood")]
 
 
@@ -110,12 +108,11 @@ def inspect(
     if not isinstance(source, str | os.PathLike):
         if options:
             raise InputError(f"{next(iter(options))} is for reading a file, and a table was given.")
-        table = _quietly(partial(by_its_dates, source), notes)
-        if isinstance(table, pd.DataFrame) and table.index.nlevels > 1:
-            table = _quietly(partial(read_characteristics, table), notes)
-            return _of_table("table", table, _column_of_returns(table), {}, stamps, notes)
-        table = _quietly(partial(as_dated_frame, table, "table", "close"), notes)
-        return _of_table("table", table, None, {}, stamps, notes)
+        with our_warnings_to(notes.append):
+            table = by_its_dates(source)
+            is_long = isinstance(table, pd.DataFrame) and table.index.nlevels > 1
+            table = read_characteristics(table) if is_long else as_dated_frame(table, "table", "close")
+        return _of_table("table", table, _column_of_returns(table) if is_long else None, {}, stamps, notes)
     path = as_path(source)
     try:
         table, understood, priced = _read(path, Options(**options), notes)
@@ -162,7 +159,7 @@ def _read(path: Path, options: Options, notes: list[str]) -> _Read:
 def _column_of_returns(panel: pd.DataFrame) -> tuple[str, pd.DataFrame] | None:
     for name in panel.select_dtypes("number"):
         if simplify(str(name)) in RETURN:
-            return str(name), marked_like(pd.DataFrame(panel[name].unstack()), panel)
+            return str(name), unstacked(panel, name)
     return None
 
 
@@ -180,7 +177,8 @@ def _of_list(path: Path, options: dict[str, Any]) -> Inspection | None:
     for kind, read in readers.items():
         notes: list[str] = []
         try:
-            table = _quietly(partial(read, path, **options), notes)
+            with our_warnings_to(notes.append):
+                table = read(path, **options)
         except (InputError, TypeError):
             continue
         assets = table.index if isinstance(table, pd.Series) else table.get("ticker", table.columns).unique()
@@ -241,13 +239,19 @@ def _of_table(
     is_long = table.index.nlevels > 1
     returns, units = _returns_among(table, priced, notes) if is_long else _as_returns(table, notes)
     dates = pd.DatetimeIndex(table.index.get_level_values(0).unique().sort_values())
-    calendar = Calendar.of(pd.Series(0.0, dates))
     span = f"{show_span(dates)}, on {counted(len(dates), 'date')}"
-    span += "" if is_long else f", {calendar.frequency.name}"
+    span += "" if is_long else f", {frequency_of(dates).name}"
     column = findings.get("dates", Finding("the index"))
     known = list(when_characteristics_count(table) if is_long else when_series_count(table))
-    if returns is not None and (closes := when_returns_close(Calendar.of(returns))):
-        known = [f"as returns, {closes}", *(f"as signals, {text}" for text in known)]
+    suspects = None
+    if returns is not None:
+        calendar = Calendar.of(returns)
+        if closes := when_returns_close(calendar):
+            known = [f"as returns, {closes}", *(f"as signals, {text}" for text in known)]
+        suspects = suspect_returns(returns, calendar.frequency)
+        # The table of suspects says more than the notes on slips and jumps do.
+        notes = [*notes, *suspects_in(returns, calendar)]
+        notes = [one for one in notes if as_note(one).code not in ("slip", "huge_jumps")]
     statement = option("stamps", python="stamps=, or qx.stamped", flag="--stamps")
     left_out = {topic: findings.pop(topic) for topic in ["left out"] if topic in findings}
     findings |= {
@@ -258,16 +262,6 @@ def _of_table(
         ),
         "units": Finding(units, _either("percent", "decimal")),
     }
-    suspects = None
-    if returns is not None:
-        own = Calendar.of(returns)
-        suspects = suspect_returns(returns, own.frequency)
-        # The table of suspects says more than these notes do.
-        notes = [
-            one
-            for one in (*notes, *suspects_in(returns, own))
-            if as_note(one).code not in ("slip", "huge_jumps")
-        ]
     # A run raises an alarm for this, so here it is no routine.
     doubts = [Note("period_only", one) for one in notes if as_note(one).code == "period_only" and not stamps]
     notes = [*(one for one in notes if as_note(one).code != "period_only"), *doubts, *_on_hindsight(table)]
@@ -291,7 +285,8 @@ def _as_returns(table: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame | N
         code = "prices" if (table.median() > 0.1).all() else "rates"
     if code == "prices":
         try:
-            return _quietly(partial(to_returns, table), notes), "prices, or other levels above 0"
+            with our_warnings_to(notes.append):
+                return to_returns(table), "prices, or other levels above 0"
         except InputError:
             code = "percent"
     others = {
@@ -323,16 +318,3 @@ def _on_hindsight(table: pd.DataFrame) -> Iterator[Note]:
 def _either(*names: str) -> Message:
     parts = [part for name in names for part in (", ", option(name, python=f"{name}="))]
     return Message(*parts[1:])
-
-
-def _quietly(call: Callable[[], Result], notes: list[str]) -> Result:
-    """Its result, with our warnings added to the notes."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = call()
-    for one in caught:
-        if isinstance(one.message, QuantxcovWarning):
-            notes.append(as_note(message_of(one.message)))
-        else:
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
-    return result

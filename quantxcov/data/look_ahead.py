@@ -81,7 +81,8 @@ def _cuts_for_columns(table: pd.DataFrame) -> list[pd.Timestamp]:
 def _chosen_with_hindsight(part: pd.DataFrame, after: pd.DataFrame, early: pd.DataFrame) -> pd.Index:
     """The columns that have values up to a cut in only one of two results: without the later rows, or with.
 
-    A column may come later as its asset is listed. Until then it is a filler, or waits for some history.
+    A column that only the full result has is allowed if it is constant up to the cut, as a filler is, or if
+    its asset was listed lately, since a function may wait for some history.
     """
     lost = part.columns[~part.columns.isin(after.columns) & part.notna().any().to_numpy()]
     gained = after.loc[:, ~after.columns.isin(part.columns)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from quantxcov._marks import marked_like, meaning_of
+from quantxcov._marks import meaning_of, unstacked
 from quantxcov._words import counted, name_some, show_date
 from quantxcov.data.assets import asset_groups
 from quantxcov.data.calendars import Calendar
@@ -57,7 +57,7 @@ def when_characteristics_count(panel: pd.DataFrame) -> Iterator[str]:
     """Of a frame by (date, asset), beside daily returns."""
     moved = {}
     for name in panel.select_dtypes("number"):
-        table = marked_like(pd.DataFrame(panel[name].unstack()), panel)
+        table = unstacked(panel, name)
         if (meaning := meaning_of(table)) in _BY_MEANING:
             yield _BY_MEANING[meaning]
             return

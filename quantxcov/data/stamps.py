@@ -248,10 +248,13 @@ class _Values:
     def in_habit(self, opening: Mask, early: Mask, late: Mask, counted: Mask, lone: bool) -> Mask:
         """Whether each value's column names periods, going by where its stamps lie in theirs.
 
-        Among assets, the habit of most is that of the young, and one that differs must keep to the `opening`.
-        Among days of publication, which are mostly neither `early` nor `late`, it must do so many times.
+        A series names periods if its stamps are mostly `early`. Assets are judged together first: if most
+        stamps are early, every asset names periods, unless a long history of its own says otherwise. If not,
+        an asset must mostly be on the very `opening`. It needs a long history too where many stamps are in
+        mid-period, as days of publication are.
 
         Args:
+            opening, early, late: stamps on a period's first trading day, in its first days, and in its last.
             counted: the values that are evidence.
             lone: whether a column's only value is evidence enough.
         """
@@ -346,9 +349,10 @@ def _name_months(values: _Values, frequency: Frequency) -> tuple[Mask, Integers]
 
 
 def _period_lengths(values: _Values, gaps: Integers, is_gap: Mask, frequency: Frequency) -> Integers:
-    """For each value, the most months that divide most of the latest gaps. So absent rows change nothing.
+    """Each value's period in months: the longest of 12, 6, 4, 3, 2 or 1 that divides 70% of recent gaps.
 
-    A column's first values go by the gaps that follow. One with too few takes the length of the others.
+    Absent rows make gaps that are multiples of the period, and so change nothing. A column's first values go
+    by the gaps that follow. One with too few gaps takes the median period of the other assets.
     """
     stop = np.minimum(np.maximum(values.place, values.first + _FEW), values.last)
     start = np.maximum(stop - _FEW + 1, values.first)

@@ -15,9 +15,10 @@ from quantxcov._words import name_some
 from quantxcov.data.frames import as_dates
 from quantxcov.data.frequencies import frequency_of
 from quantxcov.data.stamps import ends_of_periods
-from quantxcov.data.unindexed import are_dates, indexed
+from quantxcov.data.unindexed import indexed
 from quantxcov.data.zones import with_zone
 from quantxcov.errors import InputError
+from quantxcov.files.dates import are_dates
 from quantxcov.files.messages import naming
 from quantxcov.files.options import Options
 from quantxcov.files.publications import long_frame

@@ -65,13 +65,6 @@ def by_row(table: Any, name: str) -> Any:
     return indexed(table, name) if _has_dates(table) else as_pandas(table)
 
 
-def are_dates(labels: pd.Index) -> bool:
-    """Whether the labels are dates, periods or ISO text."""
-    if labels.inferred_type in ("datetime64", "datetime", "date", "period"):
-        return True
-    return bool(len(labels)) and bool(labels[:20].astype(str).str.match(r"\d{4}-\d\d(-\d\d|$)").all())
-
-
 def _has_dates(table: object) -> bool:
     return bool(_date_columns(pd.DataFrame(as_pandas(table))))
 

@@ -4,13 +4,13 @@ Tables inside the package, and those that it gives back, have naive stamps: UTC 
 rows a day, and local dates otherwise. The zone travels in `attrs`, which most of pandas passes on.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import pandas as pd
 
+from quantxcov._marks import Table
 from quantxcov._notes import Note
 
-Table = TypeVar("Table", pd.DataFrame, "pd.Series[float]")
 _KEY = "quantxcov_zone"
 
 

@@ -8,6 +8,8 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import pandas as pd
+
 from quantxcov._messages import Message
 from quantxcov._notes import Note
 from quantxcov.errors import InputError
@@ -167,6 +169,13 @@ def _with_octobers(texts: Sequence[str]) -> Sequence[str]:
     if "10" in months or {month for month in months if len(month) == 1} != {"1"} or len(months) == 1:
         return texts
     return [re.sub(r"^\s*(\d{4}[.,]1)\s*$", r"\g<1>0", text) for text in texts]
+
+
+def are_dates(labels: pd.Index) -> bool:
+    """Whether the labels are dates, periods or ISO text."""
+    if labels.inferred_type in ("datetime64", "datetime", "date", "period"):
+        return True
+    return bool(len(labels)) and bool(labels[:20].astype(str).str.match(r"\d{4}-\d\d(-\d\d|$)").all())
 
 
 def serial_day(count: int) -> date:

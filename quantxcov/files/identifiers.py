@@ -12,7 +12,7 @@ from quantxcov.errors import InputError
 from quantxcov.files.cells import Table
 from quantxcov.files.columns import has_words
 from quantxcov.files.dates import split_date
-from quantxcov.files.messages import quote, quote_some, spell
+from quantxcov.files.messages import no_such_column, quote, quote_some, spell
 from quantxcov.files.numerals import is_missing
 from quantxcov.files.options import Options
 from quantxcov.files.vocabulary import IDENTIFIERS, PERMANENT, TICKER, simplify
@@ -52,14 +52,8 @@ def _asked_for(table: Table, columns: list[int], identifier: str) -> list[int]:
     names = [identifier] if simplify(identifier) in by_word else identifier.split(",")
     for name in names:
         if simplify(name) not in by_word:
-            raise InputError(
-                Message(
-                    f"no column is {quote(name.strip())}. Choose with ",
-                    spell("identifier"),
-                    " among "
-                    f"{quote_some([table.label(column) for column in _likely_first(table, columns)], 20)}.",
-                )
-            )
+            labels = [table.label(column) for column in _likely_first(table, columns)]
+            raise no_such_column(name.strip(), "identifier", labels)
     chosen = list(dict.fromkeys(by_word[simplify(name)] for name in names))
     if len(chosen) == len(columns):
         raise InputError(Message(spell("identifier", identifier), " leaves no column of values."))

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from quantxcov._messages import Message
 from quantxcov._notes import Note
 from quantxcov._typing import Integers
 from quantxcov.errors import InputError
 from quantxcov.files.dates import parse_dates, split_date
-from quantxcov.files.messages import quote, quote_some, spell
+from quantxcov.files.messages import no_such_column, quote
 from quantxcov.files.numerals import is_missing
 from quantxcov.files.options import Options
 from quantxcov.files.vocabulary import simplify
@@ -57,8 +56,7 @@ class LongTable:
         if (label := getattr(self.options, option)) is None:
             return None
         if not (places := self.among([simplify(label)])):
-            choices = f" among {quote_some(list(self.labels), 20)}."
-            raise InputError(Message(f"no column is {quote(label)}. Choose with ", spell(option), choices))
+            raise no_such_column(label, option, self.labels)
         return places[0]
 
     def has_dates(self, column: int) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from quantxcov import _notes
-from quantxcov._messages import Option, message_of, option
+from quantxcov._messages import Message, Option, message_of, option
 from quantxcov._notes import Note
 from quantxcov._words import name_some
 from quantxcov.errors import InputError
@@ -30,6 +30,12 @@ def quote(text: str, length: int = 60) -> str:
 def quote_some(texts: Sequence[str], most: int = 8) -> str:
     """The first few of a user's texts, and a count of the rest."""
     return name_some([quote(text) for text in texts], most)
+
+
+def no_such_column(label: str, name: str, labels: Sequence[str]) -> InputError:
+    """The error for a reader's option, of this `name`, that asks for a column which the table lacks."""
+    choices = f" among {quote_some(labels, 20)}."
+    return InputError(Message(f"no column is {quote(label)}. Choose with ", spell(name), choices))
 
 
 @contextmanager

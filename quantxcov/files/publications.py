@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from quantxcov._marks import Meaning, marked
-from quantxcov._messages import Message
 from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files import accounts
 from quantxcov.files.cells import Table
+from quantxcov.files.dates import are_dates
 from quantxcov.files.keys import dates_of_rows, tickers_of_rows
 from quantxcov.files.long_tables import LongTable
-from quantxcov.files.messages import quote, quote_some, spell
+from quantxcov.files.messages import no_such_column, quote
 from quantxcov.files.options import Options
 from quantxcov.files.point_in_time import on_later_dates, point_in_time
 from quantxcov.files.vocabulary import TICKER, identifier_among, is_date_label, simplify
@@ -141,9 +141,7 @@ def with_meaning(frame: pd.DataFrame, meaning: Meaning | None) -> pd.DataFrame:
 
 
 def _holds_dates(cells: "pd.Series[Any]") -> bool:
-    kind = pd.api.types.infer_dtype(cells.head(20))
-    is_text = kind == "string" and bool(cells.head(20).str.match(r"\d{4}-\d\d(-\d\d|$)").all())
-    return is_text or kind in ("datetime64", "datetime", "date", "period")
+    return are_dates(pd.Index(cells.head(20).dropna()))
 
 
 def _asset_column(
@@ -160,12 +158,5 @@ def _asset_column(
             return names[place]
         return next((at for at in names if words[at] in TICKER), None)
     if simplify(options.identifier) not in words:
-        listed = quote_some(labels, 20)
-        raise InputError(
-            Message(
-                f"no column is {quote(options.identifier)}. Choose with ",
-                spell("identifier"),
-                f" among {listed}.",
-            )
-        )
+        raise no_such_column(options.identifier, "identifier", labels)
     return words.index(simplify(options.identifier))

@@ -16,7 +16,7 @@ from quantxcov._notes import Note, as_note
 from quantxcov._ranks import ranks_across
 from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some
-from quantxcov.data.firsts import standardised
+from quantxcov.data.firsts import clipped_zscores
 from quantxcov.data.frames import places_among
 
 # The best published signals stay below this correlation. A leak must be this many errors from 0, too.
@@ -52,21 +52,21 @@ class ShapeFinder:
         self._returns = returns.to_numpy()
 
     def of_assets(self, values: Floats, assets: Integers | None = None) -> Shape | None:
-        """One signal that has a column for each asset, or for each of these, across them all."""
+        """One signal, pooled over its columns. `assets` gives their assets, if they are not in order."""
         columns = np.flatnonzero(~np.isnan(values).all(axis=0))
         columns = columns[:: max(len(columns) // _MOST_ASSETS, 1)]
-        moves = standardised(self._returns[:, columns if assets is None else assets[columns]])
+        moves = clipped_zscores(self._returns[:, columns if assets is None else assets[columns]])
         if len(columns) > 2:
             moves = moves - moves.mean(axis=1, keepdims=True)
         return _shape(values[:, columns], moves)
 
     def of_factors(self, values: Floats, names: pd.Index) -> dict[str, Shape]:
-        """Those named after assets together, or else each beside the asset that it best foretells."""
+        """Factors named after assets are pooled. Else each is paired with the asset that it predicts best."""
         places = places_among(names, self._assets)
         if (is_own := places >= 0).sum() > 1 and (shape := self.of_assets(values[:, is_own], places[is_own])):
             return dict.fromkeys(map(str, names[is_own]), shape)
-        moves = standardised(self._returns)
-        links = np.abs(standardised(_held_changes(values))[:-1].T @ moves[1:])
+        moves = clipped_zscores(self._returns)
+        links = np.abs(clipped_zscores(_held_changes(values))[:-1].T @ moves[1:])
         best = links.max(axis=1) / np.sqrt(len(values))
         found = {}
         for column in np.argsort(-best)[:_MOST_FACTORS]:
@@ -104,7 +104,12 @@ def at_lag(notes: Iterable[str], lag: int) -> list[str]:
 
 
 def _shape(values: Floats, moves: Floats, market: Floats | None = None) -> Shape | None:
-    """Of the columns together, each beside the same column of standardised returns.
+    """The pooled correlations of a signal's innovations with returns, if they have the shape of a leak.
+
+    Each column of `values` is paired with the same column of `moves`, which are z-scores of returns. With x
+    the ranks of the values and rho their autocorrelation, an innovation is x - rho x_previous. True skill c
+    over one period leaves rho c for the next. A true drift, with skill c1 and c2 in a period's two halves,
+    makes those halves correlate by c1 c2. A leak does neither.
 
     Returns are summed and not ranked, so a value that holds until a price crosses a line shows no skill.
     `market` holds all the returns that a lone column may have been made from.
@@ -117,25 +122,29 @@ def _shape(values: Floats, moves: Floats, market: Floats | None = None) -> Shape
     column, (last, now, following, later) = columns[used], (rows[used + step] for step in (-1, 0, 1, 2))
     if len(np.unique(now)) < _FEWEST_DATES:
         return None
-    value, previous = (_of_unit_size(ranks_across(values[row, column][None])[0]) for row in (now, last))
+    value, previous = (_zscores(ranks_across(values[row, column][None])[0]) for row in (now, last))
     persistence = float(np.mean(value * previous))
-    news = _of_unit_size(_of_unit_size(value - persistence * previous).clip(-4, 4))
+    innovations = _zscores(_zscores(value - persistence * previous).clip(-4, 4))
     totals = moves.cumsum(axis=0)
 
     def returns(start: Integers, stop: Integers) -> Floats:
-        return _of_unit_size(totals[stop, column] - totals[start, column])
+        return _zscores(totals[stop, column] - totals[start, column])
 
     def correlation(start: Integers, stop: Integers) -> float:
-        return float(np.mean(news * returns(start, stop)))
+        return float(np.mean(innovations * returns(start, stop)))
 
     during = correlation(now, following)
-    if abs(during) < _IMPLAUSIBLE or abs(during) < _ERRORS * _error(news * returns(now, following), now):
+    if abs(during) < _IMPLAUSIBLE or abs(during) < _ERRORS * _clustered_error(
+        innovations * returns(now, following), now
+    ):
         return None
     # What is made from past returns foretells the next where prices are stale, lag others or bounce.
     before = abs(correlation(last, now))
     if market is not None:
         past = market.cumsum(axis=0)
-        before = max(before, np.abs(news @ standardised(past[now] - past[last])).max() / len(news))
+        before = max(
+            before, np.abs(innovations @ clipped_zscores(past[now] - past[last])).max() / len(innovations)
+        )
     if abs(during) < before / 2:
         return None
     shape = Shape(during, correlation(following, later), float(np.median(following - now)), is_sure=True)
@@ -151,10 +160,12 @@ def _shape(values: Floats, moves: Floats, market: Floats | None = None) -> Shape
     halves = returns(now, middle) * returns(middle, following)
     if halves.mean() > early * late / 2:
         return None
-    return shape._replace(is_sure=bool(early * late - halves.mean() > _ERRORS / 2 * _error(halves, now)))
+    return shape._replace(
+        is_sure=bool(early * late - halves.mean() > _ERRORS / 2 * _clustered_error(halves, now))
+    )
 
 
-def _error(products: Floats, rows: Integers) -> float:
+def _clustered_error(products: Floats, rows: Integers) -> float:
     """The standard error of their mean, clustered by date."""
     return float(np.linalg.norm(np.bincount(rows, products - products.mean())) / len(products))
 
@@ -174,7 +185,7 @@ def _held_changes(values: Floats) -> Floats:
     return np.take_along_axis(changes, latest, axis=0)
 
 
-def _of_unit_size(values: Floats) -> Floats:
+def _zscores(values: Floats) -> Floats:
     centred = values - values.mean()
     size = centred.std()
     return np.asarray(centred / size if size > 1e-9 else 0 * centred)
