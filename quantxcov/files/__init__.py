@@ -16,6 +16,7 @@ A file passes through these modules, in order:
 `vendors` is the table of what each vendor does, and `vocabulary` has the words that anyone may use.
 `reader`, `characteristics` and `universes` drive them. Lists with no dates start from the same grids of
 `rows`: `groups`, an index's spells, and the holdings and quotes of `positions`. `grids` has what they share.
+`fills` reads the trades of a broker's export, or of a frame, from those grids too.
 Each step appends to a list of `notes`, which become warnings at the end; `messages` words them.
 `yahoo` stands apart.
 """

@@ -1,0 +1,197 @@
+"""The shares, prices and fees of trades, in the account's currency and checked against their amounts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quantxcov._messages import Message
+from quantxcov._notes import Note
+from quantxcov._typing import Floats, Mask
+from quantxcov.errors import InputError
+from quantxcov.files import numerals
+from quantxcov.files.currencies import units_in_one
+from quantxcov.files.fills.headings import is_orders, naming_column, word_of
+from quantxcov.files.fills.tables import Table
+from quantxcov.files.fills.trades import signed
+from quantxcov.files.messages import quote
+from quantxcov.files.options import Options
+from quantxcov.files.positions.labels import is_contract_class
+from quantxcov.files.positions.money import is_currency, mark_in, scale_of, split_amount, unit_of_mark
+from quantxcov.files.positions.request import TOLERANCE
+from quantxcov.files.rows import Row
+from quantxcov.files.vocabulary import simplify
+
+_NUMERIC = ("shares", "price", "fee", "amount", "rate", "multiplier")
+_ADD_RATE = "Add a column 'rate', with the account's currency for one unit of the price's."
+
+
+@dataclass
+class _Cells:
+    """The trades' cells, read a column at a time."""
+
+    table: Table
+    rows: list[Row]
+    decimal: str
+
+    def refuse(self, wrong: Mask, at: int, *fault: str) -> None:
+        if wrong.any():
+            raise InputError(Message(self._place(at, int(wrong.argmax()), shown=True), " ", *fault))
+
+    def numbers(self, at: int) -> Floats:
+        texts = [split_amount(row.cell(at))[0] for row in self.rows]
+        is_scaled = np.array(["%" in text for text in texts]) | (scale_of(self.table.header.cell(at)) != 1)
+        self.refuse(is_scaled, at, "is in percent or on another scale. Write it in full.")
+        values, _ = numerals.to_numbers(texts, lambda row: self._place(at, row), self.decimal, percent=None)
+        self.refuse(np.isinf(values), at, "is infinite. Correct it.")
+        return values
+
+    def units(self, at: int, coded: list[int], hints: Sequence[str] = ()) -> list[str]:
+        """The currency of each cell, by the columns of codes, its own sign or its heading's. It may be ''."""
+        units = []
+        for row in self.rows:
+            codes = [code if is_currency(code) else code.upper() for code in map(row.cell, coded) if code]
+            own = split_amount(row.cell(at))[1] or mark_in(self.table.header.cell(at))
+            marks = [unit_of_mark(own, [*codes, *hints]), *codes] if own else codes
+            units.append(max(marks, key=units_in_one, default=""))
+        return units
+
+    def _place(self, at: int, position: int, *, shown: bool = False) -> str:
+        row = self.rows[position]
+        place = f"row {row.line}, column {quote(self.table.header.cell(at))}"
+        return f"{place}: {quote(row.cell(at))}" if shown else place
+
+
+def amounts_of(trades: list[Row], table: Table, options: Options, notes: list[Note]) -> dict[str, Floats]:
+    """The signed shares, the prices and the fees paid."""
+    places = table.places
+    numeric = [at for role in _NUMERIC for at in places.get(role, [])]
+    texts = [(row.line, split_amount(row.cell(at))[0]) for row in trades for at in numeric]
+    decimal = options.decimal or numerals.decimal_of(texts, continental=table.continental)
+    cells = _Cells(table, trades, decimal)
+    sizes, prices = cells.numbers(places["shares"][0]), cells.numbers(places["price"][0])
+    cells.refuse(np.isnan(sizes), places["shares"][0], "is no quantity. Give it, or remove the row.")
+    cells.refuse(~(prices > 0), places["price"][0], "is not a price above 0. Give it, or remove the row.")
+    shares = np.array(signed(sizes.tolist(), trades, table))
+    units = cells.units(places["price"][0], places.get("currency", []))
+    rates = _rates(cells, units, notes)
+    fees = _as_paid(_fees(cells, units, rates), cells, notes)
+    is_converted, is_checked = _check_amounts(cells, shares, prices, rates, fees)
+    in_pence = np.array([units_in_one(unit) > 1 for unit in units])
+    fault = "is in pence or cents. Give the prices in whole units of their currency."
+    cells.refuse(in_pence & ~(is_converted & (rates != 1)), places["price"][0], fault)
+    _check_contracts(cells, is_checked)
+    if "fee" not in places and "fee" not in table.stated and "cost" in table.header.cells:
+        advice = naming_column("fee", "cost")
+        notes.append(Note("cost_not_fee", "'cost' was not read as the fee. If it is, use ", advice, "."))
+    return {"shares": shares, "price": prices * rates, "fee": fees}
+
+
+def _rates(cells: _Cells, units: list[str], notes: list[Note]) -> Floats:
+    """A trade that has no rate is in the account's currency, so all such trades must be in one."""
+    table, rates = cells.table, np.zeros(len(units))
+    for at in table.places.get("rate", []):
+        rates = np.nan_to_num(cells.numbers(at))
+        cells.refuse(rates < 0, at, "is negative. Correct it.")
+        kinds = np.array(
+            [unit or table.cell(row, "asset") for unit, row in zip(units, cells.rows, strict=True)]
+        )
+        is_foreign = np.isin(kinds, kinds[(rates != 0) & (rates != 1)])
+        cells.refuse(is_foreign & (rates == 0), at, "is no rate, though like trades have one. Give it.")
+        if is_foreign.any():
+            text = (
+                f"prices were multiplied by {quote(table.heading('rate'))}, taken as the account's currency "
+                "for one unit of the price's."
+            )
+            is_plain = table.heading("rate") == "rate" or word_of(table.heading("rate")).endswith("tobase")
+            notes.append(Note("converted_fills", text, level="routine" if is_plain else "warning"))
+    rates[rates == 0] = 1
+    home = [unit for unit, rate in zip(units, rates, strict=True) if unit and rate == 1]
+    if others := [unit for unit in home if unit != home[0]]:
+        fault = f"is in {others[0]}, and other prices are in {home[0]}. "
+        cells.refuse(
+            (np.array(units) == others[0]) & (rates == 1), table.places["price"][0], fault, _ADD_RATE
+        )
+    return rates
+
+
+def _fees(cells: _Cells, units: list[str], rates: Floats) -> Floats:
+    """The sum of the columns of fees, in the account's currency."""
+    table, fees = cells.table, np.zeros(len(units))
+    codes = table.places.get("fee currency", [])
+    for at in table.places.get("fee", []):
+        heading, values = table.header.cell(at), np.nan_to_num(cells.numbers(at))
+        own = [other for other in codes if word_of(heading) in simplify(table.header.cell(other))]
+        paid_in = np.array(cells.units(at, own or codes[:1], hints=sorted(set(units))))
+        is_named = paid_in != ""
+        is_local = is_named & (paid_in == np.array(units))
+        is_third = is_named & ~is_local & (np.array(units) != "") & (rates == 1)
+        is_third |= np.array([units_in_one(unit) > 1 for unit in paid_in])
+        fault = "is in another currency than the price. Give the fees in the account's currency."
+        cells.refuse(is_third & (values != 0), at, fault)
+        if heading != "fee" and "fee" not in table.stated and not is_orders(table.header):
+            fault = (
+                "may be in the price's currency or the account's. Head it 'fee' if it is the account's, or "
+            )
+            fault += "else add a column 'fee currency'."
+            cells.refuse(~is_named & (rates != 1) & (values != 0), at, fault)
+        fees += values * np.where(is_local, rates, 1)
+    return fees
+
+
+def _as_paid(fees: Floats, cells: _Cells, notes: list[Note]) -> Floats:
+    """Rebates are fewer and smaller than fees, which shows the sign that a paid fee has."""
+    votes, total = np.sign(fees).sum(), fees.sum()
+    is_ours = cells.table.heading("fee") == "fee" and (fees > 0).any()
+    if is_ours or (votes >= 0 and total >= 0):
+        return fees
+    if votes > 0 or total >= 0:
+        fault = "may be a fee or a rebate. Give the fees one column headed 'fee', positive when paid."
+        cells.refuse(fees < 0, cells.table.places["fee"][0], fault)
+    notes.append(Note("negative_fees", "negative fees were read as paid, and not as rebates."))
+    return 0.0 - fees
+
+
+def _check_amounts(
+    cells: _Cells, shares: Floats, prices: Floats, rates: Floats, fees: Floats
+) -> tuple[Mask, Mask]:
+    """Which rows have an amount in the account's currency, and which have any. It may include the fee."""
+    converted, checked = np.zeros((2, len(shares)), dtype=bool)
+    values = np.abs(shares) * prices
+    # A price may be rounded to a cent, which counts for much in a cheap share.
+    slack = np.clip(0.005 / prices, TOLERANCE, 0.05) * values
+    for at in cells.table.places.get("amount", []):
+        amounts = np.nan_to_num(cells.numbers(at))
+        totals = np.abs([values * rates, values * rates + np.sign(shares) * fees])
+        fits = (np.abs(np.abs(amounts) - totals) <= slack * rates + 0.01).any(axis=0)
+        fits_locally = (np.abs(np.abs(amounts) - totals / rates) <= slack + 0.01).any(axis=0)
+        if (wrong := (amounts != 0) & ~fits & ~fits_locally).any():
+            fault = Message(
+                f"is not quantity x price ({values[wrong][0]:,.2f}), with or without the fee. The price may be "
+                "for a contract, or in pence or another currency, or a fee may be missing. Correct it, add a "
+                "column 'rate', or pass over the amounts with ",
+                naming_column("amount", None),
+                ".",
+            )
+            cells.refuse(wrong, at, fault)
+        # A sale brings in less than nothing if its fee is larger.
+        flows = np.sign(amounts * shares) * (values * rates > np.abs(fees))
+        if (amounts[flows != 0] < 0).any() and (amounts[flows != 0] > 0).any():
+            fault = Message(
+                "has a sign at odds with the other trades'. Mark each row as a purchase or a sale."
+            )
+            cells.refuse(flows == -flows[flows != 0][0], at, fault)
+        converted |= fits & (amounts != 0)
+        checked |= amounts != 0
+    return converted, checked
+
+
+def _check_contracts(cells: _Cells, is_checked: Mask) -> None:
+    table = cells.table
+    fault = "marks a contract, whose value is not quantity x price. Remove the row, or give it as shares."
+    for at in table.places.get("multiplier", []):
+        cells.refuse(~np.isin(np.nan_to_num(cells.numbers(at)), (0, 1)), at, fault)
+    for at in table.places.get("class", []):
+        cells.refuse(
+            np.array([is_contract_class(row.cell(at)) for row in cells.rows]) & ~is_checked, at, fault
+        )

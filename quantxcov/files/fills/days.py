@@ -1,0 +1,92 @@
+"""The day and the time of each trade. A few dates prove less than a long series does, so less is guessed."""
+
+import re
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from quantxcov._messages import Message
+from quantxcov._notes import Note
+from quantxcov.errors import InputError
+from quantxcov.files.dates import parse_dates, split_date
+from quantxcov.files.fills.tables import Table
+from quantxcov.files.messages import quote, spell
+from quantxcov.files.options import Options
+from quantxcov.files.rows import Row
+
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)?(?: ?([ap])\.?m\b\.?)?"
+_TIME = re.compile(
+    rf"(?:^|[T;, -]+)(?:{_CLOCK}(?: ?[a-z]{{1,5}})?(?: ?[+-][\d:]+)?|(?<=\d[T; ])\d{{6}}Z?)$", re.I
+)
+
+
+def time_in(cell: str) -> str:
+    """The time of day that ends the cell, as 15:30:00. Midnight is how programs write a plain date."""
+    spaced = re.sub(r"(^|(?<=\d)[T; ])([012]\d)([0-5]\d)([0-5]\d)Z?$", r" \2:\3:\4", cell)
+    if not (clock := re.search(_CLOCK, spaced, re.I)):
+        return ""
+    hour, minute, second, fraction, half = clock.groups("")
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+    time = f"{hours:02}:{minute}:{second or '00'}{fraction.rstrip('0').rstrip('.')}"
+    return "" if time == "00:00:00" else time
+
+
+def days_of(trades: list[Row], table: Table, options: Options, notes: list[Note]) -> pd.DatetimeIndex:
+    texts = [_day_text(table.cell(row, "date"), options.date_format) for row in trades]
+    lines = dict(zip(reversed(texts), (row.line for row in reversed(trades)), strict=True))
+    distinct = list(dict.fromkeys(texts))
+    # The typed dates of a frame or a workbook come as ISO text, whatever the format of the user's text.
+    is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in distinct)
+    if is_iso and not (options.date_format or "").startswith("%Y-"):
+        options = replace(options, date_format=None)
+    if options.date_format and not re.search("%[Yyscx]", options.date_format):
+        raise InputError(
+            Message(spell("date_format", options.date_format), " has no year. Add it to the dates.")
+        )
+    for text in distinct:
+        stamp = split_date(text, options.date_format)
+        if not text or (stamp and stamp.kind in ("month", "tenth", "quarter", "year")):
+            fault = f"{quote(text)} is not a whole date" if text else "the date is missing"
+            raise InputError(f"row {lines[text]}: {fault}. Give the trade's day, month and year.")
+    if options.dayfirst is None:
+        options = replace(options, dayfirst=_proven_order(table, distinct))
+    said: list[Note] = []
+    days = parse_dates(distinct, table.heading("date"), lambda at: lines[distinct[at]], options, said)
+    _refuse_guess(said, lines)
+    notes += [note for note in said if note.code not in ("late_utc_stamps", "sunday_stamps")]
+    day_of: dict[str, date] = dict(zip(distinct, days, strict=True))
+    return pd.DatetimeIndex([day_of[text] for text in texts]).as_unit("ns")
+
+
+def _day_text(cell: str, date_format: str | None) -> str:
+    """A trade that was booked late is dated 'as of' the day on which it was done."""
+    text = re.split("(?i) as of ", cell)[-1]
+    return text if re.search("%[HIXc]", date_format or "") else _TIME.sub("", text)
+
+
+def _proven_order(table: Table, own: list[str]) -> bool | None:
+    """Whether the day comes first, if the trades do not tell and the dates of other rows do."""
+
+    def orders(texts: list[str]) -> set[bool]:
+        stamps = [stamp for stamp in map(split_date, texts) if stamp and stamp.kind == "open"]
+        return {stamp.day > 12 for stamp in stamps if stamp.year > 99 and max(stamp.day, stamp.month) > 12}
+
+    proven = orders([_day_text(table.cell(row, "date"), None) for row in table.body])
+    return proven.pop() if len(proven) == 1 and not orders(own) else None
+
+
+def _refuse_guess(said: list[Note], lines: dict[str, int]) -> None:
+    """The gaps between trades say nothing of the order of day and month. Dots do."""
+    slashed = [text for text in lines if re.match(r"\d\d?[-/]", text)]
+    if slashed and any(note.code == "guessed_date_order" for note in said):
+        text = slashed[-1]
+        raise InputError(
+            Message(
+                f"row {lines[text]}: {quote(text)} is ambiguous: the day or the month may come first. Use ",
+                spell("dayfirst", True),
+                " or ",
+                spell("dayfirst", False),
+                ".",
+            )
+        )

@@ -1,0 +1,92 @@
+"""Which columns of a list of trades hold what."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+from quantxcov._messages import Message, Option, option
+from quantxcov.errors import InputError
+from quantxcov.files.fills import words
+from quantxcov.files.messages import quote_some
+from quantxcov.files.positions.headings import asset_column, stated_columns
+from quantxcov.files.positions.money import mark_in
+from quantxcov.files.positions.words import HEADINGS as POSITIONS
+from quantxcov.files.rows import Row
+from quantxcov.files.vocabulary import simplify
+
+NEEDED = ("date", "asset", "shares", "price")
+ROLES = (*NEEDED, "fee", "side", "id", "time", "amount", "rate", "currency", "status")
+Stated = Mapping[str, str | None]
+"""The user's heading for a role, or None if no column has it."""
+Places = dict[str, list[int]]
+"""The positions of the columns that fit each role best. Only fees and amounts may have several."""
+
+
+def naming_column(role: str, heading: str | None = "...") -> Option:
+    """The option that gives a role to a column, or to none."""
+    python = f'columns={{"{role}": {heading!r}}}'.replace("'", '"')
+    return option("columns", python=python, flag=f"--columns '{role}={heading or ''}'")
+
+
+@lru_cache(maxsize=4096)
+def word_of(heading: str) -> str:
+    """A heading without its currency or its time zone. Other brackets may change its meaning."""
+    if mark := mark_in(heading):
+        heading = re.sub(rf"[ _(\[]+(in )?{re.escape(mark)}[)\]]?$", "", heading)
+    return simplify(re.sub(r"\((UTC|GMT|[A-Z]{1,3}T|p|pence|[dmyDMY/.-]{6,})\)$", "", heading))
+
+
+def places_in(header: Row, stated: Stated) -> Places:
+    """The columns of each role that this row names, were it a header."""
+    given = {role: stated_columns(header, {role: heading}) or {} for role, heading in stated.items()}
+    places = {role: [found[role]] for role, found in given.items() if found}
+    taken = {at for at, *_ in places.values()}
+    free = {at: word_of(cell) for at, cell in enumerate(header.cells) if at not in taken}
+    found = {role: _best(free, ranks) for role, ranks in words.HEADINGS.items()}
+    found["amount"] = _best(free, (words.AMOUNTS,))
+    found["fee"], found["fee currency"] = _fees({at: header.cell(at) for at in free})
+    if is_orders(header):
+        found["fee"] = found["fee"] or _best(free, (frozenset({"cost"}),))
+        # A planned value need not match the fill, but it alone shows that a price is still to be converted.
+        if not found["currency"] or found["rate"] or "rate" in places:
+            found["amount"] = []
+    rest = [cell if at in free and at not in found["id"] else "" for at, cell in enumerate(header.cells)]
+    asset = asset_column(Row(header.line, rest))
+    found["asset"] = [] if asset is None else [asset]
+    return places | {role: columns for role, columns in found.items() if columns and role not in stated}
+
+
+def is_orders(header: Row) -> bool:
+    return set(header.cells) >= words.ORDERS
+
+
+def _best(free: dict[int, str], ranks: tuple[frozenset[str], ...]) -> list[int]:
+    matches = ([at for at, word in free.items() if word in rank] for rank in ranks)
+    return next(filter(None, matches), [])
+
+
+def _fees(headings: dict[int, str]) -> tuple[list[int], list[int]]:
+    """The columns of fees, and those of their currencies."""
+    fees, currencies = list[int](), list[int]()
+    for at, heading in headings.items():
+        parts = set(map(simplify, re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", heading)))
+        if parts & words.FEES and not parts & words.NOT_FEES and "%" not in heading:
+            (currencies if parts & POSITIONS["currency"] else fees).append(at)
+    return fees, currencies
+
+
+def check_rivals(header: Row, places: Places, stated: Stated) -> None:
+    """Refuse a header in which two columns have as good a claim to one role."""
+    rivals = {role: places.get(role, []) for role in (*NEEDED, "rate")}
+    known = [word_of(cell) for cell in header.cells]
+    # Beside a running total, an average may be of the order so far, and a plain price may be its limit.
+    if words.RUNNING_TOTALS.intersection(known) and known[places["price"][0]] in words.AVERAGE_PRICES:
+        rivals["price"] = [
+            at for at, word in enumerate(known) if word in words.AVERAGE_PRICES | words.PLAIN_PRICES
+        ]
+    if any("total" in known[at] for at in places.get("fee", [])):
+        rivals["fee"] = places["fee"]
+    for role, columns in rivals.items():
+        if len(columns) > 1 and role not in stated:
+            doubt = f"{quote_some([header.cell(at) for at in columns])} may each be the {role}. "
+            raise InputError(Message(doubt, "Choose one with ", naming_column(role), "."))

@@ -1,0 +1,89 @@
+"""The words of lists of trades. They hold in anyone's file."""
+
+import re
+
+from quantxcov.files.positions import words as positions
+from quantxcov.files.vocabulary import words_in
+
+FILLED = words_in(
+    "filled filled_qty filled_quantity filled_shares fill_qty fill_quantity fill_size qty_filled "
+    "quantity_filled shares_filled exec_qty executed_qty executed_quantity quantity_executed"
+)
+RUNNING_TOTALS = words_in("cum_qty cumulative_quantity")
+AVERAGE_PRICES = words_in("avg_price average_price avg_px")
+PLAIN_PRICES = words_in(
+    "price unit_price share_price price_per_share price/share kurs cours prix precio prezzo koers"
+)
+_TIMES = words_in(
+    "filled_time fill_time exec_time execution_time trade_time transaction_time transact_time timestamp"
+)
+_CLOCKS = words_in("time uhrzeit zeit heure hora tijd")
+_MOMENTS = words_in("filled_at executed_at date/time trade_date/time")
+# Each role's headings, in ranks with the best first. Settlement dates and limit prices are never wanted.
+HEADINGS = {
+    "date": (
+        words_in("trade_date execution_date exec_date fill_date filled_date handelstag schlusstag"),
+        _MOMENTS,
+        words_in("date transaction_date activity_date run_date datum fecha data dato"),
+        _TIMES,
+        _CLOCKS,
+    ),
+    "time": (_TIMES, _MOMENTS, _CLOCKS),
+    "shares": (words_in("last_qty last_shares"), FILLED, positions.HEADINGS["quantity"], words_in("size")),
+    "price": (
+        words_in(
+            "fill_price filled_price exec_price execution_price executed_price trade_price t._price last_px "
+            "ausführungskurs"
+        ),
+        words_in("filled_avg_price avg_fill_price average_fill_price avg_filled_price"),
+        AVERAGE_PRICES,
+        PLAIN_PRICES,
+    ),
+    "side": (words_in("buy/sell b/s"), words_in("action trans_code"), words_in("side direction")),
+    "rate": (positions.HEADINGS["rate"], words_in("rate fx fx_rate exchange_rate wechselkurs devisenkurs")),
+    "currency": (words_in("price_currency currency_price/share"), positions.HEADINGS["currency"]),
+    "status": (words_in("status order_status state"),),
+    "id": (
+        words_in("exec_id execution_id ib_exec_id fill_id"),
+        words_in("trade_id"),
+        words_in("transaction_id"),
+        words_in("id"),
+    ),
+    **{role: (positions.HEADINGS[role],) for role in ("multiplier", "class", "detail", "account")},
+}
+AMOUNTS = words_in(
+    "amount net_amount gross_amount total_amount proceeds net_proceeds net_cash trade_money value "
+    "trade_value total_value local_value total principal principal_amount consideration betrag kurswert "
+    "montant importe"
+)
+# These may say what a row is, or only what kind of order or account it has.
+KINDS = words_in("type transaction transaction_type trade_type activity activity_type typ art transaktion")
+FEES = words_in(
+    "fee fees commission commissions comm comms ibcommission brokerage charges costs tax taxes duty "
+    "gebühr gebühren provision kosten steuern courtage frais comisión comisiones commissioni"
+)
+NOT_FEES = words_in(
+    "rate bps pct percent per type code id lot year net after before incl including excl excluding account"
+)
+# The columns of `Orders`, in which the cost is that of trading and the value is only planned.
+ORDERS = words_in("shares price cost weight target")
+
+_LEAD = r"(you |market |limit |stop |stop limit |wertpapier)?"
+BUYS = re.compile(
+    rf"{_LEAD}(buy|bought|bot|kauf|achat|compra|acquisto|koop|aankoop|köp|kjøp|køb)\b.*|"
+    r"b|bc|bto|btc|cover|purchased?|reinvest shares|reinvestment\b.*"
+)
+SELLS = re.compile(
+    rf"{_LEAD}(sell|sold|sld|verkauf|vente|venta|venda|vendita|verkoop|sälj|salg)\b.*|"
+    r"s|ss|sto|stc|sale|s?short|short (sell|sale)"
+)
+REVERSAL = re.compile(r"(?i)cancel|\(ca\.\)|storno")
+NO_TRADES = re.compile(
+    r"(?i)\b(div|dividend\w*|interest|transfer\w*|journal\w*|deposit|withdrawal|split|merger|spin-?off|fee|tax)\b"
+)
+DONE = words_in("filled fill executed done complete completed settled confirmed ok ausgeführt")
+NOT_DONE = words_in(
+    "cancelled canceled rejected expired replaced failed open new working pending pending_new accepted "
+    "submitted presubmitted queued held inactive unfilled"
+)
+EXECUTIONS = words_in("execution trade")
