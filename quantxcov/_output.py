@@ -2,89 +2,58 @@
 
 import os
 import re
-import shutil
-import tempfile
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from quantxcov._folder_lock import locked
+from quantxcov._held_signals import signals_held
+from quantxcov._protected import check_not_inputs
+from quantxcov._staging import StrandedError, recover, replace_files
 from quantxcov.errors import OutputError
 
 # Leading apostrophes count too, so that a label that already looks escaped comes back unchanged.
 _FORMULA = re.compile(r"[' \n]*[=+\-@\t\r]")
 
 
-def write_files(folder: str | os.PathLike[str], files: Mapping[str, str | bytes]) -> None:
+def write_files(folder: str | os.PathLike[str], files: Mapping[str, str | bytes | None]) -> None:
     """Write `files` (plain file name -> content; text as UTF-8) into `folder`, all of them or none.
 
-    The folder is created if need be, and its other files are not touched. On any failure the earlier files
-    are as they were, and `OutputError` gives the cause.
+    A content of None removes that file. The folder is created if need be, and its other files are not
+    touched. On any failure the earlier files are as they were, and `OutputError` gives the cause. An input of
+    the running command is refused. Writers of one folder take turns, and a request to stop waits for the end.
     """
     folder = Path(folder)
     for name in files:
         if name in ("", "..") or Path(name).name != name:
             raise OutputError(f"Cannot write {name!r} in {folder}: give a plain file name, with no folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # Staged inside the folder, because a rename is atomic only within one file system.
-        staging = Path(tempfile.mkdtemp(prefix=".quantxcov-", dir=folder))
+    check_not_inputs(folder, files)
+    # Outside the `try`, so that what a signal's handler raises is not taken for a failure to write.
+    with ExitStack() as at_the_end:
         try:
-            _stage(staging, folder, files)
-            _swap(staging, folder, list(files))
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
-    except (OSError, ValueError) as error:
-        cause = "it is a file, not a folder" if isinstance(error, FileExistsError) else error
-        raise OutputError(
-            f"Cannot write to {folder}: {cause}. Earlier results are unchanged; put that right or choose "
-            "another place."
-        ) from error
+            folder.mkdir(parents=True, exist_ok=True)
+            is_alone = at_the_end.enter_context(locked(folder))
+            at_the_end.enter_context(signals_held())
+            if is_alone:
+                recover(folder)
+            replace_files(folder, files)
+        except StrandedError as error:
+            raise OutputError(f"Cannot write to {folder}: {error}.") from error
+        except (OSError, ValueError) as error:
+            cause = "it is a file, not a folder" if isinstance(error, FileExistsError) else error
+            raise OutputError(
+                f"Cannot write to {folder}: {cause}. Earlier results are unchanged; put that right or choose "
+                "another place."
+            ) from error
 
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write one file atomically, as `write_files` does."""
     path = Path(path)
     write_files(path.parent, {path.name: content})
-
-
-def _stage(staging: Path, folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Put each new file in `staging`, and beside it a backup of the file that it will replace."""
-    for number, (name, content) in enumerate(files.items()):
-        new, old, target = staging / f"{number}.new", staging / f"{number}.old", folder / name
-        with new.open("wb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if not target.exists():
-            continue
-        if not target.is_file():
-            raise OSError(f"{name} is there already and is not an ordinary file")
-        shutil.copymode(target, new)
-        try:
-            old.hardlink_to(target)
-        except OSError:
-            shutil.copy2(target, old)
-
-
-def _swap(staging: Path, folder: Path, names: list[str]) -> None:
-    """Move the staged files into place, and undo that if one fails or the user interrupts."""
-    try:
-        for number, name in enumerate(names):
-            (staging / f"{number}.new").replace(folder / name)
-    except BaseException:
-        for number, name in enumerate(names):
-            if (staging / f"{number}.new").exists():
-                break
-            backup = staging / f"{number}.old"
-            with suppress(OSError):
-                if backup.exists():
-                    backup.replace(folder / name)
-                else:
-                    (folder / name).unlink()
-        raise
 
 
 def escape_label(text: str) -> str:
