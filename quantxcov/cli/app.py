@@ -1,5 +1,6 @@
 """The `quantxcov` command."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -8,8 +9,11 @@ from quantxcov._version import __version__
 from quantxcov.cli.backtest import backtest, demo
 from quantxcov.cli.betas import betas
 from quantxcov.cli.clean import clean
+from quantxcov.cli.config import with_config
 from quantxcov.cli.download import download
 from quantxcov.cli.groups import with_groups
+from quantxcov.cli.init import init
+from quantxcov.cli.inputs import sparing_inputs
 from quantxcov.cli.inspect import inspect
 from quantxcov.cli.printing import guarded
 from quantxcov.cli.research import research
@@ -23,8 +27,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+
+
+def as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """With all that commands share: groups of options, safe inputs, --notes, plain errors and --config."""
+    return with_config(guarded(sparing_inputs(with_groups(function))))
+
+
+# It writes the file that the others read, so it takes none.
+app.command()(guarded(init))
 for command in (demo, inspect, backtest, clean, research, betas, weights, sweep, download):
-    app.command()(guarded(with_groups(command)))
+    app.command()(as_command(command))
 
 
 def _show_version(asked: bool) -> None:

@@ -14,6 +14,7 @@ from quantxcov._typing import Progress
 from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.data import Data, DataOptions
+from quantxcov.cli.inputs import writes
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, note, say
@@ -32,6 +33,7 @@ Out = Annotated[
 ]
 
 
+@writes("report.html", "gains.csv", "weights.csv", "returns.csv", "details.zip", "summary.json")
 def backtest(
     data: TradingData,
     strategy: StrategyOptions,

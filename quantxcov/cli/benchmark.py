@@ -6,10 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from quantxcov._protected import protect
 from quantxcov._words import name_some
 from quantxcov.cli.data import Data, Reading, check_has_file, flags_of
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.holdings import SHARED_FLAGS, ListReading
+from quantxcov.cli.parameters import as_file
 from quantxcov.cli.series import about, one_column
 from quantxcov.data.benchmarks import check_benchmark, total_returns
 from quantxcov.data.holdings import read_holdings
@@ -51,11 +53,12 @@ class BenchmarkOptions:
             if self.benchmark_reading != Reading():
                 raise InputError("The --benchmark-... options need a file: give --benchmark FILE.")
             return data, None if self.benchmark is None else data.returns[self.benchmark]
-        if not (self.benchmark and (path := Path(self.benchmark)).expanduser().exists()):
+        if not (self.benchmark and (path := as_file(self.benchmark)).expanduser().exists()):
             raise InputError(
                 f"--benchmark must be a file or one of the assets ({name_some(data.returns.columns)}), and "
                 f"{self.benchmark!r} is neither."
             )
+        protect(path, "--benchmark")  # only now is a folder known not to be an asset's name
         with flags_of("benchmark") as notes:
             series, table = one_column(path, self.benchmark_reading, "benchmark", MARKET, notes)
             with about(path):
@@ -73,7 +76,7 @@ class BenchmarkOptions:
                 "Only a strategy with MeanVariance can track a benchmark. Add --strategy long_only_tilt, or "
                 "a file of your own."
             )
-        tracked: Any = {self.benchmark: 1.0} if self.benchmark in data.returns else returns
+        tracked: Any = {str(self.benchmark): 1.0} if self.benchmark in data.returns else returns
         if self.benchmark_weights is not None:
             tracked = self._weights(self.benchmark_weights, data)
         return replace(strategy, rule=replace(strategy.rule, benchmark=tracked))

@@ -14,6 +14,7 @@ from quantxcov._settings import summary_json
 from quantxcov.cli.data import Data, DataOptions, check_has_file, count_or_text, flags_of
 from quantxcov.cli.groups import group, option
 from quantxcov.cli.holdings import SHARED_FLAGS, HoldingsReading
+from quantxcov.cli.inputs import writes
 from quantxcov.cli.printing import console, say
 from quantxcov.cli.series import about
 from quantxcov.data.flows import as_flow
@@ -80,6 +81,7 @@ class HoldingsOptions:
         return data.noted(notes), held
 
 
+@writes("betas.csv", "record.csv", "hedge.csv", "betas.json")
 def betas(
     data: BetasData,
     account: HoldingsOptions,

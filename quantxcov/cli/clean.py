@@ -13,6 +13,7 @@ from quantxcov._words import counted, show_date
 from quantxcov.cleaning.fit import clean as run_clean
 from quantxcov.cli.data import DataOptions
 from quantxcov.cli.groups import option
+from quantxcov.cli.inputs import writes
 from quantxcov.cli.printing import collected_notes, console, note, say
 from quantxcov.errors import InputError
 from quantxcov.forecast.inputs import Inputs
@@ -34,6 +35,7 @@ class CleanOptions:
     purge: int = option("For cv, rows left out on either side of a block.", "N", default=0)
 
 
+@writes("spectrum.csv", "matrix.csv", "asset_vectors.csv", "factor_vectors.csv", "fit.json")
 def clean(
     data: DataOptions,
     cleaning: CleanOptions,

@@ -10,6 +10,7 @@ from quantxcov import _messages
 from quantxcov._notes import Note
 from quantxcov._words import name_some
 from quantxcov.cli.groups import option
+from quantxcov.cli.parameters import as_file
 from quantxcov.data.currencies import unit_named, units_by_asset
 from quantxcov.data.rate_tables import DOLLAR
 from quantxcov.errors import InputError
@@ -47,7 +48,7 @@ class CurrencyOptions:
         """None if --currencies is a code, or was not given."""
         if self.currencies is None:
             return None
-        path = Path(self.currencies).expanduser()
+        path = as_file(self.currencies).expanduser()
         is_code = self.currencies.isalpha() and len(self.currencies) <= 4 and not path.is_file()
         return None if is_code else path
 
@@ -57,7 +58,7 @@ class CurrencyOptions:
             return None if quoted is None else units_by_asset(quoted, assets)
         known = {asset: unit for asset, unit in (quoted or {}).items() if unit}
         if self.currency_file is None:
-            listed = dict.fromkeys(assets, unit_named(self.currencies, "--currencies"))
+            listed = dict.fromkeys(assets, unit_named(str(self.currencies), "--currencies"))
         else:
             listed = read_currencies(self.currency_file, assets)
         try:

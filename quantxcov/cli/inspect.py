@@ -26,8 +26,6 @@ def inspect(
 
     if reading.columns is not None:
         raise InputError("--columns is for the other commands: inspect shows the whole table.")
-    if out is not None and out.expanduser().resolve() == file.expanduser().resolve():
-        raise InputError("--out would overwrite the file that is inspected. Give another name.")
     options = asdict(reading) | {"table": count_or_text(reading.table)}
     given = {name: value for name, value in options.items() if value != getattr(Reading, name)}
     with while_reading(downloads=None):

@@ -12,6 +12,7 @@ from quantxcov._checks import check_choice
 from quantxcov.cleaning.model import ModeChoice
 from quantxcov.cli.data import Data, Reading, count_or_text, file_record, names_in
 from quantxcov.cli.groups import group, option
+from quantxcov.cli.inputs import loaded_strategy
 from quantxcov.cli.volumes import in_base, read_volumes
 from quantxcov.data import signals
 from quantxcov.data.frames import dates_of
@@ -24,7 +25,7 @@ from quantxcov.portfolio.inverse_risk import InverseRisk
 from quantxcov.portfolio.linear import EqualRisk, Matched, Sized
 from quantxcov.portfolio.optimised import MeanVariance, NearestFeasible
 from quantxcov.trading.strategy import Strategy
-from quantxcov.trading.strategy_file import load_strategy, strategy_path
+from quantxcov.trading.strategy_file import strategy_path
 
 _RULES = {"matched": Matched, "equal-risk": EqualRisk, "inverse-risk": InverseRisk}
 # A setting of any other type is given as text, which `PARSERS` may read.
@@ -99,7 +100,7 @@ class StrategyOptions(_OtherFlags, ScoreOptions, _StrategyFile):  # type: ignore
     )
 
     def build(self, data: Data) -> Strategy:
-        base = load_strategy(self.strategy) if self.strategy else default_strategy(data.returns)
+        base = loaded_strategy(self.strategy) if self.strategy else default_strategy(data.returns)
         changes = self.changes()
         cleaning = {name: getattr(self, name) for name in ("halflife", "purge", "whiten", "shrinkage")}
         changes["cleaning"] = {**base.cleaning, **{k: v for k, v in cleaning.items() if v is not None}}

@@ -105,6 +105,22 @@ def _notes_of_a_command(*, show_all: bool) -> Iterator[None]:
     notes.sum_up()
 
 
+@contextmanager
+def errors_shown() -> Iterator[None]:
+    """End the command with one message and status 1, on an error of ours or a lack of memory."""
+    try:
+        yield
+    except QuantxcovError as error:
+        say(f"Error: {message_of(error).for_command_line()}", style="red", stderr=True)
+        raise typer.Exit(1) from None
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        traceback.clear_frames(error.__traceback__)  # their arrays leave no room to print
+        say(f"Error: {OUT_OF_MEMORY}", style="red", stderr=True)
+        raise typer.Exit(1) from None
+
+
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Show our warnings, each once, and our errors or a lack of memory with status 1. It adds --notes."""
 
@@ -112,18 +128,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(*, notes: bool, **values: Any) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a label may lie outside the code page
-        try:
-            with _notes_of_a_command(show_all=notes):
-                command(**values)
-        except QuantxcovError as error:
-            say(f"Error: {message_of(error).for_command_line()}", style="red", stderr=True)
-            raise typer.Exit(1) from None
-        except Exception as error:
-            if not is_out_of_memory(error):
-                raise
-            traceback.clear_frames(error.__traceback__)  # their arrays leave no room to print
-            say(f"Error: {OUT_OF_MEMORY}", style="red", stderr=True)
-            raise typer.Exit(1) from None
+        with errors_shown(), _notes_of_a_command(show_all=notes):
+            command(**values)
 
     flag = inspect.Parameter("notes", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_ShowNotes)
     vars(run)["__signature__"] = inspect.Signature([*inspect.signature(command).parameters.values(), flag])

@@ -7,15 +7,22 @@ from typing import Annotated, Any
 import typer
 
 from quantxcov.cli.data import file_record, names_in
+from quantxcov.cli.inputs import loaded_strategy, writes
 from quantxcov.cli.options import ScoreOptions
 from quantxcov.cli.panels import StockData
 from quantxcov.cli.printing import console, say
 from quantxcov.cli.progress import progress_bar, reading
 from quantxcov.errors import InputError
 from quantxcov.research.research import research as run_research
-from quantxcov.trading.strategy_file import load_strategy, strategy_path
+from quantxcov.trading.strategy_file import strategy_path
+
+_TABLES = (
+    "research ic_history ic_by_horizon ic_by_delay quantile_returns quantile_errors quantile_turnover "
+    "ic_by_group group_returns correlations"
+)
 
 
+@writes("research.html", "research.json", *(f"{name}.csv" for name in _TABLES.split()))
 def research(
     data: StockData,
     scores: ScoreOptions,
@@ -56,7 +63,7 @@ def research(
     with reading(downloads=data.tickers):
         loaded = data.load_stocks()
     if strategy is not None:
-        if (chosen := load_strategy(strategy)).characteristics is None:
+        if (chosen := loaded_strategy(strategy)).characteristics is None:
             raise InputError(f"The strategy {strategy} builds no characteristics. Try stock_signals.")
         options |= {
             name: getattr(chosen, name)

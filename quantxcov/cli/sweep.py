@@ -12,6 +12,7 @@ from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
 from quantxcov.cli.data import file_record
 from quantxcov.cli.groups import option
+from quantxcov.cli.inputs import writes
 from quantxcov.cli.options import PARSERS, CostOptions, StrategyOptions
 from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, say
@@ -78,6 +79,7 @@ class _Costs(CostOptions):
     spread_bps: str | None = option("Basis points paid on trades, such as 0,5.", "X,X")  # type: ignore[assignment]
 
 
+@writes("sweep.csv", "sweep_returns.csv", "sweep_past_only.csv", "sweep.png", "sweep.json")
 def sweep(
     data: TradingData,
     strategies: _Strategies,
