@@ -2,7 +2,8 @@
 
     tables      a file or a frame -> a header and rows of text
     headings    which column holds what, by the `words`
-    trades      which rows are trades, and on which side
+    trades      which rows are trades
+    sides       whether each buys or sells
     days        their dates and times
     amounts     their shares, prices and fees, checked against the amounts
 

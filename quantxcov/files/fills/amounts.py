@@ -12,8 +12,8 @@ from quantxcov.errors import InputError
 from quantxcov.files import numerals
 from quantxcov.files.currencies import units_in_one
 from quantxcov.files.fills.headings import is_orders, naming_column, word_of
+from quantxcov.files.fills.sides import signed
 from quantxcov.files.fills.tables import Table
-from quantxcov.files.fills.trades import signed
 from quantxcov.files.messages import quote
 from quantxcov.files.options import Options
 from quantxcov.files.positions.labels import is_contract_class
@@ -72,7 +72,7 @@ def amounts_of(trades: list[Row], table: Table, options: Options, notes: list[No
     sizes, prices = cells.numbers(places["shares"][0]), cells.numbers(places["price"][0])
     cells.refuse(np.isnan(sizes), places["shares"][0], "is no quantity. Give it, or remove the row.")
     cells.refuse(~(prices > 0), places["price"][0], "is not a price above 0. Give it, or remove the row.")
-    shares = np.array(signed(sizes.tolist(), trades, table))
+    shares = np.array(signed(sizes.tolist(), trades, table, notes))
     units = cells.units(places["price"][0], places.get("currency", []))
     rates = _rates(cells, units, notes)
     fees = _as_paid(_fees(cells, units, rates), cells, notes)
@@ -81,9 +81,10 @@ def amounts_of(trades: list[Row], table: Table, options: Options, notes: list[No
     fault = "is in pence or cents. Give the prices in whole units of their currency."
     cells.refuse(in_pence & ~(is_converted & (rates != 1)), places["price"][0], fault)
     _check_contracts(cells, is_checked)
-    if "fee" not in places and "fee" not in table.stated and "cost" in table.header.cells:
-        advice = naming_column("fee", "cost")
-        notes.append(Note("cost_not_fee", "'cost' was not read as the fee. If it is, use ", advice, "."))
+    costs = [heading for heading in table.header.cells if word_of(heading) in ("cost", "costs")]
+    if costs and "fee" not in places and "fee" not in table.stated:
+        text = f"{quote(costs[0])} was not read as the fee. If it is, use "
+        notes.append(Note("cost_not_fee", text, naming_column("fee", costs[0]), "."))
     return {"shares": shares, "price": prices * rates, "fee": fees}
 
 
@@ -119,21 +120,23 @@ def _fees(cells: _Cells, units: list[str], rates: Floats) -> Floats:
     """The sum of the columns of fees, in the account's currency."""
     table, fees = cells.table, np.zeros(len(units))
     codes = table.places.get("fee currency", [])
+    home = next((unit for unit, rate in zip(units, rates, strict=True) if unit and rate == 1), "")
     for at in table.places.get("fee", []):
         heading, values = table.header.cell(at), np.nan_to_num(cells.numbers(at))
         own = [other for other in codes if word_of(heading) in simplify(table.header.cell(other))]
         paid_in = np.array(cells.units(at, own or codes[:1], hints=sorted(set(units))))
-        is_named = paid_in != ""
+        is_named = (paid_in != "") & (values != 0)
         is_local = is_named & (paid_in == np.array(units))
-        is_third = is_named & ~is_local & (np.array(units) != "") & (rates == 1)
-        is_third |= np.array([units_in_one(unit) > 1 for unit in paid_in])
-        fault = "is in another currency than the price. Give the fees in the account's currency."
-        cells.refuse(is_third & (values != 0), at, fault)
+        # A fee that is not in the price's currency can only be used if it is in the account's.
+        others = is_named & ~is_local
+        home = home or next((unit for unit in paid_in[others] if is_currency(unit)), "")
+        is_foreign = others & ((paid_in != home) | (units_in_one(home) > 1))
+        cells.refuse(is_foreign, at, "is in another currency than the price. Give fees in the account's.")
         if heading != "fee" and "fee" not in table.stated and not is_orders(table.header):
             fault = (
                 "may be in the price's currency or the account's. Head it 'fee' if it is the account's, or "
+                "else add a column 'fee currency'."
             )
-            fault += "else add a column 'fee currency'."
             cells.refuse(~is_named & (rates != 1) & (values != 0), at, fault)
         fees += values * np.where(is_local, rates, 1)
     return fees
@@ -167,9 +170,9 @@ def _check_amounts(
         fits_locally = (np.abs(np.abs(amounts) - totals / rates) <= slack + 0.01).any(axis=0)
         if (wrong := (amounts != 0) & ~fits & ~fits_locally).any():
             fault = Message(
-                f"is not quantity x price ({values[wrong][0]:,.2f}), with or without the fee. The price may be "
-                "for a contract, or in pence or another currency, or a fee may be missing. Correct it, add a "
-                "column 'rate', or pass over the amounts with ",
+                f"is not quantity x price ({values[wrong][0]:,.2f}), with or without the fee. The price may "
+                "be for a contract, or in pence or another currency, or a fee may be missing. Correct it, "
+                "add a column 'rate', or pass over the amounts with ",
                 naming_column("amount", None),
                 ".",
             )

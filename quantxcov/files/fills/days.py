@@ -15,15 +15,19 @@ from quantxcov.files.messages import quote, spell
 from quantxcov.files.options import Options
 from quantxcov.files.rows import Row
 
-_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)?(?: ?([ap])\.?m\b\.?)?"
-_TIME = re.compile(
-    rf"(?:^|[T;, -]+)(?:{_CLOCK}(?: ?[a-z]{{1,5}})?(?: ?[+-][\d:]+)?|(?<=\d[T; ])\d{{6}}Z?)$", re.I
-)
+_CLOCK = r"(?<![\d:+])([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(\.\d+)?)?(?: ?([ap])\.?m\b\.?)?"
+_ZONE = r"(?: ?[a-z]{1,5})?(?: ?[+-][\d:]+)?"
+_TIME = re.compile(rf"[T;, -]+{_CLOCK}{_ZONE}$|(?<=\d)[T; ]\d{{6}}{_ZONE}$", re.I)
 
 
-def time_in(cell: str) -> str:
-    """The time of day that ends the cell, as 15:30:00. Midnight is how programs write a plain date."""
-    spaced = re.sub(r"(^|(?<=\d)[T; ])([012]\d)([0-5]\d)([0-5]\d)Z?$", r" \2:\3:\4", cell)
+def time_in(cell: str, *, is_time: bool = False) -> str:
+    """The time of day in a cell, as 15:30:00. Midnight is how programs write a plain date.
+
+    Six digits are a time if they follow a date, or if the column `is_time`.
+    """
+    if is_time and re.fullmatch(r"\d{5,6}", cell):
+        cell = f"0 {cell:0>6}"
+    spaced = re.sub(r"(?<=\d)[T; ](\d\d)(\d\d)(\d\d)(?!\d)", r" \1:\2:\3", cell)
     if not (clock := re.search(_CLOCK, spaced, re.I)):
         return ""
     hour, minute, second, fraction, half = clock.groups("")

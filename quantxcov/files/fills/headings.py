@@ -69,7 +69,8 @@ def _fees(headings: dict[int, str]) -> tuple[list[int], list[int]]:
     """The columns of fees, and those of their currencies."""
     fees, currencies = list[int](), list[int]()
     for at, heading in headings.items():
-        parts = set(map(simplify, re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", heading)))
+        plain = words.TRADING_COSTS.sub("fee", heading)
+        parts = set(map(simplify, re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", plain)))
         if parts & words.FEES and not parts & words.NOT_FEES and "%" not in heading:
             (currencies if parts & POSITIONS["currency"] else fees).append(at)
     return fees, currencies
@@ -84,7 +85,9 @@ def check_rivals(header: Row, places: Places, stated: Stated) -> None:
         rivals["price"] = [
             at for at, word in enumerate(known) if word in words.AVERAGE_PRICES | words.PLAIN_PRICES
         ]
-    if any("total" in known[at] for at in places.get("fee", [])):
+    # A total, or one fee in two currencies, would be counted twice.
+    fees = [known[at] for at in places.get("fee", [])]
+    if any("total" in word for word in fees) or len(set(fees)) < len(fees):
         rivals["fee"] = places["fee"]
     for role, columns in rivals.items():
         if len(columns) > 1 and role not in stated:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -11,14 +12,22 @@ from quantxcov.errors import InputError
 from quantxcov.files.fills.amounts import amounts_of
 from quantxcov.files.fills.days import days_of, time_in
 from quantxcov.files.fills.headings import ROLES, Stated
+from quantxcov.files.fills.sides import find_sides
 from quantxcov.files.fills.tables import Table, table_of_file, table_of_frame
-from quantxcov.files.fills.trades import find_sides, trades_in
+from quantxcov.files.fills.trades import trades_in
 from quantxcov.files.messages import naming
 from quantxcov.files.options import Options
 from quantxcov.files.sources import as_path
 from quantxcov.files.vocabulary import as_name
 
-_TYPES = {"date": "datetime64[ns]", "asset": str, "shares": float, "price": float, "fee": float, "id": str}
+_TYPES: dict[str, Any] = {
+    "date": "datetime64[ns]",
+    "asset": str,
+    "shares": float,
+    "price": float,
+    "fee": float,
+    "id": str,
+}
 
 
 def read_fills(
@@ -63,7 +72,7 @@ def _no_fills() -> pd.DataFrame:
 
 
 def _read(table: Table, options: Options, notes: list[Note], *, keep_times: bool) -> pd.DataFrame:
-    find_sides(table)
+    find_sides(table, notes)
     trades = trades_in(table, notes)
     if not trades:
         return _no_fills()
@@ -72,9 +81,12 @@ def _read(table: Table, options: Options, notes: list[Note], *, keep_times: bool
         if not asset.strip("-"):
             raise InputError(f"row {row.line}: the asset is missing. Give it, or remove the row.")
     dates = days_of(trades, table, options, notes)
-    times = [time_in(table.cell(row, "time")) or time_in(table.cell(row, "date")) for row in trades]
+    clocks = [time_in(table.cell(row, "date")) for row in trades]
     if keep_times:
-        dates += pd.to_timedelta([time or "00:00:00" for time in times])
-    ids = [as_name(table.cell(row, "id")) or time for row, time in zip(trades, times, strict=True)]
+        dates += pd.to_timedelta([clock or "00:00:00" for clock in clocks])
+    ids = [
+        as_name(table.cell(row, "id")) or time_in(table.cell(row, "time"), is_time=True) or clock
+        for row, clock in zip(trades, clocks, strict=True)
+    ]
     amounts = amounts_of(trades, table, options, notes)
     return pd.DataFrame({"date": dates, "asset": assets, **amounts, "id": ids}).astype(_TYPES)

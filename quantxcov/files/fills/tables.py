@@ -1,6 +1,7 @@
 """A file or a frame of trades, as rows of text under one header."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,10 @@ class Table:
 
     def heading(self, role: str) -> str:
         return self.cell(self.header, role)
+
+    def unknown_columns(self) -> list[int]:
+        taken = {at for columns in self.places.values() for at in columns}
+        return [at for at in range(len(self.header.cells)) if at not in taken]
 
 
 def table_of_file(location: Path, options: Options, stated: Stated, notes: list[Note]) -> Table:
@@ -71,7 +76,9 @@ def table_of_frame(frame: pd.DataFrame, options: Options, stated: Stated) -> Tab
 def _text(value: object, decimal: str) -> str:
     if pd.isna(np.array([value], dtype=object)).all():
         return ""
-    return cell_text(value).replace(".", decimal) if isinstance(value, float) else str(value).strip()
+    return (
+        cell_text(value).replace(".", decimal) if isinstance(value, float | Decimal) else str(value).strip()
+    )
 
 
 def _lacking(header: Row, stated: Stated) -> list[str]:

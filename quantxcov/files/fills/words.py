@@ -40,6 +40,11 @@ HEADINGS = {
         PLAIN_PRICES,
     ),
     "side": (words_in("buy/sell b/s"), words_in("action trans_code"), words_in("side direction")),
+    # These may say what a row is, or only what kind of order or account it has.
+    "kind": (
+        words_in("transaction transaction_type trade_type activity activity_type transaktion"),
+        words_in("type typ art"),
+    ),
     "rate": (positions.HEADINGS["rate"], words_in("rate fx fx_rate exchange_rate wechselkurs devisenkurs")),
     "currency": (words_in("price_currency currency_price/share"), positions.HEADINGS["currency"]),
     "status": (words_in("status order_status state"),),
@@ -56,12 +61,11 @@ AMOUNTS = words_in(
     "trade_value total_value local_value total principal principal_amount consideration betrag kurswert "
     "montant importe"
 )
-# These may say what a row is, or only what kind of order or account it has.
-KINDS = words_in("type transaction transaction_type trade_type activity activity_type typ art transaktion")
 FEES = words_in(
-    "fee fees commission commissions comm comms ibcommission brokerage charges costs tax taxes duty "
+    "fee fees commission commissions comm comms ibcommission brokerage charges tax taxes duty "
     "gebühr gebühren provision kosten steuern courtage frais comisión comisiones commissioni"
 )
+TRADING_COSTS = re.compile(r"(?i)(transaction|trading|dealing)[ _]?costs?|currency conversion fees?")
 NOT_FEES = words_in(
     "rate bps pct percent per type code id lot year net after before incl including excl excluding account"
 )
