@@ -19,6 +19,10 @@ from quantxcov.files import read_characteristics, read_table, read_universe
 from quantxcov.files.yahoo import download
 from quantxcov.forecast.walk import Walk
 from quantxcov.forecast.walk_forward import walk_forward
+from quantxcov.live.evening import Evening
+from quantxcov.live.journal import Journal
+from quantxcov.live.reconciliation import Reconciliation
+from quantxcov.live.status import Status
 from quantxcov.portfolio import constraints, rules
 from quantxcov.portfolio.costs import Costs
 from quantxcov.report import figures
@@ -37,7 +41,8 @@ from quantxcov.trading.outlook import Outlook
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.strategy_file import load_strategy
-from quantxcov.trading.target import Target, target_weights
+from quantxcov.trading.target import Target
+from quantxcov.trading.targeting import target_weights
 
 if TYPE_CHECKING:
     from quantxcov.forecast.estimator import MatchedFilter
@@ -61,14 +66,18 @@ __all__ = [
     "Betas",
     "Book",
     "Costs",
+    "Evening",
     "Fit",
     "Inspection",
+    "Journal",
     "MatchedFilter",
     "Modes",
     "Orders",
     "Outlook",
     "QuantxcovError",
+    "Reconciliation",
     "Research",
+    "Status",
     "Strategy",
     "Sweep",
     "Target",

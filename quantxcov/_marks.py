@@ -8,7 +8,7 @@ import base64
 import json
 import zlib
 from collections.abc import Iterable
-from typing import Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ _KEY = "quantxcov_stamps"
 # For FRED-MD's series, the months by which each comes out after the others.
 LATE_SERIES = "quantxcov_late_series"
 _INDICES = "quantxcov_return_indices"
+ZONE = "quantxcov_zone"
 
 
 def with_attr(table: Table, key: str, value: object) -> Table:
@@ -31,6 +32,13 @@ def with_attr(table: Table, key: str, value: object) -> Table:
     view = table.copy(deep=False)
     view.attrs = {**table.attrs, key: value}
     return view
+
+
+def lasting_attrs(table: pd.DataFrame) -> dict[str, Any]:
+    """Those of our entries in its `attrs` that hold whatever its dates and levels are, as plain values."""
+    ours = {key: one for key, one in table.attrs.items() if str(key).startswith("quantxcov_")}
+    lasting = {key: one for key, one in ours.items() if key not in (_KEY, _INDICES, ZONE)}
+    return dict(json.loads(json.dumps(lasting)))
 
 
 def marked(table: Table, meaning: Meaning, dates: pd.Index) -> Table:

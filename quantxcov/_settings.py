@@ -57,6 +57,19 @@ def plain(setting: object) -> Any:
     return type(setting).__qualname__ if type(setting).__repr__ is object.__repr__ else repr(setting)
 
 
+def encode_label(label: object) -> object:
+    """Text, numbers and tuples of them keep their type. Anything else becomes its text."""
+    if isinstance(label, tuple):
+        return [encode_label(part) for part in label]
+    if isinstance(label, np.number | np.bool):
+        return label.item()
+    return label if isinstance(label, str | int | float | None) else str(label)
+
+
+def decode_label(label: Any) -> Hashable:
+    return tuple(decode_label(part) for part in label) if isinstance(label, list) else label
+
+
 def comparable(setting: object) -> Hashable:
     """The setting as a key. A user's function or model may have no hash, and then equals only itself."""
     try:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from quantxcov.report.attribution.figures import AttributionPlots as AttributionPlots
     from quantxcov.report.html import render as render
+    from quantxcov.report.live import render_status as render_status
     from quantxcov.report.plots import BacktestPlots as BacktestPlots
     from quantxcov.report.plots import BookPlots as BookPlots
     from quantxcov.report.plots import FitPlots as FitPlots
@@ -20,6 +21,7 @@ else:
     _HOMES = {"render": "html", "save": "storage", "plot_sweep": "sweep.figure", "save_sweep": "sweep.files"}
     _HOMES |= dict.fromkeys(["BacktestPlots", "BookPlots", "FitPlots", "WalkPlots"], "plots")
     _HOMES |= dict.fromkeys(["render_research", "save_research"], "research.files")
+    _HOMES["render_status"] = "live"
     _HOMES["ResearchPlots"] = "research.figures"
     _HOMES["AttributionPlots"] = "attribution.figures"
 

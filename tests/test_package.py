@@ -19,6 +19,7 @@ STAGES = [
     "portfolio",
     "simulation",
     "trading",
+    "live",
     "sweeps",
     "report",
     "cli",

@@ -11,10 +11,12 @@ from quantxcov.cli.betas import betas
 from quantxcov.cli.clean import clean
 from quantxcov.cli.config import with_config
 from quantxcov.cli.download import download
+from quantxcov.cli.evening import run
 from quantxcov.cli.groups import with_groups
 from quantxcov.cli.init import init
 from quantxcov.cli.inputs import sparing_inputs
 from quantxcov.cli.inspect import inspect
+from quantxcov.cli.journal import fills, reconcile, record, start, status
 from quantxcov.cli.printing import guarded
 from quantxcov.cli.research import research
 from quantxcov.cli.sweep import sweep
@@ -36,7 +38,9 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
 # It writes the file that the others read, so it takes none.
 app.command()(guarded(init))
-for command in (demo, inspect, backtest, clean, research, betas, weights, sweep, download):
+_RESEARCH = demo, inspect, backtest, clean, research, betas, weights, sweep, download
+_JOURNAL = start, run, fills, status, reconcile, record
+for command in (*_RESEARCH, *_JOURNAL):
     app.command()(as_command(command))
 
 

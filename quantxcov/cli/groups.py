@@ -46,7 +46,7 @@ def _flags(kind: Any, prefix: str, hidden: bool, shown: dict[str, str]) -> Itera
     for one in fields(kind):
         about = one.metadata
         if is_dataclass(one.type):
-            yield from _flags(one.type, prefix + about["prefix"], about["hidden"], about["shown"])
+            yield from _flags(one.type, prefix + about["prefix"], hidden or about["hidden"], about["shown"])
             continue
         flag = "/".join(f"--{prefix}{name}".replace("_", "-") for name in (one.name, about["off"]) if name)
         described = typer.Option(

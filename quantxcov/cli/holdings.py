@@ -28,8 +28,8 @@ class ListReading:
 
     def keywords(self, columns: str | None) -> dict[str, Any]:
         """Those of `read_holdings`. `columns` has pairs such as quantity=Units."""
-        stated = {role: count_or_text(given) or None for role, given in _pairs(columns, "columns").items()}
-        symbols = _pairs(self.symbols, "symbols") if "=" in (self.symbols or "=") else None
+        stated = {role: count_or_text(given) or None for role, given in pairs_in(columns, "columns").items()}
+        symbols = pairs_in(self.symbols, "symbols") if "=" in (self.symbols or "=") else None
         return {
             "columns": stated,
             "section": self.section and _sections(self.section),
@@ -66,7 +66,7 @@ def _sections(text: str) -> list[str]:
     return [text] if ", " in text else names_in(text)
 
 
-def _pairs(text: str | None, name: str) -> dict[str, str]:
+def pairs_in(text: str | None, name: str) -> dict[str, str]:
     """A comma starts a new pair only before a word and an equals sign, so a heading may have one."""
     pairs: list[list[str]] = []
     for part in text.split(",") if text else ():

@@ -1,4 +1,4 @@
-"""The options of `quantxcov weights` that read an account, and turn its trades into orders."""
+"""The options that read an account, and turn its trades into orders."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -30,31 +30,50 @@ class Account(NamedTuple):
 
 
 @dataclass(frozen=True)
-class AccountOptions:
-    holdings: Path | None = option(
-        "Current holdings: a broker's export, or asset and weight. It is read with --holdings-... options, "
-        "such as --holdings-columns, --holdings-section and --holdings-symbols.",
-        "FILE",
-    )
-    reading: HoldingsReading = group(HoldingsReading, "holdings_", hidden=True)
+class OrderOptions:
     outside: str | None = option("keep or sell any holding that is outside the universe.", "WHAT")
-    value: float | None = option("The account's value with its cash, if the holdings lack it.", "X")
     order_prices: Path | None = option(
-        "Traded prices for the orders: a list, or dates x assets. Default: the broker's, and else the "
-        "last of --prices. It is read with --order-prices-... options.",
+        "Traded prices, for assets that --prices does not give them for: a list, or dates x assets. It is "
+        "read with --order-prices-... options.",
         "FILE",
     )
     price_reading: Reading = group(Reading, "order_prices_", hidden=True)
     lot: float | None = option("The shares in a lot, or a fraction of one such as 0.001. Default: 1.", "N")
     minimum: float | None = option("Leave out orders worth less than this, in money.", "X")
     close_fractions: bool = option("Close a position exactly, with any fraction of a share.", default=False)
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(1 if self.lot is None else self.lot, self.minimum or 0.0, self.close_fractions)
+
+    def traded(self, path: Path) -> "tuple[Prices, dict[str, str]]":
+        """The prices of --order-prices, and any units that the file gives them."""
+        reading = self.price_reading
+        if listed := quotes_in(path, Options(decimal=reading.decimal, encoding=reading.encoding)):
+            return pd.Series(listed[0], dtype=float), listed[1]
+        return reading.traded(reading.read(path), path), {}
+
+
+@dataclass(frozen=True)
+class AccountOptions(OrderOptions):
+    order_prices: Path | None = option(
+        "Traded prices for the orders: a list, or dates x assets. Default: the broker's, and else the "
+        "last of --prices. It is read with --order-prices-... options.",
+        "FILE",
+    )
+    holdings: Path | None = option(
+        "Current holdings: a broker's export, or asset and weight. It is read with --holdings-... options, "
+        "such as --holdings-columns, --holdings-section and --holdings-symbols.",
+        "FILE",
+    )
+    reading: HoldingsReading = group(HoldingsReading, "holdings_", hidden=True)
+    value: float | None = option("The account's value with its cash, if the holdings lack it.", "X")
     deposit: float | None = option("New cash to invest, beyond the account's value.", "X")
     sell: bool = option("With --no-sell, the orders only buy.", default=True, off="no_sell")
 
     @property
     def terms(self) -> Terms:
-        lot = 1 if self.lot is None else self.lot
-        return Terms(lot, self.minimum or 0.0, self.close_fractions, self.deposit or 0.0, self.sell)
+        return replace(super().terms, deposit=self.deposit or 0.0, sell=self.sell)
 
     def settings(self) -> dict[str, object]:
         """For the record. The later options are there only if they were used."""
@@ -72,7 +91,7 @@ class AccountOptions:
         pricing = Pricing(history, units, data.rates, data.base, is_history=True)
         if self.order_prices is not None:
             with flags_of("order-prices"):
-                traded, listed = self._traded(self.order_prices)
+                traded, listed = self.traded(self.order_prices)
             data.enter("order_prices", self.order_prices, self.price_reading)
             units = _in_units_of(traded, history, units or {}) | listed
             pricing = replace(pricing, prices=traded, currencies=units or None, is_history=False)
@@ -82,13 +101,6 @@ class AccountOptions:
             held = self.reading.read(self.holdings, data, pricing.prices, units, self.value)
         data.enter("holdings", self.holdings, self.reading)
         return Account(held, pricing)
-
-    def _traded(self, path: Path) -> "tuple[Prices, dict[str, str]]":
-        """The prices of --order-prices, and any units that the file gives them."""
-        reading = self.price_reading
-        if listed := quotes_in(path, Options(decimal=reading.decimal, encoding=reading.encoding)):
-            return pd.Series(listed[0], dtype=float), listed[1]
-        return reading.traded(reading.read(path), path), {}
 
     def orders(self, target: Target, data: Data, account: Account) -> Orders | None:
         """None if nothing asks for them, or gives the account a value."""

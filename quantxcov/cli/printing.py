@@ -57,8 +57,12 @@ class _Notes:
     show_all: bool
     seen: set[str] = field(default_factory=set)
     folded: list[str] = field(default_factory=list)
+    held: list[str] | None = None
 
     def add(self, text: str) -> None:
+        if self.held is not None:
+            self.held.append(text)
+            return
         if text in self.seen:
             return
         self.seen.add(text)
@@ -91,12 +95,34 @@ def note(text: str) -> None:
     (_running[-1] if _running else _Notes(show_all=True)).add(text)
 
 
+def shows_all_notes() -> bool:
+    return not _running or _running[-1].show_all
+
+
+@contextmanager
+def held_notes() -> Iterator[list[str]]:
+    """Keep the command's notes in a list, for it to show as it sees fit. An error is shown with them."""
+    notes, held = _running[-1], list[str]()
+    notes.held = held
+    try:
+        yield held
+    except Exception:
+        notes.held = None
+        for text in held:
+            notes.add(text)
+        raise
+    finally:
+        notes.held = None
+
+
 @contextmanager
 def _notes_of_a_command(*, show_all: bool) -> Iterator[None]:
     _running.append(notes := _Notes(show_all))
     try:
         with our_warnings_to(note):
             yield
+    except typer.Exit:
+        raise
     except Exception:
         notes.unfold()  # the table that was read, or the rows that were dropped, may be why
         raise

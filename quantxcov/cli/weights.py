@@ -11,16 +11,19 @@ from quantxcov._output import to_csv_text, write_files
 from quantxcov._settings import format_version, summary_json
 from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
+from quantxcov.cli.inputs import writes
 from quantxcov.cli.options import CostOptions, StrategyOptions
 from quantxcov.cli.orders import AccountOptions
 from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, note, say
 from quantxcov.cli.progress import Steps, reading
+from quantxcov.errors import OutputError
 from quantxcov.simulation.monitor import Risk
 from quantxcov.trading.holdings import Outside
-from quantxcov.trading.target import target_weights
+from quantxcov.trading.targeting import target_weights
 
 
+@writes("target.csv", "target.json", "orders.csv")
 def weights(
     data: TradingData,
     strategy: StrategyOptions,
@@ -105,11 +108,23 @@ def weights(
                 "quantxcov.target", format_version("forecasts" not in loaded.keywords), summary
             ),
         }
-        if orders is not None:
-            files["orders.csv"] = orders._as_csv()
-        write_files(out, files)
-        saved = [str(out / name) for name in files if name.endswith(".csv")]
-        say(f"Saved to {' and '.join(saved)}.", stderr=True)
-        if orders is None and (out / "orders.csv").exists():
-            warning = f"{out / 'orders.csv'} is from an earlier run, and is not for this target."
-            note(Note("earlier_orders", warning))
+        _save(out, files, None if orders is None else orders._as_csv())
+
+
+def _save(out: Path, files: dict[str, str], orders: str | None) -> None:
+    """Earlier orders never stay beside a new target, where they could be sent again."""
+    earlier, kept = out / "orders.csv", out / "orders.csv.old"
+    set_aside = {}
+    if orders is None:
+        try:
+            set_aside[kept.name] = earlier.read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        except OSError as error:
+            raise OutputError(f"Cannot set aside {earlier}: {error.strerror}. Move it away.") from error
+    write_files(out, {**set_aside, **files, earlier.name: orders})
+    saved = [out / "target.csv"] if orders is None else [out / "target.csv", earlier]
+    say(f"Saved to {' and '.join(map(str, saved))}.", stderr=True)
+    if set_aside:
+        warning = f"{earlier} was from an earlier run, and not for this target. It is now {kept}."
+        note(Note("earlier_orders", warning))

@@ -20,6 +20,7 @@ from quantxcov.data.frequencies import (
     frequency_of,
     period_ends,
     periods_per_year,
+    trading_week,
     weekdays_between,
 )
 from quantxcov.data.schedules import parse_rule, schedule
@@ -133,6 +134,23 @@ class Calendar:
 
     def schedule(self, every: int | str) -> Mask:
         return schedule(self.clock_for(every), every)
+
+    def next_close(self, every: int | str = 1) -> pd.Timestamp:
+        """When the row after the last is expected, on a schedule's clock. No holiday is foreseen."""
+        frequency, last = self.frequency, self.local[-1]
+        if frequency.period in ("M", "Q", "Y"):
+            return period_ends(self.closes[-1:].to_period(frequency.period) + 1)[0]
+        if parse_rule(every)[1] == "h":
+            return self.closes[-1] + frequency.step
+        week = trading_week(self.days)
+        if week is None or (self.is_intraday and self.unfinished_days()[1]):
+            return last + frequency.step
+        return pd.Timestamp(np.busday_offset(last.date(), 1, roll="backward", weekmask=week))
+
+    def is_next_due(self, every: int | str, start: int = 0) -> bool:
+        """Whether a schedule that runs from the row `start` is expected to mark the row after the last."""
+        clock = self.clock_for(every)[start:]
+        return bool(schedule(clock.insert(len(clock), self.next_close(every)), every)[-1])
 
     def as_periods(self) -> Self:
         """The calendar if every stamp at the start of a week or month names the period that it starts."""

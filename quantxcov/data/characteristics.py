@@ -82,7 +82,7 @@ class Tables:
 
 def as_tables(given: object) -> Tables:
     """Numbers are characteristics. Text, categories and codes under a name such as sector are groups."""
-    return _with_codes_as_groups(_as_given(given))
+    return given if isinstance(given, Tables) else _with_codes_as_groups(_as_given(given))
 
 
 def _with_codes_as_groups(tables: Tables) -> Tables:

@@ -17,7 +17,7 @@ from quantxcov.data.field_labels import Fields
 from quantxcov.data.field_returns import with_fields, with_fields_of
 from quantxcov.data.fields import are_closes, close_places
 from quantxcov.data.frames import as_dated_frame, dates_of, first_cell, with_marks_of
-from quantxcov.data.frequencies import DAY, YEAR, Frequency, frequency_of, period_ends, trading_week
+from quantxcov.data.frequencies import DAY, YEAR, Frequency, frequency_of
 from quantxcov.data.rejects import Rejected, without_rejected
 from quantxcov.data.schedules import parse_rule, period_numbers
 from quantxcov.data.slips import on_slips
@@ -168,7 +168,7 @@ def _with_other_fields(
 
 
 def _changes(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    _check_prices(prices)
+    check_prices(prices)
     stray = stray_rows(prices.notna().to_numpy())
     if stray.any():
         notes.append(
@@ -279,7 +279,7 @@ def resample_returns(returns: pd.DataFrame | pd.Series, rule: int | str) -> pd.D
     if frequency.period and np.median(np.diff(periods)) > 1.5:
         raise InputError(f"{frequency.name} returns cannot be split by the rule {rule!r}. Give a longer one.")
     last_rows = np.diff(periods, append=periods[-1] + 1) != 0
-    if period_numbers(clock.insert(len(clock), _next_date(calendar, rule)), rule)[-1] == periods[-1]:
+    if not calendar.is_next_due(rule):
         note = Note(
             "incomplete_period",
             f"returns: the last period is incomplete, unless only holidays follow {show_date(dates[-1])}. ",
@@ -301,20 +301,7 @@ def resample_returns(returns: pd.DataFrame | pd.Series, rule: int | str) -> pd.D
     return with_fields_of(with_markets_of(compounded(frame), frame), returns, compounded)
 
 
-def _next_date(calendar: Calendar, rule: int | str) -> pd.Timestamp:
-    """When the row after the last is due, on the rule's clock."""
-    frequency, last = calendar.frequency, calendar.local[-1]
-    if frequency.period in ("M", "Q", "Y"):
-        return period_ends(calendar.closes[-1:].to_period(frequency.period) + 1)[0]
-    if parse_rule(rule)[1] == "h":
-        return calendar.closes[-1] + frequency.step
-    week = trading_week(calendar.days)
-    if week is None or (calendar.is_intraday and calendar.unfinished_days()[1]):
-        return last + frequency.step
-    return pd.Timestamp(np.busday_offset(last.date(), 1, roll="backward", weekmask=week))
-
-
-def _check_prices(frame: pd.DataFrame) -> None:
+def check_prices(frame: pd.DataFrame) -> None:
     values = frame.to_numpy()
     counts = (~np.isnan(values)).sum(axis=0)
     negatives = (values < 0).sum(axis=0)

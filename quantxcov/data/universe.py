@@ -44,7 +44,7 @@ def as_universe_table(universe: object) -> pd.DataFrame:
 
 def membership(universe: pd.DataFrame, calendar: Calendar, assets: pd.Index) -> tuple[Mask, list[Note]]:
     """Dates x assets, and notes."""
-    spells = _as_spells(universe)
+    spells = as_spells(universe)
     labels, members, notes = (
         _from_mask(universe, calendar) if spells is None else _from_spells(spells, calendar)
     )
@@ -78,7 +78,7 @@ def membership(universe: pd.DataFrame, calendar: Calendar, assets: pd.Index) -> 
     return mask, notes
 
 
-def _as_spells(table: pd.DataFrame) -> pd.DataFrame | None:
+def as_spells(table: pd.DataFrame) -> pd.DataFrame | None:
     """The ticker, start and end, in that order, or None for a mask."""
     for frame in (
         table,

@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from quantxcov._marks import Table
+from quantxcov._marks import ZONE, Table
 from quantxcov._notes import Note
-
-_KEY = "quantxcov_zone"
 
 
 class Zone(NamedTuple):
@@ -34,19 +32,19 @@ def zone_name(stamps: list[pd.Timestamp]) -> str:
 
 def with_zone(table: Table, zone: Zone | None) -> Table:
     """The table, or a view of it, marked with this zone or with none."""
-    if zone is None and _KEY not in table.attrs:
+    if zone is None and ZONE not in table.attrs:
         return table
     marked = table.copy(deep=False)
-    marked.attrs = {key: value for key, value in table.attrs.items() if key != _KEY}
+    marked.attrs = {key: value for key, value in table.attrs.items() if key != ZONE}
     if zone is not None and len(table):
         span = [str(table.index.min()), str(table.index.max())] if zone.in_utc else None
-        marked.attrs[_KEY] = {"name": zone.name, "utc_span": span}
+        marked.attrs[ZONE] = {"name": zone.name, "utc_span": span}
     return marked
 
 
 def zone_of(table: "pd.DataFrame | pd.Series[float]") -> Zone | None:
     """The zone that a table on sorted, naive stamps is marked with, if the mark still holds."""
-    mark = table.attrs.get(_KEY)
+    mark = table.attrs.get(ZONE)
     if mark is None or mark["utc_span"] is None:
         return mark and Zone(mark["name"], in_utc=False)
     if pd.DatetimeIndex(table.index).is_normalized:  # grouped by the stamps that it showed

@@ -6,11 +6,13 @@
 import io
 import json
 import zipfile
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from quantxcov._settings import decode_label, encode_label
 
 
 def pack(tables: Mapping[str, pd.DataFrame], about: Mapping[str, Any] | None = None) -> bytes:
@@ -43,31 +45,18 @@ def about_in(data: bytes) -> dict[str, Any] | None:
 
 
 def _encode_axis(axis: pd.Index) -> dict[str, Any]:
-    names = [_encode_label(name) for name in axis.names]
+    names = [encode_label(name) for name in axis.names]
     if isinstance(axis, pd.DatetimeIndex):
         return {"names": names, "dates": np.datetime_as_string(axis.to_numpy()).tolist(), "unit": axis.unit}
-    return {"names": names, "labels": [_encode_label(label) for label in axis.tolist()]}
+    return {"names": names, "labels": [encode_label(label) for label in axis.tolist()]}
 
 
 def _decode_axis(axis: Mapping[str, Any]) -> pd.Index:
-    names = [_decode_label(name) for name in axis["names"]]
+    names = [decode_label(name) for name in axis["names"]]
     if "dates" in axis:
         return pd.DatetimeIndex(np.array(axis["dates"], f"datetime64[{axis['unit']}]"), name=names[0])
-    labels: list[Any] = [_decode_label(label) for label in axis["labels"]]
+    labels: list[Any] = [decode_label(label) for label in axis["labels"]]
     if len(names) > 1:
         return pd.MultiIndex.from_tuples(labels, names=names)
     index: pd.Index = pd.Index(labels, name=names[0], tupleize_cols=False)
     return index
-
-
-def _encode_label(label: object) -> object:
-    """Text, numbers and tuples of them keep their type. Anything else becomes its text."""
-    if isinstance(label, tuple):
-        return [_encode_label(part) for part in label]
-    if isinstance(label, np.number | np.bool):
-        return label.item()
-    return label if isinstance(label, str | int | float | None) else str(label)
-
-
-def _decode_label(label: Any) -> Hashable:
-    return tuple(_decode_label(part) for part in label) if isinstance(label, list) else label

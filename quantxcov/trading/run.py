@@ -30,13 +30,16 @@ from quantxcov.trading.strategy import Strategy
 _HOLD = option("on_failure", python='set on_failure="hold"', flag="give --on-failure hold")
 
 
-def span_of(engine: WalkForward, start: object = None) -> Span:
-    """From the first forecast that can be traded, or from `start` if later, to the last row earned."""
+def span_of(engine: WalkForward, start: object = None, *, is_tested: bool = True) -> Span:
+    """From the first forecast that can be traded, or from `start` if later, to the last row earned.
+
+    A target's may start on its last row, since it needs none to be tested on.
+    """
     calendar, wait = engine.market.calendar, engine.settings.lag - 1
     first, last = engine.data.first + wait, min(engine.data.end + wait, len(calendar) - 1)
     if start is not None:
         first = max(first, int(np.count_nonzero(calendar.dates < calendar.moment("start", start))))
-        if first >= last:
+        if first + is_tested > last:
             ends = f" leaves nothing to test: the data ends on {show_date(calendar.dates[last])}."
             raise InputError(Message(option("start", python=f"start={start}", flag=f"--start {start}"), ends))
     return Span(first, last)
@@ -146,12 +149,15 @@ class Run:
             self._visited = row
             if account.value <= 0:
                 return
-            if self.rebalancer.is_due(row):
-                self._rebalance(row, has_forecast)
+            self._at_close(row, has_forecast)
             if account.is_open:
                 weights = account.weights
                 account.advance()
                 self.profit.earn(weights, account)
+
+    def _at_close(self, row: int, has_forecast: bool) -> None:
+        if self.rebalancer.is_due(row):
+            self._rebalance(row, has_forecast)
 
     def _rebalance(self, row: int, has_forecast: bool) -> None:
         account = self._account

@@ -1,48 +1,29 @@
-"""`target_weights`: what to hold at the last close."""
+"""`Target`: what to hold at the last close."""
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack, cast
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
-from quantxcov._messages import Message, option
-from quantxcov._notes import Note, split_notes, warn_of
+from quantxcov._notes import warn_of
 from quantxcov._output import to_csv_text, write_file
 from quantxcov._shown import Shown
-from quantxcov._typing import Dated, Floats, Mask, Progress
-from quantxcov._words import name_some, show_date
+from quantxcov._typing import Floats, Mask, Progress
 from quantxcov.data.currencies import Currencies
-from quantxcov.data.interest import CashRate
-from quantxcov.data.market import Market, Span
-from quantxcov.errors import DataWarning, InputError, SimulationWarning
-from quantxcov.forecast.engine import WalkForward
-from quantxcov.forecast.forecast import Forecast
-from quantxcov.forecast.inputs import InputOptions, Inputs
-from quantxcov.forecast.shortage import rows_for_a_target
-from quantxcov.portfolio.costs import Costs, CostSchedule, PerAsset, as_costs
-from quantxcov.simulation.account import run_notes
+from quantxcov.errors import InputError
+from quantxcov.portfolio.costs import PerAsset
 from quantxcov.simulation.attribution.result import Attribution
-from quantxcov.simulation.monitor import Risk, RiskMonitor
-from quantxcov.trading.backtest import replay
-from quantxcov.trading.groups import own_sources
-from quantxcov.trading.holdings import Held, Holdings, Outside
+from quantxcov.simulation.monitor import Risk
 from quantxcov.trading.limits.tables import TARGET_COLUMNS, VOLATILITY_TARGETS, table_of
 from quantxcov.trading.order_prices import Prices, Pricing
 from quantxcov.trading.orders import Orders, Terms, orders_for
 from quantxcov.trading.outlook import Outlook, Past, past_of
 from quantxcov.trading.result import Backtest
-from quantxcov.trading.rule_state import LASTING_STATE, depends_on_past, snapshot_of
-from quantxcov.trading.run import Run, run_together, span_of
-from quantxcov.trading.shortfall import asked_volatility
-from quantxcov.trading.strategy import Strategy, tradable
 from quantxcov.trading.today import Today
-
-_FORCE = option("force", python="set force=True", flag="give --force")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +34,7 @@ class Target(Shown):
         expected_returns: per period; NaN for an asset without enough history.
         cleaned_ratio: the share of the latest window's in-sample gain, in the traded modes, that is expected
             to survive. NaN for your own forecasts.
-        due: whether the strategy's schedule trades on this date.
+        due: whether the strategy's schedule trades at the close that the weights are for.
         transfer_coefficient: as in `Backtest`, of today's trade. NaN if there is none.
 
     Examples:
@@ -189,192 +170,3 @@ class Target(Shown):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_frame` and the date as a CSV file, whole or not at all."""
         write_file(path, to_csv_text(self.to_frame().assign(date=self.date)))
-
-
-def target_weights(
-    factors: Dated | None,
-    returns: Dated,
-    strategy: Strategy | None = None,
-    costs: Costs | None = None,
-    holdings: "Holdings | None" = None,
-    *,
-    cash_rate: CashRate = 0.0,
-    start: object = None,
-    force: bool = False,
-    next_close: bool = False,
-    outside: Outside = None,
-    progress: Progress | None = None,
-    **options: Unpack[InputOptions],
-) -> Target:
-    """The weights that `backtest`, on the same data and from these holdings, would hold at the last close.
-
-    It takes the options of `backtest`. Your own rule may keep state, so it is first run through the past.
-
-    Args:
-        holdings: current weights by asset, as fractions of the portfolio's value. Others are not held.
-        cash_rate: as in `backtest`. Static means are taken over it.
-        start: as in `backtest`. A schedule that counts rows starts from it.
-        force: trade even if the strategy's schedule does not on this date. Without holdings it always does.
-        next_close: with a lag of 2 or more, give the order for the coming close instead, whatever the
-            schedule. Its signal is known already; holdings, costs, halts and members are the last close's.
-        outside: "keep" or "sell" any holding that is outside the universe or delisted. The strategy runs the
-            rest. By default a former member is sold, and an asset that the returns lack is an error.
-
-    Examples:
-        >>> import quantxcov as qx
-        >>> factors, returns = qx.simulated_market(200, 3, 4)[:2]
-        >>> strategy = qx.Strategy(window=100, rule=qx.rules.Matched(gross=1))
-        >>> float(qx.target_weights(factors, returns, strategy).weights.abs().sum().round(6))
-        1.0
-    """
-    strategy, inputs = tradable(strategy), Inputs.of(factors, returns, cash_rate=cash_rate, **options)
-    market, wait = inputs.market, strategy.lag - (2 if next_close else 1)
-    if next_close and strategy.lag < 2:
-        unknown = " the next close's signal is not known yet. Use "
-        raise InputError(
-            Message("With ", option("lag", 1), unknown, option("lag", 2), " to trade a row later.")
-        )
-    row, date = len(market.dates) - 1, market.dates[-1]
-    signal_row = row - wait
-    with rows_for_a_target(wait):
-        engine = WalkForward(market, inputs.panel(strategy), strategy)
-        if not market.members(signal_row).any():
-            raise InputError(
-                f"The universe has no member on {show_date(market.dates[signal_row])}. Bring it up to date, "
-                "and leave the end of a current member's spell blank."
-            )
-        on_signal = engine.data.check_signal(signal_row)
-    account = Held.of({} if holdings is None else holdings, market, outside, strategy.rule)
-    held = account.inside(len(market.assets))
-    schedule, span = CostSchedule(as_costs(costs), market), span_of(engine, start)
-    on_terms = run_notes(schedule, span)
-    before = snapshot_of(strategy.rule)
-    run = _RunToToday(engine, strategy, schedule, span, signal_row)
-    run_together([run], progress)
-    if run.today is None:
-        remedy = Message("Lower ", option("min_coverage"), ", or fill them.")
-        raise InputError(remedy.prefixed("Too few rows of the latest window have values. "))
-    on_past = run.notes + [LASTING_STATE] * before.keep_changed()
-
-    weights, due, allocation = account.weights, run.rebalancer.is_due(row), None
-    is_traded = due or force or next_close or holdings is None
-    if is_traded:
-        allocation, held_because = run.decide(row, held, account.share)
-        weights = account.with_outside(allocation.weights)
-    else:
-        held_because = Message(
-            f"The strategy does not rebalance on {show_date(date)}; ", _FORCE, " to trade."
-        )
-    on_forecasts = list(dict.fromkeys(run.forecaster.notes()))
-    notes = [*on_forecasts, *inputs.suspects(), *on_signal, *on_terms, *run.on_benchmark(), *on_past]
-    notes += run.rebalancer.notes(run.forecast_assets & market.members(row) & market.priced[row])
-    notes = [*dict.fromkeys(notes), *account.notes, *_on_unpriced(market, held), *account.on_outside(weights)]
-    warn_of(on_forecasts)
-    warn_of(notes[len(on_forecasts) :], category=DataWarning)
-    if is_traded and not held_because and run.rebalancer.shortfall is not None:
-        missed = list(run.rebalancer.shortfall.on_latest())
-        notes += missed
-        warn_of(missed)
-    if next_close:
-        notes.append(Note("next_close", f"These weights are for the close after {show_date(date)}."))
-    if held_because:
-        notes.append(
-            Note("positions_held", "The positions are held. ", held_because, category=SimulationWarning)
-        )
-        warn_of(notes[-1:])
-    sources = own_sources(inputs.characteristics, engine.data.panel, strategy)
-    today = Today(run, row, held, allocation, account.share, sources)
-    breaches = list(today.breaches(has_holdings=holdings is not None))
-    warn_of(split_notes(breaches)[0])
-    notes += breaches
-    assets, others = account.assets, np.full(len(account.assets) - len(held), np.nan)
-    expected = np.append(run.today.expected_returns, others)
-    has_past = span.start < span.last
-    risk_by = partial(_risk_of, weights[: len(held)].copy(), account.share, row, run.rebalancer.monitor)
-    return Target(
-        date=date,
-        weights=pd.Series(weights, assets, name="weight", copy=True),
-        holdings=pd.Series(account.weights, assets, name="holding"),
-        expected_returns=pd.Series(expected, assets, name="expected_return"),
-        cleaned_ratio=run.today.exposures.cleaned_ratio,
-        due=due,
-        notes=tuple(notes),
-        _rates=_rates(schedule, len(assets)),
-        _account=account.account,
-        _capital=schedule.costs.capital,
-        _replay=partial(replay, engine.data.panel, strategy, schedule, span, before) if has_past else None,
-        _risk=risk_by(None) if run.trades_past else risk_by,
-        _unmeasured=float(np.abs(weights[len(held) :]).sum()),
-        _asked=asked_volatility(strategy),
-        _today=today,
-        transfer_coefficient=today.transfer_coefficient,
-        _frozen=account.kept | np.pad(~market.priced[-1] & (weights[: len(held)] != 0), (0, len(others))),
-    )
-
-
-def _risk_of(weights: Floats, share: float, row: int, own: RiskMonitor, result: Backtest | None) -> Risk:
-    """The strategy runs this `share` of the account, and its benchmark is of that part alone."""
-    monitor = (result and result.book._monitor) or own
-    return Risk(*(share * risk for risk in monitor.risk(row, weights / share)))
-
-
-def _rates(schedule: CostSchedule, count: int) -> tuple[Floats, Floats]:
-    """The last close's. An asset whose rates are unknown is charged the median ones."""
-    rates = schedule.rates(len(schedule.market.dates) - 1, 1 / (schedule.costs.capital or 1), 0.0)
-
-    def for_all(known: Floats) -> Floats:
-        usual = float(np.nanmedian(known)) if np.isfinite(known).any() else 0.0
-        return np.append(np.nan_to_num(known, nan=usual), np.full(count - len(known), usual))
-
-    return for_all(rates.spread), for_all(rates.impact)
-
-
-class _RunToToday(Run):
-    """The backtest's run, stopped before it trades the forecast of `signal_row`, which is then `today`."""
-
-    def __init__(
-        self, engine: WalkForward, strategy: Strategy, costs: CostSchedule, span: Span, signal_row: int
-    ) -> None:
-        super().__init__(engine, strategy, costs, span, splits=False)
-        self._signal_row = signal_row
-        # A rule that cannot remember its decisions is spared them.
-        self.trades_past = depends_on_past(strategy) and span.start <= span.last
-        self.today: Forecast | None = None
-        self.notes: list[str] = []
-
-    def step(self, forecast: Forecast) -> None:
-        if forecast.row > self._signal_row:
-            return
-        if forecast.row == self._signal_row:
-            self.today = forecast
-        if self.today is not None or not self.trades_past:
-            self.rebalancer.observe(forecast)
-            return
-        try:
-            super().step(forecast)
-        except MemoryError:
-            raise
-        except Exception as error:  # a rule may be written for today alone
-            self.trades_past = False
-            self.rebalancer.start_rule()
-            text = (
-                f"The rule failed on a past date ({type(error).__name__}: {error}), so it starts afresh "
-                "today. If it keeps state, these weights are not the backtest's."
-            )
-            self.notes.append(Note("past_failed", text))
-
-    def _stops_on_failure(self) -> bool:
-        return self.today is not None and super()._stops_on_failure()
-
-
-def _on_unpriced(market: Market, held: Floats) -> Iterator[Note]:
-    unpriced = (held != 0) & ~market.priced[-1]
-    halted, gone = market.assets[unpriced & market.halted[-1]], market.assets[unpriced & ~market.halted[-1]]
-    if len(halted):
-        yield Note(
-            "halted_holdings", f"Holdings with no price at the last close are kept: {name_some(halted)}."
-        )
-    if len(gone):
-        yield Note(
-            "delisted_holdings", f"Holdings long without a price count as delisted: {name_some(gone)}."
-        )

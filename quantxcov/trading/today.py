@@ -12,10 +12,10 @@ from quantxcov._typing import Floats
 from quantxcov.simulation.attribution.attribute import index_for, of_weights
 from quantxcov.simulation.attribution.result import Attribution
 from quantxcov.simulation.attribution.sources import Defaults, Sources
-from quantxcov.simulation.monitor import RiskMonitor
+from quantxcov.simulation.monitor import Risk, RiskMonitor
 from quantxcov.trading.answers import Allocation
 from quantxcov.trading.limits.log import Close, Sample, transfer_coefficient
-from quantxcov.trading.limits.tables import on_breaches, target_limits
+from quantxcov.trading.limits.tables import LimitReadings, on_breaches, readings_of, target_limits
 from quantxcov.trading.run import Run
 
 
@@ -23,13 +23,20 @@ class Today:
     """Weights are fractions of the `share` of the account that the strategy runs."""
 
     def __init__(
-        self, run: Run, row: int, held: Floats, allocation: Allocation | None, share: float, sources: Defaults
+        self,
+        run: Run,
+        row: int,
+        held: Floats,
+        allocation: Allocation | None,
+        share: float,
+        size: float,
+        sources: Defaults,
     ) -> None:
-        """There is no `allocation` on a date that is not traded."""
+        """There is no `allocation` on a date that is not traded. `size` is its value over the capital."""
         self._strategy, self._monitor = run.strategy, run.rebalancer.monitor
         self._share, self._sources = share, sources
         # A fresh one, since the rule may have written to its own.
-        decision = run.rebalancer.decision(row, held, share)
+        decision = run.rebalancer.decision(row, held, size)
         self._close, self.transfer_coefficient = Close(decision, held, None), math.nan
         if allocation is not None:
             self._close = Close(decision, held, allocation.weights, Sample.of(decision, allocation))
@@ -40,8 +47,18 @@ class Today:
     def limits(self) -> pd.DataFrame:
         return target_limits(self._strategy, self._close)
 
+    @cached_property
+    def readings(self) -> list[LimitReadings]:
+        return readings_of(self._strategy, self._close)
+
     def breaches(self, *, has_holdings: bool) -> Iterator[Note]:
-        return on_breaches(self._strategy, self._close, has_holdings=has_holdings)
+        return on_breaches(self.readings, self._close, has_holdings=has_holdings)
+
+    def risk_of(self, weights: Floats) -> Risk:
+        """Of other weights in the account, such as those that orders reach."""
+        row, count = len(self._monitor.market.dates) - 1, len(self._close.before)
+        inside = self._monitor.risk(row, weights[:count] / self._share)
+        return Risk(*(self._share * risk for risk in inside))
 
     def attribution(
         self, exposures: Any, groups: Any, active: bool | None, past: RiskMonitor | None

@@ -87,6 +87,16 @@ def _inspect(document: Document, above: Mapping[str, Any]) -> _Table:
     return chosen | {"file": top[role]}
 
 
+def _record(document: Document, above: Mapping[str, Any]) -> _Table:
+    """A deposit at the top level is for the orders of `weights`, and must not be entered each time."""
+    return {key: value for key, value in document.top.items() if key in ("journal", "notes", "no-notes")}
+
+
+def _reconcile(document: Document, above: Mapping[str, Any]) -> _Table:
+    """The value at the top level is what the fund started with."""
+    return _without(document.top, "value")
+
+
 def _is_file(document: Document, value: Any, file: Path) -> bool:
     try:
         return isinstance(value, str) and os.path.samefile(  # noqa: PTH121
@@ -103,4 +113,6 @@ _CHOICES: dict[str, Callable[[Document, Mapping[str, Any]], _Table]] = {
     "betas": _betas,
     "sweep": _sweep,
     "inspect": _inspect,
+    "record": _record,
+    "reconcile": _reconcile,
 }

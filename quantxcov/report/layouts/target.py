@@ -43,9 +43,10 @@ def target_blocks(
     return [*blocks, positions, *limits]
 
 
-def orders_blocks(orders: Orders, detail: Detail) -> list[Block]:
+def orders_blocks(orders: Orders, detail: Detail, *, titled: bool = True) -> list[Block]:
     is_brief, count = detail is Detail.BRIEF, (orders["shares"] != 0).sum()
-    blocks: list[Block] = [Title(f"Orders for the target of {show_date(orders.date)}")] if is_brief else []
+    title = Title(f"Orders for the target of {show_date(orders.date)}")
+    blocks: list[Block] = [title] if is_brief and titled else []
     blocks.append(Paragraph(_summary(orders), "lede"))
     if count:
         blocks.append(Table(tables.orders(orders, _BRIEF_ROWS if is_brief else None)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -77,16 +78,28 @@ def target_limits(strategy: Strategy, close: Close) -> pd.DataFrame:
     return table_of(rows, TARGET_COLUMNS)
 
 
-def on_breaches(strategy: Strategy, close: Close, *, has_holdings: bool) -> Iterator[Note]:
+class LimitReadings(NamedTuple):
+    """Where a target's weights stand against one limit, and where the holdings do."""
+
+    name: str
+    got: Reading | None
+    held: Reading | None
+
+
+def readings_of(strategy: Strategy, close: Close) -> list[LimitReadings]:
+    tallies = tallies_of(strategy, close.decision.assets, [close._replace(after=close.weights)], priced=False)
+    return [LimitReadings(one.gauge.name, _extreme(one.traded), _extreme(one.held)) for one in tallies]
+
+
+def on_breaches(readings: list[LimitReadings], close: Close, *, has_holdings: bool) -> Iterator[Note]:
     """The limits that a target's weights break, and those of the holdings that its trades will mend."""
     weights = close.weights
     standing, mended = [], []
-    for tally in tallies_of(strategy, close.decision.assets, [close._replace(after=weights)], priced=False):
-        name, got, held = tally.gauge.name, _extreme(tally.traded), _extreme(tally.held)
+    for name, got, held in readings:
         if got and got.is_broken and (has_holdings or weights.any()):
-            standing.append(_breach(name, got))
+            standing.append(breach_of(name, got))
         elif held and held.is_broken:
-            mended.append(_breach(name, held))
+            mended.append(breach_of(name, held))
     if standing:
         subject = (
             "The holdings break" if np.array_equal(weights, close.before) else "These weights still break"
@@ -98,7 +111,7 @@ def on_breaches(strategy: Strategy, close: Close, *, has_holdings: bool) -> Iter
         yield Note("limits_mended", text, level="routine", category=SimulationWarning)
 
 
-def _breach(name: str, reading: Reading) -> str:
+def breach_of(name: str, reading: Reading) -> str:
     place = "" if reading.place is None else f" for {name_some([reading.place])}"
     return f"{name} has {reading.value:.4g}{place}, where the limit is {reading.asked:z.4g}"
 

@@ -1,0 +1,296 @@
+"""What a person should look at, and has not been told on an earlier evening.
+
+Each finding has a key. It becomes an alert only if no recent evening had that key, so a warning that stands
+is given once, and one that comes and goes is given once a month at most.
+"""
+
+import hashlib
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._messages import Message, Option, option
+from quantxcov._notes import Note, as_note
+from quantxcov._typing import Floats
+from quantxcov._words import counted, name_some, show_date, show_span
+from quantxcov.errors import DataWarning, QuantxcovWarning, SimulationWarning
+from quantxcov.live.actions import LARGEST_DIVIDEND, show_split
+from quantxcov.live.alarms import EXTREME_SCORE, Alarm, alarms_of
+from quantxcov.live.history import Revision
+from quantxcov.live.ledger import DUST, Ledger, unfilled
+from quantxcov.live.records import StoredEvening
+from quantxcov.live.settings import changes
+from quantxcov.live.withheld import Withheld
+from quantxcov.trading.limits.gauges import Reading
+from quantxcov.trading.limits.tables import LimitReadings, breach_of
+
+T = TypeVar("T")
+
+_MEMORY = 21
+_NAMES = 8
+# The journal has findings of its own for what these notes say.
+_COVERED = {"suspect_last_price", "stale_last_price", "missing_values", "halted_holdings", "limits_broken"}
+# Shares of a limit, or of a quarter of the account if the limit is 0: what rounding explains, and drift.
+_ROUNDING, _DRIFT = 0.02, 0.2
+# Turnover is unusual at this multiple of the backtest's 99th percentile, if it is over this much.
+_MANY_TIMES, _LEAST_TURNOVER, _REBALANCES = 1.5, 0.02, 250
+# A fill this far from its day's close is more likely a slip of the pen.
+_FAR = 0.15
+_SPLIT = option("split", python="record_split", flag="`quantxcov record --split`")
+_RECONCILE = option("reconcile", flag="`quantxcov reconcile`")
+
+
+class Findings:
+    """One evening's.
+
+    Attributes:
+        keys: those of all its findings, new or not.
+    """
+
+    def __init__(self, earlier: Sequence[StoredEvening]) -> None:
+        self._seen = {key for evening in earlier[-_MEMORY:] for key in evening.content["keys"]}
+        self._is_first = not earlier
+        self.keys: dict[str, None] = {}
+        self.alerts: list[Note] = []
+
+    def new(self, found: Mapping[Any, T]) -> list[T]:
+        """Those of the findings, by key, that no recent evening had."""
+        keyed = {hashlib.sha256(str(key).encode()).hexdigest()[:12]: one for key, one in found.items()}
+        self.keys |= dict.fromkeys(keyed)
+        return [one for key, one in keyed.items() if key not in self._seen]
+
+    def add(
+        self, code: str, *parts: str | Option, category: type[QuantxcovWarning] = SimulationWarning
+    ) -> None:
+        self.alerts.append(Note(code, *parts, category=category))
+
+    def on_warnings(self, notes: Iterable[str], quiet: Sequence[str]) -> None:
+        """A warning is known by its words, since its numbers move. The first evening's are no alerts."""
+        known = [
+            note for note in map(as_note, notes) if note.level != "routine" and note.code not in _COVERED
+        ]
+        new = self.new({(note.code, *re.findall(r"[^\W\d]\w*", note)): note for note in known})
+        new = [note for note in new if note.code not in quiet]
+        self.alerts += [note for note in new if note.level == "alarm" or not self._is_first]
+
+    def on_settings(self, before: Mapping[str, Any], after: Mapping[str, Any], new_assets: pd.Index) -> None:
+        if changed := list(changes(before, after)):
+            self.add("settings_changed", f"The settings have changed: {name_some(changed, _NAMES)}.")
+        if len(new_assets):
+            self.add("new_assets", f"The prices have new assets: {name_some(new_assets, _NAMES)}.")
+
+    def on_revisions(self, revisions: Sequence[Revision], moved: "pd.Series[float] | None") -> None:
+        """`moved` is the target less the one that the unrevised history gives, if that could be made."""
+        effect = "Its effect on the target could not be worked out."
+        if moved is not None:
+            sizes = moved.abs()
+            effect = f"That moves the target by {sizes.sum():.2%} of the account"
+            effect += (
+                f", most in {sizes.idxmax()} ({moved.iloc[int(sizes.argmax())]:+.2%})."
+                if sizes.sum() >= 5e-5
+                else "."
+            )
+        told = "; ".join(map(_revised, revisions))
+        self.add("revised_history", f"The history was revised: {told}. {effect}", category=DataWarning)
+
+    def on_withheld(self, withheld: Sequence[Withheld], date: pd.Timestamp) -> None:
+        def moves(kind: str, *key: object) -> str:
+            own = self.new({(*one[:3], *key): one for one in withheld if one.kind == kind})
+            when = ["" if one.date == date else f" on {show_date(one.date)}" for one in own]
+            return name_some(
+                [f"{one.asset} ({one.move:+.1%}{at})" for one, at in zip(own, when, strict=True)], _NAMES
+            )
+
+        held = " No order is given for such an asset, and it is valued at the price before"
+        if stale := self.new({("stale", one.asset): one.asset for one in withheld if one.kind == "stale"}):
+            found = (
+                "The last price looks stale, since it repeats the one before, for "
+                f"{name_some(stale, _NAMES)}."
+            )
+            until = " No order is given for such an asset until its price moves, or you confirm it with "
+            self.add("stale_price", found, until, _confirm(stale[0]), ".", category=DataWarning)
+        first = {one.kind: one.asset for one in reversed(withheld)}
+        if jumps := moves("jump"):
+            until = ", until the next close bears it out or you confirm it with "
+            found = f"The last price is suspect for {jumps}."
+            self.add("suspect_price", found, held, until, _confirm(first["jump"]), ".", category=DataWarning)
+        # Only the user can settle these, so they are given every evening.
+        if huge := moves("huge", date):
+            found = f"The price is suspect for {huge}, as after a split that was not adjusted."
+            remedy = Message(". Give adjusted prices, use ", _SPLIT, ", or if the move is real give ")
+            self.add("suspect_price", found, held, remedy, _confirm(first["huge"]), ".", category=DataWarning)
+        if ticks := moves("tick"):
+            found = f"A later price has undone the move of {ticks}, so that is left out as a bad tick."
+            self.add("bad_tick", found, category=DataWarning)
+
+    def on_unpriced(self, assets: pd.Index, date: pd.Timestamp) -> None:
+        if len(assets):
+            found = f"There is no price on {show_date(date)} for {name_some(assets, _NAMES)}. "
+            kept = "Such an asset gets no order, and any position keeps its last value."
+            self.add("missing_price", found, kept, category=DataWarning)
+
+    def on_events(self, ledger: Ledger) -> None:
+        """Splits, delistings, and payments that are no ordinary dividends."""
+        notable = [
+            one for one in ledger.events if one.kind != "dividend" or not -0.002 < one.size < LARGEST_DIVIDEND
+        ]
+        check = Message(" Check it against the broker's file with ", _RECONCILE, ".")
+        for event in self.new({one[:3]: one for one in notable}):
+            when = f"{event.asset} on {show_date(event.date)}"
+            if event.kind == "split":
+                said = f"The prices show a split of {show_split(event.size)} in {when}"
+                self.add(
+                    "split", f"{said}, which changes the position by {event.shares:+,.6g} shares.", check
+                )
+            elif event.kind == "delisting":
+                said = (
+                    f"After long without a price, the position in {when} is closed out for {event.cash:,.2f}."
+                )
+                self.add("delisting", said, " If it fetched another price, or is still held, record that.")
+            else:
+                said = f"The prices were restated as for a payment of {event.size:.1%} by {when}, "
+                booked = (
+                    f"which is booked as {event.cash:,.2f} of cash. It may be a spin-off, or paid in shares."
+                )
+                self.add("distribution", said, booked, check)
+
+    def on_fills(self, ledger: Ledger, evening: StoredEvening) -> bool:
+        """Of the last orders. Say whether the fills have left the account other than they intended."""
+        ordered, filled = ledger.progress_of(evening)
+        left, prices, date = (
+            unfilled(ordered, filled),
+            np.nan_to_num(ledger.marks[-1]),
+            show_date(evening.date),
+        )
+        if left.any() and self.new({("unfilled", evening.date): True}):
+            count = f"{np.count_nonzero(left):,} of the {counted(int(np.count_nonzero(ordered)), 'order')}"
+            found = (
+                f"Unfilled, in whole or in part, are {count} of {date}: {_amounts(ledger, left, prices)}. "
+            )
+            remedy = (
+                "Tonight's orders start from the recorded positions, so record any fills that are missing, "
+            )
+            self.add(
+                "unfilled_orders", found, remedy, "cancel what is still open, and run the evening again."
+            )
+        extra = np.round(filled - (ordered - left), 6)
+        if extra.any() and self.new({("unordered", evening.date, np.count_nonzero(extra)): True}):
+            found = f"Fills go beyond the orders of {date}: {_amounts(ledger, extra, prices)}."
+            self.add("unordered_fills", found, " If one was recorded twice or wrongly, cancel it.")
+        return bool(np.abs(ordered - filled) @ prices > _ROUNDING / 4 * ledger.value)
+
+    def on_fill_prices(self, ledger: Ledger) -> None:
+        trades, fills = ledger.trades, ledger.fills
+        closes = ledger.marks[trades.rows.clip(max=len(ledger.dates) - 1), trades.columns]
+        is_far = (
+            (np.abs(np.log(trades.prices / closes)) > _FAR)
+            & (trades.rows < len(ledger.dates))
+            & (trades.ordered >= 0)
+        )
+        found = {
+            ("far", entry, fill): f"{asset} at {price:,.6g} against {close:,.6g} (entry {entry}, fill {fill})"
+            for (entry, fill, asset, price), close in zip(
+                fills.loc[is_far, ["entry", "fill", "asset", "price"]].to_numpy(), closes[is_far], strict=True
+            )
+        }
+        if far := self.new(found):
+            self.add("fill_price", f"Fills are over {_FAR:.0%} from their day's close: {name_some(far)}.")
+
+    def on_limits(self, readings: Sequence[LimitReadings], *, is_as_ordered: bool, is_empty: bool) -> None:
+        """Drift that tonight's orders mend is ordinary, if it is small and the account is as ordered."""
+        standing, mended = {}, {}
+        for name, got, held in readings:
+            if got is not None and _excess(got) > _ROUNDING:
+                standing["limit", name, _excess(got) > _DRIFT] = breach_of(name, got)
+            elif (
+                held is not None and not is_empty and _excess(held) > (_DRIFT if is_as_ordered else _ROUNDING)
+            ):
+                mended["mended limit", name, _excess(held) > _DRIFT] = breach_of(name, held)
+        for found, end in ((standing, "and no order mends that"), (mended, "which tonight's orders mend")):
+            if new := self.new(found):
+                self.add("limit_breached", f"A limit is breached, {end}: {'; '.join(new)}.")
+
+    def on_turnover(self, turnover: float, backtest: Floats) -> None:
+        """`backtest` has the turnover of each of its periods, of which the first trade built its book."""
+        usual = backtest[backtest > 0][1:][-_REBALANCES:]
+        if len(usual) >= 5 and turnover > max(_MANY_TIMES * np.quantile(usual, 0.99), _LEAST_TURNOVER):
+            found = (
+                f"Tonight's turnover is {turnover:.1%} of the account, which is unusual. The backtest's last "
+            )
+            found += (
+                f"{len(usual)} rebalances had {np.median(usual):.1%} as a rule, and {usual.max():.1%} at "
+                "most."
+            )
+            self.add("unusual_turnover", found)
+
+    def on_record(self, periods: pd.DataFrame, periods_per_year: float) -> None:
+        """From `forecast_periods`."""
+        scores = periods["score"].to_numpy()
+        alarms = list(alarms_of(scores, periods["sharpe_low"].to_numpy(), periods_per_year))
+        # By their count, since a correction of the past can move an alarm's date.
+        numbered = {
+            (one.kind, sum(other.kind == one.kind for other in alarms[:at])): one
+            for at, one in enumerate(alarms)
+        }
+        for alarm in self.new(numbered):
+            self.alerts.append(alarm_note(alarm, periods, periods_per_year))
+        extreme = periods[np.abs(scores) > EXTREME_SCORE]
+        for date in self.new({("extreme", date): date for date in extreme.index}):
+            live, score = extreme.loc[date, "live"], extreme.loc[date, "score"]
+            said = (
+                f"The return of {show_date(date)}, {live:+.2%}, lies {abs(score):.1f} forecast deviations "
+                "out."
+            )
+            self.add(
+                "extreme_return", said, " Check the prices and the fills, and that every deposit is recorded."
+            )
+
+
+def alarm_note(alarm: Alarm, periods: pd.DataFrame, periods_per_year: float) -> Note:
+    own = periods.iloc[alarm.start : alarm.stop].dropna(subset="score")
+    span = f"In the {counted(len(own), 'period')} from {show_span(own.index)},"
+    if alarm.kind == "gain":
+        sharpe, least = own["score"].mean() * periods_per_year**0.5, own["sharpe_low"].mean()
+        text = (
+            f"{span} the live gain was {sharpe:.1f} times the forecast risk a year, where the outlook's "
+            "lowest "
+        )
+        text += f"Sharpe ratio was {least:.1f}. That is below what the outlook allows."
+    else:
+        text = (
+            f"{span} the live risk was {(own['score'] ** 2).mean() ** 0.5:.2f} times its forecast. That is "
+        )
+        text += f"{'more' if alarm.kind == 'high_risk' else 'less'} than the forecast allows."
+    return Note(f"live_{alarm.kind}", text, level="alarm", category=SimulationWarning)
+
+
+def _confirm(asset: Hashable) -> Option:
+    return option("confirm", python=f"confirm=[{str(asset)!r}]", flag=f"--confirm '{asset}'")
+
+
+def _revised(revision: Revision) -> str:
+    dates = revision.dates
+    when = (
+        f"on {show_date(dates[0])}" if len(dates) == 1 else f"on {len(dates):,} dates from {show_span(dates)}"
+    )
+    what = (
+        f"the {revision.table} of {name_some(revision.labels, _NAMES)}"
+        if len(revision.labels)
+        else f"the rows of the {revision.table}"
+    )
+    size = f"{revision.size:.2%}" if revision.table == "returns" else f"{revision.size:.3g}"
+    return f"{what} {when}" + f", by up to {size}" * (revision.size > 0)
+
+
+def _amounts(ledger: Ledger, shares: Floats, prices: Floats) -> str:
+    values = np.abs(shares) * prices
+    order = [at for at in np.argsort(-values, kind="stable") if abs(shares[at]) > DUST]
+    named = name_some([f"{shares[at]:+,.8g} {ledger.assets[at]}" for at in order])
+    return f"{named}, worth {values.sum() / ledger.value:.2%} of the account"
+
+
+def _excess(reading: Reading) -> float:
+    return reading.excess / (abs(reading.asked) or 0.25)

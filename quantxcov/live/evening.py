@@ -1,0 +1,140 @@
+"""`Evening`: one evening's orders and alerts, and how they are stored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._notes import Note, as_note
+from quantxcov._settings import plain
+from quantxcov._shown import Shown
+from quantxcov._typing import Floats
+from quantxcov.live.records import BY_ASSET, StoredEvening
+from quantxcov.live.store import Block
+from quantxcov.live.tables import labels_text
+from quantxcov.simulation.monitor import Risk
+from quantxcov.trading.orders import Orders
+from quantxcov.trading.target import Target
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evening(Shown):
+    """What `Journal.run` gives, and what the journal keeps of it.
+
+    Attributes:
+        date: that of the last prices.
+        orders: from the recorded positions to the target. Their `shares` are 0 where there is nothing to do.
+        alerts: what is new tonight and needs a person. Each is a sentence with a `code`.
+        notes: all else that there is to say, with the warnings that stand from earlier evenings.
+        target: the weights, the forecasts of returns and of risk, and the limits.
+        value: the account's, at the last prices.
+        settings: the strategy's, the costs' and the orders', as plain values.
+        is_repeat: whether these orders were recorded before, so that nothing was added.
+
+    Examples:
+        >>> import quantxcov as qx
+        >>> prices = 100 * (1 + qx.simulated_market(200, 3, 4).returns).cumprod()
+        >>> strategy = qx.Strategy(window=100, rule=qx.rules.EqualWeight())
+        >>> evening = qx.Journal("fund.sqlite", cash=1e5).run(strategy, prices)
+        >>> evening.orders["side"].tolist(), evening.alerts
+        (['buy', 'buy', 'buy', 'buy'], ())
+    """
+
+    date: pd.Timestamp
+    orders: Orders
+    alerts: tuple[Note, ...]
+    notes: tuple[Note, ...]
+    target: Target
+    value: float
+    settings: Mapping[str, Any]
+    is_repeat: bool
+    _forecast: Mapping[str, Any]
+
+
+def by_asset_block(target: Target, orders: Orders, others: Mapping[str, Floats]) -> Block:
+    """`others` are in shares: those `held`, `wanted` before rounding, `planned`, and `filled` already."""
+    spread, impact = target._rates or np.zeros((2, len(orders)))
+    figures = {
+        "target": target.weights,
+        "holding": target.holdings,
+        "expected_return": target.expected_returns,
+        **{name: orders[name] for name in ("shares", "price", "value", "cost", "weight")},
+        "spread": spread,
+        "impact": impact,
+        **others,
+    }
+    values = np.array([np.asarray(one, dtype=np.float64) for one in figures.values()])
+    return Block(BY_ASSET, labels_text(orders.index), {"rows": list(figures)}, values)
+
+
+def table_json(table: pd.DataFrame) -> dict[str, Any]:
+    return {"index": plain(table.index), "columns": plain(table.columns), "data": plain(table.to_numpy())}
+
+
+def table_from(stored: Mapping[str, Any], name: str) -> pd.DataFrame:
+    return pd.DataFrame(stored["data"], pd.Index(stored["index"], name=name), stored["columns"], dtype=float)
+
+
+def notes_json(notes: Any) -> list[dict[str, Any]]:
+    return [as_note(note).to_json() for note in notes]
+
+
+def notes_from(stored: Any) -> tuple[Note, ...]:
+    return tuple(map(Note.from_json, stored))
+
+
+def evening_of(stored: StoredEvening, target: Target | None = None, *, is_repeat: bool = False) -> Evening:
+    """A target that comes from the journal has no inputs, and so no outlook and no attribution of its own."""
+    content = stored.content
+    return Evening(
+        date=stored.date,
+        orders=_orders_of(stored),
+        alerts=notes_from(content["alerts"]),
+        notes=notes_from(content["notes"]),
+        target=target or _target_of(stored),
+        value=content["value"],
+        settings=content["settings"],
+        is_repeat=is_repeat,
+        _forecast=content["forecast"],
+    )
+
+
+def _orders_of(stored: StoredEvening) -> Orders:
+    about, shares = stored.content["orders"], stored.by_asset("shares")
+    table = {
+        "side": np.select([shares > 0, shares < 0], ["buy", "sell"], ""),
+        "shares": shares.astype(about["dtype"]),
+        **{name: stored.by_asset(name) for name in ("price", "value", "cost", "weight", "target")},
+    }
+    orders = Orders(table, stored.assets.copy(), copy=True)
+    orders.date, orders.cash, orders.distance = (
+        pd.Timestamp(stored.content["close"]),
+        about["cash"],
+        about["distance"],
+    )
+    orders.notes, orders._as_made = notes_from(about["notes"]), orders.copy()
+    return orders
+
+
+def _target_of(stored: StoredEvening) -> Target:
+    content = stored.content
+
+    def series(figure: str, name: str) -> "pd.Series[float]":
+        return pd.Series(stored.by_asset(figure), stored.assets.copy(), name=name, copy=True)
+
+    cleaned_ratio, transfer, *risk = np.array(content["target"], dtype=float).tolist()
+    return Target(
+        date=pd.Timestamp(content["close"]),
+        weights=series("target", "weight"),
+        holdings=series("holding", "holding"),
+        expected_returns=series("expected_return", "expected_return"),
+        cleaned_ratio=cleaned_ratio,
+        due=content["due"],
+        notes=notes_from(content["notes"]),
+        _rates=(stored.by_asset("spread"), stored.by_asset("impact")),
+        _risk=Risk(*risk),
+        _limits=table_from(content["limits"], "limit"),
+        transfer_coefficient=transfer,
+    )

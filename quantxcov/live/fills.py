@@ -1,0 +1,143 @@
+"""Fills on their way into a journal: which are new, whether they can be right, and whose orders they fill."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
+from quantxcov._typing import Floats, Mask
+from quantxcov._words import counted, name_some, show_date
+from quantxcov.data.symbols import places_by_spelling, spelling
+from quantxcov.errors import InputError
+from quantxcov.live.ledger import Ledger, unfilled
+from quantxcov.live.records import Records, StoredEvening
+
+_OUTSIDE = option("outside", python='outside="keep" or "sell"', flag="--outside keep or sell")
+
+
+def new_fills(
+    records: Records, ledger: Ledger | None, fills: pd.DataFrame, *, any_asset: bool, notes: list[Note]
+) -> dict[str, Any] | None:
+    """The content of an entry for those that the journal lacks. None if there are none."""
+    is_known = _are_known(fills, records.every_fill)
+    if is_known.any():
+        text = f"Left out {counted(int(is_known.sum()), 'fill')} that the journal has already."
+        notes.append(Note("known_fills", text, level="routine"))
+    evenings: list[pd.Timestamp | None] = [None] * len(fills)
+    is_new = ~is_known
+    if ledger is not None and is_new.any():
+        is_new &= ~_are_early(fills, is_new, records.evenings[0], notes)
+        check_not_ahead(fills["date"].max(), ledger, "A fill")
+        columns = _columns(fills["asset"], ledger)
+        if not any_asset and (is_unknown := is_new & (columns < 0)).any():
+            names = name_some(fills["asset"][is_unknown].unique())
+            fault = (
+                f"The fills name assets that have no prices and were never held: {names}. Nothing was "
+                "recorded. "
+            )
+            raise InputError(
+                Message(fault, "Spell them as in the prices, or if they are right give ", _OUTSIDE, ".")
+            )
+        days = fills["date"].dt.normalize()
+        for day in days[is_new].unique():
+            own = np.flatnonzero((days == day) & is_new)
+            listed = own[columns[own] >= 0]
+            shares = np.bincount(columns[listed], fills["shares"].to_numpy()[listed], len(ledger.assets))
+            evening = _evening_of(day, shares.astype(np.float64), records, ledger)
+            for at in own:
+                evenings[at] = evening.date
+    if not is_new.any():
+        return None
+    new = fills.assign(evening=pd.Series(evenings, fills.index, dtype=object))[is_new]
+    content: dict[str, Any] = {name: new[name].tolist() for name in new.columns}
+    return content | {
+        name: [stamp and stamp.isoformat() for stamp in content[name]] for name in ("date", "evening")
+    }
+
+
+def _columns(names: "pd.Series[str]", ledger: Ledger) -> Any:
+    places = {
+        name: places_by_spelling(pd.Index([name]), ledger.assets)[0]
+        for name in set(names) - set(map(str, ledger.assets))
+    }
+    places |= {str(asset): place for place, asset in enumerate(ledger.assets)}
+    return names.map(places).to_numpy(dtype=np.intp)
+
+
+def _are_known(fills: pd.DataFrame, recorded: pd.DataFrame) -> Mask:
+    """Each recorded fill stands for one given one with its day, asset, shares, price and fee.
+
+    So two equal fills in one file both count, and a file that repeats an earlier one's rows adds only the
+    others. Two that have different ids are never the same.
+    """
+    recorded = recorded[recorded["date"].dt.normalize().isin(fills["date"].dt.normalize())]
+    left = Counter(zip(_keys(recorded), recorded["id"], strict=True))
+    keys, is_known = list(zip(_keys(fills), fills["id"], strict=True)), np.zeros(len(fills), dtype=bool)
+    for at, key in enumerate(keys):
+        is_known[at] = left[key] > 0
+        left[key] -= int(is_known[at])
+    ids: dict[Any, list[str]] = {}
+    for key, name in left.elements():
+        ids.setdefault(key, []).append(name)
+    for at, (key, name) in enumerate(keys):
+        others = [other for other in ids.get(key, ()) if not (name and other)]
+        if others and not is_known[at]:
+            ids[key].remove(others[0])
+            is_known[at] = True
+    return is_known
+
+
+def _keys(fills: pd.DataFrame) -> list[tuple[Any, ...]]:
+    """To the digits that survive a spreadsheet, and a fee to the cent."""
+    columns = fills["date"].dt.normalize(), fills["asset"], fills["shares"], fills["price"], fills["fee"]
+    return [
+        (day, spelling(asset), f"{shares:.10g}", f"{price:.10g}", round(fee, 2))
+        for day, asset, shares, price, fee in zip(*columns, strict=True)
+    ]
+
+
+def _are_early(fills: pd.DataFrame, is_new: Mask, first: StoredEvening, notes: list[Note]) -> Mask:
+    """Those from before the first evening, which the opening positions hold already."""
+    is_early = (fills["date"] < first.day).to_numpy() & is_new
+    before = f"dated before the journal's first evening, {show_date(first.day)}"
+    if is_early.all():
+        raise InputError(
+            f"The fills are {before}: the last is of {show_date(fills['date'].max())}. Check their dates."
+        )
+    if is_early.any():
+        notes.append(Note("early_fills", f"Left out {counted(int(is_early.sum()), 'fill')} {before}."))
+    return np.asarray(is_early)
+
+
+def check_not_ahead(date: pd.Timestamp, ledger: Ledger, subject: str) -> None:
+    """A simulated account may live in the future, so a date soon after the last close always passes."""
+    latest = max(
+        pd.Timestamp.now() + pd.Timedelta(days=1), ledger.dates[-1] + 2 * ledger.step + pd.Timedelta(days=14)
+    )
+    if date > latest:
+        raise InputError(f"{subject} is dated {show_date(date)}, which is in the future. Check the date.")
+
+
+def _evening_of(day: pd.Timestamp, shares: Floats, records: Records, ledger: Ledger) -> StoredEvening:
+    """The last one with orders that this day could fill.
+
+    A day's fills may be of that evening's orders, at its close, or of those of the evening before. The orders
+    that leave less of them unexplained then decide.
+    """
+    evenings = [one for one in records.evenings if one.day <= day]
+    # Orders for the next close cannot be filled on their own day, unless that has several closes.
+    in_time = [
+        one for one in evenings if one.has_orders and (one.day < day or not one.wait or ledger.is_intraday)
+    ]
+    *others, last = in_time[-2:] or evenings[-1:]
+    if not others or last.day < day:
+        return last
+
+    def unexplained(evening: StoredEvening) -> float:
+        still_open = unfilled(*ledger.progress_of(evening))
+        return float(np.abs(unfilled(shares, still_open)) @ np.nan_to_num(ledger.marks[-1]))
+
+    return min([last, *others], key=unexplained)

@@ -1,0 +1,236 @@
+"""Every input of a backtest, as given tonight, joined to what the journal has kept of it."""
+
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_choice
+from quantxcov._notes import Note, warn_of
+from quantxcov._settings import decode_label, encode_label
+from quantxcov._typing import Mask
+from quantxcov.data.alignment import has_zone
+from quantxcov.data.characteristics import Tables, as_tables
+from quantxcov.data.cross_sections import coded
+from quantxcov.data.flows import as_flow
+from quantxcov.data.frames import as_dated_frame
+from quantxcov.data.group_codes import as_group_list
+from quantxcov.data.long_frames import as_wide
+from quantxcov.data.unindexed import indexed
+from quantxcov.data.universe import as_spells, as_universe_table
+from quantxcov.data.volumes import as_money
+from quantxcov.data.zones import zone_of
+from quantxcov.forecast.inputs import InputOptions, Inputs
+from quantxcov.live.closes import Quoted, first_history, join_history
+from quantxcov.live.records import Records
+from quantxcov.live.store import Block
+from quantxcov.live.tables import Joined, blocks_of, join, marks_of, named_like, with_marks
+from quantxcov.portfolio.costs import Costs
+
+_NUMBERS, _GROUPS = "characteristics: ", "groups: "
+# A revision is reported from this size: of a return, and of any other number in its column's deviations.
+_LEAST_RETURN, _LEAST_SHARE = 1e-4, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """The tables and options of `Journal.run`. `options` has the keywords of `backtest`, `factors` too."""
+
+    prices: Any
+    returns: Any
+    costs: Costs
+    options: Mapping[str, Any]
+
+
+class Revision(NamedTuple):
+    """What tonight's data changed in one table's past. `size` is the largest change of a number."""
+
+    table: str
+    labels: pd.Index
+    dates: pd.Index
+    size: float
+
+
+class History:
+    """The journal's tables, with tonight's rows.
+
+    Attributes:
+        joined: by name, each table that was given tonight.
+        lists: the inputs without dates, as plain values.
+    """
+
+    def __init__(self, records: Records, given: Given, suspects: Collection[Hashable]) -> None:
+        for name in given.options:
+            check_choice("An option", name, ["factors", "cash_rate", *InputOptions.__annotations__])
+        self._old, self._old_lists, self._given = records.tables, records.lists, given
+        self.joined: dict[str, Joined] = {}
+        self.lists: dict[str, Any] = {}
+        self._indexes: dict[str, Any] = {}
+        self._notes: list[str] = []
+        self._join_prices(suspects)
+        self._join_others()
+
+    @property
+    def quoted(self) -> Quoted:
+        return Quoted(self.joined["returns"].table, self.joined["closes"].table)
+
+    def _join_prices(self, suspects: Collection[Hashable]) -> None:
+        given, notes = self._given, list[Note]()
+        quoted = Quoted.of(given.prices, given.returns)
+        if "returns" in self._old:
+            both = join_history(Quoted(self._old["returns"], self._old["closes"]), quoted, suspects, notes)
+        else:
+            both = first_history(quoted)
+        self.joined["returns"], self.joined["closes"] = both
+        self._indexes["returns"] = getattr(
+            given.prices if given.returns is None else given.returns, "index", None
+        )
+        warn_of(notes)
+
+    def _join_others(self) -> None:
+        options, volumes = self._given.options, self._given.costs.volumes
+        for name in ("factors", "forecasts", "benchmark", "cash_rate"):
+            if not isinstance(table := options.get(name), str | float | int | np.number | None):
+                self._join(name, table)
+        if volumes is not None:
+            self._join("volumes", volumes)
+        if options.get("universe") is not None:
+            universe = as_universe_table(options["universe"])
+            if (spells := as_spells(universe)) is None:
+                self._join("universe", universe)
+            else:
+                self.lists["universe"] = spells.map(str).to_numpy().tolist()
+        if options.get("characteristics") is not None:
+            tables = as_tables(options["characteristics"])
+            self._notes = tables.notes
+            for name, make in tables.numbers.items():
+                self._join(_NUMBERS + name, make())
+            for name, make in tables.groups.items():
+                self._join_groups(_GROUPS + name, as_group_list(make()))
+
+    def _join(self, name: str, given: Any) -> None:
+        old, notes = self._old.get(name), list[str]()
+        if old is not None and isinstance(given, pd.DataFrame | pd.Series) and not len(given):
+            self.joined[name] = Joined(old, old.to_numpy(), pd.DatetimeIndex([]))
+            return
+        given = indexed(as_wide(given, name, notes) if name == "forecasts" else given, name)
+        if name in ("benchmark", "cash_rate"):
+            table = as_flow(given, name, single=True, notes=notes).frame
+            table = table if old is None else table.set_axis(old.columns, axis=1)
+        elif name == "volumes":
+            table = as_flow(given, "The table of volumes", wanted="traded value", notes=notes).frame
+            table = as_money(table) if notes else table
+        else:
+            table = as_dated_frame(given, name, "close" if name == "forecasts" else None)
+        warn_of(notes)
+        self.joined[name], self._indexes[name] = join(old, table), given.index
+        if name == "factors":
+            self.lists[name] = list(map(encode_label, named_like(table, self.joined[name].table.columns)))
+
+    def _join_groups(self, name: str, given: Any) -> None:
+        if isinstance(given, pd.Series):
+            labels = {decode_label(asset): group for asset, group in self._old_lists.get(name, ())}
+            labels |= {asset: encode_label(group) for asset, group in given.dropna().items()}
+            self.lists[name] = [[encode_label(asset), group] for asset, group in labels.items()]
+            return
+        codes, words = coded(given)
+        dated = as_dated_frame(codes, name)
+        cells = np.append(words, np.nan)[dated.fillna(-1).to_numpy(dtype=np.intp)]
+        table = pd.DataFrame(cells, dated.index, dated.columns, dtype=object)
+        self.joined[name] = join(self._old.get(name), with_marks(table, marks_of(dated)))
+
+    def blocks(self) -> list[Block]:
+        return [one for name, own in self.joined.items() for one in blocks_of(name, self._old.get(name), own)]
+
+    def changed_lists(self) -> dict[str, Any]:
+        return {name: one for name, one in self.lists.items() if one != self._old_lists.get(name)}
+
+    def names(self) -> dict[str, list[Any]]:
+        """Which inputs are in use, and the factors among them."""
+        used = sorted({*self.joined, *self.lists} - {"returns", "closes"})
+        return {"inputs": used, "factors": self.lists.get("factors", self._old_lists.get("factors", []))}
+
+    def new_assets(self) -> pd.Index:
+        assets = self.joined["returns"].table.columns
+        return assets[~assets.isin(self._old["returns"].columns)] if self._old else assets[:0]
+
+    def inputs(self, returns: pd.DataFrame, *, revised: bool = True) -> tuple[Inputs, Costs]:
+        """For a walk on these returns, and on the other tables with or without tonight's revisions."""
+        options, costs = dict(self._given.options), self._given.costs
+        characteristics = Tables(notes=list(self._notes))
+        for name in [name for name in self.joined if name not in ("returns", "closes")]:
+            table = self.joined[name].table if revised else self.unrevised(name)
+            if name == "factors":
+                table = table[list(map(decode_label, self.names()["factors"]))]
+            table = _zoned_like(table, self._indexes.get(name))
+            if name == "volumes":
+                costs = replace(costs, volumes=table)
+            elif name.startswith((_NUMBERS, _GROUPS)):
+                make = partial(table.copy, deep=False)
+                characteristics.add(name.partition(": ")[2], make, is_group=name.startswith(_GROUPS))
+            else:
+                options[name] = table
+        for name, pairs in self.lists.items():
+            if name.startswith(_GROUPS):
+                groups = pd.Series(
+                    {decode_label(asset): decode_label(one) for asset, one in pairs}, dtype=object
+                )
+                characteristics.add(name.removeprefix(_GROUPS), groups.copy, is_group=True)
+        if options.get("characteristics") is not None:
+            options["characteristics"] = characteristics
+        zoned = _zoned_like(returns, self._indexes["returns"])
+        return Inputs.of(options.pop("factors", None), zoned, **options), costs
+
+    def revisions(self) -> Iterator[Revision]:
+        """Those that are more than rounding. Volumes are restated with the prices, and are left out."""
+        for name, joined in self.joined.items():
+            if name in ("closes", "volumes") or name not in self._old:
+                continue
+            table, revised, size = joined.table, self._revised(name), np.nan
+            if revised.any() and table.to_numpy().dtype.kind == joined.before.dtype.kind == "f":
+                gaps = np.abs(table.to_numpy() - joined.before)
+                least = _LEAST_RETURN if name == "returns" else _LEAST_SHARE * table.std().to_numpy()
+                revised &= ~(gaps < least)
+                size = float(np.fmax.reduce(gaps[revised], initial=np.nan))
+            if revised.any() or len(joined.dropped):
+                rows, columns = np.nonzero(revised)
+                dates = table.index[np.unique(rows)].union(joined.dropped)
+                yield Revision(name, table.columns[np.unique(columns)], dates, size)
+
+    def _revised(self, name: str) -> Mask:
+        """The cells that have changed, and are not simply the next ones of their column."""
+        joined, old = self.joined[name], self._old[name]
+        if name == "returns":
+            is_past = np.outer(joined.table.index <= old.index[-1], joined.table.columns.isin(old.columns))
+        else:
+            is_past = np.logical_or.accumulate(~pd.isna(joined.before)[::-1])[::-1]
+        return np.asarray(joined.changed & is_past)
+
+    def unrevised(self, name: str) -> pd.DataFrame:
+        """The table with tonight's new values, and its past as the journal had it."""
+        joined, old = self.joined[name], self._old.get(name)
+        if old is None:
+            return joined.table
+        cells = np.where(self._revised(name), joined.before, joined.table.to_numpy())
+        table = pd.DataFrame(cells, joined.table.index, joined.table.columns, dtype=cells.dtype)
+        table = table[table.index.isin(old.index) | (table.index > old.index[-1])]
+        if len(joined.dropped):
+            table = pd.concat([table, old.loc[joined.dropped]]).sort_index()
+        return with_marks(table, marks_of(joined.table))
+
+
+def _zoned_like(table: pd.DataFrame, given: Any) -> pd.DataFrame:
+    """With the zone and the time of day of the user's own index, which the checks on timing read."""
+    zone = zone_of(table)
+    if zone is None or not has_zone(given) or not len(given):
+        return table
+    dates = pd.DatetimeIndex(table.index)
+    if zone.in_utc:
+        return table.set_axis(dates.tz_localize("UTC").tz_convert(given.tz))
+    last = given.max().tz_localize(None)
+    stamps = dates + (last - last.normalize())
+    is_summer = np.ones(len(stamps), dtype=bool)
+    return table.set_axis(stamps.tz_localize(given.tz, ambiguous=is_summer, nonexistent="shift_forward"))

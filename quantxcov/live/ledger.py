@@ -1,0 +1,298 @@
+"""The account's positions, cash and value at each close, worked out from the entries and the prices.
+
+As in a backtest, the value at a close is taken before the trades that were ordered for that close, so that
+their costs count in the next return. Deposits come in after it too, which makes the returns time-weighted:
+r_t = V_t / (V_{t-1} + deposits_{t-1}) - 1.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._typing import Floats, Integers, Mask
+from quantxcov.data.calendars import Calendar
+from quantxcov.data.frames import dates_of
+from quantxcov.data.symbols import places_by_spelling
+from quantxcov.live.actions import marks_of, split_in
+from quantxcov.live.closes import Quoted
+from quantxcov.live.records import Records, StatedSplit, StoredEvening
+from quantxcov.live.withheld import Withheld, in_doubt, with_splits, without
+
+# Fewer shares than this are what sums of fractions leave.
+DUST = 1e-7
+# A fill may be in the shares of before or after a split that was booked within this many rows of it.
+_NEARBY = 30
+
+
+class Event(NamedTuple):
+    """What the ledger did by itself. `size` is a split's ratio, or a dividend's share of the price."""
+
+    kind: str
+    date: pd.Timestamp
+    asset: Any
+    shares: float
+    cash: float
+    size: float
+
+
+class Trades(NamedTuple):
+    """The fills, on the ledger's rows and columns. Shares and prices are those of a share on that row.
+
+    Attributes:
+        rows: the close nearest to each. It is one past the last for a fill whose close is still to come.
+        counted: the first row whose value includes it.
+        ordered: the row that its orders were for, or -1.
+    """
+
+    rows: Integers
+    counted: Integers
+    ordered: Integers
+    columns: Integers
+    shares: Floats
+    prices: Floats
+    fees: Floats
+
+
+class Terms(NamedTuple):
+    """What the last evening says of the prices."""
+
+    withheld: Sequence[Withheld] = ()
+    delist_after: int = 21
+    delisting_return: float = 0.0
+
+
+class Ledger:
+    """Arrays have a row for each close since the first evening, and a column for each of `assets`.
+
+    Attributes:
+        clock: each close's day on the exchange, or its time if a day has several.
+        cash_rates: what cash earned on each row.
+        marks: what one share is worth.
+        growth: each row's total return, with 0 where there is none.
+        multiples: how many shares one share of the first evening has become.
+        held: the shares that earn the next row.
+        values: the account's at each close. `bases` adds the deposits, and is what earns the next row.
+        shares, cash: as they stand now, with any entries that are dated after the last close.
+        later_deposits: the sum of those that are.
+    """
+
+    def __init__(
+        self, records: Records, tables: Mapping[str, pd.DataFrame], terms: Terms, fills: pd.DataFrame
+    ) -> None:
+        self._records, self._tables, self._terms, self.fills = records, tables, terms, fills
+        raw = Quoted(tables["returns"], tables["closes"])
+        history, stated = with_splits(raw, records.splits)
+        history = without(history, terms.withheld)
+        self.dates = dates_of(raw.closes)
+        calendar = Calendar.of(raw.returns)[len(raw.returns) - len(self.dates) :]
+        self.is_intraday, self.step = calendar.is_intraday, calendar.frequency.step
+        self.clock = calendar.local if calendar.is_intraday else calendar.days
+        self.assets = self._all_assets(raw)
+        self._places: dict[str, Integers] = {}
+        returns = self.on_grid(history.returns)
+        self.growth = np.nan_to_num(returns)
+        self.marks, factors = marks_of(returns, self.on_grid(history.closes))
+        self._splits = self._splits_in(factors, stated)
+        self._yields = 1 - self._splits / factors
+        self.multiples = np.cumprod(self._splits, axis=0)
+        self.trades = self._trades()
+        self._price_the_rest()
+        self.events: list[Event] = []
+        self._run(self._delistings(raw))
+
+    def on_grid(self, table: pd.DataFrame) -> Floats:
+        return table.reindex(index=self.dates, columns=self.assets).to_numpy()
+
+    def columns_of(self, names: Iterable[Any]) -> Integers:
+        """Each name is matched by itself, since two files may spell one asset in two ways."""
+        return np.array([self._columns[str(name)] for name in names], dtype=np.intp)
+
+    def row_of(self, evening: StoredEvening) -> int:
+        """That of the close which its orders were for."""
+        return int(self.dates.searchsorted(evening.date)) + evening.wait
+
+    def figure_of(self, evening: StoredEvening, figure: str) -> Floats:
+        """One of an evening's figures by asset, on the ledger's columns, with 0 for none."""
+        if evening.block.labels not in self._places:
+            self._places[evening.block.labels] = self.assets.get_indexer(evening.assets)
+        places, figures = self._places[evening.block.labels], np.zeros(len(self.assets))
+        figures[places[places >= 0]] = np.nan_to_num(evening.by_asset(figure)[places >= 0])
+        return figures
+
+    def progress_of(self, evening: StoredEvening) -> tuple[Floats, Floats]:
+        """The shares that an evening ordered, and those of its fills, as they count after any later split."""
+        trades, last = self.trades, len(self.dates) - 1
+        ordered = self.figure_of(evening, "filled") + self.figure_of(evening, "shares")
+        ordered *= self.multiples[last] / self.multiples[min(self.row_of(evening) - evening.wait, last)]
+        own = (self.fills["evening"] == evening.date).to_numpy()
+        columns, rows = trades.columns[own], trades.rows[own].clip(max=last)
+        shares = trades.shares[own] * self.multiples[last, columns] / self.multiples[rows, columns]
+        return ordered, np.bincount(columns, shares, len(self.assets)).astype(np.float64)
+
+    @property
+    def value(self) -> float:
+        """Now, at the last prices."""
+        return self.cash + float(self.shares @ np.nan_to_num(self.marks[-1]))
+
+    @cached_property
+    def returns(self) -> Floats:
+        """A row shorter than the values."""
+        bases = self.bases[:-1]
+        return np.asarray(np.divide(self.values[1:], bases, out=np.ones(len(bases)), where=bases > 0) - 1)
+
+    def _all_assets(self, raw: Quoted) -> pd.Index:
+        """Those of the history, and then any others that were ever held."""
+        assets = raw.returns.columns.union(raw.closes.columns, sort=False)
+        names = [*self._records.opening["shares"], *self._records.every_fill["asset"].unique()]
+        names += [name for movement in self._records.movements for name in movement.shares]
+        names += [split.asset for split in self._records.splits]
+        self._columns = {str(asset): place for place, asset in enumerate(assets)}
+        others: list[str] = []
+        for name in dict.fromkeys(name for name in names if name not in self._columns):
+            place = int(places_by_spelling(pd.Index([name]), assets)[0])
+            self._columns[name] = place if place >= 0 else len(assets) + len(others)
+            others += [name] * (place < 0)
+        return (assets.append(pd.Index(others)) if others else assets).rename("asset")
+
+    def _splits_in(self, factors: Floats, stated: list[StatedSplit]) -> Floats:
+        splits = np.ones(factors.shape)
+        for row, column in np.argwhere(np.abs(np.log(factors)) > 0.1):
+            splits[row, column] = split_in(factors[row, column])
+        for split in stated:
+            cell = self.dates.get_loc(split.date), self._columns[split.asset]
+            if factors[cell] != 1:
+                splits[cell] = split.ratio
+        return splits
+
+    def _rows_of(self, stamps: pd.DatetimeIndex) -> Integers:
+        """The first close that is not before each."""
+        return np.asarray(self.clock.searchsorted(stamps if self.is_intraday else stamps.normalize()))
+
+    def _trades(self) -> Trades:
+        fills, count = self.fills, len(self.dates)
+        stamps, evenings = pd.DatetimeIndex(fills["date"]), pd.DatetimeIndex(fills["evening"])
+        known = self._records.evenings
+        places = pd.DatetimeIndex([one.date for one in known]).get_indexer(evenings)
+        waits = np.array([*(one.wait for one in known), 0])[places]
+        ordered = np.where(places < 0, -1, self.dates.searchsorted(evenings) + waits)
+        following = self._rows_of(stamps)
+        before, after = (self.clock[(following - back).clip(0, count - 1)] for back in (1, 0))
+        is_nearer = (following > 0) & (following < count) & (stamps - before < after - stamps)
+        rows = np.where(is_nearer, following - 1, following)
+        is_after = is_nearer | (rows <= ordered)
+        if self.is_intraday:  # a date alone says only that it was the day of its orders
+            rows = np.maximum(rows, ordered)
+        rows, columns = rows.astype(np.intp), self.columns_of(fills["asset"])
+        shares, prices = fills["shares"].to_numpy(copy=True), fills["price"].to_numpy(copy=True)
+        for at in np.flatnonzero((self._splits != 1).any(axis=0)[columns] & (rows < count)):
+            ratio = self._basis_of(rows[at], columns[at], prices[at])
+            shares[at], prices[at] = shares[at] * ratio, prices[at] / ratio
+        counted = np.minimum(rows + is_after, count)
+        return Trades(
+            rows, counted, ordered.astype(np.intp), columns, shares, prices, fills["fee"].to_numpy()
+        )
+
+    def _basis_of(self, row: int, column: int, price: float) -> float:
+        """The shares of this row that one filled share is. After missed evenings a split is booked early."""
+        near = self.multiples[max(row - _NEARBY, 0) : row + _NEARBY, column]
+        ratios = self.multiples[row, column] / np.unique(near)
+        ratios = np.append(1.0, ratios[np.abs(np.log(ratios)) > 0.15])
+        return float(ratios[np.argmin(np.abs(np.log(price / ratios / self.marks[row, column])))])
+
+    def _price_the_rest(self) -> None:
+        """An asset with no close is worth its last fill's price, or else the one that it was opened at."""
+        if not np.isnan(self.marks).any():
+            return
+        known, trades = np.full(self.marks.shape, np.nan), self.trades
+        opened = self._records.opening["prices"]
+        known[0, self.columns_of(opened)] = list(opened.values())
+        known[trades.rows.clip(max=len(known) - 1), trades.columns] = trades.prices
+        self.marks = np.where(np.isnan(self.marks), pd.DataFrame(known).ffill().to_numpy(), self.marks)
+
+    def _delistings(self, raw: Quoted) -> Integers:
+        """The row on which each asset is closed out, or -1. It is not if it is priced or traded later."""
+        is_priced = raw.returns.notna().to_numpy()
+        absent = pd.Series(is_priced[::-1].argmax(axis=0), raw.returns.columns).reindex(
+            self.assets, fill_value=0
+        )
+        rows = len(self.dates) - 1 - absent.to_numpy() + self._terms.delist_after
+        is_gone: Mask = (rows < len(self.dates)) & ~self.assets.isin(in_doubt(self._terms.withheld))
+        rows, trades = rows.clip(min=1), self.trades
+        is_gone[trades.columns[trades.counted > rows[trades.columns]]] = False
+        for movement in self._records.movements:
+            columns = self.columns_of(movement.shares)
+            is_gone[columns[self._rows_of(pd.DatetimeIndex([movement.date]))[0] >= rows[columns]]] = False
+        return np.where(is_gone, rows, -1)
+
+    def _flows(self) -> tuple[Floats, Floats, Floats]:
+        """Shares, cash and deposits that come in, with two steps a row: before its valuation, and after."""
+        trades, steps = self.trades, 2 * len(self.dates) + 2
+        shares, cash, deposits = np.zeros((steps, len(self.assets))), np.zeros(steps), np.zeros(steps)
+        opening = self._records.opening
+        np.add.at(shares[0], self.columns_of(opening["shares"]), list(opening["shares"].values()))
+        cash[0] = opening["cash"]
+        at = 2 * trades.rows + (trades.counted > trades.rows)
+        np.add.at(shares, (at, trades.columns), trades.shares)
+        np.add.at(cash, at, -trades.shares * trades.prices - trades.fees)
+        for movement in self._records.movements:
+            step = 2 * self._rows_of(pd.DatetimeIndex([movement.date]))[0] + 1
+            np.add.at(shares[step], self.columns_of(movement.shares), list(movement.shares.values()))
+            cash[step] += movement.cash + movement.deposit
+            deposits[step] += movement.deposit
+        return shares, cash, deposits
+
+    def _run(self, delistings: Integers) -> None:
+        count, marks = len(self.dates), np.nan_to_num(self.marks)
+        new_shares, new_cash, deposits = self._flows()
+        self.cash_rates = self._tables["interest"]["cash"].reindex(self.dates).fillna(0.0).to_numpy()
+        borrow = np.nan_to_num(self.on_grid(self._tables["borrow"])) if "borrow" in self._tables else None
+        has_action = ((self._splits != 1) | (self._yields != 0)).any(axis=1)
+        shares, cash = np.zeros(len(self.assets)), 0.0
+        self.held, self.values = np.zeros(marks.shape), np.zeros(count)
+        for row in range(count):
+            if row:
+                fee = 0.0 if borrow is None else borrow[row] @ (np.maximum(-shares, 0.0) * marks[row - 1])
+                cash = (cash - fee) * (1 + self.cash_rates[row])
+            if has_action[row]:
+                cash += self._book_actions(row, shares)
+                shares = shares * self._splits[row]
+            shares, cash = shares + new_shares[2 * row], cash + new_cash[2 * row]
+            for column in np.flatnonzero((delistings == row) & (np.abs(shares) > DUST)):
+                proceeds = shares[column] * marks[row, column] * (1 + self._terms.delisting_return)
+                self._log("delisting", row, column, -shares[column], proceeds, self._terms.delisting_return)
+                shares[column], cash = 0.0, cash + proceeds
+            self.values[row] = cash + shares @ marks[row]
+            shares, cash = shares + new_shares[2 * row + 1], cash + new_cash[2 * row + 1]
+            self.held[row] = shares
+        self.bases = self.values + deposits[1::2][:count]
+        # Rounded, so that a third of a share that is tripled is one.
+        self.shares = np.round(shares + new_shares[2 * count :].sum(axis=0), 7) + 0.0
+        self.cash, self.later_deposits = float(cash + new_cash[2 * count :].sum()), float(deposits[-1])
+
+    def _book_actions(self, row: int, shares: Floats) -> float:
+        """Log the row's splits and dividends, and give the cash that they pay."""
+        is_held, total = np.abs(shares) > DUST, 0.0
+        for column in np.flatnonzero(is_held & (self._splits[row] != 1)):
+            ratio = self._splits[row, column]
+            self._log("split", row, column, shares[column] * (ratio - 1), 0.0, ratio)
+        for column in np.flatnonzero(is_held & (self._yields[row] != 0)):
+            paid = shares[column] * self.marks[row - 1, column] * self._yields[row, column]
+            # What rounding leaves of a split's factor is no dividend.
+            if self._splits[row, column] == 1 or self._yields[row, column] > 0.001:
+                self._log("dividend", row, column, 0.0, paid, self._yields[row, column])
+                total += paid
+        return total
+
+    def _log(self, kind: str, row: int, column: Any, shares: float, cash: float, size: float) -> None:
+        self.events.append(
+            Event(kind, self.dates[row], self.assets[column], float(shares), float(cash), float(size))
+        )
+
+
+def unfilled(ordered: Floats, filled: Floats) -> Floats:
+    """What is left of each order. A fill beyond it, or against it, leaves neither less than none nor more."""
+    left = np.sign(ordered) * np.clip(np.abs(ordered) - np.sign(ordered) * filled, 0, np.abs(ordered))
+    return np.where(np.abs(left) > DUST, left, 0.0)

@@ -1,0 +1,115 @@
+"""Run an evening, and make its entry unless the journal has that already."""
+
+import datetime as dt
+from dataclasses import replace
+
+import pandas as pd
+
+from quantxcov._notes import Note, our_warnings_to
+from quantxcov._settings import encode_label, plain
+from quantxcov._words import show_date
+from quantxcov.errors import SimulationWarning
+from quantxcov.live.evening import Evening, by_asset_block, evening_of, notes_json, table_json
+from quantxcov.live.night import Asked, Night
+from quantxcov.live.paper import backtest_rows, forecast_of
+from quantxcov.live.records import Records, StoredEvening
+from quantxcov.live.store import Block, Entry
+from quantxcov.live.watch import findings_of
+
+_SAME_NIGHT = dt.timedelta(hours=12)
+
+
+def run_evening(records: Records, asked: Asked) -> tuple[Evening, Entry | None]:
+    """The evening, and its entry unless that is recorded already. It raises no warning of ours."""
+    said = list(asked.notes)
+    with our_warnings_to(said.append):
+        night = Night(records, asked, said)
+        night.decide()
+        if night.repeats is not None and _is_unchanged(night, night.repeats):
+            return _repeated(night, night.repeats), None
+        entry = _entry(night)
+    return evening_of(StoredEvening(entry), night.target), entry
+
+
+def _is_unchanged(night: Night, stored: StoredEvening) -> bool:
+    return night.is_same_data and night.settings == stored.content["settings"] and night.has_orders_of(stored)
+
+
+def _repeated(night: Night, stored: StoredEvening) -> Evening:
+    """The evening as it was recorded, with an alert if its orders may have been sent since."""
+    evening, date = evening_of(stored, night.target, is_repeat=True), show_date(night.date)
+    recorded = dt.datetime.fromisoformat(stored.entry.recorded)
+    filled = night.records.fills["entry"][night.is_own]
+    if (filled > stored.entry.number).any():
+        text = (
+            f"These are the orders of {date} again, and fills of them are recorded. Do not send them twice."
+        )
+    elif dt.datetime.now(dt.UTC) - recorded > _SAME_NIGHT:
+        text = (
+            f"There are no prices after {date}, so these are the orders that were given on "
+            f"{recorded:%Y-%m-%d}. Do not send them twice."
+        )
+    else:
+        return evening
+    return replace(
+        evening, alerts=(*evening.alerts, Note("repeated_orders", text, category=SimulationWarning))
+    )
+
+
+def _entry(night: Night) -> Entry:
+    target, ledger, held_back = night.target, night.ledger, list(night.request.held_back)
+    orders, filled = night.remaining()
+    book = night.run.book_so_far()
+    # The row before is written again, since its prices may since have been confirmed or corrected.
+    is_as_before = bool(night.earlier) and night.settings == night.earlier[-1].content["settings"]
+    night.add_rows(
+        "backtest",
+        backtest_rows(book, night.rows_after(night.since, inclusive=is_as_before), night.run.span),
+    )
+    attribution = target.attribution(groups=night.asked.groups)
+    findings = findings_of(night, None if book is None else book.periods["turnover"].to_numpy())
+    is_rebalanced = target.due or night.request.force
+    is_blocked = not night.inputs.market.priced[-1][~night.inputs.market.assets.isin(held_back)].any()
+    value = night.holdings.attrs["account"]["value"]
+    content = {
+        "date": night.date.isoformat(),
+        "day": _day(night).isoformat(),
+        "close": target.date.isoformat(),
+        "next_close": night.request.next_close,
+        "due": target.due,
+        "forced": night.is_forced,
+        "rebalanced": is_rebalanced and not is_blocked,
+        "value": value,
+        "cash": ledger.cash,
+        "periods_per_year": night.inputs.market.periods_per_year,
+        "forecast": forecast_of(target, orders, night.run, book),
+        "target": [target.cleaned_ratio, target.transfer_coefficient, *target.risk],
+        "orders": {
+            "cash": orders.cash,
+            "distance": orders.distance,
+            "dtype": str(orders["shares"].dtype),
+            "notes": notes_json(orders.notes),
+        },
+        "limits": table_json(target.limits),
+        "attribution": table_json(attribution.summary[["exposure", "profit", "forecast_risk"]]),
+        "alerts": notes_json(findings.alerts),
+        "notes": notes_json(note for note in night.notes() if note not in findings.alerts),
+        "keys": list(findings.keys),
+        "withheld": [one.to_json() for one in night.withheld],
+        "confirmed": list(map(encode_label, night.confirmed)),
+        "owed": [encode_label(asset) for asset in held_back if is_rebalanced or asset in night.owed],
+        "settings": night.settings,
+        "lists": night.history.changed_lists(),
+    }
+    shares = {
+        "held": pd.Series(ledger.shares, ledger.assets).reindex(orders.index).to_numpy(),
+        "wanted": (target.trades * value / orders["price"]).fillna(0.0).to_numpy(),
+        "planned": night.planned["shares"].to_numpy(),
+        "filled": filled,
+    }
+    blocks: list[Block] = [*night.blocks, by_asset_block(target, orders, shares)]
+    return Entry("evening", plain(content), blocks)
+
+
+def _day(night: Night) -> pd.Timestamp:
+    return (night.calendar.local if night.calendar.is_intraday else night.calendar.dates)[-1].normalize()

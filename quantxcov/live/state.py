@@ -1,0 +1,59 @@
+"""The account as a journal's entries leave it, before the first evening too."""
+
+from collections import Counter
+from functools import cached_property
+
+import pandas as pd
+
+from quantxcov.live.ledger import Ledger, Terms
+from quantxcov.live.records import Records
+from quantxcov.live.withheld import Withheld
+
+
+class State:
+    def __init__(self, records: Records) -> None:
+        self.records = records
+
+    @cached_property
+    def ledger(self) -> Ledger | None:
+        """As of the last evening. None before the first, when there are no prices."""
+        records = self.records
+        if not records.evenings:
+            return None
+        content = records.evenings[-1].content
+        settings, withheld = content["settings"], list(map(Withheld.from_json, content["withheld"]))
+        terms = Terms(withheld, settings["delist_after"], settings["delisting_return"])
+        return Ledger(records, records.tables, terms, records.fills)
+
+    @cached_property
+    def positions(self) -> "pd.Series[float]":
+        if self.ledger is not None:
+            shares = pd.Series(self.ledger.shares, self.ledger.assets)
+        else:
+            counts = Counter(self.records.opening["shares"])
+            counts.update(self.records.fills.groupby("asset")["shares"].sum().to_dict())
+            for movement in self.records.movements:
+                counts.update(movement.shares)
+            shares = pd.Series(counts, dtype=float).round(7)
+        return shares[shares != 0].rename("shares").rename_axis("asset")
+
+    @cached_property
+    def cash(self) -> float:
+        if self.ledger is not None:
+            return self.ledger.cash
+        fills, moved = self.records.fills, sum(one.cash + one.deposit for one in self.records.movements)
+        return float(
+            self.records.opening["cash"] + moved - fills["shares"] @ fills["price"] - fills["fee"].sum()
+        )
+
+    @cached_property
+    def prices(self) -> "pd.Series[float]":
+        """The last that are known."""
+        if self.ledger is not None:
+            return pd.Series(self.ledger.marks[-1], self.ledger.assets).dropna()
+        traded = dict(zip(self.records.fills["asset"], self.records.fills["price"], strict=True))
+        return pd.Series(self.records.opening["prices"] | traded, dtype=float)
+
+    @property
+    def value(self) -> float:
+        return self.cash + float((self.positions * self.prices.reindex(self.positions.index)).sum())

@@ -1,0 +1,239 @@
+"""The journal's file: an SQLite database of entries, which are added and never changed.
+
+Each entry's checksum covers the one before, so damage to any of them, or a missing one, shows on reading.
+"""
+
+import datetime as dt
+import hashlib
+import json
+import os
+import sqlite3
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quantxcov._typing import Floats
+from quantxcov._version import __version__
+from quantxcov.errors import InputError, OutputError
+
+SCHEMA_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"qxcj")
+_WAIT_SECONDS = 60
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {SCHEMA_VERSION};
+CREATE TABLE entries (
+    number INTEGER PRIMARY KEY, recorded TEXT NOT NULL, release TEXT NOT NULL, kind TEXT NOT NULL,
+    content TEXT NOT NULL, checksum TEXT NOT NULL
+);
+CREATE TABLE blocks (
+    entry INTEGER NOT NULL, name TEXT NOT NULL, labels TEXT NOT NULL, about TEXT NOT NULL, cells BLOB NOT NULL
+);
+CREATE INDEX blocks_by_entry ON blocks (entry);
+""" + "".join(
+    f"CREATE TRIGGER no_{verb}_of_{table} BEFORE {verb} ON {table} "
+    "BEGIN SELECT RAISE(ABORT, 'an entry is corrected by a later one, and never changed'); END;"
+    for table in ("entries", "blocks")
+    for verb in ("update", "delete")
+)
+# SQLite's names for what keeps a sound file from being read or written.
+_OBSTACLES = {
+    "BUSY": "another program has kept it locked for a minute",
+    "FULL": "the disk is full",
+    "IOERR": "the disk is full or failing",
+    "READONLY": "it, or its folder, is read-only",
+    "CANTOPEN": "it cannot be opened",
+    "PERM": "that is not permitted",
+}
+
+
+class Block(NamedTuple):
+    """A rectangle of numbers. `labels` is a JSON list with one for each column."""
+
+    name: str
+    labels: str
+    about: Mapping[str, Any]
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One thing that was recorded. The store gives it its `number` and the time in UTC."""
+
+    kind: str
+    content: Mapping[str, Any]
+    blocks: Sequence[Block] = ()
+    number: int = 0
+    recorded: str = field(default_factory=lambda: dt.datetime.now(dt.UTC).isoformat(timespec="seconds"))
+    checksum: str = ""
+
+
+class OvertakenError(Exception):
+    """Another writer has added an entry since these were read."""
+
+
+class Store:
+    """It holds no connection between calls, so it can be shared by threads and outlives a fork."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self._entries: tuple[Entry, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"path": self.path, "_entries": ()}
+
+    def create(self, opening: Entry) -> None:
+        """Built beside its place and then linked there, so that it is whole as soon as it exists."""
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".journal-", dir=self.path.parent) as folder:
+                draft = Path(folder) / "draft"
+                with self._failures("write"), closing(sqlite3.connect(draft, isolation_level=None)) as db:
+                    db.executescript(_SCHEMA)
+                    _insert(db, replace(opening, number=1), "")
+                    db.execute("COMMIT")
+                _publish(draft, self.path)
+        except OutputError:
+            raise
+        except OSError as error:
+            if os.path.lexists(self.path):
+                raise already_there(self.path) from None
+            raise OutputError(f"Cannot write the journal {self.path}: {error}.") from error
+
+    def read(self) -> tuple[Entry, ...]:
+        """Every entry. Those that were read before are not read again."""
+        with self._transaction("read") as db:
+            known = self._entries
+            if known and _checksum_of(db, len(known)) != known[-1].checksum:
+                known = ()
+            if not known and (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise self._damaged(str(verdict).splitlines()[-1])
+            entries = (*known, *self._after(db, known))
+        if not entries:
+            raise self._damaged("it has no entries")
+        self._entries = entries
+        return entries
+
+    def append(self, entry: Entry, after: Sequence[Entry]) -> int:
+        """Add an entry that was worked out from these, in one transaction, and give its number."""
+        with self._transaction("write") as db:
+            count = db.execute("SELECT max(number) FROM entries").fetchone()[0]
+            if count != len(after) or _checksum_of(db, count) != after[-1].checksum:
+                raise OvertakenError
+            _insert(db, replace(entry, number=count + 1), after[-1].checksum)
+        return len(after) + 1
+
+    def _after(self, db: sqlite3.Connection, known: Sequence[Entry]) -> Iterator[Entry]:
+        blocks: dict[int, list[tuple[Any, ...]]] = {}
+        query = "SELECT entry, name, labels, about, cells FROM blocks WHERE entry > ? ORDER BY entry, rowid"
+        for number, *block in db.execute(query, [len(known)]):
+            blocks.setdefault(number, []).append(tuple(block))
+        previous = known[-1].checksum if known else ""
+        query = "SELECT * FROM entries WHERE number > ? ORDER BY number"
+        for *row, checksum in db.execute(query, [len(known)]).fetchall():
+            number, recorded, _, kind, content = row
+            own = blocks.pop(number, [])
+            if _checksum(previous, row, own) != checksum:
+                raise self._damaged(f"entry {number} does not match its checksum")
+            yield Entry(kind, json.loads(content), list(map(_decoded, own)), number, recorded, checksum)
+            previous = checksum
+        if blocks:
+            raise self._damaged("its last entries are missing")
+
+    @contextmanager
+    def _transaction(self, verb: str) -> Iterator[sqlite3.Connection]:
+        if not self.path.is_file():
+            raise InputError(f"There is no journal at {self.path}.")
+        address = f"{self.path.as_uri()}?mode=rw"
+        with (
+            self._failures(verb),
+            closing(sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)) as db,
+        ):
+            db.execute("PRAGMA synchronous = EXTRA")
+            db.execute("BEGIN IMMEDIATE" if verb == "write" else "BEGIN")
+            self._check_version(db)
+            yield db
+            db.execute("COMMIT")
+
+    def _check_version(self, db: sqlite3.Connection) -> None:
+        if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            raise self._damaged("it lacks a journal's mark")
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        if version > SCHEMA_VERSION:
+            raise InputError(
+                f"The journal {self.path} has schema version {version}, from a newer release. This one reads "
+                f"up to version {SCHEMA_VERSION}: upgrade quantxcov."
+            )
+        if version < 1:
+            raise self._damaged("it has no schema version")
+
+    @contextmanager
+    def _failures(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            name = getattr(error, "sqlite_errorname", "SQLITE_").split("_")[1]
+            if name not in _OBSTACLES:
+                raise self._damaged(str(error)[:80]) from error
+            raise OutputError(
+                f"Cannot {verb} the journal {self.path}: {_OBSTACLES[name]} ({error}). Nothing was changed."
+            ) from error
+
+    def _damaged(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path} is damaged, or is not a journal: {cause}. It was left as it is. Check the path, or "
+            "restore it from a copy."
+        )
+
+
+def already_there(path: Path) -> InputError:
+    return InputError(
+        f"{path} exists already, and a journal is started only once. Give its path alone to open it, or "
+        "another path for a new one."
+    )
+
+
+def _publish(draft: Path, path: Path) -> None:
+    try:
+        path.hardlink_to(draft)
+    except OSError:  # some file systems have no links
+        if os.path.lexists(path):
+            raise
+        draft.rename(path)
+
+
+def _insert(db: sqlite3.Connection, entry: Entry, previous: str) -> None:
+    row = entry.number, entry.recorded, __version__, entry.kind, json.dumps(entry.content, allow_nan=False)
+    blocks = [
+        (json.dumps(one.name), one.labels, json.dumps(one.about), np.asarray(one.values, "<f8").tobytes())
+        for one in entry.blocks
+    ]
+    db.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?)", [*row, _checksum(previous, row, blocks)])
+    db.executemany("INSERT INTO blocks VALUES (?, ?, ?, ?, ?)", [(entry.number, *one) for one in blocks])
+
+
+def _decoded(stored: tuple[Any, ...]) -> Block:
+    """Its values are flat. Whoever reads them knows their rows."""
+    name, labels, about, cells = stored
+    return Block(json.loads(name), labels, json.loads(about), np.frombuffer(cells, "<f8"))
+
+
+def _checksum(previous: str, row: Sequence[Any], blocks: Sequence[Sequence[Any]]) -> str:
+    digest = hashlib.sha256(previous.encode())
+    for cells in (row, *blocks):
+        for cell in cells:
+            data = cell if isinstance(cell, bytes) else str(cell).encode()
+            digest.update(f"{type(cell).__name__} {len(data)}:".encode())
+            digest.update(data)
+    return digest.hexdigest()
+
+
+def _checksum_of(db: sqlite3.Connection, number: int) -> str | None:
+    found = db.execute("SELECT checksum FROM entries WHERE number = ?", [number]).fetchone()
+    return None if found is None else str(found[0])

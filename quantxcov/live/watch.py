@@ -1,0 +1,115 @@
+"""Put each of the journal's checks to an evening."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._notes import our_warnings_to
+from quantxcov._typing import Floats
+from quantxcov._words import counted, show_date, show_span
+from quantxcov.errors import QuantxcovError
+from quantxcov.live.alerts import Findings
+from quantxcov.live.closes import Quoted
+from quantxcov.live.night import Night
+from quantxcov.live.records import StoredEvening
+from quantxcov.live.shortfall import forecast_periods
+from quantxcov.trading.rule_state import state_restored
+from quantxcov.trading.targeting import run_to_target
+
+# The official close, in place of a quote from just before it, is no news.
+_FINAL_CLOSE = 0.005
+
+
+def findings_of(night: Night, turnovers: Floats | None) -> Findings:
+    findings, ledger, market = Findings(night.earlier), night.ledger, night.inputs.market
+    if night.repeats is not None and not night.has_orders_of(night.repeats):
+        replaced = f"These orders replace those that were given for {show_date(night.date)}"
+        findings.add(
+            "orders_replaced",
+            replaced,
+            ", and allow for their recorded fills" * bool(night.is_own.any()),
+            ". Withdraw any that are still open.",
+        )
+    _on_revisions(night, findings)
+    findings.on_withheld(night.withheld, night.date)
+    findings.on_unpriced(_newly_unpriced(night), night.date)
+    findings.on_events(ledger)
+    _on_missed_evenings(night, findings)
+    trading = [one for one in night.earlier if one.has_orders]
+    is_off_course = findings.on_fills(ledger, trading[-1]) if trading else True
+    findings.on_fill_prices(ledger)
+    if night.records.evenings:
+        before = (night.earlier or night.records.evenings)[-1].content["settings"]
+        findings.on_settings(before, night.settings, night.history.new_assets())
+    assert night.target._today is not None
+    findings.on_limits(
+        night.target._today.readings, is_as_ordered=not is_off_course, is_empty=not ledger.shares.any()
+    )
+    turnover = float(night.target.trades.abs().sum())
+    if turnovers is not None and not _is_building(night, trading, turnover):
+        findings.on_turnover(turnover, turnovers)
+    if night.earlier:
+        findings.on_record(
+            forecast_periods(ledger, night.earlier, night.tables["backtest"]), market.periods_per_year
+        )
+    is_short_of_prices = bool(night.request.held_back) or any(
+        one.code == "missing_price" for one in findings.alerts
+    )
+    findings.on_warnings(night.notes(), quiet=["lapsed_inputs"] * is_short_of_prices)
+    return findings
+
+
+def _is_building(night: Night, trading: Sequence[StoredEvening], turnover: float) -> bool:
+    """A new book is expected to trade much, and under costs it is built in steps that grow smaller."""
+    past = [float(np.abs(one.by_asset("target") - one.by_asset("holding")).sum()) for one in trading[:10]]
+    return len(past) < 10 and bool(np.all(np.diff([*past, turnover]) < 0))
+
+
+def _newly_unpriced(night: Night) -> pd.Index:
+    """The members and holdings that had a price on the evening before, or since, and have none now."""
+    returns, market = night.history.quoted.returns, night.inputs.market
+    recent = returns.iloc[-2:] if night.since is None else returns.loc[night.since :]
+    matters = market.members(len(market.dates) - 1) | market.assets.isin(night.holdings.index)
+    return returns.columns[recent.notna().any() & recent.iloc[-1].isna() & matters]
+
+
+def _on_missed_evenings(night: Night, findings: Findings) -> None:
+    if not night.earlier:
+        return
+    dates, last = night.inputs.market.dates, night.earlier[-1]
+    first = night.row_of(last) + last.wait + 1
+    missed = [
+        row
+        for row in range(first, len(dates) - 1 + night.request.next_close)
+        if night.run.rebalancer.is_due(row)
+    ]
+    if missed:
+        when = show_span(dates[missed]) if len(missed) > 1 else show_date(dates[missed[0]])
+        found = (
+            f"No evening gave orders for {counted(len(missed), 'rebalance')} ({when}). Tonight's make up "
+            "for that."
+        )
+        findings.add("missed_evenings", found)
+
+
+def _on_revisions(night: Night, findings: Findings) -> None:
+    """Their effect takes a second walk, on the history as it was."""
+    revisions = list(night.history.revisions())
+    last = night.records.evenings[-1].date if revisions else None
+    if all(
+        list(one.dates) == [last] and one.table == "returns" and one.size < _FINAL_CLOSE for one in revisions
+    ):
+        return
+    strategy, request = night.asked.strategy, replace(night.request, trades_past=False)
+    try:
+        with state_restored(strategy.rule), our_warnings_to(lambda _: None):
+            returns = night.believed(Quoted(night.history.unrevised("returns"), night.history.quoted.closes))
+            inputs, costs = night.history.inputs(returns, revised=False)
+            request = replace(request, traded_at=None, force=night.target.due or request.force)
+            before = run_to_target(inputs, strategy, costs, night.holdings, request)[0]
+    except QuantxcovError:
+        findings.on_revisions(revisions, None)
+    else:
+        findings.on_revisions(revisions, night.target.weights.sub(before.weights, fill_value=0.0))

@@ -1,0 +1,149 @@
+"""The history as the account believes it: without the prices that are in doubt, and with stated splits.
+
+The stored history stays as the user gave it, so a vendor's correction is seen when it comes.
+"""
+
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._settings import decode_label, encode_label
+from quantxcov._typing import Floats
+from quantxcov.data.frames import dates_of
+from quantxcov.data.frequencies import frequency_of
+from quantxcov.data.last_row import judge_last_row
+from quantxcov.data.suspects import largest_move
+from quantxcov.data.symbols import places_by_spelling
+from quantxcov.live.actions import marks_of
+from quantxcov.live.closes import Quoted
+from quantxcov.live.records import StatedSplit
+
+# A jump is undone if a later price leaves less than this share of it.
+_LEFT = 0.25
+# A split that came in a missed evening's prices lies within this many rows of its true date.
+_NEARBY = 10
+
+
+class Withheld(NamedTuple):
+    """An asset's prices from `date` on, or up to the row before `until`.
+
+    Attributes:
+        kind: a "stale" price or a "jump" lasts until the next price. A "huge" one may be a split that was not
+            adjusted, and lasts until it is confirmed. A "tick" is one that a later price undid.
+        move: the return on `date`. Once the history has another, this no longer holds.
+    """
+
+    kind: Literal["stale", "jump", "huge", "tick"]
+    asset: Hashable
+    date: pd.Timestamp
+    move: float
+    until: pd.Timestamp | None = None
+
+    def to_json(self) -> list[Any]:
+        until = self.until and self.until.isoformat()
+        return [self.kind, encode_label(self.asset), self.date.isoformat(), self.move, until]
+
+    @classmethod
+    def from_json(cls, stored: Sequence[Any]) -> Self:
+        kind, asset, date, move, until = stored
+        return cls(kind, decode_label(asset), pd.Timestamp(date), move, until and pd.Timestamp(until))
+
+    def holds_in(self, returns: pd.DataFrame) -> bool:
+        if self.asset not in returns.columns:
+            return False
+        return bool(abs(returns[self.asset].get(self.date, np.nan) - self.move) < 1e-3)
+
+
+def in_doubt(withheld: Sequence[Withheld]) -> list[Hashable]:
+    """The assets whose last price is not believed."""
+    return [one.asset for one in withheld if one.until is None]
+
+
+def without(history: Quoted, withheld: Sequence[Withheld]) -> Quoted:
+    """The history with these prices blank. The next return of each then covers the gap."""
+    if not (withheld := [one for one in withheld if one.holds_in(history.returns)]):
+        return history
+    returns, closes = history.returns.copy(), history.closes.copy()
+    for one in withheld:
+        if one.until is not None and one.until in returns.index:
+            column = returns[one.asset]
+            returns.loc[one.until, one.asset] = np.nanprod(1 + column.loc[one.date : one.until]) - 1
+        for table in (returns, closes):
+            rows = (table.index >= one.date) & (one.until is None or table.index < one.until)
+            table.loc[rows, table.columns == one.asset] = np.nan
+    return Quoted(returns, closes)
+
+
+def with_splits(history: Quoted, splits: Sequence[StatedSplit]) -> tuple[Quoted, list[StatedSplit]]:
+    """The history, adjusted for any of these splits that its returns leave out, and the row of each."""
+    returns, dates, placed = history.returns, history.closes.index, list[StatedSplit]()
+    for split in splits:
+        column = places_by_spelling(pd.Index([split.asset]), returns.columns)[0]
+        if column < 0 or returns.columns[column] not in history.closes:
+            continue
+        asset = returns.columns[column]
+        own = returns[asset].reindex(dates).to_numpy()
+        priced = np.flatnonzero(~np.isnan(own) & (dates >= split.date))
+        if not len(priced):
+            continue
+        row = int(priced[0])
+        factors = marks_of(own[:, None], history.closes[[asset]].to_numpy()).factors[:, 0]
+        near = np.arange(max(row - _NEARBY, 0), min(row + _NEARBY + 1, len(dates)))
+        misses = np.abs(np.log(factors[near] / split.ratio))
+        if misses.min() < abs(np.log(split.ratio)) / 2:
+            row = int(near[misses.argmin()])
+        else:
+            returns = returns.copy()
+            returns.loc[dates[row], asset] = (1 + own[row]) * split.ratio - 1
+        placed.append(split._replace(date=dates[row]))
+    return history._replace(returns=returns), placed
+
+
+def review(
+    history: Quoted,
+    earlier: Sequence[Withheld],
+    since: pd.Timestamp | None,
+    held: Collection[Hashable],
+    confirmed: Collection[Hashable],
+) -> list[Withheld]:
+    """What is withheld tonight, from what was on the evening of `since`, and from the rows after that."""
+    returns = history.returns
+    standing = [one for one in earlier if one.holds_in(returns)]
+    kept = [one for one in standing if one.kind == "tick"]
+    for one in standing:
+        if one.kind in ("jump", "huge") and one.asset not in confirmed:
+            kept += _followed_up(one, returns)
+    believed = without(history, kept).returns
+    found = {one.asset: one for one in reversed(list(_suspects(believed, since, held)))}
+    return kept + [one for asset, one in found.items() if asset not in confirmed]
+
+
+def _followed_up(one: Withheld, returns: pd.DataFrame) -> list[Withheld]:
+    """A jump, once there may be later prices: undone, still in doubt, or borne out and so dropped."""
+    moves = returns[one.asset].loc[one.date :].dropna()
+    levels = np.log1p(moves.to_numpy().clip(min=-1 + 1e-9)).cumsum()
+    levels = levels if one.kind == "huge" else levels[:2]
+    if (is_back := np.abs(levels) < _LEFT * abs(levels[0])).any():
+        return [one._replace(kind="tick", until=moves.index[is_back.argmax()])]
+    return [one] if one.kind == "huge" or len(moves) == 1 else []
+
+
+def _suspects(
+    returns: pd.DataFrame, since: pd.Timestamp | None, held: Collection[Hashable]
+) -> Iterator[Withheld]:
+    """An asset's first is the one that counts."""
+    values: Floats = returns.to_numpy()
+    dates, assets = dates_of(returns), returns.columns
+    first = len(dates) - 1 if since is None else int(dates.searchsorted(since, side="right"))
+    largest = largest_move(frequency_of(dates))
+    is_huge = (values[first:] > largest - 1) | (values[first:] < 1 / largest - 1)
+    for row, column in np.argwhere(is_huge & assets.isin(held)) + np.array([first, 0]):
+        yield from _followed_up(
+            Withheld("huge", assets[column], dates[row], float(values[row, column])), returns
+        )
+    judged = judge_last_row(values)
+    for column in np.flatnonzero(judged.jumps | judged.stale | is_huge[-1:].any(axis=0)).tolist():
+        kind: Literal["stale", "jump"] = "stale" if judged.stale[column] else "jump"
+        yield Withheld(kind, assets[column], dates[-1], float(values[-1, column]))
