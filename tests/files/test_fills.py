@@ -199,6 +199,11 @@ def test_list_of_orders(fills):
     assert "'new' (1)" in fills.notes["not_trades"]
 
 
+@pytest.mark.parametrize("headings", ["Executed,Price Executed", "Qty Filled,Avg. Exec Price"])
+def test_what_was_filled_goes_before_what_was_ordered(fills, headings):
+    assert fills(with_columns(f"side,{headings}", "10,21,sell,4,20")) == [(DAY, "A", -4, 20, 0, "")]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_continental_file(fills, encoding):
     text = (
@@ -260,6 +265,10 @@ def with_columns(headings, *rows):
     [
         (OURS + "01/02/2027,A,1,2,\n", "row 2: '01/02/2027' is ambiguous.*dayfirst"),
         (OURS + f"{DAY},A,1,2,\n{DAY};B;3;4;\n", "row 3: the asset is missing"),
+        (OURS + "13/01/2027,A,1,2,\n2027-12-01,A,1,2,\n", "row 3.*swapped"),
+        (OURS + f"{DAY},SPY270115C00500000,1,2,\n", "contract"),
+        (with_columns("Filled", "-10,2,4"), "suggests a sale"),
+        (with_columns("Cum Qty,Status", "10,2,4,Canceled"), "how many shares"),
         (OURS + "Jan 04,A,1,2,\n", "not a whole date"),
         (OURS + "2027-01,A,1,2,\n", "not a whole date"),
         (OURS + "2027-02-30,A,1,2,\n", "not a real date"),

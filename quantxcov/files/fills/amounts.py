@@ -14,6 +14,7 @@ from quantxcov.files.currencies import units_in_one
 from quantxcov.files.fills.headings import is_orders, naming_column, word_of
 from quantxcov.files.fills.sides import signed
 from quantxcov.files.fills.tables import Table
+from quantxcov.files.fills.words import OPTION_SYMBOL
 from quantxcov.files.messages import quote
 from quantxcov.files.options import Options
 from quantxcov.files.positions.labels import is_contract_class
@@ -191,10 +192,12 @@ def _check_amounts(
 
 def _check_contracts(cells: _Cells, is_checked: Mask) -> None:
     table = cells.table
-    fault = "marks a contract, whose value is not quantity x price. Remove the row, or give it as shares."
+    fault = "marks a contract, whose value may not be quantity x price. Remove the row."
     for at in table.places.get("multiplier", []):
         cells.refuse(~np.isin(np.nan_to_num(cells.numbers(at)), (0, 1)), at, fault)
+    # An amount that agrees shows that the price is for a whole contract.
     for at in table.places.get("class", []):
-        cells.refuse(
-            np.array([is_contract_class(row.cell(at)) for row in cells.rows]) & ~is_checked, at, fault
-        )
+        is_contract = np.array([is_contract_class(row.cell(at)) for row in cells.rows])
+        cells.refuse(is_contract & ~is_checked, at, fault)
+    is_option = np.array([bool(OPTION_SYMBOL.search(table.cell(row, "asset"))) for row in cells.rows])
+    cells.refuse(is_option & ~is_checked, table.places["asset"][0], fault)

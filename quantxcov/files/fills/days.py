@@ -53,6 +53,7 @@ def days_of(trades: list[Row], table: Table, options: Options, notes: list[Note]
         if not text or (stamp and stamp.kind in ("month", "tenth", "quarter", "year")):
             fault = f"{quote(text)} is not a whole date" if text else "the date is missing"
             raise InputError(f"row {lines[text]}: {fault}. Give the trade's day, month and year.")
+    _refuse_half_converted(distinct, lines)
     if options.dayfirst is None:
         options = replace(options, dayfirst=_proven_order(table, distinct))
     said: list[Note] = []
@@ -78,6 +79,21 @@ def _proven_order(table: Table, own: list[str]) -> bool | None:
 
     proven = orders([_day_text(table.cell(row, "date"), None) for row in table.body])
     return proven.pop() if len(proven) == 1 and not orders(own) else None
+
+
+def _refuse_half_converted(texts: list[str], lines: dict[str, int]) -> None:
+    """A spreadsheet of another country converts the dates that it can, day for month, and leaves the rest."""
+    stamps = {text: stamp for text in texts if (stamp := split_date(text))}
+    left = [stamp for stamp in stamps.values() if stamp.kind == "open"]
+    converted = {text: stamp for text, stamp in stamps.items() if stamp.kind == "day"}
+    if not left or any(max(stamp.day, stamp.month) <= 12 for stamp in left):
+        return
+    doubtful = [text for text, stamp in converted.items() if stamp.day != stamp.month]
+    if doubtful and all(stamp.day <= 12 for stamp in converted.values()):
+        raise InputError(
+            f"row {lines[doubtful[0]]}: {quote(doubtful[0])} is spelled unlike other dates, and a "
+            "spreadsheet may have swapped its day and month. Check the dates, and write them all one way."
+        )
 
 
 def _refuse_guess(said: list[Note], lines: dict[str, int]) -> None:

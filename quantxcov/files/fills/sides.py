@@ -1,15 +1,17 @@
 """Whether each trade buys or sells."""
 
 from functools import lru_cache
+from itertools import product
 
 from quantxcov._messages import Message
 from quantxcov._notes import Note
 from quantxcov.errors import InputError
 from quantxcov.files.fills import words
-from quantxcov.files.fills.headings import is_orders, naming_column
+from quantxcov.files.fills.headings import is_orders, naming_column, word_of
 from quantxcov.files.fills.tables import Table
 from quantxcov.files.messages import quote
 from quantxcov.files.positions.headings import sizes_of
+from quantxcov.files.positions.words import HEADINGS as POSITIONS
 from quantxcov.files.rows import Row
 
 
@@ -46,7 +48,7 @@ def signed(sizes: list[float], trades: list[Row], table: Table, notes: list[Note
     is_signed = any(size < 0 for size in sizes)
     if "side" not in table.places:
         if not is_signed and "side" not in table.stated:
-            _doubt_purchases(trades[0], table, notes)
+            _doubt_purchases(trades, table, notes)
         return sizes
     shares = []
     for size, row in zip(sizes, trades, strict=True):
@@ -64,10 +66,17 @@ def signed(sizes: list[float], trades: list[Row], table: Table, notes: list[Note
     return shares
 
 
-def _doubt_purchases(first: Row, table: Table, notes: list[Note]) -> None:
+def _doubt_purchases(trades: list[Row], table: Table, notes: list[Note]) -> None:
     """With no side and no minus sign, another column may mark the sales in words that are not known."""
+    first = trades[0]
     if table.cell(first, "kind"):
         raise _no_side(first, table, "kind")
+    for at, row in product(table.unknown_columns(), trades):
+        if row.cell(at).startswith("-") and word_of(table.header.cell(at)) in POSITIONS["quantity"]:
+            raise InputError(
+                f"row {row.line}: {quote(row.cell(at))} under {quote(table.header.cell(at))} suggests a "
+                f"sale, but {quote(table.heading('shares'))} has no sign. Add a column of buy and sell."
+            )
     has_more = any(first.cell(at) for at in table.unknown_columns())
     if has_more and not is_orders(table.header):
         text = "no column of sides was found and no quantity is negative, so all were read as purchases."

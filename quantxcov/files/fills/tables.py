@@ -91,7 +91,10 @@ def _likeliest_header(text: bytes, stated: Stated) -> tuple[Grid, Row]:
     """The first row that lacks the fewest roles, under any separator."""
     choices = [(grid, row) for grid in grids_of(text) for row in grid.rows if _is_wordy(row)]
     if not choices:
-        raise InputError(f"has no header. Add a first row that names the columns: {', '.join(NEEDED)}, fee.")
+        raise InputError(
+            "has no header. Name the columns in a first row, such as date,asset,shares,price,fee, and part "
+            "the cells with commas, semicolons or tabs."
+        )
     return min(choices, key=lambda choice: len(_lacking(choice[1], stated)))
 
 

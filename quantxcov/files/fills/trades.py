@@ -107,9 +107,13 @@ def _unfilled(row: Row, table: Table) -> str | None:
     # An order may be cancelled after a part of it is filled.
     if word_of(table.heading("shares")) in words.FILLED:
         return status if _is_nothing(table.cell(row, "shares")) else None
-    # A fill's price shows that some shares traded, though not how many.
-    is_fill_price = word_of(table.heading("price")) not in words.PLAIN_PRICES and "price" not in table.stated
-    if simplify(status) in words.NOT_DONE and (not is_fill_price or _is_nothing(table.cell(row, "price"))):
+    # A fill's price or a running total shows that some shares traded, though not how many in this row.
+    signs = [
+        row.cell(at) for at, cell in enumerate(table.header.cells) if word_of(cell) in words.RUNNING_TOTALS
+    ]
+    if word_of(table.heading("price")) not in words.PLAIN_PRICES and "price" not in table.stated:
+        signs.append(table.cell(row, "price"))
+    if simplify(status) in words.NOT_DONE and all(map(_is_nothing, signs)):
         return status
     raise InputError(
         Message(

@@ -1,14 +1,21 @@
 """The words of lists of trades. They hold in anyone's file."""
 
 import re
+from itertools import product
 
 from quantxcov.files.positions import words as positions
 from quantxcov.files.vocabulary import words_in
 
-FILLED = words_in(
-    "filled filled_qty filled_quantity filled_shares fill_qty fill_quantity fill_size qty_filled "
-    "quantity_filled shares_filled exec_qty executed_qty executed_quantity quantity_executed"
-)
+
+def _as_filled(nouns: str, lead: str = "") -> frozenset[str]:
+    """Each noun before and after each word for a fill: 'Filled Qty', 'Price Executed'."""
+    pairs = product(words_in("fill filled exec executed execution"), words_in(nouns))
+    return frozenset(
+        form for fill, noun in pairs for form in (fill + lead + noun, lead + fill + noun, lead + noun + fill)
+    )
+
+
+FILLED = _as_filled("qty quantity shares size units") | words_in("filled executed")
 RUNNING_TOTALS = words_in("cum_qty cumulative_quantity")
 AVERAGE_PRICES = words_in("avg_price average_price avg_px")
 PLAIN_PRICES = words_in(
@@ -31,11 +38,8 @@ HEADINGS = {
     "time": (_TIMES, _MOMENTS, _CLOCKS),
     "shares": (words_in("last_qty last_shares"), FILLED, positions.HEADINGS["quantity"], words_in("size")),
     "price": (
-        words_in(
-            "fill_price filled_price exec_price execution_price executed_price trade_price t._price last_px "
-            "ausführungskurs"
-        ),
-        words_in("filled_avg_price avg_fill_price average_fill_price avg_filled_price"),
+        _as_filled("price px") | words_in("trade_price t._price last_px ausführungskurs"),
+        _as_filled("price px", "avg") | _as_filled("price px", "average"),
         AVERAGE_PRICES,
         PLAIN_PRICES,
     ),
@@ -90,4 +94,5 @@ NOT_DONE = words_in(
     "cancelled canceled rejected expired replaced failed open new working pending pending_new accepted "
     "submitted presubmitted queued held inactive unfilled"
 )
+OPTION_SYMBOL = re.compile(r"[A-Z] *\d{6}[CP]\d")
 EXECUTIONS = words_in("execution trade")
