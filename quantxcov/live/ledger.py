@@ -181,7 +181,8 @@ class Ledger:
         following = self._rows_of(stamps)
         before, after = (self.clock[(following - back).clip(0, count - 1)] for back in (1, 0))
         is_nearer = (following > 0) & (following < count) & (stamps - before < after - stamps)
-        rows = np.where(is_nearer, following - 1, following)
+        # A stamp that names a period is nearer to the close before its own.
+        rows = np.maximum(np.where(is_nearer, following - 1, following), ordered - waits)
         is_after = is_nearer | (rows <= ordered)
         if self.is_intraday:  # a date alone says only that it was the day of its orders
             rows = np.maximum(rows, ordered)
