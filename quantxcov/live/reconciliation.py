@@ -126,6 +126,11 @@ class _Causes:
             if event.asset == asset and event.shares and abs(difference + event.shares) < 1:
                 when = f"The journal booked a {event.kind} on {show_date(event.date)}"
                 return f"booked_{event.kind}", f"{when}, which the broker does not show."
+        is_one_sided = self._table["journal"] * self._table["broker"] == 0
+        others = self._table.index[is_one_sided & ((self._table["difference"] + difference).abs() < _SHARES)]
+        if len(others) and is_one_sided[asset]:
+            renamed = f"It may be {name_some(others)} under another name."
+            return "renamed", f"{renamed} Read the file with symbols that match them."
         if fill := self._fill_of(asset, difference):
             return fill
         if ratio > 0 and (split_ratio := _split_between(ours, theirs)):
@@ -139,17 +144,6 @@ class _Causes:
                     "unrecorded_fill",
                     f"Part of the order of {show_date(date)} seems to have been filled. Record the fill.",
                 )
-        others = self._table.index[(self._table["difference"] + difference).abs() < _SHARES]
-        if (
-            len(others)
-            and not ours * theirs
-            and not (self._table.loc[others, "journal"] * self._table.loc[others, "broker"]).any()
-        ):
-            return (
-                "renamed",
-                f"It may be {name_some(others)} under another name. Read the file with symbols that match "
-                "them.",
-            )
         if ours and theirs and abs(difference) < 1:
             return "fraction", "A fraction of a share, as from cash in lieu or a reinvested dividend."
         where = "Only the broker has it. " if not ours else "Only the journal has it. " if not theirs else ""
@@ -163,7 +157,7 @@ class _Causes:
             return None
         own = ledger.fills[ledger.assets[ledger.trades.columns] == asset]
         for entry, fill, date, shares in own[["entry", "fill", "date", "shares"]].to_numpy()[:-11:-1]:
-            which = f"The fill of {shares:+,.8g} on {show_date(date)} (entry {entry}, fill {fill})"
+            which = f"The fill of {shares:+,.12g} on {show_date(date)} (entry {entry}, fill {fill})"
             if abs(difference + shares) < _SHARES:
                 return "extra_fill", f"{which} is not at the broker, or was recorded twice."
             if abs(difference + 2 * shares) < _SHARES:

@@ -116,7 +116,9 @@ def review(
         if one.kind in ("jump", "huge") and one.asset not in confirmed:
             kept += _followed_up(one, returns)
     believed = without(history, kept).returns
-    found = {one.asset: one for one in reversed(list(_suspects(believed, since, held)))}
+    found: dict[Hashable, Withheld] = {}
+    for one in _suspects(believed, since, held):
+        found.setdefault(one.asset, one)
     return kept + [one for asset, one in found.items() if asset not in confirmed]
 
 
