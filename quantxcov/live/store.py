@@ -1,6 +1,7 @@
 """The journal's file: an SQLite database of entries, which are added and never changed.
 
 Each entry's checksum covers the one before, so damage to any of them, or a missing one, shows on reading.
+No checksum covers the last, whose loss shows in the highest number that SQLite keeps for AUTOINCREMENT.
 """
 
 import datetime as dt
@@ -8,11 +9,11 @@ import hashlib
 import json
 import os
 import sqlite3
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,8 +30,8 @@ BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {SCHEMA_VERSION};
 CREATE TABLE entries (
-    number INTEGER PRIMARY KEY, recorded TEXT NOT NULL, release TEXT NOT NULL, kind TEXT NOT NULL,
-    content TEXT NOT NULL, checksum TEXT NOT NULL
+    number INTEGER PRIMARY KEY AUTOINCREMENT, recorded TEXT NOT NULL, release TEXT NOT NULL,
+    kind TEXT NOT NULL, content TEXT NOT NULL, checksum TEXT NOT NULL
 );
 CREATE TABLE blocks (
     entry INTEGER NOT NULL, name TEXT NOT NULL, labels TEXT NOT NULL, about TEXT NOT NULL, cells BLOB NOT NULL
@@ -50,6 +51,7 @@ _OBSTACLES = {
     "READONLY": "it, or its folder, is read-only",
     "CANTOPEN": "it cannot be opened",
     "PERM": "that is not permitted",
+    "TOOBIG": "a table is too large for SQLite",
 }
 
 
@@ -83,17 +85,25 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
-        self._entries: tuple[Entry, ...] = ()
+        # The file's stamp when it was last found whole, and its entries then. One value, for threads' sake.
+        self._seen: tuple[object, tuple[Entry, ...]] = None, ()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"path": self.path, "_entries": ()}
+        return {"path": self.path, "_seen": (None, ())}
 
     def create(self, opening: Entry) -> None:
         """Built beside its place and then linked there, so that it is whole as soon as it exists."""
+        for leftover in self._beside("-journal", "-wal"):
+            if not os.path.lexists(self.path):  # SQLite would play its pages back into the new file
+                raise InputError(
+                    f"{leftover} belongs to an earlier file at {self.path}, and would damage a new journal. "
+                    "Keep it with that file, or delete it if that file is gone."
+                )
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".journal-", dir=self.path.parent) as folder:
+            with TemporaryDirectory("", ".journal-", self.path.parent, ignore_cleanup_errors=True) as folder:
                 draft = Path(folder) / "draft"
+                draft.touch()  # SQLite's own files are never writable by the group, whatever the umask
                 with self._failures("write"), closing(sqlite3.connect(draft, isolation_level=None)) as db:
                     db.executescript(_SCHEMA)
                     _insert(db, replace(opening, number=1), "")
@@ -101,60 +111,90 @@ class Store:
                 _publish(draft, self.path)
         except OutputError:
             raise
-        except OSError as error:
+        except (OSError, ValueError) as error:
             if os.path.lexists(self.path):
                 raise already_there(self.path) from None
             raise OutputError(f"Cannot write the journal {self.path}: {error}.") from error
 
     def read(self) -> tuple[Entry, ...]:
-        """Every entry. Those that were read before are not read again."""
+        """Every entry. They are read again only if something else has written to the file."""
         with self._transaction("read") as db:
-            known = self._entries
-            if known and _checksum_of(db, len(known)) != known[-1].checksum:
-                known = ()
-            if not known and (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise self._damaged(str(verdict).splitlines()[-1])
-            entries = (*known, *self._after(db, known))
-        if not entries:
-            raise self._damaged("it has no entries")
-        self._entries = entries
-        return entries
+            return self._current(db)
 
     def append(self, entry: Entry, after: Sequence[Entry]) -> int:
         """Add an entry that was worked out from these, in one transaction, and give its number."""
         with self._transaction("write") as db:
-            count = db.execute("SELECT max(number) FROM entries").fetchone()[0]
-            if count != len(after) or _checksum_of(db, count) != after[-1].checksum:
+            entries = self._current(db)
+            if entries[-1].checksum != after[-1].checksum:
                 raise OvertakenError
-            _insert(db, replace(entry, number=count + 1), after[-1].checksum)
+            _insert(db, replace(entry, number=len(entries) + 1), entries[-1].checksum)
+            # Read back before the commit, since a damaged schema can store other values than it was given.
+            entries = (*entries, *self._after(db, entries))
+        self._seen = self._stamp(), entries
         return len(after) + 1
+
+    def _current(self, db: sqlite3.Connection) -> tuple[Entry, ...]:
+        """All is checked again if the file was touched, so that nothing is written to a damaged one."""
+        (seen, known), stamp = self._seen, self._stamp()
+        is_untouched = stamp == seen and _checksum_of(db, len(known)) == known[-1].checksum
+        if not is_untouched and (verdict := db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+            raise self._damaged(f"it fails SQLite's check ({str(verdict).splitlines()[-1]})")
+        trusted = known if is_untouched else ()
+        entries = (*trusted, *self._after(db, trusted))
+        if not entries:
+            raise self._damaged("it has no entries")
+        if known and known[-1].checksum not in (one.checksum for one in reversed(entries)):
+            raise InputError(
+                f"The journal {self.path} has been replaced, since it was opened, by an older copy or by "
+                "another journal. Nothing was changed. If that was meant, open it again."
+            )
+        self._seen = stamp, entries
+        return entries
 
     def _after(self, db: sqlite3.Connection, known: Sequence[Entry]) -> Iterator[Entry]:
         blocks: dict[int, list[tuple[Any, ...]]] = {}
         query = "SELECT entry, name, labels, about, cells FROM blocks WHERE entry > ? ORDER BY entry, rowid"
         for number, *block in db.execute(query, [len(known)]):
             blocks.setdefault(number, []).append(tuple(block))
-        previous = known[-1].checksum if known else ""
-        query = "SELECT * FROM entries WHERE number > ? ORDER BY number"
-        for *row, checksum in db.execute(query, [len(known)]).fetchall():
+        number, previous = len(known), known[-1].checksum if known else ""
+        query = "SELECT number, recorded, release, kind, content, checksum FROM entries WHERE number > ?"
+        for *row, checksum in db.execute(f"{query} ORDER BY number", [len(known)]).fetchall():
             number, recorded, _, kind, content = row
             own = blocks.pop(number, [])
             if _checksum(previous, row, own) != checksum:
                 raise self._damaged(f"entry {number} does not match its checksum")
             yield Entry(kind, json.loads(content), list(map(_decoded, own)), number, recorded, checksum)
             previous = checksum
-        if blocks:
+        if blocks or _has_had_more(db, number):
             raise self._damaged("its last entries are missing")
+
+    def _stamp(self) -> object:
+        """It changes with any write to the file, and equals no other if the file is gone."""
+        try:
+            status = self.path.stat()
+        except OSError:
+            return object()
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    def _beside(self, *suffixes: str) -> list[str]:
+        return [name for suffix in suffixes if os.path.lexists(name := f"{self.path}{suffix}")]
+
+    def _connect(self, mode: str) -> closing[sqlite3.Connection]:
+        address = f"{self.path.as_uri()}?mode={mode}"
+        return closing(sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True))
 
     @contextmanager
     def _transaction(self, verb: str) -> Iterator[sqlite3.Connection]:
-        if not self.path.is_file():
+        try:
+            is_file = self.path.is_file()
+        except OSError as error:
+            raise OutputError(f"Cannot {verb} the journal {self.path}: {error.strerror}.") from error
+        if not is_file:
             raise InputError(f"There is no journal at {self.path}.")
-        address = f"{self.path.as_uri()}?mode=rw"
-        with (
-            self._failures(verb),
-            closing(sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)) as db,
-        ):
+        if self._beside("-wal"):  # a connection that may write would fold another program's log into its file
+            with self._failures(verb), self._connect("ro") as db:
+                self._check_version(db)
+        with self._failures(verb), self._connect("rw") as db:
             db.execute("PRAGMA synchronous = EXTRA")
             db.execute("BEGIN IMMEDIATE" if verb == "write" else "BEGIN")
             self._check_version(db)
@@ -180,7 +220,8 @@ class Store:
         except (sqlite3.Error, UnicodeDecodeError) as error:
             name = getattr(error, "sqlite_errorname", "SQLITE_").split("_")[1]
             if name not in _OBSTACLES:
-                raise self._damaged(str(error)[:80]) from error
+                cause = str(error).partition(" - ")[0]  # the rest quotes the damaged bytes
+                raise self._damaged(cause[:80] if name else "some of its text is garbled") from error
             raise OutputError(
                 f"Cannot {verb} the journal {self.path}: {_OBSTACLES[name]} ({error}). Nothing was changed."
             ) from error
@@ -237,3 +278,10 @@ def _checksum(previous: str, row: Sequence[Any], blocks: Sequence[Sequence[Any]]
 def _checksum_of(db: sqlite3.Connection, number: int) -> str | None:
     found = db.execute("SELECT checksum FROM entries WHERE number = ?", [number]).fetchone()
     return None if found is None else str(found[0])
+
+
+def _has_had_more(db: sqlite3.Connection, count: int) -> bool:
+    """False if the file keeps no highest number."""
+    is_kept = db.execute("PRAGMA table_info(sqlite_sequence)").fetchall()
+    query = "SELECT 1 FROM sqlite_sequence WHERE name = 'entries' AND seq > ?"
+    return bool(is_kept and db.execute(query, [count]).fetchall())
