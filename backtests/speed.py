@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -260,6 +261,41 @@ def scale(run: Run) -> Iterator[Row]:
     yield f"walk over {10 * tested} dates, s, against {tested}", long, short, long / short, "<= 12"
 
 
+def evenings(run: Run) -> Iterator[Row]:
+    """A journal is opened from its file, and given the whole table of prices with one new row."""
+    costs = qx.Costs(spread_bps=2)
+    sizes = [(560, 4, 2)] if run.quick else [(2520, 50, 250), (1260, 500, 2)]
+    for rows, assets, earlier in sizes:
+        prices = 100 * (1 + qx.simulated_market(rows, 10, assets).returns).cumprod()
+        with tempfile.TemporaryDirectory() as folder:
+            journal = qx.Journal(Path(folder, "fund.sqlite"), cash=1e8)
+            for date in prices.index[-earlier - 1 : -1]:
+                orders = journal.run(qx.Strategy(rule=qx.rules.Matched(gross=1)), prices[:date], costs).orders
+                journal.record_fills(orders.assign(date=date))
+            for name, strategy in {
+                "recommended": qx.Strategy.recommended(),
+                "default": qx.Strategy(),
+            }.items():
+                ours, backtest, with_risk = medians(
+                    min(run.repeats, 3),
+                    partial(next_evening, journal.path, strategy, prices, costs),
+                    partial(backtest_of_prices, strategy, prices, costs, risk=False),
+                    partial(backtest_of_prices, strategy, prices, costs, risk=True),
+                )
+                what = f"evening {earlier + 1}, {name}, {rows} x {assets}, s"
+                against = f"against a backtest (with its risk, {with_risk:.2f})"
+                yield f"{what}, {against}", ours, backtest, ours / backtest, "<= 1"
+
+
+def next_evening(journal: Path, strategy: qx.Strategy, prices: pd.DataFrame, costs: qx.Costs) -> object:
+    return qx.Journal(shutil.copy(journal, journal.with_name("copy.sqlite"))).run(strategy, prices, costs)
+
+
+def backtest_of_prices(strategy: qx.Strategy, prices: pd.DataFrame, costs: qx.Costs, *, risk: bool) -> object:
+    result = qx.backtest(None, qx.to_returns(prices), strategy, costs)
+    return result.risk if risk else result
+
+
 def start_up(run: Run) -> Iterator[Row]:
     commands = (
         ["-c", "import pandas, scipy.linalg"],
@@ -294,6 +330,7 @@ PARTS = {
         simulator,
         growth,
         scale,
+        evenings,
         start_up,
         sweeps,
     )

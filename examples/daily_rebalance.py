@@ -1,60 +1,47 @@
-"""Write the orders that take a broker's account to a strategy's target.
+"""A fund's evening, for a scheduler: record the fills, give the orders, check the account and report.
 
-    python examples/daily_rebalance.py prices.csv positions.csv orders.csv --traded-prices quotes.csv
+    quantxcov start --config fund.toml --holdings positions.csv    (once)
+    python daily_rebalance.py fund.toml --fills fills.csv --positions positions.csv
 
-prices.csv has a row for each date and a column of adjusted closes for each asset. A backtest trades at the
-prices of the last row, so run this just before the close, with the latest prices in that row. positions.csv
-is the broker's export, with its cash. Shares are counted at the last row of quotes.csv, or else of
-prices.csv, which must then be as traded. In orders.csv, positive shares buy.
+Copy the fund.toml that lies beside this script, and name your prices in it. Run the script after the close,
+once the prices and the broker's two files are up to date. The orders for the next close are then in
+today/orders.csv, where positive shares buy, and the live record is in today/live.html.
 
-If anything fails, the exit status is not 0 and the old orders file stays whole: check its `date` column.
+The exit status is 0 if the orders can be sent, and 3 if a person must look first. After any other status the
+orders are an earlier evening's. It does no harm to run the script twice, or to give the same fills again.
 """
 
 import argparse
-import datetime as dt
+import subprocess
 import sys
-from pathlib import Path
 
-import quantxcov as qx
-
-LIMITS = [qx.constraints.LongOnly(), qx.constraints.Budget(), qx.constraints.MaxTrackingError(0.03)]
-RULE = qx.rules.MeanVariance(benchmark="equal", plan_ahead=True, constraints=LIMITS)
-STRATEGY = qx.Strategy(demean=True, signals=qx.signals.demean, rule=RULE)
-COSTS = qx.Costs(spread_bps=2)
-SMALLEST_ORDER = 200
+NEEDS_A_PERSON = 3
 
 
-def prices_up_to(date, path):
-    table = qx.read_table(path).loc[: date.isoformat()]
-    if date not in table.index.date:
-        sys.exit(f"{path} has no prices for {date}. Bring it up to date, or give --date.")
-    return table
+def quantxcov(*arguments, config):
+    """Run a command, and say whether it needs a person. A failure ends the evening."""
+    status = subprocess.run([sys.executable, "-m", "quantxcov", *arguments, "--config", config]).returncode
+    if status not in (0, NEEDS_A_PERSON):
+        sys.exit(status)
+    return status == NEEDS_A_PERSON
 
 
 def main():
-    parser = argparse.ArgumentParser(description="Write today's orders.")
-    for name in ("prices", "positions", "orders"):
-        parser.add_argument(name, type=Path)
-    parser.add_argument("--traded-prices", type=Path, help="default: the last row of prices")
-    parser.add_argument("--value", type=float, help="the account's, if positions does not give it")
-    parser.add_argument("--outside", choices=["keep", "sell"], help="for holdings that have no history")
-    parser.add_argument("--date", type=dt.date.fromisoformat, default=dt.date.today(), help="default: today")
+    parser = argparse.ArgumentParser(description="Run a fund's evening.")
+    parser.add_argument("config", help="the fund's options")
+    parser.add_argument("--fills", help="the broker's list of trades")
+    parser.add_argument("--positions", help="the broker's list of positions, with its cash")
     options = parser.parse_args()
-    inputs = [options.prices, options.positions, options.traded_prices or options.prices]
-    if options.orders.resolve() in map(Path.resolve, inputs):
-        sys.exit("The orders would overwrite an input. Give them a file of their own.")
 
-    prices = prices_up_to(options.date, options.prices)
-    traded = prices_up_to(options.date, options.traded_prices) if options.traded_prices else prices
-    held = qx.read_holdings(options.positions, prices=traded.iloc[-1], value=options.value)
-    target = qx.target_weights(None, qx.to_returns(prices), STRATEGY, COSTS, held, outside=options.outside)
-    orders = target.orders(traded, options.value, minimum=SMALLEST_ORDER)
-    orders.save(options.orders)
-    print(target, orders, sep="\n\n")
+    # The orders start from the recorded positions, so the fills go in first.
+    if options.fills:
+        quantxcov("fills", options.fills, config=options.config)
+    has_alerts = quantxcov("run", config=options.config)
+    # Tonight's prices bring today's splits and dividends, which the broker has booked already.
+    differs = bool(options.positions) and quantxcov("reconcile", options.positions, config=options.config)
+    quantxcov("status", config=options.config)
+    sys.exit(NEEDS_A_PERSON if has_alerts or differs else 0)
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except qx.QuantxcovError as error:
-        sys.exit(str(error))
+    main()

@@ -128,7 +128,7 @@ def _closes(data: Data, orders: OrderOptions) -> pd.DataFrame:
 
 def _show_notes(evening: Evening, is_first: bool) -> None:
     """Warnings that stand from earlier evenings are only counted, so that they bury no alert."""
-    standing, routine = split_notes(evening.notes)
+    standing, routine = split_notes([one for one in evening.notes if one.code != "held_back"])
     is_folded = not is_first and not shows_all_notes()
     for text in [*([] if is_folded else standing), *routine * shows_all_notes()]:
         note(text)

@@ -32,7 +32,14 @@ T = TypeVar("T")
 _MEMORY = 21
 _NAMES = 8
 # The journal has findings of its own for what these notes say.
-_COVERED = {"suspect_last_price", "stale_last_price", "missing_values", "halted_holdings", "limits_broken"}
+_COVERED = {
+    "held_back",
+    "suspect_last_price",
+    "stale_last_price",
+    "missing_values",
+    "halted_holdings",
+    "limits_broken",
+}
 # Shares of a limit, or of a quarter of the account if the limit is 0: what rounding explains, and drift.
 _ROUNDING, _DRIFT = 0.02, 0.2
 # Turnover is unusual at this multiple of the backtest's 99th percentile, if it is over this much.
@@ -52,15 +59,16 @@ class Findings:
 
     def __init__(self, earlier: Sequence[StoredEvening]) -> None:
         self._seen = {key for evening in earlier[-_MEMORY:] for key in evening.content["keys"]}
+        self._last = set(earlier[-1].content["keys"] if earlier else ())
         self._is_first = not earlier
         self.keys: dict[str, None] = {}
         self.alerts: list[Note] = []
 
-    def new(self, found: Mapping[Any, T]) -> list[T]:
-        """Those of the findings, by key, that no recent evening had."""
+    def new(self, found: Mapping[Any, T], *, each_time: bool = False) -> list[T]:
+        """Those of the findings, by key, that no recent evening had, or with `each_time` not the last."""
         keyed = {hashlib.sha256(str(key).encode()).hexdigest()[:12]: one for key, one in found.items()}
         self.keys |= dict.fromkeys(keyed)
-        return [one for key, one in keyed.items() if key not in self._seen]
+        return [one for key, one in keyed.items() if key not in (self._last if each_time else self._seen)]
 
     def add(
         self, code: str, *parts: str | Option, category: type[QuantxcovWarning] = SimulationWarning
@@ -105,7 +113,8 @@ class Findings:
             )
 
         held = " No order is given for such an asset, and it is valued at the price before"
-        if stale := self.new({("stale", one.asset): one.asset for one in withheld if one.kind == "stale"}):
+        repeating = {("stale", one.asset): one.asset for one in withheld if one.kind == "stale"}
+        if stale := self.new(repeating, each_time=True):
             found = (
                 "The last price looks stale, since it repeats the one before, for "
                 f"{name_some(stale, _NAMES)}."
@@ -143,7 +152,7 @@ class Findings:
             if event.kind == "split":
                 said = f"The prices show a split of {show_split(event.size)} in {when}"
                 self.add(
-                    "split", f"{said}, which changes the position by {event.shares:+,.6g} shares.", check
+                    "split", f"{said}, which changes the position by {event.shares:+,.12g} shares.", check
                 )
             elif event.kind == "delisting":
                 said = (
@@ -201,17 +210,23 @@ class Findings:
 
     def on_limits(self, readings: Sequence[LimitReadings], *, is_as_ordered: bool, is_empty: bool) -> None:
         """Drift that tonight's orders mend is ordinary, if it is small and the account is as ordered."""
-        standing, mended = {}, {}
+        standing, mended = list[str](), list[str]()
         for name, got, held in readings:
             if got is not None and _excess(got) > _ROUNDING:
-                standing["limit", name, _excess(got) > _DRIFT] = breach_of(name, got)
+                standing += self._new_breach(name, got, "standing")
             elif (
                 held is not None and not is_empty and _excess(held) > (_DRIFT if is_as_ordered else _ROUNDING)
             ):
-                mended["mended limit", name, _excess(held) > _DRIFT] = breach_of(name, held)
+                mended += self._new_breach(name, held, "mended")
         for found, end in ((standing, "and no order mends that"), (mended, "which tonight's orders mend")):
-            if new := self.new(found):
-                self.add("limit_breached", f"A limit is breached, {end}: {'; '.join(new)}.")
+            if found:
+                self.add("limit_breached", f"A limit is breached, {end}: {'; '.join(found)}.")
+
+    def _new_breach(self, name: str, reading: Reading, kind: str) -> list[str]:
+        """Drift between rebalances comes back week after week. A large breach is news whenever it starts."""
+        is_large = _excess(reading) > _DRIFT
+        key = kind, name, is_large and str(reading.place)
+        return self.new({key: breach_of(name, reading)}, each_time=is_large)
 
     def on_turnover(self, turnover: float, backtest: Floats) -> None:
         """`backtest` has the turnover of each of its periods, of which the first trade built its book."""
@@ -288,7 +303,7 @@ def _revised(revision: Revision) -> str:
 def _amounts(ledger: Ledger, shares: Floats, prices: Floats) -> str:
     values = np.abs(shares) * prices
     order = [at for at in np.argsort(-values, kind="stable") if abs(shares[at]) > DUST]
-    named = name_some([f"{shares[at]:+,.8g} {ledger.assets[at]}" for at in order])
+    named = name_some([f"{shares[at]:+,.12g} {ledger.assets[at]}" for at in order])
     return f"{named}, worth {values.sum() / ledger.value:.2%} of the account"
 
 

@@ -64,7 +64,7 @@ def _summary(entry: Entry) -> str:
         case "deposit":
             return f"{content['amount']:+,.2f}"
         case "adjustment":
-            shares = [f"{count:+,.8g} {asset}" for asset, count in content["shares"].items()]
+            shares = [f"{count:+,.12g} {asset}" for asset, count in content["shares"].items()]
             return name_some([f"{content['cash']:+,.2f} of cash"] * bool(content["cash"]) + shares)
         case "split":
             return f"{show_split(content['ratio'])} in {content['asset']}"

@@ -253,6 +253,9 @@ class Night:
         ]
         if not self.target.due and not self.request.force:  # the evening's own words say so
             notes = [note for note in notes if note.code != "positions_held"]
+        if held_back := self.request.held_back:
+            text = f"No order is given for {name_some(held_back, 8)}, whose last price is in doubt."
+            notes.append(Note("held_back", text))
         paid = [
             one
             for one in self.ledger.events

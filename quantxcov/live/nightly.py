@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from quantxcov._notes import Note, our_warnings_to
+from quantxcov._notes import our_warnings_to
 from quantxcov._settings import encode_label, plain
 from quantxcov._words import show_date
-from quantxcov.errors import SimulationWarning
+from quantxcov.live.alerts import Findings
 from quantxcov.live.evening import Evening, by_asset_block, evening_of, notes_json, table_json
 from quantxcov.live.night import Asked, Night
 from quantxcov.live.paper import backtest_rows, forecast_of
@@ -36,24 +36,18 @@ def _is_unchanged(night: Night, stored: StoredEvening) -> bool:
 
 
 def _repeated(night: Night, stored: StoredEvening) -> Evening:
-    """The evening as it was recorded, with an alert if its orders may have been sent since."""
-    evening, date = evening_of(stored, night.target, is_repeat=True), show_date(night.date)
+    """The evening as it was recorded, with any new warning, and an alert if its orders may have been sent."""
+    findings, date = Findings(night.records.evenings), show_date(night.date)
+    findings.on_warnings(night.notes(), quiet=())
     recorded = dt.datetime.fromisoformat(stored.entry.recorded)
-    filled = night.records.fills["entry"][night.is_own]
-    if (filled > stored.entry.number).any():
-        text = (
-            f"These are the orders of {date} again, and fills of them are recorded. Do not send them twice."
-        )
+    if (night.records.fills["entry"][night.is_own] > stored.entry.number).any():
+        again = f"These are the orders of {date} again, and fills of them are recorded."
+        findings.add("repeated_orders", again, " Do not send them twice.")
     elif dt.datetime.now(dt.UTC) - recorded > _SAME_NIGHT:
-        text = (
-            f"There are no prices after {date}, so these are the orders that were given on "
-            f"{recorded:%Y-%m-%d}. Do not send them twice."
-        )
-    else:
-        return evening
-    return replace(
-        evening, alerts=(*evening.alerts, Note("repeated_orders", text, category=SimulationWarning))
-    )
+        again = f"There are no prices after {date}, so these are the orders given on {recorded:%Y-%m-%d}."
+        findings.add("repeated_orders", again, " Do not send them twice.")
+    evening = evening_of(stored, night.target, is_repeat=True)
+    return replace(evening, alerts=(*evening.alerts, *findings.alerts))
 
 
 def _entry(night: Night) -> Entry:

@@ -54,10 +54,10 @@ def findings_of(night: Night, turnovers: Floats | None) -> Findings:
         findings.on_record(
             forecast_periods(ledger, night.earlier, night.tables["backtest"]), market.periods_per_year
         )
-    is_short_of_prices = bool(night.request.held_back) or any(
-        one.code == "missing_price" for one in findings.alerts
+    # Where the factors are the assets' own returns, these only repeat the alerts on prices.
+    findings.on_warnings(
+        night.notes(), quiet=["lapsed_inputs", "filled_factors"] * (night.inputs.table is None)
     )
-    findings.on_warnings(night.notes(), quiet=["lapsed_inputs"] * is_short_of_prices)
     return findings
 
 

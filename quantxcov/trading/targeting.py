@@ -31,7 +31,7 @@ from quantxcov.trading.result import Backtest
 from quantxcov.trading.rule_state import LASTING_STATE, depends_on_past, snapshot_of
 from quantxcov.trading.run import Run, run_together, span_of
 from quantxcov.trading.shortfall import asked_volatility
-from quantxcov.trading.strategy import Strategy, tradable
+from quantxcov.trading.strategy import Strategy, constraints_of, tradable, weighs_costs
 from quantxcov.trading.target import Target
 from quantxcov.trading.today import Today
 
@@ -272,6 +272,12 @@ class RunToToday(Run):
     ) -> None:
         super().__init__(engine, strategy, costs, span, splits=False)
         self._signal_row, self._opening = signal_row, request.opening
+        # A volatility target sizes an empty book afresh. A rule that does not mind what it holds can
+        # follow the backtest's own size instead.
+        rule = strategy.rule
+        is_path_dependent = (weighs_costs(rule) and costs.charge_trades) or constraints_of(rule)
+        if strategy.target_volatility and not is_path_dependent:
+            self._opening = None
         # A rule that cannot remember its decisions is spared them.
         self.trades_past = (request.trades_past or depends_on_past(strategy)) and span.start <= span.last
         self.today: Forecast | None = None

@@ -21,6 +21,6 @@ def test_the_quick_benchmark_measures_every_part(tmp_path, monkeypatch):
     prices.parent.mkdir()
     (1 + qx.simulated_market(530, 2, 2).returns).cumprod().to_csv(prices)
     table = speed.main(["--quick", "--data", str(tmp_path), "--out", str(tmp_path)])
-    assert len(table) == 23
+    assert len(table) == 25
     np.testing.assert_allclose(table.ratio, table.ours / table.against)
     assert (tmp_path / "speed.csv").exists()

@@ -1,13 +1,17 @@
 import runpy
+import shutil
 import socket
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import quantxcov as qx
+from quantxcov.cli.app import app
 from tests import fake_yahoo
 
 yahoo = fake_yahoo.yahoo
@@ -49,59 +53,50 @@ def test_an_unknown_ticker_is_named_and_nothing_is_saved(run, yahoo):
 
 
 @pytest.fixture
-def prices(tmp_path):
-    """Prices that revert from day to day, with holdings and yesterday's trades beside them."""
-    shocks = np.random.default_rng(0).normal(0, 0.01, (561, 4))
-    dates = pd.bdate_range(end="2024-03-01", periods=560, name="date")
+def evening(run, monkeypatch):
+    """The exit status of the example's evening, on prices that revert from day to day, up to a row."""
+    shocks = np.random.default_rng(0).normal(0, 0.01, (521, 4))
+    dates = pd.bdate_range(end="2024-03-01", periods=520, name="date")
     table = 100 * pd.DataFrame(1 + shocks[1:] - 0.4 * shocks[:-1], dates, ["A", "=1+1", "007", "D"]).cumprod()
-    table.to_csv(tmp_path / "prices.csv")
-    (tmp_path / "holdings.csv").write_text("Symbol,Qty\nD,300\n007,120\nCash,2500.50\n")
-    (tmp_path / "trades.csv").write_text("yesterday")
-    return table
+    shutil.copy(EXAMPLES / "fund.toml", "fund.toml")
+    qx.Journal("fund.sqlite", holdings={"D": 300, "007": 120}, cash=2500.5)
+
+    def command(line):
+        assert line[:3] == [sys.executable, "-m", "quantxcov"]
+        return subprocess.CompletedProcess(line, CliRunner().invoke(app, line[3:]).exit_code)
+
+    def evening(stop, *arguments):
+        table.iloc[:stop].to_csv("prices.csv")
+        with monkeypatch.context() as patch:
+            patch.setattr(subprocess, "run", command)
+            with pytest.raises(SystemExit) as ending:
+                run("daily_rebalance.py", "fund.toml", *arguments)
+        return ending.value.code
+
+    evening.prices = table
+    return evening
 
 
-def rebalance(run, date="2024-03-01", trades="trades.csv"):
-    return run("daily_rebalance.py", "prices.csv", "holdings.csv", trades, "--date", date)
+def test_two_evenings_lead_from_a_brokers_files_to_orders_and_a_report(evening):
+    assert evening(519) in (0, 3)  # the opening is outside the mandate
+    orders = pd.read_csv("today/orders.csv", dtype={"asset": str})
+    assert set(orders["asset"]) == {"A", "'=1+1", "007", "D"}
+    last = evening.prices.iloc[-1]
+    fills = orders[["asset", "shares"]].assign(date="2024-03-01", fee=1.0)
+    fills["price"] = last[fills["asset"].str.lstrip("'")].to_numpy()
+    fills.to_csv("fills.csv", index=False)
+    held = fills.set_index("asset")["shares"].add(pd.Series({"D": 300, "007": 120}), fill_value=0)
+    cash = 2500.5 - fills["shares"] @ fills["price"] - 4
+    Path("positions.csv").write_text(held.rename_axis("Symbol").to_csv(header=["Qty"]) + f"Cash,{cash:.2f}\n")
+    assert evening(520, "--fills", "fills.csv", "--positions", "positions.csv") == 0
+    assert qx.Journal("fund.sqlite").cash == pytest.approx(cash)
+    assert "The live record" in Path("today/live.html").read_text()
 
-
-@pytest.mark.parametrize("date", ["2024-03-01", "2024-02-20"])
-def test_the_orders_lead_from_a_brokers_file_to_the_target_of_the_date(run, prices, date):
-    script = rebalance(run, date)
-    written, last = pd.read_csv("trades.csv", index_col="asset"), prices.loc[date]
-    shares = pd.Series([0, 0, 120, 300], prices.columns)
-    value, returns = shares @ last + 2500.5, prices.loc[:date].pct_change().iloc[1:]
-    target = qx.target_weights(None, returns, script["STRATEGY"], script["COSTS"], shares * last / value)
-    written = written.loc[["A", "'=1+1", "007", "D"]]
-    assert set(written["date"]) == {date}
-    after = (shares + written["shares"].to_numpy()) * last
-    assert ((after - value * target.weights).abs() < 2 * last).all()
-    assert after.sum() + written["cost"].sum() <= value
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"date": "2024-03-04"}, "no prices for 2024-03-04"),
-        ({"date": "2023-03-01"}, "window"),
-        ({"trades": "holdings.csv"}, "overwrite an input"),
-    ],
-)
-def test_a_refused_rebalance_changes_no_file(run, prices, options, message):
-    before = {path: path.read_bytes() for path in Path().iterdir()}
-    with pytest.raises(SystemExit, match=message):
-        rebalance(run, **options)
-    assert {path: path.read_bytes() for path in Path().iterdir()} == before
-
-
-def test_a_full_disk_leaves_the_old_trades_whole(run, prices, monkeypatch):
-    def full(descriptor):
-        raise OSError("No space left on device")
-
-    monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(SystemExit, match="No space"):
-        rebalance(run)
-    assert Path("trades.csv").read_text() == "yesterday"
-    assert len(list(Path().iterdir())) == 3
+    Path("positions.csv").write_text("Symbol,Qty\nD,300\nCash,100\n")
+    assert evening(520, "--fills", "fills.csv", "--positions", "positions.csv") == 3
+    before = Path("today/orders.csv").read_text()
+    assert evening(520, "--fills", "absent.csv") == 1
+    assert Path("today/orders.csv").read_text() == before
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:cvxportfolio")

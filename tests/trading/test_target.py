@@ -80,6 +80,45 @@ def test_the_order_for_the_next_close_is_what_the_backtest_then_holds(lag):
         qx.target_weights(X, Y, BASE, next_close=True)
 
 
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
+@pytest.mark.parametrize("rebalance", ["W", "M", 4])
+def test_orders_for_the_next_close_follow_the_schedule(rebalance):
+    strategy = replace(BASE, lag=2, rebalance=rebalance)
+    book, dates = qx.backtest(X, Y, strategy).book, Y.index[-26:-1]
+    targets = [
+        qx.target_weights(X[:day], Y[:day], strategy, holdings={}, next_close=True) for day in dates[:-1]
+    ]
+    assert [target.due for target in targets] == dates[1:].isin(book.rebalances).tolist()
+    for target, day in zip(targets, dates[1:], strict=True):
+        np.testing.assert_allclose(target.weights, book.holdings.loc[day] * target.due, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
+def test_a_rebalance_that_a_holiday_hid_comes_a_day_late_and_is_not_lost():
+    strategy, friday = replace(BASE, lag=2, rebalance="W"), Y.index[Y.index.day_of_week == 4][-3]
+    x, y = X.drop(friday), Y.drop(friday)
+    days = y.index[y.index.searchsorted(friday) - 1 :][:3]
+    targets = [qx.target_weights(x[:day], y[:day], strategy, holdings={}, next_close=True) for day in days]
+    assert [target.due for target in targets] == [False, True, False]
+
+
+@pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
+@pytest.mark.parametrize(
+    ("assets", "move", "code"),
+    [
+        (["A1"], -0.3, "suspect_last_price"),
+        (list(Y), -0.15, None),
+        (["A1"], 0.0, "stale_last_price"),
+        (["A1"], 0.05, None),
+    ],
+)
+def test_a_last_price_in_doubt_is_warned_of_and_a_crash_is_not(assets, move, code):
+    returns = Y / Y.std() / 100
+    returns.loc[returns.index[-2:] if not move else returns.index[-1], assets] = move
+    found = [note.code for note in qx.target_weights(X, returns, BASE).notes if "last_price" in note.code]
+    assert found == ([code] if code else [])
+
+
 def test_off_schedule_the_positions_are_held_unless_forced():
     strategy, holdings = replace(BASE, rebalance="Y"), {"A1": 0.2}
     with pytest.warns(SimulationWarning, match="does not rebalance"):

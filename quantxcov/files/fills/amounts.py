@@ -146,7 +146,10 @@ def _fees(cells: _Cells, units: list[str], rates: Floats) -> Floats:
 def _as_paid(fees: Floats, cells: _Cells, notes: list[Note]) -> Floats:
     """Rebates are fewer and smaller than fees, which shows the sign that a paid fee has."""
     votes, total = np.sign(fees).sum(), fees.sum()
-    is_ours = cells.table.heading("fee") == "fee" and (fees > 0).any()
+    table = cells.table
+    is_ours = table.heading("fee") == "fee" and (table.heading("shares") == "shares" or (fees > 0).any())
+    if is_ours and total < 0:
+        notes.append(Note("rebates", "the fees come to less than 0, and were read as rebates."))
     if is_ours or (votes >= 0 and total >= 0):
         return fees
     if votes > 0 or total >= 0:

@@ -78,6 +78,7 @@ def evening_blocks(evening: Evening, detail: Detail) -> list[Block]:
                 "lede",
             )
         )
+    blocks += [Paragraph(note) for note in evening.notes if note.code == "held_back"]
     return [*blocks, Paragraph(_forecast(evening))]
 
 
@@ -100,7 +101,7 @@ def status_blocks(status: Status, detail: Detail) -> list[Block]:
     )
     words: list[Block] = [Points([alert.prefixed("Alert: ") for alert in evening.alerts], "alarms")]
     if len(status.unfilled):
-        left = name_some([f"{shares:+,.8g} {asset}" for asset, shares in status.unfilled.items()])
+        left = name_some([f"{shares:+,.12g} {asset}" for asset, shares in status.unfilled.items()])
         words.append(Paragraph(f"No fill is recorded for {left} of the last orders."))
     words.append(Paragraph(_forecast(evening)))
     opening: list[Block]
