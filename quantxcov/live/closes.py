@@ -29,6 +29,8 @@ from quantxcov.live.tables import Joined, join, named_like
 _NOISE = 1e-6
 _TICKS = (1e-2, 1e-3, 1e-4)
 _MOST_HOLIDAYS = 2
+# The official close is within this of a quote from just before it.
+FINAL_CLOSE = 0.005
 
 
 class Quoted(NamedTuple):
@@ -174,12 +176,7 @@ def _with_closes(
     old: pd.DataFrame,
     suspects: Collection[Hashable],
 ) -> tuple[Joined, Joined]:
-    """Tell a corrected close from a restated one, by whether its return has changed with it.
-
-    On an asset's last close that both tables have, L is the log of the new price over the old, and D the sum
-    of the revisions to its log returns so far. If L is nearer to D than to 0, closes were corrected. If not,
-    D is a split or a dividend that the vendor has applied late, and the closes stand.
-    """
+    """A revised return corrects the closes from its row on, unless it is an action that was applied late."""
     dates = dates_of(joined.table)
     rows = dates[(dates >= old.index[0]) & (dates <= old.index[-1])]
     assets = old.columns.union(quotes.columns, sort=False)
@@ -194,10 +191,12 @@ def _with_closes(
 
         now = joined.table.reindex(index=rows, columns=assets).to_numpy()
         before = pd.DataFrame(joined.before, dates, joined.table.columns).reindex(index=rows, columns=assets)
-        revisions = np.cumsum(_logs(now) - _logs(before.to_numpy()), axis=0)
-        total = revisions[shared, columns]
-        is_late = (np.abs(shift) < np.abs(shift - total)) & (np.abs(revisions - total) < np.abs(revisions))
-        corrections = revisions - is_late * total
+        by_row = _logs(now) - _logs(before.to_numpy())
+        revisions = np.cumsum(by_row, axis=0)
+        late = _late_actions(shift, revisions[shared, columns], by_row[shared, columns])
+        is_ex = np.abs(revisions - late) < np.abs(revisions)
+        is_ex[shared, columns] = True
+        corrections = revisions - is_ex * late
         closes *= np.exp(np.where(np.abs(corrections) > _NOISE, corrections, 0.0))
         # A corrected close is known to its last digit, and one that was blanked is none.
         closes = np.where((np.abs(corrections) > _NOISE) & np.isclose(closes, quoted), quoted, closes)
@@ -208,6 +207,26 @@ def _with_closes(
     table = pd.DataFrame(np.vstack([closes, later.to_numpy()]), rows.append(later.index), assets)
     earlier = old.reindex(index=table.index, columns=assets).to_numpy()
     return joined, Joined(table, earlier, dates_of(old).difference(rows))
+
+
+def _late_actions(shift: Floats, total: Floats, last: Floats) -> Floats:
+    """By asset, the log factor of a split or a dividend that the vendor has applied late, or 0.
+
+    On the last close that both tables have, `shift` is the log of the new price over the old. `total` is the
+    sum of the revisions to the log returns, and `last` that close's own. A late action leaves the price as it
+    was, and a correction moves it by `total`.
+
+    A corrected last close may also come with an action, of `total - shift`, which is kept whole since a split
+    is known by its ratio. It is tonight's, unless it shows on an earlier row, or only a late one leaves a
+    correction as small as that of a quote.
+    """
+    is_late = np.abs(shift) < np.abs(shift - total)
+    is_corrected = (np.abs(last) > _NOISE) & (np.abs(shift) > NO_ACTION)
+    is_on_earlier_row = np.abs(shift - last) < NO_ACTION
+    is_on_last_row = np.abs(total - last) < _NOISE
+    leaves_quote = (np.abs(shift) < FINAL_CLOSE) & (np.abs(total) > FINAL_CLOSE)
+    beside_correction = np.where(is_on_earlier_row | (is_on_last_row & leaves_quote), total - shift, 0.0)
+    return np.asarray(is_late * np.where(is_corrected, beside_correction, total))
 
 
 def _with_last_corrections(
