@@ -84,6 +84,7 @@ def compare(
     causes = _Causes(records, ledger, table)
     explained = [causes.of(asset, ours[asset] / theirs[asset]) for asset in table.index]
     table = table.assign(cause=[cause for cause, _ in explained], explanation=[text for _, text in explained])
+    table = table.astype({"cause": str, "explanation": str})  # with no rows, they would be of numbers
     if statement.cash is not None and abs(gap := statement.cash - cash) > _CENT * (len(labels) + 1):
         row: Any = [cash, statement.cash, gap, gap, *causes.of_cash(gap, table)]
         table.loc[apart("cash", table.index)] = row
