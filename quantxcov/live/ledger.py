@@ -72,6 +72,7 @@ class Ledger:
         cash_rates: what cash earned on each row.
         marks: what one share is worth.
         growth: each row's total return, with 0 where there is none.
+        factors: each row's adjustment for splits and dividends, as in `actions`.
         multiples: how many shares one share of the first evening has become.
         held: the shares that earn the next row.
         values: the account's at each close. `bases` adds the deposits, and is what earns the next row.
@@ -95,6 +96,7 @@ class Ledger:
         returns = self.on_grid(history.returns)
         self.growth = np.nan_to_num(returns)
         self.marks, factors = marks_of(returns, self.on_grid(history.closes))
+        self.factors = factors
         self._splits = self._splits_in(factors, stated)
         self._yields = 1 - self._splits / factors
         self.multiples = np.cumprod(self._splits, axis=0)
@@ -155,12 +157,16 @@ class Ledger:
             place = int(places_by_spelling(pd.Index([name]), assets)[0])
             self._columns[name] = place if place >= 0 else len(assets) + len(others)
             others += [name] * (place < 0)
-        return (assets.append(pd.Index(others)) if others else assets).rename("asset")
+        return (assets.append(pd.Index(others)) if others else assets).to_flat_index().rename("asset")
 
     def _splits_in(self, factors: Floats, stated: list[StatedSplit]) -> Floats:
         splits = np.ones(factors.shape)
         for row, column in np.argwhere(np.abs(np.log(factors)) > 0.1):
             splits[row, column] = split_in(factors[row, column])
+            # A restatement that is taken back is undone as it was booked.
+            earlier = np.arange(max(row - _NEARBY, 0), row)
+            for other in earlier[np.abs(factors[earlier, column] * factors[row, column] - 1) < 1e-3]:
+                splits[row, column] = 1 / splits[other, column]
         for split in stated:
             cell = self.dates.get_loc(split.date), self._columns[split.asset]
             if factors[cell] != 1:

@@ -24,6 +24,7 @@ from quantxcov.live.records import StatedSplit
 _LEFT = 0.25
 # A split that came in a missed evening's prices lies within this many rows of its true date.
 _NEARBY = 10
+_SAME_RETURN = 1e-6
 
 
 class Withheld(NamedTuple):
@@ -99,6 +100,19 @@ def with_splits(history: Quoted, splits: Sequence[StatedSplit]) -> tuple[Quoted,
             returns.loc[dates[row], asset] = (1 + own[row]) * split.ratio - 1
         placed.append(split._replace(date=dates[row]))
     return history._replace(returns=returns), placed
+
+
+def new_names(returns: pd.DataFrame, held: pd.Index) -> Iterator[tuple[Hashable, Hashable]]:
+    """Each holding with no last price, and an asset that has one and had the same returns until then."""
+    is_priced = returns.iloc[-1].notna().to_numpy()
+    for column in np.flatnonzero(~is_priced & returns.columns.isin(held)).tolist():
+        rows = np.flatnonzero(returns.iloc[:, column].fillna(0.0))[-_NEARBY:]
+        recent = returns.iloc[rows].to_numpy()
+        gaps = np.abs(recent - recent[:, [column]])
+        # A file of a few rows shows only the last of them.
+        is_twin = is_priced & ((~np.isnan(gaps)).sum(axis=0) > 1) & ~(gaps > _SAME_RETURN).any(axis=0)
+        if is_twin.any():
+            yield returns.columns[column], returns.columns[int(is_twin.argmax())]
 
 
 def review(
