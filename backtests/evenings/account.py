@@ -30,7 +30,7 @@ class Outcome:
 
     Attributes:
         episodes: for each mishap and each ordinary day, its alerts, the difference in `shares` after it, and
-            how far it moved that in `cash`. `misdated` is the move that the rule for missed evenings implies.
+            how far it moved that in `cash`.
         days: the `mishap`, the differences in `value` and in `return` as the journal finally has them, the
             gain on closes that were never given right as `unseen`, and the gap's part `other`.
         alerts: each one after the first evening.
@@ -65,7 +65,6 @@ class Account:
         self.reconciliations: list[dict[str, object]] = []
         self.mishap_of_day: dict[int, str] = {}
         self.cash_difference = 0.0
-        self.misdated = 0.0
         self.month = desk.market.date.month
 
     def play(self, name: str) -> None:
@@ -91,7 +90,6 @@ class Account:
         missed = set(expected.must) - raised
         false = raised - {*expected.must, *expected.may}
         shares, cash = desk.differences()
-        misdated = desk.misdated_cash()
         self.episodes.append(
             {
                 "mishap": name,
@@ -101,11 +99,9 @@ class Account:
                 "false": " ".join(sorted(false)),
                 "shares": shares,
                 "cash": cash - self.cash_difference,
-                "misdated": misdated - self.misdated,
             }
         )
         self.cash_difference = cash
-        self.misdated = misdated
         if desk.market.date.month != self.month:
             self.reconcile()
 

@@ -49,7 +49,6 @@ class Desk:
         self.unrecorded: list[Fill] = []
         self.alerts: list[tuple[int, str, str]] = []
         self.evenings: list[int] = []
-        self.held: dict[int, dict[str, float]] = {}
         self.broker, self.journal = self.open_account()
         self.broker.mark(self.market.date, self.market.prices())
         self.run(self.vendor.whole())
@@ -92,7 +91,6 @@ class Desk:
     def open(self) -> None:
         """Everything up to the broker's mark at the close."""
         self.plant_regular_dividends()
-        self.held[self.market.day] = dict(self.broker.shares)
         for action in self.market.advance():
             self.broker.pay_dividend(action.asset, action.dividend)
             self.broker.split(action.asset, action.ratio)
@@ -165,18 +163,6 @@ class Desk:
         """Pass ordinary days until the next evening is one that gives orders."""
         while self.scenario.next_close and self.market.returns.index[self.market.day + 1].weekday() != FRIDAY:
             self.day()
-
-    def misdated_cash(self) -> float:
-        """What the journal should have too much, since it books dividends on the first of missed evenings."""
-        closes, total = self.market.closes, 0.0
-        for action in self.market.actions:
-            seen = max(day for day in self.evenings if day < action.day)
-            eve, asset = action.day - 1, action.asset
-            if action.dividend and seen < eve:
-                worth = self.held[seen].get(asset, 0.0) * closes[asset].iloc[seen]
-                shares = worth / closes[asset].iloc[eve]
-                total += (shares - self.held[eve].get(asset, 0.0)) * action.dividend
-        return total
 
     def unseen_moves(self) -> pd.Series:
         """By date, what the positions gained on closes that the vendor never got right."""

@@ -38,12 +38,10 @@ def run_case(folder: Path, name: str, days: int, seed: int) -> Outcome:
 def summary_of(outcome: Outcome) -> dict[str, float]:
     """Differences are the largest, between the journal and the broker."""
     episodes, days, monthly = outcome.episodes, outcome.days, outcome.reconciliations
-    unexplained = episodes["cash"] - episodes["misdated"]
     return {
         "days": len(days),
         "difference in shares": episodes["shares"].max(),
         "difference in cash": episodes["cash"].cumsum().abs().max(),
-        "the same without dividends in missed evenings": unexplained.cumsum().abs().max(),
         "difference in value": days["value"].abs().max(skipna=False),
         "difference in a return, bp": 1e4 * days["return"].abs().max(skipna=False),
         "the same at the median, bp": 1e4 * days["return"].abs().median(),

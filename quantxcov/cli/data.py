@@ -168,6 +168,7 @@ class Data:
         units: what each asset was quoted in, such as GBp. None without `rates`, or if nothing names them.
         span: with `units`, the closes between which the returns were earned.
         closes: gives the table of --prices with the file's closes in it, by `Reading.traded`.
+        price_column: the prices of --price-column, as they are quoted.
     """
 
     returns: pd.DataFrame
@@ -183,6 +184,7 @@ class Data:
     units: "pd.Series[str] | None" = None
     span: tuple[pd.Timestamp, pd.Timestamp] | None = None
     closes: Callable[[bool], pd.DataFrame] | None = None
+    price_column: pd.DataFrame | None = None
 
     @property
     def currencies(self) -> "pd.Series[str] | None":
@@ -259,7 +261,7 @@ class ReturnOptions:
         rates, on_rates = self._rates()
         with collected_notes() as notes:
             quotes = self._quotes(notes)
-            data = self._returns(quotes, notes) if found is None else Data(found)
+            data = self._returns(quotes, notes) if found is None else Data(found, price_column=closes)
             returns = self.yahoo.within_dates(data.returns)
             if self.reject:  # what is left of the slips is warned of again
                 notes[:] = [text for text in notes if as_note(text).code != "slip"]

@@ -82,6 +82,7 @@ def run(
             labels,
             notes,
             progress,
+            loaded.base,
         )
         try:
             evening, is_first = opened._run(asked)
@@ -101,6 +102,7 @@ def run(
 def _closes(data: Data, orders: OrderOptions) -> pd.DataFrame:
     """In the account's currency: the data's traded prices, and those of --order-prices for other assets."""
     closes, units = data.traded_prices(), {} if data.units is None else data.units.to_dict()
+    closes = data.price_column if closes is None else closes
     check_has_file("order-prices", orders.order_prices, orders.price_reading)
     if orders.order_prices is not None:
         with flags_of("order-prices"):

@@ -17,6 +17,8 @@ from quantxcov._typing import Floats
 NO_ACTION = 6e-5
 # A dividend above this share of the price may be a spin-off, or be paid in shares.
 LARGEST_DIVIDEND = 0.04
+# What belongs to one action, such as its correction, lies within this many rows of it.
+NEARBY = 30
 _ROUNDING = 0.002
 # These must fit exactly. Whole ratios and halves may have a dividend beside them.
 _ODD_RATIOS = (5 / 4, 4 / 3, 5 / 3, 4 / 5, 3 / 4, 2 / 3, 2 / 5)

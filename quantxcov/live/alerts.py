@@ -80,7 +80,7 @@ class Findings:
         known = [
             note for note in map(as_note, notes) if note.level != "routine" and note.code not in _COVERED
         ]
-        new = self.new({(note.code, *re.findall(r"[^\W\d]\w*", note)): note for note in known})
+        new = self.new({_key_of(note): note for note in known})
         new = [note for note in new if note.code not in quiet]
         self.alerts += [note for note in new if note.level == "alarm" or not self._is_first]
 
@@ -135,6 +135,21 @@ class Findings:
             found = f"A later price has undone the move of {ticks}, so that is left out as a bad tick."
             self.add("bad_tick", found, category=DataWarning)
 
+    def on_renamed(self, renamed: Mapping[Hashable, Hashable], positions: "pd.Series[Any]") -> None:
+        """Only the user can settle these, so they are given every evening."""
+        for old, new in renamed.items():
+            shares = f"{positions.get(old):.12g}".removeprefix("-")
+            signs = ("-", "") if positions.get(old, 0.0) > 0 else ("", "-")
+            python = f"adjust({{{str(old)!r}: {signs[0]}{shares}, {str(new)!r}: {signs[1]}{shares}}})"
+            flag = f"`quantxcov record --adjust-shares '{old}={signs[0]}{shares},{new}={signs[1]}{shares}'`"
+            found = (
+                f"{old} has no price, and {new} has had the same returns, so it gets no order. If it is a "
+            )
+            remedy = Message("new name, move the position with ", option("adjust", python=python, flag=flag))
+            self.add(
+                "renamed", found, remedy, " and run the evening again. If not, give ", _confirm(new), "."
+            )
+
     def on_unpriced(self, assets: pd.Index, date: pd.Timestamp) -> None:
         if len(assets):
             found = f"There is no price on {show_date(date)} for {name_some(assets, _NAMES)}. "
@@ -146,6 +161,12 @@ class Findings:
         notable = [
             one for one in ledger.events if one.kind != "dividend" or not -0.002 < one.size < LARGEST_DIVIDEND
         ]
+        alike = _restated_alike(ledger)
+        for date, factor in self.new({("alike", date): (date, factor) for date, factor in alike.items()}):
+            found = f"Most prices were restated alike on {show_date(date)}, by a factor of {1 / factor:.6g}. "
+            booked = "That is booked as splits or dividends. If they are in other units or another currency, "
+            self.add("restated_alike", found, booked, "correct them and run the evening again.")
+        notable = [one for one in notable if one.date not in alike or one.kind == "delisting"]
         check = Message(" Check it against the broker's file with ", _RECONCILE, ".")
         for event in self.new({one[:3]: one for one in notable}):
             when = f"{event.asset} on {show_date(event.date)}"
@@ -166,8 +187,8 @@ class Findings:
                 )
                 self.add("distribution", said, booked, check)
 
-    def on_fills(self, ledger: Ledger, evening: StoredEvening) -> bool:
-        """Of the last orders. Say whether the fills have left the account other than they intended."""
+    def on_unfilled(self, ledger: Ledger, evening: StoredEvening) -> bool:
+        """Of the last orders. Say whether enough is unfilled to matter to a limit."""
         ordered, filled = ledger.progress_of(evening)
         left, prices, date = (
             unfilled(ordered, filled),
@@ -176,28 +197,41 @@ class Findings:
         )
         if left.any() and self.new({("unfilled", evening.date): True}):
             count = f"{np.count_nonzero(left):,} of the {counted(int(np.count_nonzero(ordered)), 'order')}"
-            found = (
-                f"Unfilled, in whole or in part, are {count} of {date}: {_amounts(ledger, left, prices)}. "
-            )
-            remedy = (
-                "Tonight's orders start from the recorded positions, so record any fills that are missing, "
-            )
             self.add(
-                "unfilled_orders", found, remedy, "cancel what is still open, and run the evening again."
+                "unfilled_orders",
+                f"{count} of {date} went unfilled, in whole or in part: {_amounts(ledger, left, prices)}. ",
+                "Withdraw any that are still open. If fills are missing, record them and run the evening "
+                "again.",
             )
-        extra = np.round(filled - (ordered - left), 6)
-        if extra.any() and self.new({("unordered", evening.date, np.count_nonzero(extra)): True}):
-            found = f"Fills go beyond the orders of {date}: {_amounts(ledger, extra, prices)}."
-            self.add("unordered_fills", found, " If one was recorded twice or wrongly, cancel it.")
-        return bool(np.abs(ordered - filled) @ prices > _ROUNDING / 4 * ledger.value)
+        return bool(np.abs(left) @ prices > _ROUNDING / 4 * ledger.value)
 
-    def on_fill_prices(self, ledger: Ledger) -> None:
+    def on_extra_fills(self, ledger: Ledger, evening: StoredEvening) -> bool:
+        """For an evening that has new fills. Say whether any go beyond its orders."""
+        ordered, filled = ledger.progress_of(evening)
+        extra = np.round(filled - (ordered - unfilled(ordered, filled)), 6)
+        if extra.any():
+            amounts = _amounts(ledger, extra, np.nan_to_num(ledger.marks[-1]))
+            found = f"Fills go beyond the orders of {show_date(evening.date)}: {amounts}."
+            self.add("unordered_fills", found, " If one was recorded twice or wrongly, cancel it.")
+        return bool(extra.any())
+
+    def on_later_fills(self, ledger: Ledger) -> None:
+        later = ledger.fills[ledger.trades.rows == len(ledger.dates)]
+        if len(later):
+            found = f"Entry {name_some(later['entry'].unique())} has fills dated after these prices, up to "
+            counts = (
+                ". They count in the positions, and not yet in the returns. If a date is wrong, cancel it."
+            )
+            self.add("later_fills", found, show_date(later["date"].max()), counts)
+
+    def on_fill_prices(self, ledger: Ledger, doubted: Sequence[Hashable]) -> None:
         trades, fills = ledger.trades, ledger.fills
         closes = ledger.marks[trades.rows.clip(max=len(ledger.dates) - 1), trades.columns]
         is_far = (
             (np.abs(np.log(trades.prices / closes)) > _FAR)
             & (trades.rows < len(ledger.dates))
             & (trades.ordered >= 0)
+            & ~ledger.assets.isin(doubted)[trades.columns]
         )
         found = {
             ("far", entry, fill): f"{asset} at {price:,.6g} against {close:,.6g} (entry {entry}, fill {fill})"
@@ -218,7 +252,10 @@ class Findings:
                 held is not None and not is_empty and _excess(held) > (_DRIFT if is_as_ordered else _ROUNDING)
             ):
                 mended += self._new_breach(name, held, "mended")
-        for found, end in ((standing, "and no order mends that"), (mended, "which tonight's orders mend")):
+        for found, end in (
+            (standing, "and stays so after tonight's orders"),
+            (mended, "which tonight's orders mend"),
+        ):
             if found:
                 self.add("limit_breached", f"A limit is breached, {end}: {'; '.join(found)}.")
 
@@ -280,6 +317,23 @@ def alarm_note(alarm: Alarm, periods: pd.DataFrame, periods_per_year: float) -> 
         )
         text += f"{'more' if alarm.kind == 'high_risk' else 'less'} than the forecast allows."
     return Note(f"live_{alarm.kind}", text, level="alarm", category=SimulationWarning)
+
+
+def _key_of(note: Note) -> tuple[str, ...]:
+    words = re.findall(r"[^\W\d]\w*", note)
+    # These name whichever assets trade tonight, and each ends with advice of its own.
+    return note.code, *(words[-4:] if note.code == "doubtful_orders" else words)
+
+
+def _restated_alike(ledger: Ledger) -> dict[pd.Timestamp, float]:
+    """By date, any adjustment factor that most assets share, which no corporate actions would give."""
+    found = {}
+    for row in np.flatnonzero((ledger.factors != 1).sum(axis=1) > 2).tolist():
+        factors = ledger.factors[row][ledger.growth[row] != 0]
+        usual = float(np.median(factors)) if len(factors) else 1.0
+        if usual != 1 and np.mean(np.abs(factors / usual - 1) < 1e-3 * min(1, 100 * abs(usual - 1))) > 0.5:
+            found[ledger.dates[row]] = usual
+    return found
 
 
 def _confirm(asset: Hashable) -> Option:

@@ -126,7 +126,7 @@ def _date(state: State, date: object) -> str:
     if state.ledger is None:
         return (AT_THE_START if date is None else check_date("date", date)).isoformat()
     if date is None:
-        return state.ledger.clock[-1].isoformat()
+        return state.ledger.closes.clock[-1].isoformat()
     stamp, first = check_date("date", date), state.records.evenings[0].day
     if stamp < first:
         raise InputError(f"{show_date(stamp)} is before the journal's first evening, {show_date(first)}.")

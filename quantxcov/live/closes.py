@@ -29,6 +29,8 @@ from quantxcov.live.tables import Joined, join, named_like
 _NOISE = 1e-6
 _TICKS = (1e-2, 1e-3, 1e-4)
 _MOST_HOLIDAYS = 2
+# A return of this size shows in any price that is given to a cent, unless it is under 5.
+_SURE_MOVE = 0.002
 # The official close is within this of a quote from just before it.
 FINAL_CLOSE = 0.005
 
@@ -65,6 +67,7 @@ class Quoted(NamedTuple):
                 f"The traded prices end on {show_date(closes.index[-1])}, and the returns on "
                 f"{show_date(returns.index[-1])}. Bring the prices up to date."
             )
+        returns, closes = (one.set_axis(one.columns.to_flat_index(), axis=1) for one in (returns, closes))
         return cls(returns, named_like(closes.loc[: returns.index[-1]], returns.columns))
 
 
@@ -99,12 +102,41 @@ def join_history(
             f"The prices are of {name_some(returns.columns)}, and the journal's history of "
             f"{name_some(old.returns.columns)}. They have no asset in common."
         )
+    within = old.returns.index[old.returns.index >= returns.index[0]]
+    if len(within) > 2 and within.isin(returns.index).mean() < 0.5:
+        raise InputError(
+            "The prices are dated otherwise than the journal's history: they lack "
+            f"{name_some(within.difference(returns.index)[::-1], 3)}. "
+            "Give them at the same frequency, and with the same time of day, as before."
+        )
     first = min(quotes.index[0], returns.index[0])
     if first > last:
         notes += _on_gap(old.returns, first)
     returns = _with_first_returns(returns, quotes, old.closes)
     joined = join(old.returns, returns, _rounding(returns, quotes))
-    return _with_closes(joined, returns, quotes, old.closes, suspects)
+    joined, closes = _with_closes(joined, returns, quotes, old.closes, suspects)
+    return joined, closes._replace(table=_with_last_close(closes.table, joined.table, quotes))
+
+
+def _with_last_close(closes: pd.DataFrame, returns: pd.DataFrame, quotes: pd.DataFrame) -> pd.DataFrame:
+    """The last row is as traded, even if an earlier run of this evening had another.
+
+    A close that has stood still while its return moved is an old one, and is left blank.
+    """
+    values, date = closes.to_numpy(copy=True), closes.index[-1]
+    quoted, moves = (
+        one.reindex(index=[date], columns=closes.columns).to_numpy()[0] for one in (quotes, returns)
+    )
+    values[-1] = np.where(np.isnan(quoted), values[-1], quoted)
+    has_moved = np.abs(moves) > _SURE_MOVE
+    is_old = has_moved & (values[-1] == closes.ffill().shift().to_numpy()[-1])
+    if is_old.sum() > max(has_moved.sum() / 2, 1):
+        raise InputError(
+            f"The traded prices of {name_some(closes.columns[is_old])} are those of an earlier evening, "
+            f"though their returns moved on {show_date(date)}. Bring the prices up to date."
+        )
+    values[-1, is_old] = np.nan
+    return pd.DataFrame(values, closes.index, closes.columns)
 
 
 def _on_gap(history: pd.DataFrame, first: pd.Timestamp) -> Iterator[Note]:

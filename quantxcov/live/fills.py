@@ -1,6 +1,7 @@
 """Fills on their way into a journal: which are new, whether they can be right, and whose orders they fill."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,14 @@ def new_fills(
         notes.append(Note("known_fills", text, level="routine"))
     evenings: list[pd.Timestamp | None] = [None] * len(fills)
     is_new = ~is_known
+    is_alike = is_new & _are_known(fills.assign(fee=0.0), records.fills.assign(fee=0.0))
+    if is_alike.any():
+        found = (
+            f"The journal has {counted(int(is_alike.sum()), 'fill')} like these already, with other fees. "
+        )
+        notes.append(
+            Note("similar_fills", found, "Both now count. If they are the same trades, cancel one entry.")
+        )
     if ledger is not None and is_new.any():
         is_new &= ~_are_early(fills, is_new, records.evenings[0], notes)
         check_not_ahead(fills["date"].max(), ledger, "A fill")
@@ -49,6 +58,7 @@ def new_fills(
             evening = _evening_of(day, shares.astype(np.float64), records, ledger)
             for at in own:
                 evenings[at] = evening.date
+            notes += _on_timing(day, evening, records.evenings[-1], ledger)
     if not is_new.any():
         return None
     new = fills.assign(evening=pd.Series(evenings, fills.index, dtype=object))[is_new]
@@ -56,6 +66,24 @@ def new_fills(
     return content | {
         name: [stamp and stamp.isoformat() for stamp in content[name]] for name in ("date", "evening")
     }
+
+
+def _on_timing(day: pd.Timestamp, own: StoredEvening, last: StoredEvening, ledger: Ledger) -> Iterator[Note]:
+    """For a day's fills, of the orders of their `own` evening."""
+    if own.wait and own.day == day and not ledger.closes.is_intraday:
+        yield Note(
+            "early_for_orders",
+            f"Fills are dated {show_date(day)}, and so come before the next close, which their orders were "
+            "for. "
+            "They count from that day. If they were made later, cancel them and give their true date and "
+            "price.",
+        )
+    if own is not last and day <= last.day:
+        yield Note(
+            "orders_outdated",
+            f"The evening of {show_date(last.date)} was run without these fills, so its orders are "
+            "outdated. Run it again.",
+        )
 
 
 def _columns(names: "pd.Series[str]", ledger: Ledger) -> Any:
@@ -124,15 +152,11 @@ def check_not_ahead(date: pd.Timestamp, ledger: Ledger, subject: str) -> None:
 def _evening_of(day: pd.Timestamp, shares: Floats, records: Records, ledger: Ledger) -> StoredEvening:
     """The last one with orders that this day could fill.
 
-    A day's fills may be of that evening's orders, at its close, or of those of the evening before. The orders
-    that leave less of them unexplained then decide.
+    The fills of an evening's own day may be of its orders, or of those before. The orders that leave less of
+    them unexplained then decide, and between equals those that were meant for that day.
     """
     evenings = [one for one in records.evenings if one.day <= day]
-    # Orders for the next close cannot be filled on their own day, unless that has several closes.
-    in_time = [
-        one for one in evenings if one.has_orders and (one.day < day or not one.wait or ledger.is_intraday)
-    ]
-    *others, last = in_time[-2:] or evenings[-1:]
+    *others, last = [one for one in evenings if one.has_orders][-2:] or evenings[-1:]
     if not others or last.day < day:
         return last
 
@@ -140,4 +164,5 @@ def _evening_of(day: pd.Timestamp, shares: Floats, records: Records, ledger: Led
         still_open = unfilled(*ledger.progress_of(evening))
         return float(np.abs(unfilled(shares, still_open)) @ np.nan_to_num(ledger.marks[-1]))
 
-    return min([last, *others], key=unexplained)
+    is_for_tomorrow = last.wait and not ledger.closes.is_intraday
+    return min([*others, last] if is_for_tomorrow else [last, *others], key=unexplained)

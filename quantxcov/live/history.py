@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -184,8 +184,12 @@ class History:
         zoned = _zoned_like(returns, self._indexes["returns"])
         return Inputs.of(options.pop("factors", None), zoned, **options), costs
 
-    def revisions(self) -> Iterator[Revision]:
+    @cached_property
+    def revisions(self) -> list[Revision]:
         """Those that are more than rounding. Volumes are restated with the prices, and are left out."""
+        return list(self._revisions())
+
+    def _revisions(self) -> Iterator[Revision]:
         for name, joined in self.joined.items():
             if name in ("closes", "volumes") or name not in self._old:
                 continue

@@ -77,7 +77,7 @@ class Journal(_shown.Shown):
             if os.path.lexists(self.path):
                 raise already_there(self.path)
             self._store.create(Entry("opening", opening_of(holdings, cash)))
-        elif not self.path.exists():
+        elif not os.path.lexists(self.path):
             start = option("start", python="give cash= or holdings=", flag="use `quantxcov start`")
             raise InputError(
                 Message(f"There is no journal at {self.path}. Check the path, or to start one, ", start, ".")

@@ -16,15 +16,14 @@ from quantxcov._typing import Floats, Integers, Mask
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import dates_of
 from quantxcov.data.symbols import places_by_spelling
-from quantxcov.live.actions import marks_of, split_in
+from quantxcov.live.actions import NEARBY, marks_of, split_in
 from quantxcov.live.closes import Quoted
 from quantxcov.live.records import Records, StatedSplit, StoredEvening
+from quantxcov.live.trades import Closes, in_own_shares, placed, with_ex_dates
 from quantxcov.live.withheld import Withheld, in_doubt, with_splits, without
 
 # Fewer shares than this are what sums of fractions leave.
 DUST = 1e-7
-# A fill may be in the shares of before or after a split that was booked within this many rows of it.
-_NEARBY = 30
 
 
 class Event(NamedTuple):
@@ -36,24 +35,6 @@ class Event(NamedTuple):
     shares: float
     cash: float
     size: float
-
-
-class Trades(NamedTuple):
-    """The fills, on the ledger's rows and columns. Shares and prices are those of a share on that row.
-
-    Attributes:
-        rows: the close nearest to each. It is one past the last for a fill whose close is still to come.
-        counted: the first row whose value includes it.
-        ordered: the row that its orders were for, or -1.
-    """
-
-    rows: Integers
-    counted: Integers
-    ordered: Integers
-    columns: Integers
-    shares: Floats
-    prices: Floats
-    fees: Floats
 
 
 class Terms(NamedTuple):
@@ -68,7 +49,6 @@ class Ledger:
     """Arrays have a row for each close since the first evening, and a column for each of `assets`.
 
     Attributes:
-        clock: each close's day on the exchange, or its time if a day has several.
         cash_rates: what cash earned on each row.
         marks: what one share is worth.
         growth: each row's total return, with 0 where there is none.
@@ -89,18 +69,20 @@ class Ledger:
         history = without(history, terms.withheld)
         self.dates = dates_of(raw.closes)
         calendar = Calendar.of(raw.returns)[len(raw.returns) - len(self.dates) :]
-        self.is_intraday, self.step = calendar.is_intraday, calendar.frequency.step
-        self.clock = calendar.local if calendar.is_intraday else calendar.days
+        clock = calendar.local if calendar.is_intraday else calendar.days
+        self.closes, self.step = Closes(self.dates, clock, calendar.is_intraday), calendar.frequency.step
         self.assets = self._all_assets(raw)
         self._places: dict[str, Integers] = {}
         returns = self.on_grid(history.returns)
         self.growth = np.nan_to_num(returns)
-        self.marks, factors = marks_of(returns, self.on_grid(history.closes))
-        self.factors = factors
-        self._splits = self._splits_in(factors, stated)
-        self._yields = 1 - self._splits / factors
-        self.multiples = np.cumprod(self._splits, axis=0)
-        self.trades = self._trades()
+        trades = placed(fills, self.columns_of(fills["asset"]), records.evenings, self.closes)
+        is_missed = ~self.dates.isin([self.dates[-1], *(one.date for one in records.evenings)])
+        marks = marks_of(returns, self.on_grid(history.closes))
+        self.marks, self.factors = with_ex_dates(marks, trades, is_missed)
+        self._splits = self._splits_in(self.factors, stated)
+        self._yields = 1 - self._splits / self.factors
+        self.multiples: Floats = np.cumprod(self._splits, axis=0)
+        self.trades = in_own_shares(trades, self.marks, self.multiples)
         self._price_the_rest()
         self.events: list[Event] = []
         self._run(self._delistings(raw))
@@ -164,50 +146,15 @@ class Ledger:
         for row, column in np.argwhere(np.abs(np.log(factors)) > 0.1):
             splits[row, column] = split_in(factors[row, column])
             # A restatement that is taken back is undone as it was booked.
-            earlier = np.arange(max(row - _NEARBY, 0), row)
+            earlier = np.arange(max(row - NEARBY, 0), row)
             for other in earlier[np.abs(factors[earlier, column] * factors[row, column] - 1) < 1e-3]:
                 splits[row, column] = 1 / splits[other, column]
         for split in stated:
-            cell = self.dates.get_loc(split.date), self._columns[split.asset]
-            if factors[cell] != 1:
-                splits[cell] = split.ratio
+            column = self._columns[split.asset]
+            # A fill may have shown that it came a little later.
+            rows = np.flatnonzero((self.dates >= split.date) & (factors[:, column] != 1))
+            splits[rows[:1], column] = split.ratio
         return splits
-
-    def _rows_of(self, stamps: pd.DatetimeIndex) -> Integers:
-        """The first close that is not before each."""
-        return np.asarray(self.clock.searchsorted(stamps if self.is_intraday else stamps.normalize()))
-
-    def _trades(self) -> Trades:
-        fills, count = self.fills, len(self.dates)
-        stamps, evenings = pd.DatetimeIndex(fills["date"]), pd.DatetimeIndex(fills["evening"])
-        known = self._records.evenings
-        places = pd.DatetimeIndex([one.date for one in known]).get_indexer(evenings)
-        waits = np.array([*(one.wait for one in known), 0])[places]
-        ordered = np.where(places < 0, -1, self.dates.searchsorted(evenings) + waits)
-        following = self._rows_of(stamps)
-        before, after = (self.clock[(following - back).clip(0, count - 1)] for back in (1, 0))
-        is_nearer = (following > 0) & (following < count) & (stamps - before < after - stamps)
-        # A stamp that names a period is nearer to the close before its own.
-        rows = np.maximum(np.where(is_nearer, following - 1, following), ordered - waits)
-        is_after = is_nearer | (rows <= ordered)
-        if self.is_intraday:  # a date alone says only that it was the day of its orders
-            rows = np.maximum(rows, ordered)
-        rows, columns = rows.astype(np.intp), self.columns_of(fills["asset"])
-        shares, prices = fills["shares"].to_numpy(copy=True), fills["price"].to_numpy(copy=True)
-        for at in np.flatnonzero((self._splits != 1).any(axis=0)[columns] & (rows < count)):
-            ratio = self._basis_of(rows[at], columns[at], prices[at])
-            shares[at], prices[at] = shares[at] * ratio, prices[at] / ratio
-        counted = np.minimum(rows + is_after, count)
-        return Trades(
-            rows, counted, ordered.astype(np.intp), columns, shares, prices, fills["fee"].to_numpy()
-        )
-
-    def _basis_of(self, row: int, column: int, price: float) -> float:
-        """The shares of this row that one filled share is. After missed evenings a split is booked early."""
-        near = self.multiples[max(row - _NEARBY, 0) : row + _NEARBY, column]
-        ratios = self.multiples[row, column] / np.unique(near)
-        ratios = np.append(1.0, ratios[np.abs(np.log(ratios)) > 0.15])
-        return float(ratios[np.argmin(np.abs(np.log(price / ratios / self.marks[row, column])))])
 
     def _price_the_rest(self) -> None:
         """An asset with no close is worth its last fill's price, or else the one that it was opened at."""
@@ -231,7 +178,9 @@ class Ledger:
         is_gone[trades.columns[trades.counted > rows[trades.columns]]] = False
         for movement in self._records.movements:
             columns = self.columns_of(movement.shares)
-            is_gone[columns[self._rows_of(pd.DatetimeIndex([movement.date]))[0] >= rows[columns]]] = False
+            is_gone[columns[self.closes.rows_of(pd.DatetimeIndex([movement.date]))[0] >= rows[columns]]] = (
+                False
+            )
         return np.where(is_gone, rows, -1)
 
     def _flows(self) -> tuple[Floats, Floats, Floats]:
@@ -245,7 +194,7 @@ class Ledger:
         np.add.at(shares, (at, trades.columns), trades.shares)
         np.add.at(cash, at, -trades.shares * trades.prices - trades.fees)
         for movement in self._records.movements:
-            step = 2 * self._rows_of(pd.DatetimeIndex([movement.date]))[0] + 1
+            step = 2 * self.closes.rows_of(pd.DatetimeIndex([movement.date]))[0] + 1
             np.add.at(shares[step], self.columns_of(movement.shares), list(movement.shares.values()))
             cash[step] += movement.cash + movement.deposit
             deposits[step] += movement.deposit

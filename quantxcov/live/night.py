@@ -24,7 +24,7 @@ from quantxcov.live.paper import carry_rows
 from quantxcov.live.records import Records, StoredEvening
 from quantxcov.live.settings import settings_of
 from quantxcov.live.tables import blocks_of, join
-from quantxcov.live.withheld import Withheld, in_doubt, review, with_splits, without
+from quantxcov.live.withheld import Withheld, in_doubt, new_names, review, with_splits, without
 from quantxcov.trading import orders as ordering
 from quantxcov.trading.order_prices import Pricing
 from quantxcov.trading.rule_state import state_restored
@@ -38,7 +38,7 @@ NEEDLESS = ("order_prices", "next_close")
 
 @dataclass(frozen=True, eq=False)
 class Asked:
-    """The arguments of `Journal.run`. `notes` are from reading its files."""
+    """The arguments of `Journal.run`. A command adds the `notes` on its files, and their `base`."""
 
     strategy: Strategy
     given: Given
@@ -48,6 +48,7 @@ class Asked:
     groups: Any = None
     notes: Sequence[str] = ()
     progress: Progress | None = None
+    base: str | None = None
 
 
 class Night:
@@ -56,6 +57,7 @@ class Night:
     Attributes:
         repeats: the evening of the same date, if there is one.
         earlier: those before.
+        renamed: for each holding that has no price, any asset that seems to be its new name.
         ledger: without any fills of this evening's own orders, since the target is chosen before them.
     """
 
@@ -82,6 +84,8 @@ class Night:
             self.add_rows(name, rows)
         self.is_own = (records.fills["evening"] == self.date).to_numpy()
         self.ledger = self._ledger(records.fills[~self.is_own])
+        held = self.ledger.assets[self.ledger.shares != 0]
+        self.renamed = {old: new for old, new in new_names(returns, held) if new not in self.confirmed}
         if not self.earlier:
             check_opening_prices(records.opening, self.ledger, self.confirmed)
 
@@ -168,7 +172,7 @@ class Night:
         return holdings
 
     def _request(self) -> TargetRequest:
-        asked, held_back = self.asked.request, in_doubt(self.withheld)
+        asked, held_back = self.asked.request, [*in_doubt(self.withheld), *self.renamed.values()]
         rebalanced = [one for one in self.earlier if one.content["rebalanced"]]
         traded_at = None
         if self.earlier:
@@ -210,8 +214,8 @@ class Night:
         self.planned = self._orders(self.target)
         request = {name: getattr(asked.request, name) for name in ("start", "next_close", "outside")}
         request["start"] = None if asked.request.start is None else str(asked.request.start)
-        others = request | asdict(asked.terms) | self.history.names()
-        del others["deposit"]
+        others = request | asdict(asked.terms) | self.history.names() | {"base": asked.base}
+        del others["deposit"], others["sell"]
         self.settings = settings_of(asked.strategy, self.costs, self.inputs.market, others)
 
     def _orders(self, target: Target) -> ordering.Orders:
@@ -253,7 +257,7 @@ class Night:
         ]
         if not self.target.due and not self.request.force:  # the evening's own words say so
             notes = [note for note in notes if note.code != "positions_held"]
-        if held_back := self.request.held_back:
+        if held_back := in_doubt(self.withheld):
             text = f"No order is given for {name_some(held_back, 8)}, whose last price is in doubt."
             notes.append(Note("held_back", text))
         paid = [

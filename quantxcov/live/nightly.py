@@ -2,7 +2,9 @@
 
 import datetime as dt
 from dataclasses import replace
+from itertools import takewhile
 
+import numpy as np
 import pandas as pd
 
 from quantxcov._notes import our_warnings_to
@@ -10,7 +12,7 @@ from quantxcov._settings import encode_label, plain
 from quantxcov._words import show_date
 from quantxcov.live.alerts import Findings
 from quantxcov.live.evening import Evening, by_asset_block, evening_of, notes_json, table_json
-from quantxcov.live.night import Asked, Night
+from quantxcov.live.night import Asked, Night, withheld_on
 from quantxcov.live.paper import backtest_rows, forecast_of
 from quantxcov.live.records import Records, StoredEvening
 from quantxcov.live.store import Block, Entry
@@ -32,7 +34,13 @@ def run_evening(records: Records, asked: Asked) -> tuple[Evening, Entry | None]:
 
 
 def _is_unchanged(night: Night, stored: StoredEvening) -> bool:
-    return night.is_same_data and night.settings == stored.content["settings"] and night.has_orders_of(stored)
+    ledger = night.ledger
+    is_as_held = (
+        np.array_equal(ledger.shares, ledger.figure_of(stored, "held"))
+        and ledger.cash == stored.content["cash"]
+    )
+    is_as_given = night.is_same_data and night.settings == stored.content["settings"]
+    return is_as_held and is_as_given and night.has_orders_of(stored)
 
 
 def _repeated(night: Night, stored: StoredEvening) -> Evening:
@@ -54,12 +62,7 @@ def _entry(night: Night) -> Entry:
     target, ledger, held_back = night.target, night.ledger, list(night.request.held_back)
     orders, filled = night.remaining()
     book = night.run.book_so_far()
-    # The row before is written again, since its prices may since have been confirmed or corrected.
-    is_as_before = bool(night.earlier) and night.settings == night.earlier[-1].content["settings"]
-    night.add_rows(
-        "backtest",
-        backtest_rows(book, night.rows_after(night.since, inclusive=is_as_before), night.run.span),
-    )
+    night.add_rows("backtest", backtest_rows(book, _rows_to_write(night), night.run.span))
     attribution = target.attribution(groups=night.asked.groups)
     findings = findings_of(night, None if book is None else book.periods["turnover"].to_numpy())
     is_rebalanced = target.due or night.request.force
@@ -103,6 +106,21 @@ def _entry(night: Night) -> Entry:
     }
     blocks: list[Block] = [*night.blocks, by_asset_block(target, orders, shares)]
     return Entry("evening", plain(content), blocks)
+
+
+def _rows_to_write(night: Night) -> "pd.Series[int]":
+    """Of the backtest: the new rows, and those whose prices may since have been confirmed or corrected.
+
+    Rows that were earned under other settings stay as they are.
+    """
+    alike = list(takewhile(lambda one: one.content["settings"] == night.settings, reversed(night.earlier)))
+    if not alike:
+        return night.rows_after(night.since)
+    dates = [alike[0].date, *(one.date for one in withheld_on(alike[:1]) if one.until is None)]
+    for revision in night.history.revisions:
+        dates += list(revision.dates[revision.dates > alike[-1].date]) * (revision.table == "returns")
+    rows = night.rows_after(min(dates), inclusive=True)
+    return rows[rows.index > alike[-1].date]
 
 
 def _day(night: Night) -> pd.Timestamp:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from quantxcov._checks import check_number
 from quantxcov._foreign import by_asset, described
-from quantxcov._messages import Message, option
+from quantxcov._messages import Message, message_of, option
 from quantxcov._words import name_some
 from quantxcov.data.holdings import account_of, read_holdings
 from quantxcov.errors import InputError
@@ -36,7 +36,13 @@ def statement_of(holdings: Any, cash: float | None, prices: "pd.Series[float] | 
     if cash is not None:
         check_number("cash", cash)
     if isinstance(holdings, str | os.PathLike):
-        holdings = read_holdings(holdings, prices=prices)
+        try:
+            holdings = read_holdings(holdings, prices=prices)
+        except InputError as error:
+            if not (message := message_of(error)).options:
+                raise
+            advice = " Those are options of qx.read_holdings, whose result can be given here."
+            raise InputError(Message(message, advice)) from None
     holdings = by_asset(holdings, "holdings")
     if not isinstance(holdings, Mapping | pd.Series):
         raise InputError(f"holdings cannot be {described(holdings)}. {_IN_SHARES}")
@@ -56,6 +62,9 @@ def _from_account(weights: Any, account: Mapping[str, Any]) -> Statement:
         name: prices.get(name, held.get(name, math.nan) * value / count) for name, count in shares.items()
     }
     cash = value - sum(count * prices[name] for name, count in shares.items())
+    # A file's values are rounded to a cent, and its cash is what they leave.
+    listed = value * (1 - sum(held.values()))
+    cash = listed if abs(listed - cash) < 0.005 * len(shares) else cash
     known = {name: float(price) for name, price in prices.items() if price > 0}
     return Statement(
         shares,

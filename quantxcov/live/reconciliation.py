@@ -22,7 +22,7 @@ _SHARES, _CENT = 1e-3, 0.01
 _PAID_WITHIN = pd.Timedelta(days=62)
 # A correction counts as profit or loss, so one above this share of the account is not made unasked.
 _LARGEST_CORRECTION = 0.01
-_NEEDS_AN_ENTRY = ("unrecorded_fill", "unseen_split", "renamed")
+_NEEDS_AN_ENTRY = ("unrecorded_fill", "unseen_split")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,7 +131,10 @@ class _Causes:
         others = self._table.index[is_one_sided & ((self._table["difference"] + difference).abs() < _SHARES)]
         if len(others) and is_one_sided[asset]:
             renamed = f"It may be {name_some(others)} under another name."
-            return "renamed", f"{renamed} Read the file with symbols that match them."
+            return (
+                "renamed",
+                f"{renamed} If the prices have both names, accept this. If not, match the symbols.",
+            )
         if fill := self._fill_of(asset, difference):
             return fill
         if ratio > 0 and (split_ratio := _split_between(ours, theirs)):

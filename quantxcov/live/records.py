@@ -79,7 +79,7 @@ class StoredEvening:
 
 @lru_cache(maxsize=64)
 def _assets_in(labels: str) -> pd.Index:
-    return pd.Index(labels_in(labels), name="asset")
+    return pd.Index(labels_in(labels), name="asset", tupleize_cols=False)
 
 
 class Records:

@@ -69,7 +69,9 @@ def named_like(table: pd.DataFrame, known: pd.Index) -> pd.DataFrame:
         return table
     places = places_among(table.columns, known)
     labels = [label if at < 0 else known[at] for label, at in zip(table.columns, places, strict=True)]
-    return table.set_axis(pd.Index(labels, name=table.columns.name), axis=1)
+    return table.set_axis(
+        pd.Index(labels, dtype=object, name=table.columns.name, tupleize_cols=False).infer_objects(), axis=1
+    )
 
 
 def marks_of(table: pd.DataFrame) -> dict[str, Any]:
@@ -148,7 +150,9 @@ def assemble(blocks: Sequence[Block]) -> pd.DataFrame:
     about = next(block.about for block in reversed(blocks) if "marks" in block.about)
     index = pd.DatetimeIndex(dates[is_kept], name=decode_label(about["index"])).as_unit(about["unit"])
     values = values if is_kept.all() else values[is_kept]
-    table = pd.DataFrame(values, index, pd.Index(list(labels)), dtype=values.dtype, copy=False)
+    table = pd.DataFrame(
+        values, index, pd.Index(list(labels), tupleize_cols=False), dtype=values.dtype, copy=False
+    )
     return with_marks(table, about["marks"])
 
 

@@ -11,15 +11,15 @@ from quantxcov._typing import Floats
 from quantxcov._words import counted, show_date, show_span
 from quantxcov.errors import QuantxcovError
 from quantxcov.live.alerts import Findings
-from quantxcov.live.closes import Quoted
+from quantxcov.live.closes import FINAL_CLOSE, Quoted
 from quantxcov.live.night import Night
 from quantxcov.live.records import StoredEvening
 from quantxcov.live.shortfall import forecast_periods
+from quantxcov.live.withheld import in_doubt
 from quantxcov.trading.rule_state import state_restored
 from quantxcov.trading.targeting import run_to_target
 
-# The official close, in place of a quote from just before it, is no news.
-_FINAL_CLOSE = 0.005
+_SMALL_OVERDRAFT = 0.02
 
 
 def findings_of(night: Night, turnovers: Floats | None) -> Findings:
@@ -34,19 +34,26 @@ def findings_of(night: Night, turnovers: Floats | None) -> Findings:
         )
     _on_revisions(night, findings)
     findings.on_withheld(night.withheld, night.date)
+    findings.on_renamed(night.renamed, pd.Series(ledger.shares, ledger.assets))
     findings.on_unpriced(_newly_unpriced(night), night.date)
     findings.on_events(ledger)
     _on_missed_evenings(night, findings)
     trading = [one for one in night.earlier if one.has_orders]
-    is_off_course = findings.on_fills(ledger, trading[-1]) if trading else True
-    findings.on_fill_prices(ledger)
+    is_off_course = findings.on_unfilled(ledger, trading[-1]) if trading else True
+    for evening in _newly_filled(night):
+        is_off_course |= findings.on_extra_fills(ledger, evening)
+    findings.on_later_fills(ledger)
+    findings.on_fill_prices(ledger, in_doubt(night.withheld))
     if night.records.evenings:
         before = (night.earlier or night.records.evenings)[-1].content["settings"]
         findings.on_settings(before, night.settings, night.history.new_assets())
     assert night.target._today is not None
-    findings.on_limits(
-        night.target._today.readings, is_as_ordered=not is_off_course, is_empty=not ledger.shares.any()
-    )
+    readings = night.target._today.readings_of(night.planned["weight"].to_numpy())
+    findings.on_limits(readings, is_as_ordered=not is_off_course, is_empty=not ledger.shares.any())
+    if night.planned["shares"].any() and not night.target.weights.any():
+        findings.add(
+            "book_closed", "The strategy's target is empty, so tonight's orders close every position."
+        )
     turnover = float(night.target.trades.abs().sum())
     if turnovers is not None and not _is_building(night, trading, turnover):
         findings.on_turnover(turnover, turnovers)
@@ -55,10 +62,20 @@ def findings_of(night: Night, turnovers: Floats | None) -> Findings:
             forecast_periods(ledger, night.earlier, night.tables["backtest"]), market.periods_per_year
         )
     # Where the factors are the assets' own returns, these only repeat the alerts on prices.
-    findings.on_warnings(
-        night.notes(), quiet=["lapsed_inputs", "filled_factors"] * (night.inputs.table is None)
-    )
+    quiet = ["lapsed_inputs", "filled_factors"] * (night.inputs.table is None)
+    # Orders that were sized a day early may overdraw a little, which the next rebalance mends.
+    quiet += ["overdrawn"] * (night.planned.cash > -_SMALL_OVERDRAFT * ledger.value)
+    findings.on_warnings(night.notes(), quiet)
     return findings
+
+
+def _newly_filled(night: Night) -> list[StoredEvening]:
+    """The earlier evenings for which fills have been recorded since the last."""
+    if not night.earlier:
+        return []
+    fills = night.ledger.fills
+    dates = set(fills["evening"][fills["entry"] > night.earlier[-1].entry.number])
+    return [one for one in night.earlier if one.date in dates]
 
 
 def _is_building(night: Night, trading: Sequence[StoredEvening], turnover: float) -> bool:
@@ -96,10 +113,10 @@ def _on_missed_evenings(night: Night, findings: Findings) -> None:
 
 def _on_revisions(night: Night, findings: Findings) -> None:
     """Their effect takes a second walk, on the history as it was."""
-    revisions = list(night.history.revisions())
+    revisions = night.history.revisions
     last = night.records.evenings[-1].date if revisions else None
     if all(
-        list(one.dates) == [last] and one.table == "returns" and one.size < _FINAL_CLOSE for one in revisions
+        list(one.dates) == [last] and one.table == "returns" and one.size < FINAL_CLOSE for one in revisions
     ):
         return
     strategy, request = night.asked.strategy, replace(night.request, trades_past=False)

@@ -107,7 +107,12 @@ class Held:
         beyond = np.append(~inside, np.ones(others.sum(), dtype=bool)) & (weights != 0)
         assets = market.assets.append(labels[others]) if others.any() else market.assets
         held = cls(
-            assets.rename("asset"), weights, beyond, beyond & (outside == "keep"), account, tuple(notes)
+            assets.to_flat_index().rename("asset"),
+            weights,
+            beyond,
+            beyond & (outside == "keep"),
+            account,
+            tuple(notes),
         )
         if held.share <= 1e-9:
             raise InputError(

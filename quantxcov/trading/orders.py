@@ -155,12 +155,19 @@ def orders_for(target: "Target", pricing: Pricing, value: float | None, terms: T
     if not may_borrow and -1e-9 * value < orders.cash < 0:
         orders.cash = 0.0
     elif not may_borrow and orders.cash < 0:
-        doubts.append("The account is overdrawn already, and what the target sells cannot cover that.")
+        doubts.append(
+            Note(
+                "overdrawn", "The account is overdrawn already, and what the target sells cannot cover that."
+            )
+        )
     closing = trading & (wanted == 0)
     doubts += _on_closing(assets, closing & np.isnan(shares) & ~is_whole(counts))
     doubts += _on_fractions(orders, closing & ~np.isnan(shares) & ~is_whole(counts) & ~is_divisible)
     doubts += _on_capital(target._capital, value)
-    notes = [Note("doubtful_orders", doubt) for doubt in doubts]
+    notes = [
+        doubt if isinstance(doubt, Note) and doubt.code == "overdrawn" else Note("doubtful_orders", doubt)
+        for doubt in doubts
+    ]
     source = quotes.source + f" Values, costs and cash are in {quotes.currency}." * bool(quotes.currency)
     orders.notes, orders._as_made = (Note("order_prices", source), *notes), orders.copy()
     warn_of(notes, stacklevel=4)

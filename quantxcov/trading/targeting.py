@@ -172,7 +172,7 @@ def run_to_target(
         )
         warn_of(notes[-1:], stacklevel=4)
     sources = own_sources(inputs.characteristics, engine.data.panel, strategy)
-    today = Today(run, row, held, allocation, account.share, size, sources)
+    today = Today(run, row, allocation, account, size, sources)
     breaches = list(today.breaches(has_holdings=holdings is not None))
     warn_of(split_notes(breaches)[0], stacklevel=4)
     notes += breaches

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from quantxcov._notes import Note
@@ -14,6 +15,7 @@ from quantxcov.simulation.attribution.result import Attribution
 from quantxcov.simulation.attribution.sources import Defaults, Sources
 from quantxcov.simulation.monitor import Risk, RiskMonitor
 from quantxcov.trading.answers import Allocation
+from quantxcov.trading.holdings import Held
 from quantxcov.trading.limits.log import Close, Sample, transfer_coefficient
 from quantxcov.trading.limits.tables import LimitReadings, on_breaches, readings_of, target_limits
 from quantxcov.trading.run import Run
@@ -26,15 +28,16 @@ class Today:
         self,
         run: Run,
         row: int,
-        held: Floats,
         allocation: Allocation | None,
-        share: float,
+        account: Held,
         size: float,
         sources: Defaults,
     ) -> None:
         """There is no `allocation` on a date that is not traded. `size` is its value over the capital."""
         self._strategy, self._monitor = run.strategy, run.rebalancer.monitor
-        self._share, self._sources = share, sources
+        count = len(self._monitor.market.assets)
+        self._share, self._kept, self._sources = account.share, account.kept[:count], sources
+        held = account.inside(count)
         # A fresh one, since the rule may have written to its own.
         decision = run.rebalancer.decision(row, held, size)
         self._close, self.transfer_coefficient = Close(decision, held, None), math.nan
@@ -47,16 +50,20 @@ class Today:
     def limits(self) -> pd.DataFrame:
         return target_limits(self._strategy, self._close)
 
-    @cached_property
-    def readings(self) -> list[LimitReadings]:
-        return readings_of(self._strategy, self._close)
+    def readings_of(self, weights: Floats) -> list[LimitReadings]:
+        """Of other weights in the account, such as those that orders reach."""
+        return readings_of(self._strategy, self._close._replace(after=self._inside(weights)))
+
+    def _inside(self, weights: Floats) -> Floats:
+        """The strategy's part of an account's weights."""
+        return np.where(self._kept, 0.0, weights[: len(self._kept)]) / self._share
 
     def breaches(self, *, has_holdings: bool) -> Iterator[Note]:
-        return on_breaches(self.readings, self._close, has_holdings=has_holdings)
+        return on_breaches(readings_of(self._strategy, self._close), self._close, has_holdings=has_holdings)
 
     def risk_of(self, weights: Floats) -> Risk:
-        """Of other weights in the account, such as those that orders reach."""
-        row, count = len(self._monitor.market.dates) - 1, len(self._close.before)
+        """As `Target.risk`, of other weights."""
+        row, count = len(self._monitor.market.dates) - 1, len(self._kept)
         inside = self._monitor.risk(row, weights[:count] / self._share)
         return Risk(*(self._share * risk for risk in inside))
 

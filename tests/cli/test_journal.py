@@ -104,6 +104,15 @@ def test_prices_in_another_currency_are_ordered_in_the_accounts(cli, fund):
     assert abs(journal.status().gap.sum()) < 1e-7
 
 
+def test_a_column_of_prices_among_the_characteristics_serves_for_orders(cli):
+    prices = qx.read_table("prices.csv")
+    stocks = pd.DataFrame({"close": prices.stack(), "trend": prices.pct_change().stack()})
+    stocks.rename_axis(["date", "ticker"]).to_csv("stocks.csv")
+    cli("start --journal fund.sqlite --value 1e6")
+    cli("run --journal fund.sqlite --characteristics stocks.csv --price-column close --window 200")
+    np.testing.assert_allclose(qx.Journal("fund.sqlite").evening().orders["price"], prices.iloc[-1])
+
+
 def test_returns_need_traded_prices(cli, fund):
     assert "Give --order-prices" in cli(f"run {FUND} --returns returns.csv", fails=True).stderr
     Path("quotes.csv").write_text("Symbol,Price\nA1,10\nA2,20\nA3,30\nA4,40\n")

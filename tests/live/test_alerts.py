@@ -167,8 +167,9 @@ def test_unfilled_orders_are_reported_by_size_and_ordered_again(journal):
     journal.record_fills(fills)
     evening, later = trade(journal, DAYS[-2:], EQUAL)
     share = left * PRICES["A"].iloc[-2] / evening.value
-    assert f"1 of the 4 orders of {DAYS[-3].date()}: {left:+,} A, worth {share:.2%}" in alert(
-        evening, "unfilled_orders"
+    assert (
+        f"1 of the 4 orders of {DAYS[-3].date()} went unfilled, in whole or in part: {left:+,} A, worth "
+        f"{share:.2%}" in alert(evening, "unfilled_orders")
     )
     assert evening.orders["shares"]["A"] == pytest.approx(left, rel=0.05)
     assert not later.alerts
@@ -231,6 +232,104 @@ def test_an_evening_run_twice_gives_the_same_orders_and_records_them_once(journa
     pd.testing.assert_frame_equal(filled.orders, first.orders)
     assert "fills of them are recorded" in alert(filled, "repeated_orders")
     assert journal.entries["kind"].tolist() == ["opening", *["evening", "fills"] * 2]
+
+
+def test_running_again_after_late_fills_takes_them_in_even_with_no_rebalance_due(journal):
+    strategy = replace(STRATEGY, rebalance="W")
+    monday = journal.run(strategy, PRICES[:-4])
+    assert codes(journal.run(strategy, PRICES[:-3])) == ["unfilled_orders"]
+    with pytest.warns(qx.errors.DataWarning, match="orders are outdated"):
+        journal.record_fills(fills_of(monday))
+    again = journal.run(strategy, PRICES[:-3])
+    assert (again.is_repeat, again.alerts) == (False, ())
+    assert again.value == pytest.approx(journal.value.iloc[-1]) != 1e11
+
+
+@pytest.mark.parametrize("earlier", [0, 1])
+def test_running_again_on_corrected_units_replaces_the_orders(journal, earlier):
+    trade(journal, DAYS[-2:-1][:earlier], EQUAL)
+    journal.run(EQUAL, moved(PRICES, "A", 0.01, slice(None)))
+    evening = journal.run(EQUAL, PRICES)
+    assert codes(evening) == ["orders_replaced"]
+    journal.record_fills(fills_of(evening))
+    np.testing.assert_allclose(journal.positions * PRICES.iloc[-1] / evening.value, 0.25, atol=1e-7)
+
+
+def test_prices_that_are_all_restated_alike_get_one_alert_and_can_be_taken_back(journal):
+    trade(journal, DAYS[-3:-2], EQUAL)
+    shares = journal.positions
+    evening = journal.run(EQUAL, 0.85 * PRICES[:-1])
+    assert codes(evening) == ["restated_alike"]
+    assert "by a factor of 0.85" in evening.alerts[0]
+    journal.run(EQUAL, PRICES)
+    pd.testing.assert_series_equal(journal.positions, shares)
+
+
+def test_traded_prices_that_were_not_brought_up_to_date(journal):
+    returns = qx.to_returns(PRICES)
+    journal.record_fills(fills_of(journal.run(EQUAL, PRICES.iloc[-2], returns=returns[:-1])))
+    with pytest.raises(qx.QuantxcovError, match="those of an earlier evening"):
+        journal.run(EQUAL, PRICES.iloc[-2], returns=returns)
+    cash, most = journal.cash, returns.iloc[-1].abs().idxmax()
+    evening = journal.run(
+        EQUAL, PRICES.iloc[-1].mask(PRICES.columns == most, PRICES.iloc[-2]), returns=returns
+    )
+    np.testing.assert_allclose(evening.orders["price"], PRICES.iloc[-1])
+    assert journal.cash == cash
+
+
+def test_prices_on_other_dates_are_refused(journal):
+    journal.run(EQUAL, PRICES[:-1])
+    with pytest.raises(qx.QuantxcovError, match="dated otherwise"):
+        journal.run(EQUAL, PRICES.shift(freq="16h"))
+
+
+def test_old_fills_that_come_again_with_their_fees_are_reported(journal):
+    first, _ = trade(journal, DAYS[-3:-1])
+    with pytest.warns(qx.errors.DataWarning, match="4 fills like these already"):
+        journal.record_fills(fills_of(first, fee=1.0))
+    assert f"beyond the orders of {DAYS[-3].date()}" in alert(
+        journal.run(STRATEGY, PRICES), "unordered_fills"
+    )
+
+
+def test_fills_with_too_late_or_too_early_a_date(journal):
+    strategy = replace(EQUAL, lag=2)
+    journal.record_fills(fills_of(journal.run(strategy, PRICES[:-3], next_close=True), date="2024-04-19"))
+    assert "up to 2024-04-19" in alert(journal.run(strategy, PRICES[:-2], next_close=True), "later_fills")
+    evening = journal.run(strategy, PRICES[:-1], next_close=True)
+    with pytest.warns(qx.errors.DataWarning, match="come before the next close"):
+        recorded = journal.record_fills(fills_of(evening))
+    assert (recorded["evening"] == DAYS[-2]).all()
+
+
+def test_a_new_name_is_not_bought_a_second_time(journal):
+    trade(journal, DAYS[-3:-2], EQUAL)
+    renamed, shares = PRICES.rename(columns={"B": "BB"}), journal.positions["B"]
+    for evening in trade(journal, DAYS[-2:], EQUAL, renamed):
+        assert evening.orders["shares"][["B", "BB"]].tolist() == [0, 0]
+    move = {"B": -round(shares), "BB": round(shares)}
+    assert f"adjust({move})" in alert(evening, "renamed")
+    journal.cancel(len(journal.entries))
+    journal.adjust(move)
+    evening = journal.run(EQUAL, renamed)
+    assert "renamed" not in codes(evening)
+    assert abs(evening.orders["shares"]["BB"]) < 0.2 * shares
+
+
+def test_a_limit_that_rounding_breaks_is_reported(tmp_path):
+    limits = [qx.constraints.Budget(), qx.constraints.Bounds(0.24, 0.26)]
+    strategy = replace(STRATEGY, rule=qx.rules.MeanVariance(constraints=limits))
+    evening = qx.Journal(tmp_path / "small.sqlite", cash=550).run(strategy, PRICES)
+    assert "stays so after tonight's orders: Budget" in alert(evening, "limit_breached")
+
+
+def test_an_empty_target_that_closes_the_book_is_reported(journal):
+    strategy = replace(STRATEGY, rule=lambda decision: {"A": 0.5 * (decision.date < DAYS[-2])})
+    _, closing, closed = trade(journal, DAYS[-3:], strategy)
+    assert "book_closed" in codes(closing)
+    assert not closed.alerts
+    assert "target is empty" in str(closed)
 
 
 def test_a_rule_that_keeps_state_gives_the_same_orders_twice(journal):

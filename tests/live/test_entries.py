@@ -171,6 +171,49 @@ def test_restated_prices_book_a_split_or_a_dividend(held, factor, shares, cash):
     assert "revised_history" not in codes(evening)
 
 
+@pytest.mark.parametrize("factor", [0.99, 0.5])
+@pytest.mark.parametrize("is_before", [True, False])
+def test_a_fill_in_missed_evenings_shows_which_side_of_the_ex_date_it_was(factor, is_before):
+    journal = qx.Journal("fund.sqlite", holdings={"A": 100}, cash=10_000)
+    journal.run(STRATEGY, PRICES[:-2])
+    price = PRICES["A"].iloc[-2] * (1 if is_before else factor)
+    journal.record_fills([fill(shares=50, price=price, fee=0.0)])
+    journal.run(STRATEGY, moved(PRICES, "A", factor, slice(None)))
+    entitled, close = (150, PRICES["A"].iloc[-2]) if is_before else (100, PRICES["A"].iloc[-3])
+    dividend, added = (entitled * close * 0.01, 0) if factor == 0.99 else (0, entitled)
+    assert journal.positions["A"] == 150 + added
+    assert journal.cash == pytest.approx(10_000 - 50 * price + dividend)
+
+
+def test_a_split_that_the_vendor_applies_late_leaves_no_trace_in_the_gap(journal):
+    raw = moved(PRICES, "A", 1 / 1.5, slice(-4, None))
+    trade(journal, DAYS[-5:-4], EQUAL)
+    for date in DAYS[-4:-1]:
+        journal.run(EQUAL, raw[:date])
+    journal.run(EQUAL, moved(PRICES, "A", 1 / 1.5, slice(None)))
+    assert journal.status().periods[["live", "backtest"]].abs().max(axis=None) < 0.02
+
+
+def test_advice_on_inputs_can_be_followed(held):
+    Path("bare.csv").write_text("Symbol,Quantity\nA,200\nCash,1000\n")
+    with pytest.raises(qx.QuantxcovError, match="prices=.*options of qx.read_holdings"):
+        qx.Journal("fund.sqlite", holdings="bare.csv")
+    assert qx.Journal("fund.sqlite", holdings=qx.read_holdings("bare.csv", prices=LAST)).cash == 1000
+    with pytest.raises(qx.QuantxcovError, match='outside="keep"'):
+        held.record_fills([fill("NEW")])
+    held.record_fills([fill("NEW")], outside="keep")
+    assert held.run(STRATEGY, PRICES, outside="keep").target.weights["NEW"] == pytest.approx(
+        1000 / held.value.iloc[-1]
+    )
+
+
+def test_labels_of_several_levels_are_assets_like_any_other(journal):
+    prices = PRICES.set_axis(pd.MultiIndex.from_product([["x", "y"], [1, 2]]), axis=1)
+    trade(journal, DAYS[-2:], EQUAL, prices)
+    assert journal.positions.index.tolist() == prices.columns.tolist()
+    assert journal.returns.iloc[0] == pytest.approx(qx.to_returns(PRICES).iloc[-1].mean(), abs=1e-8)
+
+
 def test_a_split_that_was_not_adjusted_waits_until_it_is_recorded(journal):
     raw = moved(PRICES, "A", 1 / 4, slice(-3, None))
     _, first, second = trade(journal, DAYS[-4:-1], EQUAL, raw)

@@ -1,7 +1,6 @@
 """The journal against a simulated broker's own ledger."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import quantxcov as qx
@@ -43,15 +42,12 @@ def test_shares_are_the_brokers(outcome):
     assert outcome.episodes["shares"].max() < 1e-6
 
 
-def test_cash_is_the_brokers_but_for_dividends_in_missed_evenings(outcome):
-    episodes = outcome.episodes
-    np.testing.assert_allclose(episodes["cash"], episodes["misdated"], rtol=0, atol=1e-6)
+def test_cash_is_the_brokers(outcome):
+    np.testing.assert_allclose(outcome.episodes["cash"], 0, rtol=0, atol=1e-6)
 
 
 def test_values_and_returns_are_the_brokers_but_for_closes_that_were_never_given(outcome):
-    episodes = outcome.episodes
-    misdated = episodes.loc[episodes["misdated"].abs() > 1e-6, "date"]
-    days = outcome.days[outcome.days.index < min(misdated, default=pd.Timestamp.max)]
+    days = outcome.days
     assert len(days) >= 20
     np.testing.assert_allclose(days["value"], -days["unseen"], rtol=0, atol=1e-6)
     is_seen = (days["unseen"] == 0) & (days["unseen"].shift(fill_value=0) == 0)

@@ -72,12 +72,10 @@ def evening_blocks(evening: Evening, detail: Detail) -> list[Block]:
             *orders_blocks(evening.orders, detail, titled=False),
         ]
     else:
-        blocks.append(
-            Paragraph(
-                "There are no orders" + ("." if evening.target.due else ", since no rebalance is due."),
-                "lede",
-            )
-        )
+        is_empty = evening.target.due and not evening.target.weights.any()
+        reason = "" if evening.target.due else ", since no rebalance is due"
+        reason += ", since the strategy's target is empty" * is_empty
+        blocks.append(Paragraph(f"There are no orders{reason}.", "lede"))
     blocks += [Paragraph(note) for note in evening.notes if note.code == "held_back"]
     return [*blocks, Paragraph(_forecast(evening))]
 
@@ -164,8 +162,7 @@ def _comparison(status: Status) -> Section:
     ]
     blocks: list[Block] = [
         Paragraph(_verdict(status, names), "lede"),
-        Table(frame, "Predicted and realized", caption),
-        pair(*plots),
+        pair(Table(frame, "Predicted and realized", caption, style="wide"), *plots),
     ]
     return Section("predictions", "Did the account get what was predicted?", blocks)
 
@@ -179,16 +176,21 @@ def _verdict(status: Status, names: list[str]) -> str:
     is_off = (gaps.abs() > CHANCE * table["std_error"]) & (
         gaps.abs() > 0.05 * table["predicted"].abs() + 1e-5
     )
-    said = [
-        f"The {name.lower()} was {'above' if gaps[name] > 0 else 'below'} its prediction by more than chance."
-        for name in table.index[is_off]
-    ]
-    if near := [name.lower() for name in table.index[~is_off]]:
-        subject = " and the ".join([", the ".join(near[:-1]), near[-1]] if len(near) > 1 else near)
-        said.append(
-            f"The {subject} {'were' if len(near) > 1 else 'was'} as predicted, within two standard errors."
-        )
-    return " ".join(said)
+    findings = {
+        "above {} by more than chance": is_off & (gaps > 0),
+        "below {} by more than chance": is_off & (gaps < 0),
+        "within two standard errors of {}": ~is_off,
+    }
+    return " ".join(
+        _sentence(list(table.index[chosen]), text) for text, chosen in findings.items() if chosen.any()
+    )
+
+
+def _sentence(names: list[str], finding: str) -> str:
+    *others, last = (f"the {name.lower()}" for name in names)
+    if not others:
+        return f"{last.capitalize()} was {finding.format('its prediction')}."
+    return f"{', '.join(others).capitalize()} and {last} were {finding.format('their predictions')}."
 
 
 def _gap(status: Status) -> Section:

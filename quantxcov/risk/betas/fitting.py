@@ -74,7 +74,10 @@ def betas(factors: Dated, returns: Dated, window: int | None = None, refit: int 
     notes = tuple(dict.fromkeys([*data.notes, *_on_latest_window(fit, data, length)]))
     warn_of(notes)
     dates = data.returns.index[ends - 1].rename("date")
-    assets, names = data.returns.columns.rename("asset"), data.factors.columns.rename("factor")
+    assets, names = (
+        data.returns.columns.to_flat_index().rename("asset"),
+        data.factors.columns.to_flat_index().rename("factor"),
+    )
     by_factor = [pd.DataFrame(estimates[:, :, at], dates, assets) for at in range(len(names))]
     return Betas(
         table=pd.DataFrame(fit.betas, assets, names),

@@ -113,7 +113,7 @@ def _attributed(
         factor_returns=table(split.returns),
         by_asset=pd.DataFrame(
             {"weight": split.weights[-1], "risk": by_asset[-1], "mean_risk": by_asset.mean(axis=0)},
-            market.assets.rename("asset"),
+            market.assets.to_flat_index().rename("asset"),
         ),
         active=index is not None,
         notes=tuple(_notes(split, sources)),
