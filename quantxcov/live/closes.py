@@ -128,9 +128,11 @@ def _with_last_close(closes: pd.DataFrame, returns: pd.DataFrame, quotes: pd.Dat
         one.reindex(index=[date], columns=closes.columns).to_numpy()[0] for one in (quotes, returns)
     )
     values[-1] = np.where(np.isnan(quoted), values[-1], quoted)
-    has_moved = np.abs(moves) > _SURE_MOVE
+    # Adjusted prices show the move themselves, even on an ex-date whose close is the one before.
+    shown = quotes.tail(2).pct_change(fill_method=None).iloc[-1].reindex(closes.columns).to_numpy()
+    has_moved = (np.abs(moves) > _SURE_MOVE) & ~(np.abs(shown) > _SURE_MOVE / 2)
     is_old = has_moved & (values[-1] == closes.ffill().shift().to_numpy()[-1])
-    if is_old.sum() > max(has_moved.sum() / 2, 1):
+    if is_old.sum() > max(np.count_nonzero(np.abs(moves) > _SURE_MOVE) / 2, 1):
         raise InputError(
             f"The traded prices of {name_some(closes.columns[is_old])} are those of an earlier evening, "
             f"though their returns moved on {show_date(date)}. Bring the prices up to date."

@@ -185,6 +185,13 @@ def test_a_fill_in_missed_evenings_shows_which_side_of_the_ex_date_it_was(factor
     assert journal.cash == pytest.approx(10_000 - 50 * price + dividend)
 
 
+def test_a_dividend_is_paid_on_an_ex_date_whose_close_is_the_one_before(held):
+    prices = moved(PRICES, "A", 0.99, slice(None))
+    prices.loc[DAYS[-1], "A"] = PRICES["A"].iloc[-2]
+    held.run(STRATEGY, prices)
+    assert held.cash == pytest.approx(10_000 + PRICES["A"].iloc[-2])
+
+
 def test_a_split_that_the_vendor_applies_late_leaves_no_trace_in_the_gap(journal):
     raw = moved(PRICES, "A", 1 / 1.5, slice(-4, None))
     trade(journal, DAYS[-5:-4], EQUAL)
