@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -38,6 +39,19 @@ def test_slippage_and_fees_are_held_against_the_spread_assumed(journal):
     )
     assert status.comparison.loc["cost"][:2].tolist() == pytest.approx(
         [252 * 0.9 * 4e-4, 252 * 0.9 * 9e-4], rel=1e-3
+    )
+
+
+def test_the_cost_assumed_for_an_order_in_two_fills_is_the_backtests_impact(journal):
+    costs = qx.Costs(spread_bps=1, volumes=1e12 + 0 * RETURNS, capital=1e11)
+    evening = journal.run(STRATEGY, PRICES[:-1], costs)
+    halves = fills_of(evening, shares=evening.orders["shares"] / 2, fee=0.0)
+    journal.record_fills(pd.concat([halves, halves]))
+    journal.run(STRATEGY, PRICES, costs)
+    periods = qx.backtest(None, RETURNS, STRATEGY, costs, start=DAYS[-2]).book.periods.iloc[0]
+    assert periods["impact"] > periods["spread"]
+    assert journal.status().spread.assumed == pytest.approx(
+        1e4 * (periods["spread"] + periods["impact"]) / 0.9
     )
 
 
