@@ -132,6 +132,7 @@ def _target_of(stored: StoredEvening) -> Target:
         expected_returns=series("expected_return", "expected_return"),
         cleaned_ratio=cleaned_ratio,
         due=content["due"],
+        _is_owed=content["is_owed"],
         notes=notes_from(content["notes"]),
         _rates=(stored.by_asset("spread"), stored.by_asset("impact")),
         _risk=Risk(*risk),

@@ -255,7 +255,7 @@ class Night:
             for note in map(as_note, dict.fromkeys([*self.said, *self.target.notes]))
             if note.code not in NEEDLESS
         ]
-        if not self.target.due and not self.request.force:  # the evening's own words say so
+        if not self.target._is_due and not self.request.force:  # the evening's own words say so
             notes = [note for note in notes if note.code != "positions_held"]
         if held_back := in_doubt(self.withheld):
             text = f"No order is given for {name_some(held_back, 8)}, whose last price is in doubt."

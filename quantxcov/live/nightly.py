@@ -65,7 +65,7 @@ def _entry(night: Night) -> Entry:
     night.add_rows("backtest", backtest_rows(book, _rows_to_write(night), night.run.span))
     attribution = target.attribution(groups=night.asked.groups)
     findings = findings_of(night, None if book is None else book.periods["turnover"].to_numpy())
-    is_rebalanced = target.due or night.request.force
+    is_rebalanced = target._is_due or night.request.force
     is_blocked = not night.inputs.market.priced[-1][~night.inputs.market.assets.isin(held_back)].any()
     value = night.holdings.attrs["account"]["value"]
     content = {
@@ -74,6 +74,7 @@ def _entry(night: Night) -> Entry:
         "close": target.date.isoformat(),
         "next_close": night.request.next_close,
         "due": target.due,
+        "is_owed": target._is_due,
         "forced": night.is_forced,
         "rebalanced": is_rebalanced and not is_blocked,
         "value": value,

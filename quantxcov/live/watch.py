@@ -124,7 +124,7 @@ def _on_revisions(night: Night, findings: Findings) -> None:
         with state_restored(strategy.rule), our_warnings_to(lambda _: None):
             returns = night.believed(Quoted(night.history.unrevised("returns"), night.history.quoted.closes))
             inputs, costs = night.history.inputs(returns, revised=False)
-            request = replace(request, traded_at=None, force=night.target.due or request.force)
+            request = replace(request, traded_at=None, force=night.target._is_due or request.force)
             before = run_to_target(inputs, strategy, costs, night.holdings, request)[0]
     except QuantxcovError:
         findings.on_revisions(revisions, None)

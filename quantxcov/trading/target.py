@@ -34,7 +34,7 @@ class Target(Shown):
         expected_returns: per period; NaN for an asset without enough history.
         cleaned_ratio: the share of the latest window's in-sample gain, in the traded modes, that is expected
             to survive. NaN for your own forecasts.
-        due: whether the strategy's schedule trades at the close that the weights are for.
+        due: whether the strategy's schedule trades on this date, even if the weights are for the next close.
         transfer_coefficient: as in `Backtest`, of today's trade. NaN if there is none.
 
     Examples:
@@ -68,6 +68,12 @@ class Target(Shown):
     transfer_coefficient: float = math.nan
     # The positions that are kept outside the universe, or halted.
     _frozen: Mask | None = None
+    # Whether a rebalance is owed at the close that the weights are for, where that may differ from `due`.
+    _is_owed: bool | None = None
+
+    @property
+    def _is_due(self) -> bool:
+        return self.due if self._is_owed is None else self._is_owed
 
     @property
     def outlook(self) -> Outlook:

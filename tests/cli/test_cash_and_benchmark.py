@@ -156,7 +156,7 @@ def test_what_cannot_be_used_is_refused(cli, run, options, cause):
 @pytest.mark.parametrize(("column", "factors"), [(RF, ["A1"]), (RETURNS["A2"], ["A1", "Cash"])])
 def test_risk_factors_know_cash_as_the_flag_does_and_are_recorded(cli, column, factors):
     (100 * RETURNS[["A1"]].assign(Cash=column)).to_csv("risks.csv")
-    options = TearSheetOptions(Path("risks.csv"), risk_reading=Reading(percent=True))
+    options = TearSheetOptions(risk_factors=Path("risks.csv"), risk_reading=Reading(percent=True))
     data, found = options.read(DataOptions(Path("returns.csv")).load())
     book = qx.simulate(0 * RETURNS + 0.25, RETURNS)
     assert list(book.tearsheet(**found).alpha.index[1:]) == factors

@@ -88,9 +88,9 @@ def test_orders_for_the_next_close_follow_the_schedule(rebalance):
     targets = [
         qx.target_weights(X[:day], Y[:day], strategy, holdings={}, next_close=True) for day in dates[:-1]
     ]
-    assert [target.due for target in targets] == dates[1:].isin(book.rebalances).tolist()
+    assert [target.trades.any() for target in targets] == dates[1:].isin(book.rebalances).tolist()
     for target, day in zip(targets, dates[1:], strict=True):
-        np.testing.assert_allclose(target.weights, book.holdings.loc[day] * target.due, atol=1e-12)
+        np.testing.assert_allclose(target.weights, book.holdings.loc[day] * target.trades.any(), atol=1e-12)
 
 
 @pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
@@ -99,7 +99,7 @@ def test_a_rebalance_that_a_holiday_hid_comes_a_day_late_and_is_not_lost():
     x, y = X.drop(friday), Y.drop(friday)
     days = y.index[y.index.searchsorted(friday) - 1 :][:3]
     targets = [qx.target_weights(x[:day], y[:day], strategy, holdings={}, next_close=True) for day in days]
-    assert [target.due for target in targets] == [False, True, False]
+    assert [target.trades.any() for target in targets] == [False, True, False]
 
 
 @pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")

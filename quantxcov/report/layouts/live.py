@@ -72,8 +72,8 @@ def evening_blocks(evening: Evening, detail: Detail) -> list[Block]:
             *orders_blocks(evening.orders, detail, titled=False),
         ]
     else:
-        is_empty = evening.target.due and not evening.target.weights.any()
-        reason = "" if evening.target.due else ", since no rebalance is due"
+        is_empty = evening.target._is_due and not evening.target.weights.any()
+        reason = "" if evening.target._is_due else ", since no rebalance is due"
         reason += ", since the strategy's target is empty" * is_empty
         blocks.append(Paragraph(f"There are no orders{reason}.", "lede"))
     blocks += [Paragraph(note) for note in evening.notes if note.code == "held_back"]

@@ -36,7 +36,7 @@ def target_blocks(
     blocks = [
         Title(f"Target for {counted(len(target.weights), 'asset')} at {close}"),
         *opening,
-        Paragraph(f"The strategy {'is' if target.due else 'is not'} due to rebalance."),
+        Paragraph(f"The strategy {'is' if target._is_due else 'is not'} due to rebalance."),
     ]
     if len(target.weights) > _BRIEF_ROWS:
         blocks.append(Paragraph(f"The {_BRIEF_ROWS} largest trades follow; .to_frame() has every asset."))
