@@ -83,7 +83,7 @@ def test_the_order_for_the_next_close_is_what_the_backtest_then_holds(lag):
 @pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 @pytest.mark.parametrize("rebalance", ["W", "M", 4])
 def test_orders_for_the_next_close_follow_the_schedule(rebalance):
-    strategy = replace(BASE, lag=2, rebalance=rebalance)
+    strategy = replace(BASE, lag=2, method="none", rebalance=rebalance)
     book, dates = qx.backtest(X, Y, strategy).book, Y.index[-26:-1]
     targets = [
         qx.target_weights(X[:day], Y[:day], strategy, holdings={}, next_close=True) for day in dates[:-1]
@@ -95,7 +95,10 @@ def test_orders_for_the_next_close_follow_the_schedule(rebalance):
 
 @pytest.mark.filterwarnings("ignore::quantxcov.errors.QuantxcovWarning")
 def test_a_rebalance_that_a_holiday_hid_comes_a_day_late_and_is_not_lost():
-    strategy, friday = replace(BASE, lag=2, rebalance="W"), Y.index[Y.index.day_of_week == 4][-3]
+    strategy, friday = (
+        replace(BASE, lag=2, method="none", rebalance="W"),
+        Y.index[Y.index.day_of_week == 4][-3],
+    )
     x, y = X.drop(friday), Y.drop(friday)
     days = y.index[y.index.searchsorted(friday) - 1 :][:3]
     targets = [qx.target_weights(x[:day], y[:day], strategy, holdings={}, next_close=True) for day in days]
