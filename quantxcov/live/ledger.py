@@ -81,7 +81,7 @@ class Ledger:
         self.marks, self.factors = with_ex_dates(marks, trades, is_missed)
         self._splits = self._splits_in(self.factors, stated)
         self._yields = 1 - self._splits / self.factors
-        self.multiples: Floats = np.cumprod(self._splits, axis=0)
+        self.multiples = np.cumprod(self._splits, axis=0, dtype=np.float64)
         self.trades = in_own_shares(trades, self.marks, self.multiples)
         self._price_the_rest()
         self.events: list[Event] = []
