@@ -16,7 +16,7 @@ from quantxcov.cli.data import Data, check_has_file, flags_of
 from quantxcov.cli.inputs import writes
 from quantxcov.cli.journal import NEEDS_A_PERSON, JournalFile
 from quantxcov.cli.options import CostOptions, StrategyOptions
-from quantxcov.cli.orders import OrderOptions
+from quantxcov.cli.orders import NEEDS_BASE, NEEDS_PRICES, OrderOptions
 from quantxcov.cli.panels import TradingData
 from quantxcov.cli.printing import console, held_notes, note, say, shows_all_notes
 from quantxcov.cli.progress import progress_bar, reading
@@ -118,13 +118,11 @@ def _closes(data: Data, orders: OrderOptions) -> pd.DataFrame:
             listed = {asset: unit for asset, unit in listed.items() if asset not in own}
         closes, units = table, units | listed
     if closes is None:
-        raise InputError("Orders need traded prices, and returns have none. Give --order-prices FILE.")
+        raise InputError(NEEDS_PRICES)
     if data.rates is not None and units:
         return with_return_indices(data.rates.convert(closes, units)[0], return_indices(closes))
     if "several_currencies" in {as_note(one).code for one in data.notes} or len(set(units.values())) > 1:
-        raise InputError(
-            "The prices are in several currencies, so orders need one to size them in. Give --base."
-        )
+        raise InputError(NEEDS_BASE)
     return closes
 
 
@@ -132,7 +130,10 @@ def _show_notes(evening: Evening, is_first: bool) -> None:
     """Warnings that stand from earlier evenings are only counted, so that they bury no alert."""
     standing, routine = split_notes([one for one in evening.notes if one.code != "held_back"])
     is_folded = not is_first and not shows_all_notes()
-    for text in [*([] if is_folded else standing), *routine * shows_all_notes()]:
+    shown = [] if is_folded else list(standing)
+    if shows_all_notes():
+        shown += routine
+    for text in shown:
         note(text)
     if is_folded and standing:
         say(
@@ -151,6 +152,6 @@ def _files(evening: Evening) -> dict[str, str]:
     table = pd.DataFrame(alerts, columns=["code", "alert"], dtype=object).assign(date=evening.orders.date)
     return {
         "orders.csv": evening.orders._as_csv(),
-        "target.csv": to_csv_text(evening.target.to_frame().assign(date=evening.target.date)),
+        "target.csv": evening.target._as_csv(),
         "alerts.csv": to_csv_text(table.set_index("date")),
     }

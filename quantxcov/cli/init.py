@@ -10,6 +10,7 @@ import typer
 from quantxcov._output import write_file
 from quantxcov.cli.printing import say
 from quantxcov.errors import OutputError
+from quantxcov.files.sources import as_path
 from quantxcov.report.text import printable
 
 _TEMPLATE = """\
@@ -56,7 +57,7 @@ def init(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path("fund.toml"),
 ) -> None:
     """Write a file of a fund's options to start from, for --config."""
-    file = Path(os.path.expanduser(file))  # noqa: PTH111 (unlike Path's, it never raises)
+    file = as_path(file)
     if os.path.lexists(file):
         raise OutputError(f"{file} is there already, and is left as it is. Edit it, or give another name.")
     write_file(file, _TEMPLATE.format(file=_typed(file.name)))

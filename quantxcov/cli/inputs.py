@@ -12,6 +12,7 @@ from typer.models import OptionInfo
 
 from quantxcov._protected import check_not_inputs, protect, protecting
 from quantxcov.cli.parameters import Declared, as_file, declared_by
+from quantxcov.files.sources import as_path
 from quantxcov.trading.strategy import Strategy
 from quantxcov.trading.strategy_file import load_strategy, shipped, strategy_path
 
@@ -53,10 +54,10 @@ def sparing_inputs(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _protect(option: Declared, value: str | Path) -> None:
-    path = os.path.expanduser(as_file(value))  # noqa: PTH111 (unlike Path's, it never raises)
+    path = as_path(as_file(value))
     # In `--strategy recommended --out recommended`, the folder only shares a name.
     may_be_a_name = option.takes_name_too or option.kind is str
-    if not may_be_a_name or os.path.isfile(path):  # noqa: PTH113 (likewise)
+    if not may_be_a_name or os.path.isfile(path):  # noqa: PTH113 (unlike Path's, it never raises)
         is_flag = isinstance(option.info, OptionInfo)
         protect(path, f"--{option.key}" if is_flag else "the command")
 

@@ -21,6 +21,9 @@ from quantxcov.trading.order_prices import Prices, Pricing
 from quantxcov.trading.orders import Orders, Terms, orders_for
 from quantxcov.trading.target import Target
 
+NEEDS_PRICES = "Orders need traded prices, and returns have none. Give --order-prices FILE."
+NEEDS_BASE = "The prices are in several currencies, so orders need one to size them in. Give --base."
+
 
 class Account(NamedTuple):
     """The holdings, and the prices at which to value and trade them."""
@@ -111,9 +114,7 @@ class AccountOptions(OrderOptions):
             return None
         if pricing.prices is None:
             if is_asked:
-                raise InputError(
-                    "Orders need traded prices, and returns have none. Give --order-prices FILE."
-                )
+                raise InputError(NEEDS_PRICES)
             note("There are no orders, since returns have no prices. For orders, give --order-prices FILE.")
             return None
         if (
@@ -121,9 +122,7 @@ class AccountOptions(OrderOptions):
             and data.rates is None
             and "several_currencies" in {as_note(one).code for one in data.notes}
         ):
-            raise InputError(
-                "The prices are in several currencies, so orders need one to size them in. Give --base."
-            )
+            raise InputError(NEEDS_BASE)
         if data.rates is None and isinstance(pricing.currencies, dict):
             named = {*pricing.currencies.values(), stated.get("currency", "")} - {""}
             # A list that only repeats the account's currency converts nothing.

@@ -7,7 +7,7 @@ from typing import Annotated, cast
 import typer
 
 from quantxcov._notes import Note
-from quantxcov._output import to_csv_text, write_files
+from quantxcov._output import write_files
 from quantxcov._settings import format_version, summary_json
 from quantxcov.cli.benchmark import BenchmarkOptions
 from quantxcov.cli.cash import CashOptions
@@ -103,7 +103,7 @@ def weights(
         if orders is not None:
             summary["orders"] = {name: getattr(orders, name) for name in ("cash", "distance", "notes")}
         files = {
-            "target.csv": to_csv_text(target.to_frame().assign(date=target.date)),
+            "target.csv": target._as_csv(),
             "target.json": summary_json(
                 "quantxcov.target", format_version("forecasts" not in loaded.keywords), summary
             ),

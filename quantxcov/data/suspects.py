@@ -61,7 +61,7 @@ def suspect_returns(frame: pd.DataFrame, frequency: Frequency) -> pd.DataFrame:
     """
     values = frame.to_numpy()
     slips = slipped(values)
-    rows, columns = np.nonzero(_are_huge(values, largest_move(frequency)) | slips)
+    rows, columns = np.nonzero(are_huge(values, largest_move(frequency)) | slips)
     affected, places = np.unique(columns, return_inverse=True)
     found, own = values[rows, columns], frame.iloc[:, affected]
     after = own.shift(-1).bfill().to_numpy()[rows, places]
@@ -85,7 +85,8 @@ def largest_move(frequency: Frequency) -> float:
     return 1.8 if frequency.step <= 7 * DAY else 4.0
 
 
-def _are_huge(values: Floats, factor: float) -> Mask:
+def are_huge(values: Floats, factor: float) -> Mask:
+    """Which returns multiply or divide the price by more than `factor`."""
     return np.asarray((values > factor - 1) | (values < 1 / factor - 1))
 
 
@@ -122,7 +123,7 @@ def _stale(frame: pd.DataFrame, unchanged: Mask) -> Note | None:
 
 def _jumps(frame: pd.DataFrame, values: Floats, frequency: Frequency) -> Note | None:
     factor = largest_move(frequency)
-    rows, columns = np.nonzero(_are_huge(values, factor) & ~slipped(values))
+    rows, columns = np.nonzero(are_huge(values, factor) & ~slipped(values))
     if not len(rows):
         return None
     worst = np.argmax(np.abs(values[rows, columns]))

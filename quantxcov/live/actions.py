@@ -31,7 +31,7 @@ class Marks(NamedTuple):
     factors: Floats
 
 
-def marks_of(returns: Floats, closes: Floats) -> Marks:
+def mark_to_market(returns: Floats, closes: Floats) -> Marks:
     """A row with no close takes the last one, moved by the returns since. It is NaN before the first."""
     growth = np.cumprod(1 + np.nan_to_num(returns).clip(min=-1 + 1e-12), axis=0)
     basis = pd.DataFrame(closes / growth).ffill().to_numpy()

@@ -23,7 +23,7 @@ from quantxcov.live.history import Revision
 from quantxcov.live.ledger import DUST, Ledger, unfilled
 from quantxcov.live.records import StoredEvening
 from quantxcov.live.settings import changes
-from quantxcov.live.withheld import Withheld
+from quantxcov.live.withheld import Withheld, confirm_option
 from quantxcov.trading.limits.gauges import Reading
 from quantxcov.trading.limits.tables import LimitReadings, breach_of
 
@@ -46,12 +46,14 @@ _ROUNDING, _DRIFT = 0.02, 0.2
 _MANY_TIMES, _LEAST_TURNOVER, _REBALANCES = 1.5, 0.02, 250
 # A fill this far from its day's close is more likely a slip of the pen.
 _FAR = 0.15
+# A negative dividend of less than this share of the price is put down to rounded prices.
+_NOISE = 0.002
 _SPLIT = option("split", python="record_split", flag="`quantxcov record --split`")
 _RECONCILE = option("reconcile", flag="`quantxcov reconcile`")
 
 
 class Findings:
-    """One evening's.
+    """The findings of one evening's checks, and the alerts among them.
 
     Attributes:
         keys: those of all its findings, new or not.
@@ -120,17 +122,21 @@ class Findings:
                 f"{name_some(stale, _NAMES)}."
             )
             until = " No order is given for such an asset until its price moves, or you confirm it with "
-            self.add("stale_price", found, until, _confirm(stale[0]), ".", category=DataWarning)
+            self.add("stale_price", found, until, confirm_option(stale[0]), ".", category=DataWarning)
         first = {one.kind: one.asset for one in reversed(withheld)}
         if jumps := moves("jump"):
             until = ", until the next close bears it out or you confirm it with "
             found = f"The last price is suspect for {jumps}."
-            self.add("suspect_price", found, held, until, _confirm(first["jump"]), ".", category=DataWarning)
+            self.add(
+                "suspect_price", found, held, until, confirm_option(first["jump"]), ".", category=DataWarning
+            )
         # Only the user can settle these, so they are given every evening.
         if huge := moves("huge", date):
             found = f"The price is suspect for {huge}, as after a split that was not adjusted."
             remedy = Message(". Give adjusted prices, use ", _SPLIT, ", or if the move is real give ")
-            self.add("suspect_price", found, held, remedy, _confirm(first["huge"]), ".", category=DataWarning)
+            self.add(
+                "suspect_price", found, held, remedy, confirm_option(first["huge"]), ".", category=DataWarning
+            )
         if ticks := moves("tick"):
             found = f"A later price has undone the move of {ticks}, so that is left out as a bad tick."
             self.add("bad_tick", found, category=DataWarning)
@@ -138,16 +144,20 @@ class Findings:
     def on_renamed(self, renamed: Mapping[Hashable, Hashable], positions: "pd.Series[Any]") -> None:
         """Only the user can settle these, so they are given every evening."""
         for old, new in renamed.items():
-            shares = f"{positions.get(old):.12g}".removeprefix("-")
-            signs = ("-", "") if positions.get(old, 0.0) > 0 else ("", "-")
-            python = f"adjust({{{str(old)!r}: {signs[0]}{shares}, {str(new)!r}: {signs[1]}{shares}}})"
-            flag = f"`quantxcov record --adjust-shares '{old}={signs[0]}{shares},{new}={signs[1]}{shares}'`"
+            shares = positions.get(old, 0.0)
+            python = f"adjust({{{str(old)!r}: {-shares:.12g}, {str(new)!r}: {shares:.12g}}})"
+            flag = f"`quantxcov record --adjust-shares '{old}={-shares:.12g},{new}={shares:.12g}'`"
             found = (
                 f"{old} has no price, and {new} has had the same returns, so it gets no order. If it is a "
             )
             remedy = Message("new name, move the position with ", option("adjust", python=python, flag=flag))
             self.add(
-                "renamed", found, remedy, " and run the evening again. If not, give ", _confirm(new), "."
+                "renamed",
+                found,
+                remedy,
+                " and run the evening again. If not, give ",
+                confirm_option(new),
+                ".",
             )
 
     def on_unpriced(self, assets: pd.Index, date: pd.Timestamp) -> None:
@@ -159,7 +169,9 @@ class Findings:
     def on_events(self, ledger: Ledger) -> None:
         """Splits, delistings, and payments that are no ordinary dividends."""
         notable = [
-            one for one in ledger.events if one.kind != "dividend" or not -0.002 < one.size < LARGEST_DIVIDEND
+            one
+            for one in ledger.events
+            if one.kind != "dividend" or not -_NOISE < one.size < LARGEST_DIVIDEND
         ]
         alike = _restated_alike(ledger)
         for date, factor in self.new({("alike", date): (date, factor) for date, factor in alike.items()}):
@@ -226,7 +238,7 @@ class Findings:
 
     def on_fill_prices(self, ledger: Ledger, doubted: Sequence[Hashable]) -> None:
         trades, fills = ledger.trades, ledger.fills
-        closes = ledger.marks[trades.rows.clip(max=len(ledger.dates) - 1), trades.columns]
+        closes = ledger.fill_closes
         is_far = (
             (np.abs(np.log(trades.prices / closes)) > _FAR)
             & (trades.rows < len(ledger.dates))
@@ -269,14 +281,12 @@ class Findings:
         """`backtest` has the turnover of each of its periods, of which the first trade built its book."""
         usual = backtest[backtest > 0][1:][-_REBALANCES:]
         if len(usual) >= 5 and turnover > max(_MANY_TIMES * np.quantile(usual, 0.99), _LEAST_TURNOVER):
-            found = (
+            self.add(
+                "unusual_turnover",
                 f"Tonight's turnover is {turnover:.1%} of the account, which is unusual. The backtest's last "
-            )
-            found += (
                 f"{len(usual)} rebalances had {np.median(usual):.1%} as a rule, and {usual.max():.1%} at "
-                "most."
+                "most.",
             )
-            self.add("unusual_turnover", found)
 
     def on_record(self, periods: pd.DataFrame, periods_per_year: float) -> None:
         """From `forecast_periods`."""
@@ -308,14 +318,15 @@ def alarm_note(alarm: Alarm, periods: pd.DataFrame, periods_per_year: float) -> 
         sharpe, least = own["score"].mean() * periods_per_year**0.5, own["sharpe_low"].mean()
         text = (
             f"{span} the live gain was {sharpe:.1f} times the forecast risk a year, where the outlook's "
-            "lowest "
+            f"lowest Sharpe ratio was {least:.1f}. That is below what the outlook allows."
         )
-        text += f"Sharpe ratio was {least:.1f}. That is below what the outlook allows."
     else:
+        ratio = (own["score"] ** 2).mean() ** 0.5
+        side = "more" if alarm.kind == "high_risk" else "less"
         text = (
-            f"{span} the live risk was {(own['score'] ** 2).mean() ** 0.5:.2f} times its forecast. That is "
+            f"{span} the live risk was {ratio:.2f} times its forecast. "
+            f"That is {side} than the forecast allows."
         )
-        text += f"{'more' if alarm.kind == 'high_risk' else 'less'} than the forecast allows."
     return Note(f"live_{alarm.kind}", text, level="alarm", category=SimulationWarning)
 
 
@@ -329,15 +340,11 @@ def _restated_alike(ledger: Ledger) -> dict[pd.Timestamp, float]:
     """By date, any adjustment factor that most assets share, which no corporate actions would give."""
     found = {}
     for row in np.flatnonzero((ledger.factors != 1).sum(axis=1) > 2).tolist():
-        factors = ledger.factors[row][ledger.growth[row] != 0]
+        factors = ledger.factors[row][ledger.asset_returns[row] != 0]
         usual = float(np.median(factors)) if len(factors) else 1.0
         if usual != 1 and np.mean(np.abs(factors / usual - 1) < 1e-3 * min(1, 100 * abs(usual - 1))) > 0.5:
             found[ledger.dates[row]] = usual
     return found
-
-
-def _confirm(asset: Hashable) -> Option:
-    return option("confirm", python=f"confirm=[{str(asset)!r}]", flag=f"--confirm '{asset}'")
 
 
 def _revised(revision: Revision) -> str:

@@ -149,8 +149,13 @@ class Journal(_shown.Shown):
         """The evening, and whether it is the first, whose warnings no one has seen yet."""
         for name in ("force", "next_close"):
             check_choice(name, getattr(asked.request, name), (True, False))
-        evening, _ = self._change(lambda state: run_evening(state.records, asked))
-        return evening, self._state().records.evenings[0].date == evening.date
+
+        def enter(state: State) -> tuple[tuple[Evening, bool], Entry | None]:
+            evening, entry = run_evening(state.records, asked)
+            is_first = all(one.date == evening.date for one in state.records.evenings)
+            return (evening, is_first), entry
+
+        return self._change(enter)[0]
 
     def record_fills(
         self,

@@ -16,7 +16,7 @@ from quantxcov._typing import Floats, Integers, Mask
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.frames import dates_of
 from quantxcov.data.symbols import places_by_spelling
-from quantxcov.live.actions import NEARBY, marks_of, split_in
+from quantxcov.live.actions import NEARBY, mark_to_market, split_in
 from quantxcov.live.closes import Quoted
 from quantxcov.live.records import Records, StatedSplit, StoredEvening
 from quantxcov.live.trades import Closes, in_own_shares, placed, with_ex_dates
@@ -37,23 +37,24 @@ class Event(NamedTuple):
     size: float
 
 
-class Terms(NamedTuple):
-    """What the last evening says of the prices."""
+class Valuation(NamedTuple):
+    """How the last evening values assets: the prices that it withheld, and its terms for a delisting."""
 
-    withheld: Sequence[Withheld] = ()
-    delist_after: int = 21
-    delisting_return: float = 0.0
+    withheld: Sequence[Withheld]
+    delist_after: int
+    delisting_return: float
 
 
 class Ledger:
     """Arrays have a row for each close since the first evening, and a column for each of `assets`.
 
     Attributes:
+        closes: when each row's close was, which places a fill or a deposit on a row.
         cash_rates: what cash earned on each row.
         marks: what one share is worth.
-        growth: each row's total return, with 0 where there is none.
+        asset_returns: each row's total return, with 0 where there is none.
         factors: each row's adjustment for splits and dividends, as in `actions`.
-        multiples: how many shares one share of the first evening has become.
+        multiples: the cumulative split factor: the shares that one of the first evening has become.
         held: the shares that earn the next row.
         values: the account's at each close. `bases` adds the deposits, and is what earns the next row.
         shares, cash: as they stand now, with any entries that are dated after the last close.
@@ -61,12 +62,12 @@ class Ledger:
     """
 
     def __init__(
-        self, records: Records, tables: Mapping[str, pd.DataFrame], terms: Terms, fills: pd.DataFrame
+        self, records: Records, tables: Mapping[str, pd.DataFrame], valuation: Valuation, fills: pd.DataFrame
     ) -> None:
-        self._records, self._tables, self._terms, self.fills = records, tables, terms, fills
+        self._records, self._tables, self._valuation, self.fills = records, tables, valuation, fills
         raw = Quoted(tables["returns"], tables["closes"])
         history, stated = with_splits(raw, records.splits)
-        history = without(history, terms.withheld)
+        history = without(history, valuation.withheld)
         self.dates = dates_of(raw.closes)
         calendar = Calendar.of(raw.returns)[len(raw.returns) - len(self.dates) :]
         clock = calendar.local if calendar.is_intraday else calendar.days
@@ -74,10 +75,10 @@ class Ledger:
         self.assets = self._all_assets(raw)
         self._places: dict[str, Integers] = {}
         returns = self.on_grid(history.returns)
-        self.growth = np.nan_to_num(returns)
+        self.asset_returns = np.nan_to_num(returns)
         trades = placed(fills, self.columns_of(fills["asset"]), records.evenings, self.closes)
         is_missed = ~self.dates.isin([self.dates[-1], *(one.date for one in records.evenings)])
-        marks = marks_of(returns, self.on_grid(history.closes))
+        marks = mark_to_market(returns, self.on_grid(history.closes))
         self.marks, self.factors = with_ex_dates(marks, trades, is_missed)
         self._splits = self._splits_in(self.factors, stated)
         self._yields = 1 - self._splits / self.factors
@@ -95,7 +96,7 @@ class Ledger:
         return np.array([self._columns[str(name)] for name in names], dtype=np.intp)
 
     def row_of(self, evening: StoredEvening) -> int:
-        """That of the close which its orders were for."""
+        """The row of the close that its orders were for."""
         return int(self.dates.searchsorted(evening.date)) + evening.wait
 
     def figure_of(self, evening: StoredEvening, figure: str) -> Floats:
@@ -106,10 +107,14 @@ class Ledger:
         figures[places[places >= 0]] = np.nan_to_num(evening.by_asset(figure)[places >= 0])
         return figures
 
+    def ordered_on(self, evening: StoredEvening) -> Floats:
+        """An evening's orders in its own shares, with what was filled before it was last run."""
+        return self.figure_of(evening, "filled") + self.figure_of(evening, "shares")
+
     def progress_of(self, evening: StoredEvening) -> tuple[Floats, Floats]:
         """The shares that an evening ordered, and those of its fills, as they count after any later split."""
         trades, last = self.trades, len(self.dates) - 1
-        ordered = self.figure_of(evening, "filled") + self.figure_of(evening, "shares")
+        ordered = self.ordered_on(evening)
         ordered *= self.multiples[last] / self.multiples[min(self.row_of(evening) - evening.wait, last)]
         own = (self.fills["evening"] == evening.date).to_numpy()
         columns, rows = trades.columns[own], trades.rows[own].clip(max=last)
@@ -120,6 +125,20 @@ class Ledger:
     def value(self) -> float:
         """Now, at the last prices."""
         return self.cash + float(self.shares @ np.nan_to_num(self.marks[-1]))
+
+    @property
+    def tradable_value(self) -> float:
+        """The value on which orders are sized. It leaves out deposits that are dated after the last close."""
+        return self.value - self.later_deposits
+
+    @property
+    def last_prices(self) -> "pd.Series[float]":
+        return pd.Series(self.marks[-1], self.assets).dropna()
+
+    @property
+    def fill_closes(self) -> Floats:
+        """The close of each fill's day, or the last close for a later fill."""
+        return np.asarray(self.marks[self.trades.rows.clip(max=len(self.dates) - 1), self.trades.columns])
 
     @cached_property
     def returns(self) -> Floats:
@@ -172,15 +191,14 @@ class Ledger:
         absent = pd.Series(is_priced[::-1].argmax(axis=0), raw.returns.columns).reindex(
             self.assets, fill_value=0
         )
-        rows = len(self.dates) - 1 - absent.to_numpy() + self._terms.delist_after
-        is_gone: Mask = (rows < len(self.dates)) & ~self.assets.isin(in_doubt(self._terms.withheld))
+        rows = len(self.dates) - 1 - absent.to_numpy() + self._valuation.delist_after
+        is_gone: Mask = (rows < len(self.dates)) & ~self.assets.isin(in_doubt(self._valuation.withheld))
         rows, trades = rows.clip(min=1), self.trades
         is_gone[trades.columns[trades.counted > rows[trades.columns]]] = False
         for movement in self._records.movements:
             columns = self.columns_of(movement.shares)
-            is_gone[columns[self.closes.rows_of(pd.DatetimeIndex([movement.date]))[0] >= rows[columns]]] = (
-                False
-            )
+            row = self.closes.rows_of(pd.DatetimeIndex([movement.date]))[0]
+            is_gone[columns[row >= rows[columns]]] = False
         return np.where(is_gone, rows, -1)
 
     def _flows(self) -> tuple[Floats, Floats, Floats]:
@@ -217,8 +235,10 @@ class Ledger:
                 shares = shares * self._splits[row]
             shares, cash = shares + new_shares[2 * row], cash + new_cash[2 * row]
             for column in np.flatnonzero((delistings == row) & (np.abs(shares) > DUST)):
-                proceeds = shares[column] * marks[row, column] * (1 + self._terms.delisting_return)
-                self._log("delisting", row, column, -shares[column], proceeds, self._terms.delisting_return)
+                proceeds = shares[column] * marks[row, column] * (1 + self._valuation.delisting_return)
+                self._log(
+                    "delisting", row, column, -shares[column], proceeds, self._valuation.delisting_return
+                )
                 shares[column], cash = 0.0, cash + proceeds
             self.values[row] = cash + shares @ marks[row]
             shares, cash = shares + new_shares[2 * row + 1], cash + new_cash[2 * row + 1]

@@ -18,13 +18,13 @@ from quantxcov.data.symbols import places_by_spelling
 from quantxcov.errors import InputError
 from quantxcov.live.closes import Quoted
 from quantxcov.live.history import Given, History
-from quantxcov.live.ledger import Ledger, Terms
+from quantxcov.live.ledger import Ledger, Valuation
 from quantxcov.live.opening import check_opening_prices
 from quantxcov.live.paper import carry_rows
 from quantxcov.live.records import Records, StoredEvening
 from quantxcov.live.settings import settings_of
 from quantxcov.live.tables import blocks_of, join
-from quantxcov.live.withheld import Withheld, in_doubt, new_names, review, with_splits, without
+from quantxcov.live.withheld import in_doubt, new_names, review, with_splits, withheld_on, without
 from quantxcov.trading import orders as ordering
 from quantxcov.trading.order_prices import Pricing
 from quantxcov.trading.rule_state import state_restored
@@ -52,7 +52,7 @@ class Asked:
 
 
 class Night:
-    """It is made with the history joined and the account valued.
+    """An evening in progress. Creating it joins the history and values the account, and `decide` trades.
 
     Attributes:
         repeats: the evening of the same date, if there is one.
@@ -146,12 +146,12 @@ class Night:
 
     def _ledger(self, fills: pd.DataFrame) -> Ledger:
         market = self.inputs.market
-        terms = Terms(self.withheld, market.delist_after, market.delisting_return)
-        return Ledger(self.records, self.tables, terms, fills)
+        valuation = Valuation(self.withheld, market.delist_after, market.delisting_return)
+        return Ledger(self.records, self.tables, valuation, fills)
 
     def _holdings(self, ledger: Ledger) -> "pd.Series[float]":
         """Weights that carry their shares and the account's value, as those of a broker's file do."""
-        value, is_held = ledger.value - ledger.later_deposits, ledger.shares != 0
+        value, is_held = ledger.tradable_value, ledger.shares != 0
         prices, names = ledger.marks[-1][is_held], ledger.assets[is_held]
         if np.isnan(prices).any():
             raise InputError(
@@ -186,7 +186,7 @@ class Night:
             asked,
             force=self.is_forced or is_fresh,
             traded_at=traded_at,
-            value=self.ledger.value - self.ledger.later_deposits,
+            value=self.ledger.tradable_value,
             trades_past=True,
             opening=self._opening(),
             held_back=held_back,
@@ -201,7 +201,7 @@ class Night:
         return Opening(row, weights, first.content["value"], row + first.wait, first.content["rebalanced"])
 
     def row_of(self, evening: StoredEvening) -> int:
-        """That of its close in tonight's market."""
+        """The row of its close in tonight's market."""
         return int(self.inputs.market.dates.searchsorted(pd.Timestamp(evening.content["close"])))
 
     def decide(self) -> None:
@@ -219,8 +219,7 @@ class Night:
         self.settings = settings_of(asked.strategy, self.costs, self.inputs.market, others)
 
     def _orders(self, target: Target) -> ordering.Orders:
-        prices = pd.Series(self.ledger.marks[-1], self.ledger.assets).dropna()
-        orders = ordering.orders_for(target, Pricing(prices), None, self.asked.terms)
+        orders = ordering.orders_for(target, Pricing(self.ledger.last_prices), None, self.asked.terms)
         orders.notes = tuple(note for note in orders.notes if as_note(note).code not in NEEDLESS)
         return orders
 
@@ -272,7 +271,3 @@ class Night:
             )
             notes.append(Note("dividends", text, level="routine"))
         return notes
-
-
-def withheld_on(evenings: Sequence[StoredEvening]) -> list[Withheld]:
-    return [Withheld.from_json(one) for evening in evenings for one in evening.content["withheld"]]

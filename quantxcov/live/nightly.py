@@ -12,11 +12,12 @@ from quantxcov._settings import encode_label, plain
 from quantxcov._words import show_date
 from quantxcov.live.alerts import Findings
 from quantxcov.live.evening import Evening, by_asset_block, evening_of, notes_json, table_json
-from quantxcov.live.night import Asked, Night, withheld_on
+from quantxcov.live.night import Asked, Night
 from quantxcov.live.paper import backtest_rows, forecast_of
 from quantxcov.live.records import Records, StoredEvening
 from quantxcov.live.store import Block, Entry
 from quantxcov.live.watch import findings_of
+from quantxcov.live.withheld import withheld_on
 
 _SAME_NIGHT = dt.timedelta(hours=12)
 
@@ -119,7 +120,8 @@ def _rows_to_write(night: Night) -> "pd.Series[int]":
         return night.rows_after(night.since)
     dates = [alike[0].date, *(one.date for one in withheld_on(alike[:1]) if one.until is None)]
     for revision in night.history.revisions:
-        dates += list(revision.dates[revision.dates > alike[-1].date]) * (revision.table == "returns")
+        if revision.table == "returns":
+            dates += list(revision.dates[revision.dates > alike[-1].date])
     rows = night.rows_after(min(dates), inclusive=True)
     return rows[rows.index > alike[-1].date]
 

@@ -16,6 +16,7 @@ from quantxcov.data.holdings import account_of, read_holdings
 from quantxcov.errors import InputError
 from quantxcov.files.vocabulary import CASH
 from quantxcov.live.ledger import Ledger
+from quantxcov.live.withheld import confirm_option
 
 # A holding's first close may be this many times its price in the broker's file, or as many times less.
 _FARTHEST = 1.4
@@ -113,13 +114,9 @@ def check_opening_prices(opening: Mapping[str, Any], ledger: Ledger, confirmed: 
             f"{name} ({close:,.6g} against {price:,.6g})"
             for name, close, price in zip(names, closes[is_far], stated[is_far], strict=True)
         ]
-        confirm = option("confirm", python=f"confirm=[{str(names[0])!r}]", flag=f"--confirm '{names[0]}'")
         fault = (
             f"The last prices are far from those of the holdings' file for {name_some(pairs)}. They may be "
-            "in "
-        )
-        fault += (
-            "other units, or across a split. Correct the prices, start from a newer file, or if the move "
+            "in other units, or across a split. Correct the prices, start from a newer file, or if the move "
             "is real give "
         )
-        raise InputError(Message(fault, confirm, "."))
+        raise InputError(Message(fault, confirm_option(names[0]), "."))

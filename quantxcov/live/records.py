@@ -17,6 +17,8 @@ BY_ASSET = "by asset"
 # The date of a movement that was recorded before the first evening, and has none of its own.
 AT_THE_START = pd.Timestamp("1700-01-01")
 FILL_COLUMNS = ("date", "asset", "shares", "price", "fee", "id", "evening")
+# The other columns are floats.
+_FILL_TYPES = {"date": "datetime64[us]", "evening": "datetime64[us]", "asset": "object", "id": "object"}
 
 
 class Movement(NamedTuple):
@@ -140,13 +142,7 @@ class Records:
                 is_cancelled |= (numbers == key[0]) & (places == key[1])
         columns: dict[str, Any] = {"entry": numbers, "fill": places}
         for name, values in cells.items():
-            kind = (
-                "datetime64[us]"
-                if name in ("date", "evening")
-                else object
-                if name in ("asset", "id")
-                else float
-            )
+            kind = _FILL_TYPES.get(name, "float64")
             columns[name] = pd.Series(np.array(values, dtype=kind), dtype=kind)
         return pd.DataFrame(columns | {"cancelled": is_cancelled})
 

@@ -62,7 +62,13 @@ def forecast_periods(
 def gap_periods(ledger: Ledger, evenings: Sequence[StoredEvening], backtest: pd.DataFrame) -> pd.DataFrame:
     """By date, the `backtest` return, and the `GAP_PARTS`, which add up to the live return less that.
 
-    A part is the shares by which the account differed for its reason, times what they then earned.
+    This is Perold's (1988) implementation shortfall. With m what a share earned in the period, each part is
+    a sum over assets, divided by the account's value at the period's start:
+
+        rounding = m (ordered - wanted), unfilled = m (filled - ordered), delay = -m (filled later),
+        slippage = -shares (price - close).
+
+    `assumed_costs` gives back the backtest's costs, and `other` is the remainder.
     """
     dates, trades = ledger.dates[1:], ledger.trades
     paper, bases = backtest.reindex(dates), _bases(ledger)
@@ -77,7 +83,7 @@ def gap_periods(ledger: Ledger, evenings: Sequence[StoredEvening], backtest: pd.
         if not len(periods := np.flatnonzero(latest == number)):
             continue
         multiples = ledger.multiples[ledger.row_of(evening) - evening.wait]
-        ordered = (ledger.figure_of(evening, "filled") + ledger.figure_of(evening, "shares")) / multiples
+        ordered = ledger.ordered_on(evening) / multiples
         own = np.asarray(by_evening.get(evening.date, []), dtype=np.intp)
         filled = np.bincount(trades.columns[own], units[own], len(ordered))
         rounding[periods] = moves[periods] @ (ordered - ledger.figure_of(evening, "wanted") / multiples)
@@ -121,7 +127,11 @@ def trading_costs(ledger: Ledger, evenings: Sequence[StoredEvening]) -> pd.DataF
 
 
 def implied_spread(costs: pd.DataFrame) -> Spread:
-    """The ratio of the sums. Its error is clustered by day, since one day's fills share the market's move."""
+    """The cost per value traded, c = sum(paid_d) / sum(traded_d), where paid is slippage and fees.
+
+    Its standard error is clustered by day, since one day's fills share the market's move. Over n days it is
+    sqrt(n / (n - 1) sum((paid_d - c traded_d)^2)) / sum(traded_d).
+    """
     if not (traded := float(costs["traded"].sum())):
         return Spread()
     paid = costs["slippage"] + costs["fees"]
@@ -144,7 +154,7 @@ def _latest(ledger: Ledger, evenings: Sequence[StoredEvening]) -> Integers:
 
 def _moves(ledger: Ledger) -> Floats:
     """What one share earned in each period, in money."""
-    return np.asarray(np.nan_to_num(ledger.marks[:-1]) * ledger.growth[1:])
+    return np.asarray(np.nan_to_num(ledger.marks[:-1]) * ledger.asset_returns[1:])
 
 
 def _bases(ledger: Ledger) -> Floats:
@@ -154,8 +164,7 @@ def _bases(ledger: Ledger) -> Floats:
 def _slippage(ledger: Ledger) -> Floats:
     """What each fill cost beyond the close of its day."""
     trades = ledger.trades
-    closes = ledger.marks[trades.rows.clip(max=len(ledger.dates) - 1), trades.columns]
-    return np.asarray(trades.shares * (trades.prices - closes))
+    return np.asarray(trades.shares * (trades.prices - ledger.fill_closes))
 
 
 def _by_period(ledger: Ledger, amounts: Floats) -> Floats:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from quantxcov.live.ledger import Ledger, Terms
+from quantxcov.live.ledger import Ledger, Valuation
 from quantxcov.live.records import Records
-from quantxcov.live.withheld import Withheld
+from quantxcov.live.withheld import withheld_on
 
 
 class State:
@@ -20,10 +20,9 @@ class State:
         records = self.records
         if not records.evenings:
             return None
-        content = records.evenings[-1].content
-        settings, withheld = content["settings"], list(map(Withheld.from_json, content["withheld"]))
-        terms = Terms(withheld, settings["delist_after"], settings["delisting_return"])
-        return Ledger(records, records.tables, terms, records.fills)
+        settings, withheld = records.evenings[-1].content["settings"], withheld_on(records.evenings[-1:])
+        valuation = Valuation(withheld, settings["delist_after"], settings["delisting_return"])
+        return Ledger(records, records.tables, valuation, records.fills)
 
     @cached_property
     def positions(self) -> "pd.Series[float]":
@@ -50,7 +49,7 @@ class State:
     def prices(self) -> "pd.Series[float]":
         """The last that are known."""
         if self.ledger is not None:
-            return pd.Series(self.ledger.marks[-1], self.ledger.assets).dropna()
+            return self.ledger.last_prices
         traded = dict(zip(self.records.fills["asset"], self.records.fills["price"], strict=True))
         return pd.Series(self.records.opening["prices"] | traded, dtype=float)
 

@@ -81,7 +81,10 @@ class OvertakenError(Exception):
 
 
 class Store:
-    """It holds no connection between calls, so it can be shared by threads and outlives a fork."""
+    """A journal's SQLite file.
+
+    It holds no connection between calls, so it can be shared by threads and outlives a fork.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()

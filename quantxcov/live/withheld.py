@@ -9,22 +9,24 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from quantxcov._messages import Option, option
 from quantxcov._settings import decode_label, encode_label
 from quantxcov._typing import Floats
 from quantxcov.data.frames import dates_of
 from quantxcov.data.frequencies import frequency_of
 from quantxcov.data.last_row import judge_last_row
-from quantxcov.data.suspects import largest_move
+from quantxcov.data.suspects import are_huge, largest_move
 from quantxcov.data.symbols import places_by_spelling
-from quantxcov.live.actions import marks_of
+from quantxcov.live.actions import mark_to_market
 from quantxcov.live.closes import Quoted
-from quantxcov.live.records import StatedSplit
+from quantxcov.live.records import StatedSplit, StoredEvening
 
 # A jump is undone if a later price leaves less than this share of it.
 _LEFT = 0.25
 # A split that came in a missed evening's prices lies within this many rows of its true date.
 _NEARBY = 10
-_SAME_RETURN = 1e-6
+# Two names are one asset if this many of their last returns agree to this much.
+_COMPARED_RETURNS, _SAME_RETURN = 10, 1e-6
 
 
 class Withheld(NamedTuple):
@@ -55,6 +57,15 @@ class Withheld(NamedTuple):
         if self.asset not in returns.columns:
             return False
         return bool(abs(returns[self.asset].get(self.date, np.nan) - self.move) < 1e-3)
+
+
+def withheld_on(evenings: Sequence[StoredEvening]) -> list[Withheld]:
+    return [Withheld.from_json(one) for evening in evenings for one in evening.content["withheld"]]
+
+
+def confirm_option(asset: Hashable) -> Option:
+    """How a user says that this asset's price is right."""
+    return option("confirm", python=f"confirm=[{str(asset)!r}]", flag=f"--confirm '{asset}'")
 
 
 def in_doubt(withheld: Sequence[Withheld]) -> list[Hashable]:
@@ -90,7 +101,7 @@ def with_splits(history: Quoted, splits: Sequence[StatedSplit]) -> tuple[Quoted,
         if not len(priced):
             continue
         row = int(priced[0])
-        factors = marks_of(own[:, None], history.closes[[asset]].to_numpy()).factors[:, 0]
+        factors = mark_to_market(own[:, None], history.closes[[asset]].to_numpy()).factors[:, 0]
         near = np.arange(max(row - _NEARBY, 0), min(row + _NEARBY + 1, len(dates)))
         misses = np.abs(np.log(factors[near] / split.ratio))
         if misses.min() < abs(np.log(split.ratio)) / 2:
@@ -106,7 +117,7 @@ def new_names(returns: pd.DataFrame, held: pd.Index) -> Iterator[tuple[Hashable,
     """Each holding with no last price, and an asset that has one and had the same returns until then."""
     is_priced = returns.iloc[-1].notna().to_numpy()
     for column in np.flatnonzero(~is_priced & returns.columns.isin(held)).tolist():
-        rows = np.flatnonzero(returns.iloc[:, column].fillna(0.0))[-_NEARBY:]
+        rows = np.flatnonzero(returns.iloc[:, column].fillna(0.0))[-_COMPARED_RETURNS:]
         recent = returns.iloc[rows].to_numpy()
         gaps = np.abs(recent - recent[:, [column]])
         # A file of a few rows shows only the last of them.
@@ -149,12 +160,11 @@ def _followed_up(one: Withheld, returns: pd.DataFrame) -> list[Withheld]:
 def _suspects(
     returns: pd.DataFrame, since: pd.Timestamp | None, held: Collection[Hashable]
 ) -> Iterator[Withheld]:
-    """An asset's first is the one that counts."""
+    """Huge moves of holdings after `since`, oldest first, and then stale or jumping last prices."""
     values: Floats = returns.to_numpy()
     dates, assets = dates_of(returns), returns.columns
     first = len(dates) - 1 if since is None else int(dates.searchsorted(since, side="right"))
-    largest = largest_move(frequency_of(dates))
-    is_huge = (values[first:] > largest - 1) | (values[first:] < 1 / largest - 1)
+    is_huge = are_huge(values[first:], largest_move(frequency_of(dates)))
     for row, column in np.argwhere(is_huge & assets.isin(held)) + np.array([first, 0]):
         yield from _followed_up(
             Withheld("huge", assets[column], dates[row], float(values[row, column])), returns

@@ -152,22 +152,19 @@ def orders_for(target: "Target", pricing: Pricing, value: float | None, terms: T
     orders = Orders(table if quotes.units is None else table | {"currency": quotes.units}, assets)
     orders.date, orders.distance = target.date, float(np.abs((held + values) / value - weights).sum())
     orders.cash = float(cash - values.sum() - costs.sum())
+    notes = [Note("doubtful_orders", doubt) for doubt in doubts]
     if not may_borrow and -1e-9 * value < orders.cash < 0:
         orders.cash = 0.0
     elif not may_borrow and orders.cash < 0:
-        doubts.append(
-            Note(
-                "overdrawn", "The account is overdrawn already, and what the target sells cannot cover that."
-            )
-        )
+        text = "The account is overdrawn already, and what the target sells cannot cover that."
+        notes.append(Note("overdrawn", text))
     closing = trading & (wanted == 0)
-    doubts += _on_closing(assets, closing & np.isnan(shares) & ~is_whole(counts))
-    doubts += _on_fractions(orders, closing & ~np.isnan(shares) & ~is_whole(counts) & ~is_divisible)
-    doubts += _on_capital(target._capital, value)
-    notes = [
-        doubt if isinstance(doubt, Note) and doubt.code == "overdrawn" else Note("doubtful_orders", doubt)
-        for doubt in doubts
+    later_doubts = [
+        *_on_closing(assets, closing & np.isnan(shares) & ~is_whole(counts)),
+        *_on_fractions(orders, closing & ~np.isnan(shares) & ~is_whole(counts) & ~is_divisible),
+        *_on_capital(target._capital, value),
     ]
+    notes += [Note("doubtful_orders", doubt) for doubt in later_doubts]
     source = quotes.source + f" Values, costs and cash are in {quotes.currency}." * bool(quotes.currency)
     orders.notes, orders._as_made = (Note("order_prices", source), *notes), orders.copy()
     warn_of(notes, stacklevel=4)

@@ -175,4 +175,7 @@ class Target(Shown):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_frame` and the date as a CSV file, whole or not at all."""
-        write_file(path, to_csv_text(self.to_frame().assign(date=self.date)))
+        write_file(path, self._as_csv())
+
+    def _as_csv(self) -> str:
+        return to_csv_text(self.to_frame().assign(date=self.date))

@@ -33,7 +33,7 @@ from quantxcov.trading.run import Run, run_together, span_of
 from quantxcov.trading.shortfall import asked_volatility
 from quantxcov.trading.strategy import Strategy, constraints_of, tradable, weighs_costs
 from quantxcov.trading.target import Target
-from quantxcov.trading.today import Today
+from quantxcov.trading.today import Today, account_risk
 
 _FORCE = option("force", python="set force=True", flag="give --force")
 
@@ -243,9 +243,8 @@ def _is_due(run: Run, request: TargetRequest) -> tuple[bool, list[Note]]:
 
 
 def _risk_of(weights: Floats, share: float, row: int, own: RiskMonitor, result: Backtest | None) -> Risk:
-    """The strategy runs this `share` of the account, and its benchmark is of that part alone."""
     monitor = (result and result.book._monitor) or own
-    return Risk(*(share * risk for risk in monitor.risk(row, weights / share)))
+    return account_risk(monitor, row, weights, share)
 
 
 def _rates(schedule: CostSchedule, count: int) -> tuple[Floats, Floats]:

@@ -21,6 +21,11 @@ from quantxcov.trading.limits.tables import LimitReadings, on_breaches, readings
 from quantxcov.trading.run import Run
 
 
+def account_risk(monitor: RiskMonitor, row: int, weights: Floats, share: float) -> Risk:
+    """The strategy runs this `share` of the account, and its benchmark is of that part alone."""
+    return Risk(*(share * risk for risk in monitor.risk(row, weights / share)))
+
+
 class Today:
     """Weights are fractions of the `share` of the account that the strategy runs."""
 
@@ -64,8 +69,7 @@ class Today:
     def risk_of(self, weights: Floats) -> Risk:
         """As `Target.risk`, of other weights."""
         row, count = len(self._monitor.market.dates) - 1, len(self._kept)
-        inside = self._monitor.risk(row, weights[:count] / self._share)
-        return Risk(*(self._share * risk for risk in inside))
+        return account_risk(self._monitor, row, weights[:count], self._share)
 
     def attribution(
         self, exposures: Any, groups: Any, active: bool | None, past: RiskMonitor | None

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import os
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
@@ -18,6 +17,7 @@ from quantxcov.cli.config.meanings import top_level_for
 from quantxcov.cli.config.values import converted
 from quantxcov.cli.parameters import Declared, declared_by
 from quantxcov.cli.printing import errors_shown
+from quantxcov.files.sources import as_path
 
 _Config = Annotated[
     Path | None,
@@ -43,7 +43,7 @@ def with_config(command: Callable[..., None]) -> Callable[..., None]:
         flags = _flags_given(context, values)
         with errors_shown(), protecting():
             if config is not None:
-                config = Path(os.path.expanduser(config))  # noqa: PTH111 (unlike Path's, it never raises)
+                config = as_path(config)
                 protect(config, "--config")
             chosen = flags if config is None else _with_file(config, context, options, flags)
             _check_required(context, options, chosen)

@@ -7,6 +7,7 @@ from typing import Any
 
 from quantxcov.cli.data import Reading
 from quantxcov.cli.parameters import Declared, as_file
+from quantxcov.files.sources import as_path
 
 _SOURCES = {"returns", "prices", "tickers", "simulated", "return_column", "price_column"}
 # An option displaces the others of its set from the layers below.
@@ -62,5 +63,5 @@ def is_idle(name: str, values: Mapping[str, Any], declared: Mapping[str, Declare
     if not values.get(owner):
         return True
     # With no file behind it, a name is an asset, as in --benchmark SPY.
-    path = os.path.expanduser(as_file(values[owner]))  # noqa: PTH111 (unlike Path's, it never raises)
-    return declared[owner].takes_name_too and not os.path.exists(path)  # noqa: PTH110 (likewise)
+    path = as_path(as_file(values[owner]))
+    return declared[owner].takes_name_too and not os.path.exists(path)  # noqa: PTH110 (unlike Path's, it never raises)
