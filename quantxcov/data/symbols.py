@@ -6,8 +6,9 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Integers
+from quantxcov._typing import Integers, Mask
 from quantxcov.data.frames import places_among
+from quantxcov.files.vocabulary import CASH
 
 # The ways to name a listing: VOD.L, VOD LN Equity, LON:VOD, or an ISIN in brackets. LEN.B names none.
 _LISTINGS = (
@@ -38,6 +39,11 @@ def places_by_spelling(labels: pd.Index, assets: pd.Index) -> Integers:
             places[at] = alike[0]
             taken.add(alike[0])
     return places
+
+
+def are_cash(labels: pd.Index) -> Mask:
+    """Which labels are words for cash. Some of those are tickers too."""
+    return np.array([bool(CASH.fullmatch(str(name))) for name in labels], dtype=bool)
 
 
 def lookalikes(labels: Iterable[Hashable], assets: Iterable[Hashable]) -> list[tuple[Hashable, Hashable]]:

@@ -47,7 +47,7 @@ _MANY_TIMES, _LEAST_TURNOVER, _REBALANCES = 1.5, 0.02, 250
 # A fill this far from its day's close is more likely a slip of the pen.
 _FAR = 0.15
 # A negative dividend of less than this share of the price is put down to rounded prices.
-_NOISE = 0.002
+_DIVIDEND_NOISE = 0.002
 _SPLIT = option("split", python="record_split", flag="`quantxcov record --split`")
 _RECONCILE = option("reconcile", flag="`quantxcov reconcile`")
 
@@ -171,7 +171,7 @@ class Findings:
         notable = [
             one
             for one in ledger.events
-            if one.kind != "dividend" or not -_NOISE < one.size < LARGEST_DIVIDEND
+            if one.kind != "dividend" or not -_DIVIDEND_NOISE < one.size < LARGEST_DIVIDEND
         ]
         alike = _restated_alike(ledger)
         for date, factor in self.new({("alike", date): (date, factor) for date, factor in alike.items()}):

@@ -54,7 +54,7 @@ class Ledger:
         marks: what one share is worth.
         asset_returns: each row's total return, with 0 where there is none.
         factors: each row's adjustment for splits and dividends, as in `actions`.
-        multiples: the cumulative split factor: the shares that one of the first evening has become.
+        multiples: the cumulative split factor since the first evening.
         held: the shares that earn the next row.
         values: the account's at each close. `bases` adds the deposits, and is what earns the next row.
         shares, cash: as they stand now, with any entries that are dated after the last close.

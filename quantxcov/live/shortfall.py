@@ -68,7 +68,8 @@ def gap_periods(ledger: Ledger, evenings: Sequence[StoredEvening], backtest: pd.
         rounding = m (ordered - wanted), unfilled = m (filled - ordered), delay = -m (filled later),
         slippage = -shares (price - close).
 
-    `assumed_costs` gives back the backtest's costs, and `other` is the remainder.
+    `fees` are those paid, and `assumed_costs` gives back the backtest's. `other` is the remainder, which
+    counts as delay once the backtest has traded where no evening did.
     """
     dates, trades = ledger.dates[1:], ledger.trades
     paper, bases = backtest.reindex(dates), _bases(ledger)

@@ -13,10 +13,9 @@ from quantxcov.data.dated import DatedTable
 from quantxcov.data.flows import as_flow
 from quantxcov.data.frames import match_assets
 from quantxcov.data.returns import check_returns
-from quantxcov.data.symbols import lookalikes, name_pairs, places_by_spelling
+from quantxcov.data.symbols import are_cash, lookalikes, name_pairs, places_by_spelling
 from quantxcov.data.unindexed import by_date_or_asset
 from quantxcov.errors import InputError
-from quantxcov.files.vocabulary import CASH
 
 Benchmark: TypeAlias = "str | Mapping[Hashable, float] | pd.Series[float] | pd.DataFrame | DatedTable"
 
@@ -126,7 +125,7 @@ def weights_by_asset(table: pd.DataFrame, assets: pd.Index) -> Floats:
     values, places = np.nan_to_num(table.to_numpy()), places_by_spelling(table.columns, assets)
     if (places < 0).all():
         match_assets(table.columns, assets, "The benchmark")
-    is_cash = np.array([bool(CASH.fullmatch(str(name))) for name in table.columns])
+    is_cash = are_cash(table.columns)
     is_slight = np.abs(values[:, is_cash]).sum(axis=1).max() <= _MOST_OUTSIDE_INDEX
     if len(unknown := table.columns[(places < 0) & values.any(axis=0) & ~(is_cash & is_slight)]):
         pairs = name_pairs(lookalikes(unknown, assets.delete(places[places >= 0])), "may be")

@@ -15,11 +15,10 @@ from quantxcov._typing import Floats, Integers, Mask
 from quantxcov._words import name_some
 from quantxcov.data.holdings import account_of
 from quantxcov.data.market import Market
-from quantxcov.data.symbols import lookalikes, name_pairs, places_by_spelling, spelling
+from quantxcov.data.symbols import are_cash, lookalikes, name_pairs, places_by_spelling, spelling
 from quantxcov.data.weights import on_percent
 from quantxcov.errors import InputError
 from quantxcov.files.positions.reader import look_like_shares
-from quantxcov.files.vocabulary import CASH
 from quantxcov.portfolio.constraints import MaxGross
 from quantxcov.portfolio.costs import per_asset
 
@@ -77,7 +76,7 @@ class Held:
         labels, given, places = placed(holdings, market.assets, "holdings")
         if len(twice := labels[pd.Index(places).duplicated() & (places >= 0)]):
             raise InputError(f"holdings lists {name_some(twice)} more than once, as text and as a number.")
-        is_cash = (places < 0) & np.array([bool(CASH.fullmatch(str(name))) for name in labels], dtype=bool)
+        is_cash = (places < 0) & are_cash(labels)
         account = _respelled(account_of(holdings), labels, places, market.assets)
         is_future = (places < 0) & labels.isin(account.get("futures", ()))
         others = (places < 0) & (given != 0) & ~is_cash & ~is_future

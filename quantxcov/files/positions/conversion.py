@@ -117,7 +117,7 @@ def _set_unit(line: Line, request: Request, notes: list[Note]) -> None:
         return
     if not line.unit and line.value_unit and (math.isnan(line.ratio) or is_near(line.ratio, 1)):
         line.unit = line.value_unit
-    price = line.value / line.quantity if math.isnan(line.price) and line.quantity else line.price
+    price = line.known_price
     if line.is_share and is_near(line.ratio, 0.01):
         line.unit = _CENTS.get(line.unit or currency_of(told) or line.value_unit, line.unit or told)
     elif told and traded and price > 0 and currency_of(line.unit or told) == currency_of(told):

@@ -41,8 +41,7 @@ def classify(lines: list[Line]) -> None:
 
 def _kind(line: Line, quantities_above: float, has_cash: bool) -> Kind:
     name = line.name
-    implied = line.value / line.quantity if line.quantity else math.nan
-    price = implied if math.isnan(line.price) else line.price
+    implied, price = line.implied_price, line.known_price
     is_cash, is_total = labels.names_cash(name), labels.names_total(name)
     if simplify(line.section.cell(line.row, "detail")) == "lot" or _is_date(line.symbol):
         return "lot"

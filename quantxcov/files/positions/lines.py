@@ -88,6 +88,16 @@ class Line:
         return 0.0 if self.quantity == 0 else self.quantity * self.price * self.multiplier
 
     @property
+    def implied_price(self) -> float:
+        """Its value over its quantity."""
+        return self.value / (self.quantity or math.nan)
+
+    @property
+    def known_price(self) -> float:
+        """Its price as written, or else the implied one."""
+        return self.implied_price if math.isnan(self.price) else self.price
+
+    @property
     def worth(self) -> float:
         """Its amount in the account's currency."""
         return self.amount * self.exchange_rate if self.amount else 0.0

@@ -43,9 +43,7 @@ def name_securities(lines: list[Line], symbols: Mapping[str, str], notes: list[N
 
 def _tags(lines: list[Line]) -> list[str]:
     """What tells apart the securities under one symbol. Nothing if these are lots of one."""
-    prices = [
-        line.value / (line.quantity or math.nan) if math.isnan(line.price) else line.price for line in lines
-    ]
+    prices = [line.known_price for line in lines]
     # Lots may be described in their own words, but have one price.
     has_one_price = (
         min(prices) > 0 and not math.isnan(sum(prices)) and max(prices) <= (1 + DRIFT) * min(prices)

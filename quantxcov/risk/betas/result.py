@@ -11,9 +11,8 @@ import pandas as pd
 from quantxcov import _shown
 from quantxcov._foreign import by_asset, described
 from quantxcov._words import name_some
-from quantxcov.data.symbols import places_by_spelling
+from quantxcov.data.symbols import are_cash, places_by_spelling
 from quantxcov.errors import InputError
-from quantxcov.files.vocabulary import CASH
 from quantxcov.risk.betas.window import FEWEST_RETURNS
 
 Weights: TypeAlias = "Mapping[Any, float] | pd.Series[float]"
@@ -67,7 +66,7 @@ class Betas(_shown.Shown):
         held = _checked(weights)
         held = held[held != 0]
         places = places_by_spelling(held.index, self.table.index)
-        is_cash = np.array([bool(CASH.fullmatch(str(name))) for name in held.index], dtype=bool)
+        is_cash = are_cash(held.index)
         if len(unknown := held.index[(places < 0) & ~is_cash]):
             raise InputError(
                 f"The weights name assets that the returns lack: {name_some(unknown)}. Add their returns, "
