@@ -4,6 +4,8 @@ import datetime as dt
 import hashlib
 import inspect
 import json
+import re
+import sys
 from collections.abc import Hashable, Mapping
 from dataclasses import fields, is_dataclass
 from functools import partial
@@ -46,15 +48,24 @@ def plain(setting: object) -> Any:
     if is_dataclass(setting) and not isinstance(setting, type):
         values = {field.name: plain(getattr(setting, field.name)) for field in fields(setting)}
         for field in fields(setting):
-            if field.metadata.get("stage") == "plugins" and values[field.name] is None:
+            if field.metadata.get("stage") == "plugins" and values[field.name] == field.default:
                 del values[field.name]
         return {"type": type(setting).__name__, **values}
     if isinstance(setting, partial):
         return {"function": plain(setting.func), "args": plain(setting.args), **plain(setting.keywords)}
     if inspect.isroutine(setting):
         return setting.__qualname__
+    if hasattr(setting, "predict") and hasattr(setting, "get_params") and not isinstance(setting, type):
+        return _estimator_text(setting)
     # The default repr holds an address, which would differ from run to run.
     return type(setting).__qualname__ if type(setting).__repr__ is object.__repr__ else repr(setting)
+
+
+def _estimator_text(estimator: Any) -> str:
+    """On one line, with no address, and with all its parameters: scikit-learn cuts a long repr short."""
+    can_be_whole = "N_CHAR_MAX" in inspect.signature(estimator.__repr__).parameters
+    text = estimator.__repr__(N_CHAR_MAX=sys.maxsize) if can_be_whole else repr(estimator)
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(text.split()))
 
 
 def encode_label(label: object) -> object:
@@ -79,8 +90,15 @@ def comparable(setting: object) -> Hashable:
     return setting
 
 
-def format_version(has_ledger: bool, *, is_blend: bool = False, has_characteristics: bool = False) -> int:
-    """The lowest that holds a result. 2 lacks the ledger of 1, 3 adds a blend's parts, 4 characteristics."""
+def format_version(
+    has_ledger: bool, *, is_blend: bool = False, has_characteristics: bool = False, is_combined: bool = False
+) -> int:
+    """The lowest that holds a result.
+
+    2 lacks the ledger of 1. 3 adds a blend's parts, 4 characteristics, and 5 a model or several forecasts.
+    """
+    if is_combined:
+        return 5
     return 4 if has_characteristics else 3 if is_blend else 1 if has_ledger else 2
 
 

@@ -66,11 +66,13 @@ class ForecastCombination:
         groups: multipliers x components, 1 where the component takes that multiplier.
     """
 
-    def __init__(self, data: TrainingSet, parts: Sequence[tuple[int, str]], prior: Prior) -> None:
+    def __init__(self, data: TrainingSet, parts: Sequence[tuple[int | str, str]], prior: Prior) -> None:
         """`parts` has each component's memory and part. Those that share both share a multiplier."""
         distinct = list(dict.fromkeys(parts))
         count = len(distinct)
-        self.groups = np.array([[part == one for part in parts] for one in distinct], dtype=np.float64)
+        self.groups = np.array(
+            [[part == one for part in parts] for one in distinct], dtype=np.float64
+        ).reshape(count, len(parts))
         self._data, self._names = data, [name for _, name in distinct]
         self._precision = np.linalg.inv(prior.own_variance * np.eye(count) + prior.common_variance)
         self._decay_rows = prior.memory * data.settings.window
@@ -101,7 +103,7 @@ class ForecastCombination:
             return np.array([min(max(slope, 0.0), LARGEST_MULTIPLIER)])
         curvature = self._sums[: count**2].reshape(count, count) / noise + self._precision
         pull = self._sums[count**2 : -1] / noise + self._precision.sum(axis=1)
-        return _bounded_minimum(curvature, pull)
+        return bounded_minimum(curvature, pull)
 
     def learn(self, rows: slice, moments: Moments) -> None:
         """Enter these rows for later multipliers, which read each only after its embargo."""
@@ -119,18 +121,25 @@ class ForecastCombination:
 
     def table(self, rows: slice, order: Sequence[str]) -> pd.DataFrame:
         """`Walk.parts`: sums over these rows, for the groups of each name together, and for all."""
-        labels = pd.Index([*order, "all"], name="part")
+        labels = [*order, "all"]
         members = np.array([[label in (name, "all") for label in labels] for name in self._names], np.float64)
         promised = self._promised[rows][self._scored[rows]] @ members
         realized = self._realized[rows][self._scored[rows]] @ members
-        per_promised = reciprocal(promised.sum(axis=0))
-        ratios = realized.sum(axis=0) * per_promised
-        errors = newey_west_errors(realized - ratios * promised, self._data.settings.horizon)
-        columns = {"forecast": promised.sum(axis=0), "realized": realized.sum(axis=0), "ratio": ratios}
-        return pd.DataFrame(columns | {"std_error": errors * np.abs(per_promised)}, labels)
+        return promised_and_realized(promised, realized, labels, self._data.settings.horizon)
 
 
-def _bounded_minimum(curvature: Floats, pull: Floats) -> Floats:
+def promised_and_realized(
+    promised: Floats, realized: Floats, labels: Sequence[str], horizon: int
+) -> pd.DataFrame:
+    """The sums of dates x parts, and their ratio with its HAC error."""
+    per_promised = reciprocal(promised.sum(axis=0))
+    ratios = realized.sum(axis=0) * per_promised
+    errors = newey_west_errors(realized - ratios * promised, horizon)
+    columns = {"forecast": promised.sum(axis=0), "realized": realized.sum(axis=0), "ratio": ratios}
+    return pd.DataFrame(columns | {"std_error": errors * np.abs(per_promised)}, pd.Index(labels, name="part"))
+
+
+def bounded_minimum(curvature: Floats, pull: Floats) -> Floats:
     """Of m' curvature m / 2 - pull . m, among the multipliers that are allowed."""
     best = np.linalg.solve(curvature, pull)
     if best.min() < 0 or best.max() > LARGEST_MULTIPLIER:

@@ -6,12 +6,15 @@ from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from quantxcov._notes import Note
 from quantxcov._settings import comparable
 from quantxcov._typing import Progress
 from quantxcov._words import counted
 from quantxcov.data.market import Market, Span
+from quantxcov.forecast.combination.alone import NoBuiltIn
+from quantxcov.forecast.combination.parts import Parts
 from quantxcov.forecast.coverage import Coverage
 from quantxcov.forecast.leak_shapes import at_lag
 from quantxcov.forecast.ledger import Ledger, LedgerKeeper
@@ -27,6 +30,7 @@ class WalkForward:
     Attributes:
         coverage: which columns have taken part, in the fits so far.
         mode_count: how many modes there are to choose among.
+        parts: the forecasts that are combined with the model's, if any are.
     """
 
     def __init__(
@@ -45,37 +49,61 @@ class WalkForward:
         if known is not None and known.terms == self.data.risk.terms:
             self.data.risk = known
         self.market, self.settings = market, self.data.settings
-        self.model: ForecastModel = (settings._model or panel.model)(self.data)
+        built_in = NoBuiltIn if settings.model_only else settings._model or panel.model
+        self.model: ForecastModel = built_in(self.data)
+        self.parts = Parts(self.data, self.model) if panel.tables or settings.model is not None else None
         self.coverage = Coverage(market, self.settings, len(panel.names))
-        self.mode_count, self._keeper = 0, None
+        self.mode_count, labels = 0, pd.Index([])
         if isinstance(self.model, LedgerModel):
-            self.mode_count = self.model.mode_count
-            self._keeper = LedgerKeeper(self.data, self.model.ledger_rows)
+            self.mode_count, labels = self.model.mode_count, self.model.ledger_rows
+        if self.parts is not None and self.parts.model is not None:
+            labels = pd.Index([*labels, self.parts.model], dtype=object, name="part")
+        self._keeper = LedgerKeeper(self.data, labels) if len(labels) else None
 
     def refit_rows(self) -> list[int]:
-        """Those of the schedule, and those on which an asset joins, so that it can be held at once."""
+        """Those of the schedule, of an estimator's, and those on which an asset joins, to be held at once."""
         first, end, members = self.data.first, self.data.end, self.market.universe
         due = self.market.calendar[first:end].schedule(self.settings.refit)
         if members is not None:
             due[1:] |= (members[first + 1 : end] > members[first : end - 1]).any(axis=1)
+        for window in self.parts.model_windows if self.parts else ():
+            due[window.row - first] = True
         return [first + int(row) for row in np.flatnonzero(due)]
 
     def fits(self, progress: Progress | None = None) -> Iterator[FittedModel]:
         """Each fit in turn. It is used and let go, so memory does not grow with their number."""
         starts = self.refit_rows()
         windows = list(map(self.data.window, starts, [*starts[1:], self.data.end]))
+        progress = self._after_the_estimator(progress, len(starts))
         with closing(self.model.fit_many([window for window in windows if window])) as fits:
             for number, (row, window) in enumerate(zip(starts, windows, strict=True), start=1):
                 fit = next(fits) if window else None
                 self._cover(row, window, fit)
                 if fit is not None:
-                    if self._keeper is not None:
-                        self._keeper.enter(fit.window.served, *fit.ledger_entry())
+                    self._enter(fit)
                     self._last = fit.window
                     yield fit
                 if progress is not None:
                     progress(number, len(starts))
         self.data.require_coverage(self.coverage)
+
+    def _after_the_estimator(self, progress: Progress | None, refits: int) -> Progress | None:
+        """Make its fits, and give the progress that goes on counting from them."""
+        if self.parts is None:
+            return progress
+        made, report = len(self.parts.model_windows), progress or (lambda done, total: None)
+        self.parts.prepare(lambda done: report(done, made + refits))
+        return lambda done, total: report(made + done, made + total)
+
+    def _enter(self, fit: FittedModel) -> None:
+        if self._keeper is None:
+            return
+        self._keeper.start(fit.window.served)
+        if isinstance(self.model, LedgerModel):
+            empirical, cleaned, realized = fit.ledger_entry()
+            self._keeper.enter(slice(len(empirical)), empirical, cleaned, realized)
+        if self.parts is not None and self.parts.learned is not None:
+            self._keeper.enter(-1, *self.parts.learned.ledger_entry(fit.window))
 
     def _cover(self, row: int, window: TrainingWindow | None, fit: FittedModel | None) -> None:
         coverage = self.coverage
@@ -84,9 +112,14 @@ class WalkForward:
         else:
             coverage.fits += 1
             if not coverage.is_complete:
-                coverage.add_columns(window.factors, fit.used_factors(), fit.holdable())
+                holdable = fit.holdable() | self.parts.holdable(window) if self.parts else fit.holdable()
+                coverage.add_columns(window.factors, fit.used_factors(), holdable)
         enough = np.zeros_like(coverage.covered) if window is None else self.data.has_history(window)
         coverage.check_calendars(self.data.risk.rows(row), enough)
+
+    def check_signal(self, row: int) -> list[Note]:
+        """Refuse a row that has no forecast to trade, or else give notes on it."""
+        return [*self.data.check_signal(row), *(self.parts.check_signal(row) if self.parts else ())]
 
     def scored_rows(self, span: Span | None) -> slice:
         """The forecasts that a run over this span trades, or all of them."""
@@ -109,6 +142,7 @@ class WalkForward:
             *at_lag(data.panel.notes, self.settings.lag),
             *data.notes(self.coverage),
             *self.model.notes(self._last),
+            *(self.parts.notes() if self.parts else ()),
         ]
         if self.coverage.skipped:
             dates = counted(self.coverage.skipped, "refit date")

@@ -122,6 +122,10 @@ class Forecast:
         window = self._all.fit.window
         return window.data.risk.path(model).fitted(window.row)
 
+    def by_part(self) -> dict[str, Floats]:
+        """The expected returns of each part, if there are several."""
+        return {}
+
     def directions(self) -> Floats:
         """Assets x components, what each holds per unit of its amount."""
         return self._all.fit.directions(self.row)

@@ -23,11 +23,18 @@ class Forecaster:
 
     Attributes:
         traded: for each of the model's components, 1 unless it is a mode that the strategy leaves out.
+        components, part_names: the terms among which a profit can be split, and the order of their parts.
     """
 
     def __init__(self, engine: WalkForward, settings: ForecastSettings) -> None:
         model, data = engine.model, engine.data
-        self._engine, self._unused = engine, on_unused(settings, model.unused, model.why_unused)
+        # A combination weighs its parts by the assets' risk, whatever the model does.
+        unused = [name for name in model.unused if name != "forecast_risk" or engine.parts is None]
+        self._engine, self._unused = engine, on_unused(settings, unused, model.why_unused)
+        if settings.model is None:
+            self._unused += on_unused(settings, ["model_refit"], "There is no model")
+        self.components = model.components if isinstance(model, LedgerModel) else []
+        self.part_names = model.parts
         self._modes = None
         if engine.mode_count and settings.modes is not None:
             self._modes = (np.flatnonzero(select_modes(settings.modes, engine.mode_count)) + 1).tolist()
@@ -50,7 +57,7 @@ class Forecaster:
         engine, rows = self._engine, fit.window.served
         multipliers = self._calibrated(fit)
         weights = multipliers.dot(self._groups)
-        self._multipliers[rows.start] = fit.multiplier * sum(multipliers.tolist()) / len(multipliers)
+        self._multipliers[rows.start] = fit.multiplier * sum(multipliers.tolist()) / (len(multipliers) or 1)
         for name, values in fit.table_rows(weights).items():
             self._table_rows[name].append(values)
 
@@ -88,7 +95,7 @@ class Forecaster:
         for name, columns in model.tables.items():
             values = np.reshape(self._table_rows[name], (len(refits), len(columns)))
             tables[name] = pd.DataFrame(values, refits, columns)
-        settings = engine.settings.listed(with_cleaner=engine.ledger is not None)
+        settings = engine.settings.listed(with_cleaner=isinstance(model, LedgerModel))
         return Walk(
             pd.DataFrame(self._forecasts, dates[data.first : data.end], data.market.assets, copy=False),
             pd.Series(list(self._multipliers.values()), refits, name="calibration"),

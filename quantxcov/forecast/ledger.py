@@ -48,13 +48,13 @@ class Ledger:
         return tables | {"fits": pd.DataFrame({"fit": self.fits}, self.realized.index)}
 
     @cached_property
-    def characteristics(self) -> list[str]:
-        """The columns after the modes. The s and c of each are its portfolio's mean, and the expected one."""
+    def named(self) -> list[str]:
+        """Characteristics, and any model. Their s and c are a portfolio's mean, and the expected one."""
         return [label for label in self.realized.columns if isinstance(label, str)]
 
     @property
     def mode_count(self) -> int:
-        return self.realized.shape[1] - len(self.characteristics)
+        return self.realized.shape[1] - len(self.named)
 
     @cached_property
     def gains(self) -> pd.DataFrame:
@@ -77,7 +77,7 @@ class Ledger:
         )
 
     def chosen(self, choice: Choice) -> Mask:
-        labels, names = self.realized.columns, self.characteristics
+        labels, names = self.realized.columns, self.named
         if choice is None or not names:
             return select_modes(choice, len(labels))  # type: ignore[arg-type]
         if not isinstance(choice, Iterable):
@@ -112,18 +112,20 @@ class LedgerKeeper:
         self._data, self._labels = data, labels
         self._realized = np.zeros((data.end, len(labels)))
         self._fits = np.full(data.end, -1)
-        self._spectra: dict[int, tuple[Floats, Floats]] = {}
+        self._spectra: dict[int, Floats] = {}
 
-    def enter(self, rows: slice, empirical: Floats, cleaned: Floats, realized: Floats) -> None:
-        self._realized[rows, : len(empirical)] = realized
-        self._fits[rows] = len(self._spectra)
-        self._spectra[rows.start] = empirical, cleaned
+    def start(self, rows: slice) -> None:
+        """The entry of the fit that serves these rows."""
+        self._rows, self._fits[rows] = rows, len(self._spectra)
+        self._spectra[rows.start] = np.zeros((2, len(self._labels)))
+
+    def enter(self, columns: int | slice, s: Floats | float, c: Floats | float, realized: Floats) -> None:
+        self._spectra[self._rows.start][:, columns] = s, c
+        self._realized[self._rows, columns] = realized
 
     def ledger(self) -> Ledger:
         data, dates, labels = self._data, self._data.market.dates, self._labels
-        spectra = np.zeros((2, len(self._spectra), len(labels)))
-        for fit, values in enumerate(self._spectra.values()):
-            spectra[:, fit, : len(values[0])] = values
+        spectra = np.stack(list(self._spectra.values()), axis=1)
         singular, cleaned = (pd.DataFrame(values, dates[list(self._spectra)], labels) for values in spectra)
         scored = np.flatnonzero(data.usable[: data.end] & (self._fits >= 0))
         realized = pd.DataFrame(

@@ -31,24 +31,26 @@ class ModelSummary(NamedTuple):
         ledger_scope: a sentence on how the ledger differs from the whole forecast, if it does.
         may_leak: whether its inputs can hold each asset's later returns, so that great skill is suspect.
         reads_scores: whether it sizes scores with no unit, so that `calibration` is what a point is worth.
+        added: the names of the parts that join the built-in forecast, or stand in for it.
     """
 
     title: str
     ledger_scope: str = ""
     may_leak: bool = True
     reads_scores: bool = False
+    added: tuple[str, ...] = ()
 
 
 class Component(NamedTuple):
     """One term of a forecast.
 
     Attributes:
-        memory: the rows of the window that it is fitted on.
+        memory: the rows of the window that it is fitted on, or its name if it is not the built-in model's.
         label: a mode's number, or a name.
         part: the components of one memory and one part are calibrated together.
     """
 
-    memory: int
+    memory: int | str
     label: int | str
     part: str
 

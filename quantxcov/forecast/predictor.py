@@ -13,7 +13,7 @@ from quantxcov.forecast.model import Exposures, FittedModel, Signals
 from quantxcov.risk.volatility import LARGEST_MOVE, sample_variances
 
 # How long a forecast lasts is measured on the window, or on this many rows if that is shorter.
-_SHORTEST_PAST = 500
+SHORTEST_PAST = 500
 
 
 class Predictor(FittedModel):
@@ -77,7 +77,7 @@ class Predictor(FittedModel):
 
     def signals(self, row: int, weights: Floats, covered: Mask) -> list[Signals]:
         """Each asset's prediction is a signal of its own."""
-        length = max(self.window.data.settings.window, _SHORTEST_PAST)
+        length = max(self.window.data.settings.window, SHORTEST_PAST)
         return [
             Signals(
                 lambda: self._for_all_assets(slice(max(row + 1 - length, 0), row + 1))[:, :, None],

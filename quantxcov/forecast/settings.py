@@ -20,6 +20,7 @@ from quantxcov.data.characteristics import Builder
 from quantxcov.data.frequencies import DAILY, MONTHLY, QUARTERLY, WEEKLY, YEARLY, Frequency
 from quantxcov.data.schedules import parse_rule
 from quantxcov.errors import InputError
+from quantxcov.forecast.regressors import Regressor, check_regressor
 from quantxcov.risk.models import RiskModel, check_risk_model
 
 # What reads a setting, in the order of the work:
@@ -110,6 +111,9 @@ class ForecastSettings:
         None, "panel", "Days for which the last value of either may be used.", "DAYS"
     )
     forecast_risk: RiskModel | None = setting(None, "plugins")
+    model: Regressor | None = setting(None, "plugins")
+    model_refit: int | str = setting("Y", "plugins")
+    model_only: bool = setting(False, "plugins")
     # Makes a `ForecastModel` from a `TrainingSet`, in place of the one that the inputs ask for.
     _model: Callable[[Any], Any] | None = field(default=None, repr=False, metadata={"stage": "plugins"})
 
@@ -127,6 +131,14 @@ class ForecastSettings:
                 "A strategy's characteristics must be a function of the returns, such as lambda returns: "
                 "{'trend': qx.signals.momentum(returns, 252)}. Give tables to the backtest itself."
             )
+        if self.model is not None:
+            check_regressor(self.model)
+        parse_rule(self.model_refit)
+        check_choice("model_only", self.model_only, (False, True))
+        if self.model_only and self.model is None:
+            raise InputError(
+                "model_only leaves no forecast, since there is no model. Give one, such as Ridge()."
+            )
         check_choice("exclude_riskless", self.exclude_riskless, (False, True))
         check_choice("scoring", self.scoring, ("rank", "zscore"))
         names = [self.neutral_to] if isinstance(self.neutral_to, str) else self.neutral_to or ()
@@ -139,9 +151,11 @@ class ForecastSettings:
         """Settings that were made for any kind of forecast, so that it is no mistake if one goes unused."""
         return ()
 
-    def delay_of(self, name: str) -> Duration | None:
-        """That of a characteristic, or of the "factors" or "forecasts"."""
-        return self.delay.get(name) if isinstance(self.delay, Mapping) else self.delay
+    def delay_of(self, name: str, otherwise: str = "") -> Duration | None:
+        """That of a characteristic, of a named table, or of the "factors" or "forecasts"."""
+        if not isinstance(self.delay, Mapping):
+            return self.delay
+        return self.delay.get(name, self.delay.get(otherwise))
 
 
 def defaults_of(*stages: Stage) -> dict[str, Any]:
@@ -230,11 +244,16 @@ class FitSettings(ForecastSettings):
 def fit_settings(settings: ForecastSettings, frequency: Frequency, *, exact: bool = False) -> FitSettings:
     """Without those of the panel, whose functions would keep a walk from being pickled."""
     values = values_of(settings, "windows", "cleaner", "steps", "plugins", "forecasts")
-    nearest = min(_BY_FREQUENCY, key=lambda known: abs(np.log(known.step / frequency.step)))
-    for name, value in zip(_AUTOMATIC, _BY_FREQUENCY[nearest], strict=True):
+    for name in _AUTOMATIC:
         if isinstance(values[name], str) and values[name] == "auto":
-            values[name] = value
+            values[name] = automatic(name, frequency)
     return FitSettings(**values, exact=exact)
+
+
+def automatic(name: str, frequency: Frequency) -> int:
+    """What "auto" stands for in this setting."""
+    nearest = min(_BY_FREQUENCY, key=lambda known: abs(np.log(known.step / frequency.step)))
+    return _BY_FREQUENCY[nearest][_AUTOMATIC.index(name)]
 
 
 def on_unused(settings: ForecastSettings, unused: Collection[str], reason: str) -> list[Note]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,7 @@ class Panel:
         training_set: pairs this kind of panel with returns.
         model: makes the model that reads it, unless the settings have another.
         cash: rows x assets, those that count as cash, and so are not forecast. None if none ever does.
+        tables: forecasts that are combined with the model's, as pairs of a name and rows x assets.
     """
 
     names: pd.Index
@@ -47,6 +48,12 @@ class Panel:
     training_set: "type[TrainingSet]"
     model: "Callable[..., ForecastModel]"
     cash: Mask | None = field(default=None, kw_only=True)
+    tables: tuple[tuple[str, Floats], ...] = field(default=(), kw_only=True)
+
+    @cached_property
+    def derived(self) -> dict[type, Any]:
+        """What was dear to work out from it, for the next walk."""
+        return {}
 
 
 class TrainingWindow(NamedTuple):
@@ -194,6 +201,16 @@ class TrainingSet:
         enough = np.zeros(len(self.market.assets), dtype=bool)
         enough[window.assets] = True
         return enough
+
+    def has_risk(self, row: int) -> Mask:
+        """The assets whose risk can be measured at this close."""
+        enough, volatility = self._has_enough_returns(self.risk.rows(row)), self.risk.volatility
+        return enough if volatility is None else enough & (volatility.current[row] > 0)
+
+    def _has_enough_returns(self, rows: slice) -> Mask:
+        returns = self.market.returns[rows]
+        moves = np.fmax.reduce(returns) > np.fmin.reduce(returns)
+        return np.asarray(has_enough(np.isnan(returns), self.settings) & moves)
 
     def too_few_rows(self) -> InputError:
         settings, count = self.settings, len(self.market.dates)

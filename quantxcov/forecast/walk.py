@@ -1,5 +1,6 @@
 """The record of a walk's forecasts."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
@@ -21,7 +22,10 @@ from quantxcov.forecast.training import TrainingWindow
 
 # The names of two tables, and of two rows in the first.
 PARTS, SHARED_SLOPES = "blend/parts", "blend/shared_slopes"
+# Those of a combination.
+PART_WEIGHTS, PART_GAINS, IMPORTANCE = "parts/weights", "parts/ahead", "parts/importance"
 SHARED, STATIC = "shared slope", "static means"
+_ONLY_A_MODEL = "A model has no modes, and its fits are not kept. See .gains and .importance."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,11 +113,29 @@ class Walk(_shown.Shown):
     def parts(self) -> pd.DataFrame | None:
         """A row for each part of a blend, and for "all". None with no characteristics and no steps.
 
+        With a model or several forecasts, the parts are those: "factors" or "characteristics" for the
+        built-in forecast, "model", and each table under its name.
+
         forecast is the gain that the part expected of the best portfolio for the whole forecast, in units of
         risk and summed over the dates, and realized what its own positions earned. ratio is the second over
         the first, 1 where forecasts have the right size, and std_error is its HAC error.
         """
         return self._table(PARTS)
+
+    @property
+    def part_weights(self) -> pd.DataFrame | None:
+        """Refit dates x `parts`: what each one's forecast is multiplied by. None without a combination."""
+        return self._table(PART_WEIGHTS)
+
+    @property
+    def importance(self) -> pd.DataFrame | None:
+        """A row for each input of the model: what changes, out of sample, if it is replaced by random values.
+
+        reliance is the input's share of the change in the forecasts. gain_lost is the share of the model's
+        gain that goes with it, NaN if the model gained nothing, and t is that loss over its HAC error.
+        None with no model.
+        """
+        return self._table(IMPORTANCE)
 
     @property
     def shared_slopes(self) -> pd.DataFrame | None:
@@ -146,8 +168,12 @@ class Walk(_shown.Shown):
         model, ledger = self._refitter(), self._entries()
         number, window, row = self._in_force(date)
         data, dates = model.data, model.data.market.dates[[row]]
-        if isinstance(mode, str) and ledger.characteristics:
-            check_choice("A characteristic", mode, ledger.characteristics)
+        if mode in self._model.added:
+            raise InputError(
+                f"The walk keeps no portfolios of {mode!r}. Trade it alone, and read the weights."
+            )
+        if isinstance(mode, str) and self._characteristics:
+            check_choice("A characteristic", mode, self._characteristics)
             values = ledger.cleaned_values if cleaned else ledger.singular_values
             amounts = model.amounts_of(window, mode) * values[mode].iloc[number]
         else:
@@ -157,7 +183,12 @@ class Walk(_shown.Shown):
 
     @cached_property
     def noise(self) -> WalkNoise:
-        """Whether the cleaned signal stands out from data with no link. It takes seconds on first use."""
+        """Whether the cleaned signal stands out from data with no link. It takes seconds on first use.
+
+        A model is not tested, since it would have to be fitted again for every shift.
+        """
+        if self._is_model_alone:
+            return WalkNoise(math.nan, 0.0, 0)
         return diagnostics.pooled_noise(self._refitter(), self._refit_rows())
 
     @cached_property
@@ -219,15 +250,32 @@ class Walk(_shown.Shown):
 
     @property
     def _characteristics(self) -> list[str]:
-        return [] if self._ledger is None else self._ledger.characteristics
+        return [name for name in self._named if name not in self._model.added]
+
+    @property
+    def _named(self) -> list[str]:
+        """The rows of the ledger that follow its modes."""
+        return [] if self._ledger is None else self._ledger.named
+
+    @property
+    def _model_row(self) -> str | None:
+        """That of the user's model, if there is one."""
+        return self._named[-1] if IMPORTANCE in self._tables else None
+
+    @property
+    def _is_model_alone(self) -> bool:
+        """Whether it is the ledger's only row."""
+        return self._model_row is not None and not self.has_modes and not self._characteristics
 
     @property
     def _traded(self) -> Choice:
         """The rows of the ledger that are in the forecasts."""
         modes = self.settings["modes"]
-        return modes and [*modes, *self._characteristics]
+        return modes and [*modes, *self._named]
 
     def _require_modes(self) -> None:
+        if self._is_model_alone:
+            raise InputError(_ONLY_A_MODEL)
         if not self._entries().mode_count:
             raise InputError(
                 "Characteristics have modes and fits only if factors time them. Their ledger is in .gains, "
@@ -244,6 +292,8 @@ class Walk(_shown.Shown):
 
     def _refitter(self) -> LedgerModel:
         self._entries()
+        if self._is_model_alone:
+            raise InputError(_ONLY_A_MODEL)
         if self._fitter is None:
             raise InputError("A saved result does not hold its inputs. Run it again to refit a window.")
         return self._fitter

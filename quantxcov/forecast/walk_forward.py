@@ -11,9 +11,10 @@ from quantxcov.cleaning.settings import CleaningOptions, Method
 from quantxcov.data.alignment import Duration
 from quantxcov.data.characteristics import Characteristics
 from quantxcov.data.universe import Universe
+from quantxcov.forecast.combination.combiner import forecaster_for
 from quantxcov.forecast.engine import WalkForward
-from quantxcov.forecast.forecaster import Forecaster
-from quantxcov.forecast.inputs import Inputs
+from quantxcov.forecast.inputs import ForecastTables, Inputs
+from quantxcov.forecast.regressors import Regressor
 from quantxcov.forecast.settings import ForecastSettings, choices_among
 from quantxcov.forecast.walk import Walk
 from quantxcov.risk.models import RiskModel
@@ -40,13 +41,16 @@ def walk_forward(
     static_means: bool = False,
     exclude_riskless: bool = False,
     universe: Universe | None = None,
-    forecasts: Dated | None = None,
+    forecasts: ForecastTables | None = None,
     characteristics: Characteristics | None = None,
     scoring: Literal["rank", "zscore"] = "rank",
     neutral_to: str | Sequence[str] = (),
     delay: Duration | Mapping[str, Duration] | None = None,
     max_age: Duration | None = None,
     forecast_risk: RiskModel | None = None,
+    model: Regressor | None = None,
+    model_refit: int | str = "Y",
+    model_only: bool = False,
     exact: bool = False,
     progress: Progress | None = None,
     **options: Unpack[CleaningOptions],
@@ -76,10 +80,11 @@ def walk_forward(
         static_means: forecast each asset's own mean return too, shrunk.
         exclude_riskless: as in `Strategy`.
         universe: the assets that count on each date, as in `backtest`.
-        forecasts: your own, in place of factors, as in `backtest`.
+        forecasts: your own, alone or beside the other inputs, as in `backtest`.
         characteristics: numbers for each asset and date, as in `backtest`. Any factors then time them.
         scoring, neutral_to, delay, max_age: as in `Strategy`.
         forecast_risk: a risk model to weigh the assets by, where a blend or characteristics pool them.
+        model, model_refit, model_only: a scikit-learn regressor to forecast with, as in `Strategy`.
         exact: use the plain float64 formulas in every window, and none of the shortcuts.
         progress: called with the number of fits done, and of all.
 
@@ -100,7 +105,7 @@ def walk_forward(
     )
     engine = WalkForward(inputs.market, inputs.panel(settings), settings, exact=exact)
     engine.data.require_test_dates()
-    forecaster = Forecaster(engine, settings)
+    forecaster = forecaster_for(engine, settings)
     for fit in engine.fits(progress):
         forecaster.add(fit)
     walk = forecaster.walk()

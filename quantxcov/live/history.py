@@ -23,7 +23,7 @@ from quantxcov.data.unindexed import indexed
 from quantxcov.data.universe import as_spells, as_universe_table
 from quantxcov.data.volumes import as_money
 from quantxcov.data.zones import zone_of
-from quantxcov.forecast.inputs import InputOptions, Inputs
+from quantxcov.forecast.inputs import FORECASTS, InputOptions, Inputs, named_forecasts, title_of
 from quantxcov.live.closes import Quoted, first_history, join_history
 from quantxcov.live.records import Records
 from quantxcov.live.store import Block
@@ -70,6 +70,8 @@ class History:
         self.lists: dict[str, Any] = {}
         self._indexes: dict[str, Any] = {}
         self._notes: list[str] = []
+        # For each table of forecasts, the name that it was given under.
+        self._forecasts: dict[str, str] = {}
         self._join_prices(suspects)
         self._join_others()
 
@@ -92,9 +94,12 @@ class History:
 
     def _join_others(self) -> None:
         options, volumes = self._given.options, self._given.costs.volumes
-        for name in ("factors", "forecasts", "benchmark", "cash_rate"):
+        for name in ("factors", "benchmark", "cash_rate"):
             if not isinstance(table := options.get(name), str | float | int | np.number | None):
                 self._join(name, table)
+        for name, table in named_forecasts(options.get(FORECASTS)).items():
+            self._forecasts[title_of(name)] = name
+            self._join(title_of(name), table)
         if volumes is not None:
             self._join("volumes", volumes)
         if options.get("universe") is not None:
@@ -116,7 +121,7 @@ class History:
         if old is not None and isinstance(given, pd.DataFrame | pd.Series) and not len(given):
             self.joined[name] = Joined(old, old.to_numpy(), pd.DatetimeIndex([]))
             return
-        given = indexed(as_wide(given, name, notes) if name == "forecasts" else given, name)
+        given = indexed(as_wide(given, name, notes) if name in self._forecasts else given, name)
         if name in ("benchmark", "cash_rate"):
             table = as_flow(given, name, single=True, notes=notes).frame
             table = table if old is None else table.set_axis(old.columns, axis=1)
@@ -124,7 +129,7 @@ class History:
             table = as_flow(given, "The table of volumes", wanted="traded value", notes=notes).frame
             table = as_money(table) if notes else table
         else:
-            table = as_dated_frame(given, name, "close" if name == "forecasts" else None)
+            table = as_dated_frame(given, name, "close" if name in self._forecasts else None)
         warn_of(notes)
         self.joined[name], self._indexes[name] = join(old, table), given.index
         if name == "factors":
@@ -160,7 +165,7 @@ class History:
     def inputs(self, returns: pd.DataFrame, *, revised: bool = True) -> tuple[Inputs, Costs]:
         """For a walk on these returns, and on the other tables with or without tonight's revisions."""
         options, costs = dict(self._given.options), self._given.costs
-        characteristics = Tables(notes=list(self._notes))
+        characteristics, forecasts = Tables(notes=list(self._notes)), {}
         for name in [name for name in self.joined if name not in ("returns", "closes")]:
             table = self.joined[name].table if revised else self.unrevised(name)
             if name == "factors":
@@ -168,6 +173,8 @@ class History:
             table = _zoned_like(table, self._indexes.get(name))
             if name == "volumes":
                 costs = replace(costs, volumes=table)
+            elif name in self._forecasts:
+                forecasts[self._forecasts[name]] = table
             elif name.startswith((_NUMBERS, _GROUPS)):
                 make = partial(table.copy, deep=False)
                 characteristics.add(name.partition(": ")[2], make, is_group=name.startswith(_GROUPS))
@@ -181,6 +188,7 @@ class History:
                 characteristics.add(name.removeprefix(_GROUPS), groups.copy, is_group=True)
         if options.get("characteristics") is not None:
             options["characteristics"] = characteristics
+        options[FORECASTS] = forecasts or None
         zoned = _zoned_like(returns, self._indexes["returns"])
         return Inputs.of(options.pop("factors", None), zoned, **options), costs
 

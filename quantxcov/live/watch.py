@@ -62,7 +62,9 @@ def findings_of(night: Night, turnovers: Floats | None) -> Findings:
             forecast_periods(ledger, night.earlier, night.tables["backtest"]), market.periods_per_year
         )
     # Where the factors are the assets' own returns, these only repeat the alerts on prices.
-    quiet = ["lapsed_inputs", "filled_factors"] * (night.inputs.table is None)
+    quiet = ["lapsed_inputs", "filled_factors"] * (
+        night.inputs.factors is None and not night.inputs.forecasts
+    )
     # Orders that were sized a day early may overdraw a little, which the next rebalance mends.
     quiet += ["overdrawn"] * (night.planned.cash > -_SMALL_OVERDRAFT * ledger.value)
     findings.on_warnings(night.notes(), quiet)

@@ -52,7 +52,7 @@ def findings(walk: Walk) -> list[str]:
     if walk._model.reads_scores:
         found.append(_calibration(walk))
     slope, error = figures[["forecast_slope", "forecast_slope_error"]]
-    return [*found, _size(slope, error, walk.settings["calibrate"])] if error > 0 else found
+    return [*found, _size(slope, error, walk.settings["calibrate"] is not False)] if error > 0 else found
 
 
 def _calibration(walk: Walk) -> str:

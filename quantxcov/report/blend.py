@@ -87,11 +87,12 @@ def parts_table(walk: Walk) -> pd.DataFrame | None:
 
 
 def memories_table(result: Backtest) -> pd.DataFrame | None:
-    if (profit := result.profit_by_memory) is None or len(
-        profit.index.difference(list(_SOURCES), sort=False)
-    ) == 1:
+    profit = result.profit_by_memory
+    if profit is None or sum(not isinstance(rows, str) for rows in profit.index) < 2:
         return None
     profit = worth_showing(profit)
     cells = [fine(value) for value in profit]
-    labels = [_SOURCES.get(rows) or counted(int(rows), "row") for rows in profit.index]
+    labels = [
+        _SOURCES.get(rows, rows) if isinstance(rows, str) else counted(rows, "row") for rows in profit.index
+    ]
     return pd.DataFrame({"sum of returns": cells}, pd.Index(labels, name="memory"))

@@ -11,9 +11,7 @@ from quantxcov.trading.result import Backtest
 
 
 def findings(result: Backtest) -> list[str]:
-    walk, found = result.walk, []
-    if len(walk.realized_gains) >= FEWEST_PERIODS * result.settings["horizon"]:
-        found += _survivors(walk)
+    found = survivors(result.walk)
     if (profit := result.profit_by_characteristic) is not None and len(profit := worth_showing(profit)) > 1:
         largest = profit.sort_values(key=abs, ascending=False, kind="stable")
         sources = [f"{percent(value, 2)} from {name}" for name, value in largest.items()]
@@ -21,9 +19,9 @@ def findings(result: Backtest) -> list[str]:
     return found
 
 
-def _survivors(walk: Walk) -> list[str]:
+def survivors(walk: Walk) -> list[str]:
     gains = walk.gains.loc[walk._characteristics].query("std_error > 0")
-    if len(gains) < 2:
+    if len(gains) < 2 or len(walk.realized_gains) < FEWEST_PERIODS * walk.settings["horizon"]:
         return []
     # Bonferroni's bar: noise clears it for any of them as seldom as it is two errors from 0 for one.
     errors, bar = (

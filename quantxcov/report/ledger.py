@@ -6,22 +6,31 @@ import pandas as pd
 
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted, name_some
+from quantxcov.forecast.walk import Walk
 from quantxcov.report import rows
 from quantxcov.report.text import CHANCE, against_zero, amount, distance, doubt, share
 from quantxcov.trading.result import Backtest
 
 
-def headline(total: "pd.Series[float]") -> str:
-    """One sentence: how much of the in-sample gain cleaning expected to survive, and how much did."""
+def judge(walk: Walk) -> str:
+    """What says how much of the in-sample gain will survive."""
+    if walk._model_row is None:
+        return "cleaning"
+    return "the model's record" if walk._is_model_alone else "cleaning and the model's record"
+
+
+def headline(walk: Walk, total: "pd.Series[float]") -> str:
+    """One sentence: how much of the in-sample gain was expected to survive, and how much did."""
+    who = judge(walk).capitalize()
     if not total["predicted"] > 0:
         return "There was no in-sample gain, so there was nothing to survive."
     expected, realized, error = total["cleaned_ratio"], total["realized_ratio"], total["std_error"]
     if _is_uncleaned(total):
         hope = "With nothing cleaned away, all of the in-sample gain was expected to survive"
     elif expected < 0:
-        hope = f"Cleaning expected a loss of {share(-expected)} of the in-sample gain"
+        hope = f"{who} expected a loss of {share(-expected)} of the in-sample gain"
     else:
-        hope = f"Cleaning expected {share(expected)} of the in-sample gain to survive"
+        hope = f"{who} expected {share(expected)} of the in-sample gain to survive"
     if realized < 0:
         outcome = (
             f"{'there was' if expected < 0 else 'none did: there was'} a loss of {share(-realized)} of it"
@@ -38,19 +47,23 @@ def findings(result: Backtest) -> list[str]:
     walk, total, paragraphs = result.walk, result.total, []
     if total["predicted"] > 0:
         dates = len(walk.realized_gains)
-        paragraphs.append(_amounts(total, dates))
+        paragraphs.append(_amounts(total, dates, judge(walk)))
         if dates >= FEWEST_PERIODS * result.settings["horizon"] and total["std_error"] > 0:
             gain = "The realized gain" + " in the ledger" * (walk.parts is not None)
-            paragraphs += [_gap(total), against_zero(gain, total["realized_ratio"] / total["std_error"])]
+            paragraphs += [
+                _gap(total, judge(walk)),
+                against_zero(gain, total["realized_ratio"] / total["std_error"]),
+            ]
         else:
             paragraphs.append("There are too few dates to tell either the gap or the gain from chance.")
     every_mode = walk.total
     is_subset = not math.isclose(total["predicted"], every_mode["predicted"])
     if is_subset:
         paragraphs.append(_subset(result, every_mode))
-    tested = walk.total_of(rows.mode_count(walk)) if walk.has_modes else every_mode
-    if tested["predicted"] > 0:
-        paragraphs.append(_against_noise(result, tested, is_subset))
+    if not walk._is_model_alone:
+        tested = walk.total_of(rows.mode_count(walk) or walk._characteristics)
+        if tested["predicted"] > 0:
+            paragraphs.append(_against_noise(result, tested, is_subset))
     return paragraphs
 
 
@@ -58,11 +71,11 @@ def _is_uncleaned(total: "pd.Series[float]") -> bool:
     return math.isclose(total["forecast"], total["predicted"])
 
 
-def _amounts(total: "pd.Series[float]", dates: int) -> str:
+def _amounts(total: "pd.Series[float]", dates: int, who: str) -> str:
     expected = (
         "nothing was cleaned away"
         if _is_uncleaned(total)
-        else f"cleaning expected {amount(total['forecast'])} (forecast)"
+        else f"{who} expected {amount(total['forecast'])} (forecast)"
     )
     return (
         f"Summed over {counted(dates, 'out-of-sample date')}, the in-sample fits promised a gain of "
@@ -71,12 +84,12 @@ def _amounts(total: "pd.Series[float]", dates: int) -> str:
     )
 
 
-def _gap(total: "pd.Series[float]") -> str:
+def _gap(total: "pd.Series[float]", who: str) -> str:
     errors = (total["realized_ratio"] - total["cleaned_ratio"]) / total["std_error"]
     size = distance(errors)
     if abs(errors) <= CHANCE:
         return f"The gap between expected and realized is within chance ({size})."
-    who = "the in-sample fit" if _is_uncleaned(total) else "cleaning"
+    who = "the in-sample fit" if _is_uncleaned(total) else who
     return (
         f"The gap between expected and realized is more than chance ({size}): "
         f"{who} expected too {'little' if errors > 0 else 'much'}."

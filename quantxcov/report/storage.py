@@ -30,7 +30,7 @@ from quantxcov.simulation.exposures import Alpha
 from quantxcov.simulation.tearsheet import TearSheet
 from quantxcov.trading.result import Backtest
 
-FORMAT, VERSIONS = "quantxcov.backtest", (1, 2, 3, 4)
+FORMAT, VERSIONS = "quantxcov.backtest", (1, 2, 3, 4, 5)
 _ABOUT_VERSION = 2
 _PROFITS = ("profit_by_mode", "profit_by_memory", "profit_by_part")
 
@@ -56,7 +56,7 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
     details = pack(_tables(result, books, sheet) | stored.tables_of(attributions), about)
     summary = {
         "verdict": verdict(result).paragraphs,
-        "outlook": asdict(result.outlook),
+        "outlook": {name: value for name, value in asdict(result.outlook).items() if value is not None},
         "total": result.total if has_ledger else None,
         "statistics": result.statistics,
         "noise": asdict(walk.noise) if has_ledger else None,
@@ -69,7 +69,10 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
         "details_sha256": hashlib.sha256(details).hexdigest(),
     }
     version = format_version(
-        has_ledger, is_blend=walk.parts is not None, has_characteristics=bool(walk._characteristics)
+        has_ledger,
+        is_blend=walk.parts is not None,
+        has_characteristics=bool(walk._characteristics),
+        is_combined=bool(walk._model.added),
     )
     files: dict[str, str | bytes] = {
         "report.html": render(result, sheet),
@@ -145,8 +148,9 @@ def _restored(
     def notes_in(part: Mapping[str, Any]) -> tuple[Note, ...]:
         return tuple(known.get(text) or as_note(text) for text in part["notes"])
 
+    model = ModelSummary(**about["model"]) if about else None
     walk = _restored_walk(
-        summary, tables, notes_in(summary["walk"]), ModelSummary(**about["model"]) if about else None
+        summary, tables, notes_in(summary["walk"]), model and model._replace(added=tuple(model.added))
     )
     books = {
         name: Book(
@@ -213,7 +217,7 @@ def _restored_walk(
         ranks = (f"information_coefficient{part}" for part in ("", "_error", "_dates"))
         # These are cached properties, which could not be worked out again without the inputs.
         vars(walk).update(
-            noise=WalkNoise(**summary["noise"]),
+            noise=walk.noise if walk._is_model_alone else WalkNoise(**summary["noise"]),
             _ranks={name: summary["statistics"].get(name) for name in ranks},
         )
     return walk

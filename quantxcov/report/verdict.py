@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from quantxcov._notes import alarms_among
 from quantxcov._words import counted, show_date
-from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook, risk
+from quantxcov.report import accuracy, blend, characteristics, ledger, money, outlook, parts, risk
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
 
@@ -37,9 +37,13 @@ def quick_verdict(result: Backtest) -> Verdict:
     if not standing.reads_forecasts:
         forecasts = []
     elif walk._ledger is None:
-        forecasts = [accuracy.headline(walk, _periods(result))]
+        forecasts = [accuracy.headline(walk, _periods(result)), *blend.whole_forecast(walk)]
     else:
-        forecasts = [ledger.headline(result.total), *blend.whole_forecast(walk)]
+        forecasts = [
+            ledger.headline(walk, result.total),
+            *parts.model_ledger(walk),
+            *blend.whole_forecast(walk),
+        ]
     leaks = alarms_among(walk.notes) if standing.reads_forecasts else []
     return Verdict(
         outlook.headline(standing),
@@ -54,7 +58,7 @@ def verdict(result: Backtest) -> Verdict:
     """It runs the walk's test against noise."""
     said, standing = quick_verdict(result), result._standing
     return said._replace(
-        ahead=[*said.ahead, *_survival(result)],
+        ahead=[*said.ahead, *_survival(result), *parts.ahead(result.walk) * result._reads_forecasts],
         record=[
             *money.findings(result.book, tracks=standing.tracks),
             *risk.findings(result),
@@ -78,7 +82,7 @@ def target_verdict(target: Target) -> Verdict:
     # The headline is about the strategy at its usual size, and today's weights may be far from that.
     ahead = [*outlook.expectation(standing, with_risk=False), *risk.of_target(target)]
     if standing.reads_forecasts and not standing.leaks:
-        ahead += outlook.survival(past.outlook.surviving_share)
+        ahead += [*outlook.survival(past.outlook.surviving_share), *parts.of_target(target)]
     return Verdict(outlook.headline(standing), ahead, alarms, outlook.remarks(standing), [])
 
 
@@ -86,7 +90,7 @@ def _survival(result: Backtest) -> list[str]:
     walk = result.walk
     if walk._ledger is None or result._standing.leaks or not result._reads_forecasts:
         return []
-    modes_are_a_part = walk.parts is not None and not walk._characteristics
+    modes_are_a_part = walk.parts is not None and not walk._named
     return outlook.survival(result.outlook.surviving_share, " in the modes" if modes_are_a_part else "")
 
 
@@ -95,8 +99,11 @@ def _forecast_findings(result: Backtest) -> list[str]:
     if not result._reads_forecasts:
         return []
     if walk._ledger is None:
-        return accuracy.findings(walk)
-    sources = characteristics.findings(result) if walk._characteristics else blend.findings(result)
+        return [*accuracy.findings(walk), *parts.findings(result)]
+    if walk._model.added:
+        sources = [*characteristics.survivors(walk), *parts.findings(result)]
+    else:
+        sources = characteristics.findings(result) if walk._characteristics else blend.findings(result)
     return [*ledger.findings(result), *accuracy.ranking(walk, _periods(result)), *sources]
 
 

@@ -9,14 +9,13 @@ import pandas as pd
 from quantxcov._checks import check_date
 from quantxcov._messages import Message
 from quantxcov._notes import Note
-from quantxcov._settings import comparable
 from quantxcov._words import show_date
 from quantxcov.cleaning.model import select_modes
 from quantxcov.data.market import Market, Span
 from quantxcov.errors import InputError
 from quantxcov.forecast.engine import WalkForward, fit_key
 from quantxcov.forecast.inputs import Inputs
-from quantxcov.forecast.settings import defaults_of, fit_settings, values_of
+from quantxcov.forecast.settings import defaults_of, fit_settings
 from quantxcov.forecast.training import Panel
 from quantxcov.portfolio.costs import Costs
 from quantxcov.sweeps.grid import Cell, explain
@@ -137,7 +136,7 @@ class _Trials:
         return Trial(number, strategy, place, self.costs.index(cell.costs), *placed)
 
     def _panel(self, strategy: Strategy) -> int:
-        key = tuple(map(comparable, values_of(strategy, "panel", "scores").values()))
+        key = self._inputs.panel_key(strategy)
         if key not in self._panels:
             self.panels.append(self._inputs.panel(strategy))
             self._panels[key] = len(self.panels) - 1

@@ -48,8 +48,9 @@ def backtest(
         progress: called with the number of fits done, and of all.
 
     Keyword Args:
-        forecasts: your own, in place of factors: expected returns per row, wide or long, dated when known.
-            Scores in other units need `Strategy(calibrate=True)`.
+        forecasts: your own expected returns per row, wide or long, dated when known, or a dict of such tables
+            by name. One table alone is traded as it is, and scores need `Strategy(calibrate=True)`. Beside
+            factors, characteristics, a model or other tables, each is weighed by its record, in any units.
         characteristics: numbers for each asset, dated when known: a dict of tables of dates x assets, a frame
             indexed by (date, asset), or a long file. Factors then time them, and None is no factors. Text and
             categories are groups, for `Strategy(neutral_to=...)`.
@@ -76,7 +77,7 @@ def backtest(
     result = finish_backtest(run, inputs.record(), suspects, before)
     warn_of([*result.walk.notes, *suspects])
     warn_of(result.book.notes, category=SimulationWarning)
-    return replace(result, _sources=own_sources(inputs.characteristics, engine.data.panel, strategy))
+    return replace(result, _sources=own_sources(inputs.characteristics, engine, strategy))
 
 
 def finish_backtest(run: Run, inputs: Mapping[str, Any], suspects: list[str], before: Snapshot) -> Backtest:
@@ -85,7 +86,7 @@ def finish_backtest(run: Run, inputs: Mapping[str, Any], suspects: list[str], be
     book, walk, profits = (
         run.book(),
         run.forecaster.walk(run.span),
-        run.profit.profits(run.engine.model.parts),
+        run.profit.profits(run.forecaster.part_names),
     )
     # The walk lists those of these that it used.
     unlisted = ["cleaning", *defaults_of("steps", "plugins")]

@@ -1,4 +1,4 @@
-"""The books that a backtest is compared with: its strategy uncleaned, and equal weight."""
+"""The books that a backtest is compared with: a plainer form of its strategy, and equal weight."""
 
 from dataclasses import replace
 
@@ -14,6 +14,8 @@ from quantxcov.trading.run import Run, run_together
 from quantxcov.trading.snapshot import Snapshot
 from quantxcov.trading.strategy import Strategy
 
+BUILT_IN_ALONE = "built-in alone"
+
 
 class NotingRun(Run):
     """It keeps each fit's uncleaned portfolios, if they can spare the baselines fits of their own."""
@@ -24,7 +26,8 @@ class NotingRun(Run):
 
     def add(self, fit: FittedModel) -> None:
         super().add(fit)
-        noted = fit.uncleaned(self.forecaster.traded) if type(self.strategy.rule) is Matched else None
+        is_plain = type(self.strategy.rule) is Matched and self.engine.parts is None
+        noted = fit.uncleaned(self.forecaster.traded) if is_plain else None
         if noted is not None:
             self.uncleaned.append(noted)
 
@@ -36,6 +39,13 @@ class Baselines:
         self._panel, self._costs, self._span = run.engine.data.panel, run.costs, run.span
         self._before, self._history = before, run.engine.data.risk
         self._strategy, self._plainer = run.strategy, run.engine.model.baseline()
+        if run.engine.parts is not None:
+            self._plainer = None
+            if run.engine.parts.built_in is not None:
+                self._plainer, self._panel = (
+                    (BUILT_IN_ALONE, {"model": None}),
+                    replace(self._panel, tables=()),
+                )
         self._noted = run.uncleaned if isinstance(run, NotingRun) else []
 
     def __call__(self, progress: Progress | None) -> dict[str, Book]:

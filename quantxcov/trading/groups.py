@@ -9,19 +9,21 @@ import pandas as pd
 from quantxcov._typing import Floats
 from quantxcov.data.characteristics import Tables
 from quantxcov.data.dated import DatedGroups
+from quantxcov.forecast.engine import WalkForward
 from quantxcov.forecast.models.characteristics.panel import ScoredPanel
-from quantxcov.forecast.training import Panel
+from quantxcov.forecast.models.characteristics.scores import Scores, zscores_across
 from quantxcov.portfolio.constraints import GroupBounds
 from quantxcov.simulation.attribution.sources import Defaults, Exposures
 from quantxcov.trading.strategy import Strategy, monitoring_model
 
 
-def own_sources(characteristics: Tables | None, panel: Panel, strategy: Strategy) -> Defaults:
-    """The characteristics are exposures as the strategy scored them."""
-    exposures = Exposures()
-    if isinstance(panel, ScoredPanel):
-        exposures = Exposures(list(panel.scores.names), partial(_scores, panel))
-    return Defaults(exposures, partial(_groups_in, characteristics, strategy))
+def own_sources(characteristics: Tables | None, engine: WalkForward, strategy: Strategy) -> Defaults:
+    """The exposures are the characteristics as the strategy scored them, and the z-scores of other parts."""
+    panel, parts = engine.data.panel, engine.parts
+    scores = panel.scores if isinstance(panel, ScoredPanel) else None
+    names = [*(() if scores is None else scores.names), *(parts.names if parts else ())]
+    read = partial(_exposures, scores, parts.tables() if parts else [])
+    return Defaults(Exposures(names, read if names else None), partial(_groups_in, characteristics, strategy))
 
 
 def fixed_groups(groups: Any) -> "pd.Series[Any] | None":
@@ -32,8 +34,10 @@ def fixed_groups(groups: Any) -> "pd.Series[Any] | None":
     return None if isinstance(groups, DatedGroups | None) else pd.Series(groups, dtype=object)
 
 
-def _scores(panel: ScoredPanel, rows: slice) -> Floats:
-    return panel.scores.values[rows].astype(np.float64)
+def _exposures(scores: Scores | None, forecasts: list[Floats], rows: slice) -> Floats:
+    tables = [] if scores is None else [scores.values[rows].astype(np.float64)]
+    tables += [zscores_across(table[rows])[:, None] for table in forecasts]
+    return np.concatenate(tables, axis=1)
 
 
 def _groups_in(characteristics: Tables | None, strategy: Strategy) -> Any:

@@ -1,12 +1,12 @@
 """`Outlook`: what to expect of a strategy from here."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from quantxcov.forecast.survival import surviving_share
-from quantxcov.forecast.walk import Walk
+from quantxcov.forecast.walk import PART_GAINS, Walk
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.monitor import Risk, RiskMonitor
 from quantxcov.trading.standing import Standing, prospect_over
@@ -24,6 +24,7 @@ class Outlook:
             the cleaned ratio, it is near 0 on noise. NaN for your own forecasts.
         sharpe: the net Sharpe ratio to expect over the next three years.
         sharpe_low, sharpe_high: the 80% interval of the ratio that those years will show.
+        parts: by name, each part's share of the gain that is now forecast. None without a combination.
         faded: whether the record had an edge, and has since lost most of it. For a portfolio that is invested
             against a benchmark, the edge is its lead.
 
@@ -40,6 +41,7 @@ class Outlook:
     sharpe_low: float
     sharpe_high: float
     faded: bool
+    parts: Mapping[str, float] | None = field(default=None, hash=False)
 
 
 class Past(NamedTuple):
@@ -71,5 +73,15 @@ def outlook_of(walk: Walk, book: Book, standing: Standing) -> Outlook:
     share = math.nan
     if walk._ledger is not None:
         floor, window = walk.noise.cleaned_ratio_floor, walk.settings["window"]
+        if walk._model_row is not None:
+            floor *= _built_in_share(walk, walk._model_row)
         share = surviving_share(walk._entries(), walk._traded, floor, window, book.periods_per_year)
-    return Outlook(share, ahead.ratio, ahead.low, ahead.high, standing.fade is not None)
+    shares = walk._table(PART_GAINS)
+    parts = None if shares is None else {str(name): float(one) for name, one in shares["share"].items()}
+    return Outlook(share, ahead.ratio, ahead.low, ahead.high, standing.fade is not None, parts)
+
+
+def _built_in_share(walk: Walk, model: str) -> float:
+    """Of the latest in-sample gain. A model's expected share is from its record, and has no noise floor."""
+    gains = walk.singular_values.iloc[-1] ** 2
+    return float(1 - gains[model] / gains.sum()) if gains.any() else 1.0

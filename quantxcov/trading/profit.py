@@ -121,9 +121,11 @@ class ProfitKeeper:
         if not self._has_split:
             return Profits()
         memories, modes, parts = zip(*self._parts, strict=True)
+        rows = [memory for memory in memories if isinstance(memory, int)]
+        named = [memory for memory in memories if isinstance(memory, str)]
         return Profits(
             self._summed(modes, list(dict.fromkeys(modes)), "mode"),
-            self._summed(memories, sorted(set(memories)), "memory"),
+            self._summed(memories, [*sorted(set(rows)), *named], "memory"),
             self._summed(parts, list(dict.fromkeys([*part_order, *parts])), "part"),
         )
 

@@ -38,9 +38,10 @@ class Backtest(_shown.Shown):
         book: the holdings, returns and costs.
         profit_by_mode: the sum of the periods' gross returns on assets, by mode, with "other" for positions
             that a halt kept. A blend adds "shared slope" and "static means", and sums each over its memories.
-            Characteristics follow the modes. A rule that weighs costs or has constraints adds any
+            Characteristics follow the modes, and then any model and tables.
+            A rule that weighs costs or has constraints adds any
             "benchmark", and "constraints and costs", for the positions that no forecast accounts for. None
-            for your own forecasts, and for a rule that holds no modes or does not say which.
+            for one table of your own, and for a rule that holds no modes or does not say which.
         profit_by_memory, profit_by_part: the same sum, by the rows of each memory, and as in `Walk.parts`.
         failures: by date, why the rule found no portfolio and the positions were held.
         settings: every setting, as plain values.
@@ -111,7 +112,10 @@ class Backtest(_shown.Shown):
 
     @cached_property
     def baselines(self) -> Mapping[str, Book]:
-        """The books of "equal weight" and, if it cleans, of the strategy "uncleaned". Run on first use."""
+        """The books of "equal weight" and, if it cleans, of the strategy "uncleaned". Run on first use.
+
+        With a model or several forecasts, the second is the "built-in alone" instead.
+        """
         return self._baselines(None)
 
     def _run_baselines(self, progress: Progress) -> None:

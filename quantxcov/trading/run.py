@@ -13,10 +13,10 @@ from quantxcov._typing import Floats, Progress
 from quantxcov._words import counted, show_date
 from quantxcov.data.market import Span
 from quantxcov.errors import InputError, OptimizationError, SimulationWarning
+from quantxcov.forecast.combination.combiner import forecaster_for
 from quantxcov.forecast.engine import WalkForward
 from quantxcov.forecast.forecast import Forecast
-from quantxcov.forecast.forecaster import Forecaster
-from quantxcov.forecast.model import FittedModel, LedgerModel
+from quantxcov.forecast.model import FittedModel
 from quantxcov.portfolio.costs import CostSchedule
 from quantxcov.simulation.account import Account
 from quantxcov.simulation.book import Book
@@ -58,10 +58,9 @@ class Run:
         self, engine: WalkForward, strategy: Strategy, costs: CostSchedule, span: Span, *, splits: bool = True
     ) -> None:
         self.engine, self.strategy, self.span, self._costs = engine, strategy, span, costs
-        self.forecaster = Forecaster(engine, strategy)
+        self.forecaster = forecaster_for(engine, strategy)
         self.rebalancer = Rebalancer(strategy, costs, span)
-        has_components = splits and isinstance(engine.model, LedgerModel)
-        self.profit = ProfitKeeper(engine.model.components if has_components else [], self.rebalancer.index)
+        self.profit = ProfitKeeper(self.forecaster.components if splits else [], self.rebalancer.index)
         self.log = None
         if splits:
             own = self.rebalancer

@@ -22,7 +22,7 @@ def strategy_fields(settings: Mapping[str, Any], names: list[str]) -> dict[str, 
         values["cleaning"] = {
             name: settings[name] for name in options if settings[name] != getattr(Settings, name)
         }
-    for name in ("signals", "characteristics", "_model"):
+    for name in ("signals", "characteristics", "model", "_model"):
         if values.get(name) is not None:
             raise _not_kept(name, values[name])
     if values.get("method") not in (None, *METHODS):

@@ -29,6 +29,10 @@ class Strategy(ForecastSettings):
         volatility_halflife, steady, memories, shared_slope, static_means: as in `walk_forward`. Risk models
             follow the first and `memories` too.
         forecast_risk: as in `walk_forward`. A rule has a risk model of its own.
+        model: a scikit-learn regressor or pipeline, whose forecast joins the built-in one. With
+            characteristics it is pooled over stocks, and with factors alone each asset has its own copy.
+        model_refit: rows between its fits, or a calendar rule. The default is yearly.
+        model_only: leave out the built-in forecast.
         cleaning: further options of `clean`, such as {"halflife": 250}.
         demean: forecast returns relative to the mean of the assets. Each mode is then dollar neutral.
         rebalance: rows between trades, or a calendar rule such as "W".
@@ -43,7 +47,7 @@ class Strategy(ForecastSettings):
         scoring: "rank" or "zscore", how a characteristic is compared across the assets of each date.
         neutral_to: names of groups or characteristics. Every other one is scored on what these leave of it.
         delay, max_age: the publication delay and limit on staleness of factors and characteristics, as in
-            `align`. `delay` may be a dict, by the name of a characteristic or "factors".
+            `align`. `delay` may be a dict, by the name of a characteristic or a table, or "factors".
         name: what reports call it. `load_strategy` gives the file's.
 
     Examples:

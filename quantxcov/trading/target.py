@@ -36,6 +36,7 @@ class Target(Shown):
             to survive. NaN for your own forecasts.
         due: whether the strategy's schedule trades on this date, even if the weights are for the next close.
         transfer_coefficient: as in `Backtest`, of today's trade. NaN if there is none.
+        parts: assets x parts, which add up to `expected_returns`. None without a model or several forecasts.
 
     Examples:
         >>> import quantxcov as qx
@@ -70,6 +71,7 @@ class Target(Shown):
     _frozen: Mask | None = None
     # Whether a rebalance is owed at the close that the weights are for, where that may differ from `due`.
     _is_owed: bool | None = None
+    parts: pd.DataFrame | None = None
 
     @property
     def _is_due(self) -> bool:

@@ -171,7 +171,7 @@ def run_to_target(
             Note("positions_held", "The positions are held. ", held_because, category=SimulationWarning)
         )
         warn_of(notes[-1:], stacklevel=4)
-    sources = own_sources(inputs.characteristics, engine.data.panel, strategy)
+    sources = own_sources(inputs.characteristics, engine, strategy)
     today = Today(run, row, allocation, account, size, sources)
     breaches = list(today.breaches(has_holdings=holdings is not None))
     warn_of(split_notes(breaches)[0], stacklevel=4)
@@ -185,6 +185,7 @@ def run_to_target(
         weights=pd.Series(weights, assets, name="weight", copy=True),
         holdings=pd.Series(account.weights, assets, name="holding"),
         expected_returns=pd.Series(expected, assets, name="expected_return"),
+        parts=_by_part(run.today, assets, others),
         cleaned_ratio=run.today.exposures.cleaned_ratio,
         due=run.rebalancer.is_due(row),
         _is_owed=due,
@@ -219,7 +220,7 @@ def _engine_for(inputs: Inputs, strategy: Strategy, next_close: bool) -> tuple[W
                 f"The universe has no member on {show_date(market.dates[signal_row])}. Bring it up to date, "
                 "and leave the end of a current member's spell blank."
             )
-        return engine, signal_row, engine.data.check_signal(signal_row)
+        return engine, signal_row, engine.check_signal(signal_row)
 
 
 def _is_due(run: Run, request: TargetRequest) -> tuple[bool, list[Note]]:
@@ -240,6 +241,11 @@ def _is_due(run: Run, request: TargetRequest) -> tuple[bool, list[Note]]:
         return False, []
     text = f"The rebalance of {show_date(calendar.dates[owed[-1]])} had no orders, and is made up for now."
     return True, [Note("late_rebalance", text, level="routine")]
+
+
+def _by_part(forecast: Forecast, assets: pd.Index, others: Floats) -> pd.DataFrame | None:
+    parts = {name: np.append(values, others) for name, values in forecast.by_part().items()}
+    return pd.DataFrame(parts, assets).rename_axis(columns="part") if parts else None
 
 
 def _risk_of(weights: Floats, share: float, row: int, own: RiskMonitor, result: Backtest | None) -> Risk:

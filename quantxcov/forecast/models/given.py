@@ -11,7 +11,7 @@ from quantxcov._notes import Note
 from quantxcov._typing import Columns, Floats, Mask
 from quantxcov._words import counted, name_some, show_date, show_span
 from quantxcov.cleaning.preparation import reciprocal
-from quantxcov.data.alignment import DatedReturns
+from quantxcov.data.alignment import DatedReturns, Duration
 from quantxcov.data.frames import match_assets, with_marks_of
 from quantxcov.data.market import Market
 from quantxcov.errors import InputError
@@ -20,13 +20,12 @@ from quantxcov.forecast.coverage import Coverage, has_enough
 from quantxcov.forecast.leak_shapes import ShapeFinder, on_shapes
 from quantxcov.forecast.model import ForecastModel, ModelSummary
 from quantxcov.forecast.predictor import Predictor
-from quantxcov.forecast.settings import ForecastSettings, on_unused
 from quantxcov.forecast.shortage import Shortage
 from quantxcov.forecast.training import Panel, TrainingSet, TrainingWindow
 from quantxcov.risk.history import cross_sectional_demean, first_member_row
 
 # An expected return cannot be larger on average than the return. Sizes are over the returns' own.
-_IMPOSSIBLE_SIZE, _DOUBTFUL_SIZE = 1.5, 0.5
+_IMPOSSIBLE_SIZE, DOUBTFUL_SIZE = 1.5, 0.5
 # Scores earn no size until this many periods, not counting overlaps, have shown what they are worth.
 _SHORTEST_RECORD = 20
 _REMEDY = Message(
@@ -36,29 +35,28 @@ _REMEDY = Message(
 )
 
 
-def forecast_panel(
-    table: pd.DataFrame | None, returns: DatedReturns, settings: ForecastSettings, notes: tuple[str, ...]
-) -> Panel:
-    assert table is not None
-    assets = returns.frame.columns
+def forecast_panel(values: Floats, assets: pd.Index, notes: tuple[str, ...]) -> Panel:
+    return Panel(assets, values, np.arange(len(assets)), notes, GivenTable, GivenForecasts)
+
+
+def known_forecasts(
+    table: pd.DataFrame, title: str, returns: DatedReturns, delay: Duration | None, max_age: Duration | None
+) -> tuple[Floats, list[str]]:
+    """Rows x assets, as known at each close, and notes that call the table by its title."""
+    assets, notes = returns.frame.columns, list[str]()
     alone = len(assets) == table.shape[1] == 1
-    places = np.zeros(1, dtype=np.intp) if alone else match_assets(table.columns, assets, "forecasts")
+    places = np.zeros(1, dtype=np.intp) if alone else match_assets(table.columns, assets, title)
     unknown = table.columns[places < 0]
     if len(unknown):
-        text = (
-            f"forecasts: left out {counted(len(unknown), 'column')} with no returns ({name_some(unknown)})."
-        )
-        notes += (Note("unknown_assets", text),)
-    notes += tuple(on_unused(settings, ["signals"], "Forecasts that you give are not made from factors"))
+        text = f"{title}: left out {counted(len(unknown), 'column')} with no returns ({name_some(unknown)})."
+        notes.append(Note("unknown_assets", text))
     matched = with_marks_of(table.loc[:, places >= 0], table)
-    known, said = returns.known(
-        matched, "forecasts", settings.delay_of("forecasts"), settings.max_age, as_dated=True
-    )
+    known, said = returns.known(matched, title, delay, max_age, as_dated=True)
     values = np.full((len(known), len(assets)), np.nan)
     values[:, places[places >= 0]] = known.to_numpy()
     if shape := ShapeFinder(returns.frame).of_assets(values):
-        said += on_shapes("forecasts", {"": shape})
-    return Panel(assets, values, np.arange(len(assets)), (*notes, *said), GivenTable, GivenForecasts)
+        said += on_shapes(title, {"": shape})
+    return values, [*notes, *said]
 
 
 class GivenTable(TrainingSet):
@@ -144,7 +142,7 @@ class GivenForecasts(ForecastModel):
         self.demeaned = False
         self.unsized = cross_sectional_demean(data.values.copy()) if self.settings.demean else data.values
         if not self.settings.calibrate:
-            self._on_sizes = _check_sizes(data.panel.values, data.market)
+            self._on_sizes = check_sizes(data.panel.values, data.market)
             return
         _check_record(data.panel.values, self.settings.horizon)
         self._on_sizes = []
@@ -196,7 +194,7 @@ def _check_record(scores: Floats, horizon: int) -> None:
         )
 
 
-def _check_sizes(forecasts: Floats, market: Market) -> list[Note]:
+def check_sizes(forecasts: Floats, market: Market) -> list[Note]:
     both = ~np.isnan(forecasts) & market.priced
     sizes, moves = (np.abs(table).sum(axis=0, where=both) for table in (forecasts, market.returns))
     ratios = sizes * reciprocal(moves)
@@ -206,7 +204,7 @@ def _check_sizes(forecasts: Floats, market: Market) -> list[Note]:
     if usual > _IMPOSSIBLE_SIZE:
         fault = f"they are typically {usual:,.3g} times the size of the returns themselves"
         raise InputError(Message(f"The forecasts cannot be expected returns: {fault}. ", _REMEDY))
-    large = market.assets[(ratios > _DOUBTFUL_SIZE) & (both.sum(axis=0) >= _SHORTEST_RECORD)]
+    large = market.assets[(ratios > DOUBTFUL_SIZE) & (both.sum(axis=0) >= _SHORTEST_RECORD)]
     if not len(large):
         return []
     text = f"The forecasts of {name_some(large)} are over half the size of their returns"

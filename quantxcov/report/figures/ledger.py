@@ -40,7 +40,7 @@ def gains(result: Walk | Backtest, *, top: int = 15, ax: "Axes | None" = None) -
     rows = ledger_rows(walk, _traded(result), top)
     rows = rows[rows["predicted"] > 0]
     expected, realized, error = rows[["cleaned_ratio", "realized_ratio", "std_error"]].to_numpy().T
-    is_named, (low, high) = bool(walk._characteristics), _ratio_limits(expected, realized, error)
+    is_named, (low, high) = bool(walk._named), _ratio_limits(expected, realized, error)
     ax = style.canvas(ax, grid="x" if is_named else "y")
     places, size = np.array(_label_axis(ax, list(rows.index), is_named)), 5 if len(rows) < 40 else 2
 
@@ -82,7 +82,7 @@ def cumulative_gains(result: Walk | Backtest, *, ax: "Axes | None" = None) -> "A
     style.zero_line(ax)
     for name, label, colour, dashes in (
         ("predicted", "Predicted in sample", GREY, "--"),
-        ("forecast", "Forecast by cleaning", ORANGE, "-."),
+        ("forecast", "Forecast" if walk_of(result)._model_row else "Forecast by cleaning", ORANGE, "-."),
         ("realized", "Realized", BLUE, "-"),
     ):
         style.time_line(ax, sums[name], color=colour, linestyle=dashes, label=label)
@@ -109,20 +109,21 @@ def profit_by_mode(result: Backtest, *, top: int = 15, ax: "Axes | None" = None)
             "This backtest's profit cannot be split by mode: its rule does not say which it holds. "
             "Use a built-in rule that reads the forecasts, such as rules.Matched, or draw the gains instead."
         )
-    count, is_named = len(result.gains), bool(result.walk._characteristics)
-    by_row, traded = result.profit_by_mode.iloc[:count], result.walk._ledger.chosen(result.walk._traded)
+    in_ledger, is_named = result.profit_by_mode.index.isin(result.gains.index), bool(result.walk._named)
+    by_row, traded = result.profit_by_mode[in_ledger], result.walk._ledger.chosen(result.walk._traded)
     profit = {
         label: float(by_row[by_row.index.isin(chosen)].sum())
         for label, chosen in folded(result.gains, top).items()
         if traded[by_row.index.isin(chosen)].any()
     }
-    for name, value in worth_showing(result.profit_by_mode.iloc[count:]).items():
+    for name, value in worth_showing(result.profit_by_mode[~in_ledger]).items():
         profit[apart(str(name).replace(" ", " " if is_named else "\n", 1), profit)] = value
     ax, sums = style.canvas(ax, grid="x" if is_named else "y"), list(profit.values())
     colours = [BLUE if value >= 0 else ORANGE for value in sums]
     (ax.barh if is_named else ax.bar)(_label_axis(ax, list(profit), is_named), sums, 0.7, color=colours)
     if is_named:
-        return style.finish(ax, "Profit by characteristic", "Sum of returns before costs")
+        title = "Profit by signal" if result.walk._model.added else "Profit by characteristic"
+        return style.finish(ax, title, "Sum of returns before costs")
     return style.finish(
         ax, "Profit by mode", "" if "\n" in "".join(profit) else "Mode", "Sum of returns before costs"
     )

@@ -11,6 +11,7 @@ from quantxcov._typing import Integers
 from quantxcov.report.figures import style
 from quantxcov.report.figures.style import BLUE, GREEN, GREY, ORANGE, SKY
 from quantxcov.simulation.book import Book
+from quantxcov.trading.baselines import BUILT_IN_ALONE
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.standing import has_benchmark, is_invested
 
@@ -160,8 +161,9 @@ def _log_values(
             (book, "benchmark", {"label": "Benchmark", "color": GREEN, "linewidth": 1, "zorder": 1.8})
         )
     if baseline and isinstance(result, Backtest) and result.walk._ledger is not None:
-        look = {"label": "Uncleaned, net", "color": GREY, "linestyle": ":", "zorder": 1.9}
-        curves.append((result.baselines["uncleaned"], "net", look))
+        look = {"color": GREY, "linestyle": ":", "zorder": 1.9}
+        for name in result.baselines.keys() & {"uncleaned", BUILT_IN_ALONE}:
+            curves.append((result.baselines[name], "net", look | {"label": f"{name.capitalize()}, net"}))
     for source, column, look in curves:
         with np.errstate(divide="ignore"):
             growth = np.log1p(source.periods[column].fillna(0).clip(lower=-1).to_numpy())

@@ -10,6 +10,7 @@ from quantxcov.report.layouts.limits import limits_section
 from quantxcov.report.layouts.walk import forecasts_section, modes_section
 from quantxcov.report.verdict import Verdict, quick_verdict, verdict
 from quantxcov.simulation.tearsheet import TearSheet
+from quantxcov.trading.baselines import BUILT_IN_ALONE
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.standing import has_benchmark
 
@@ -83,6 +84,11 @@ def _statistics(result: Backtest, sheet: TearSheet) -> Section:
         baselines = (
             "The same strategy with no cleaning or calibration, and equal weights in the assets, on the same "
             "costs. Cleaning gives an edge its true size; it need not raise the Sharpe ratio."
+        )
+    elif BUILT_IN_ALONE in result.baselines:
+        baselines = (
+            "The same strategy without the model and the given forecasts, and equal weights in the assets, "
+            "on the same costs."
         )
     else:
         baselines = "Equal weights in the assets that have a forecast, on the same costs."

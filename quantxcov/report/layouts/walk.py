@@ -1,11 +1,12 @@
 """The layout of a walk, alone or in a backtest. A block appears if the walk has its table."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 from quantxcov._notes import alarms_among
 from quantxcov.forecast.walk import Walk
-from quantxcov.report import accuracy, blend, figures, ledger, naming, rows, tables
+from quantxcov.report import accuracy, blend, figures, ledger, naming, parts, rows, tables
 from quantxcov.report.blocks import (
     Bars,
     Block,
@@ -42,8 +43,8 @@ def walk_blocks(walk: Walk) -> list[Block]:
         return [title, Paragraph(accuracy.headline(walk), "lede")]
     return [
         Title(f"Walk of {naming.scope(assets, walk._ledger.realized.index)}"),
-        Paragraph(ledger.headline(walk.total), "lede"),
-        Points(blend.whole_forecast(walk)),
+        Paragraph(ledger.headline(walk, walk.total), "lede"),
+        Points([*parts.model_ledger(walk), *blend.whole_forecast(walk)]),
         Points(alarms_among(walk.notes), "alarms"),
         Table(tables.ledger(walk, None, _TOP_MODES[Detail.BRIEF])),
     ]
@@ -115,17 +116,8 @@ def _accuracy(result: Backtest) -> list[Block]:
 
 
 def _gains(result: Backtest, top: int) -> list[Block]:
-    if result.walk._characteristics:
-        row, traded = "part", "All that was traded,"
-        meaning = (
-            "Each characteristic is held as a dollar-neutral portfolio, hedged through the risk of the "
-            "assets."
-        )
-        if result.walk.has_modes:
-            meaning += " A mode is one combination of factors that times those portfolios."
-    else:
-        row, traded = "mode", "The traded modes"
-        meaning = "A mode is one combination of factors that predicts one portfolio of assets."
+    row, traded = ("part", "All that was traded,") if result.walk._named else ("mode", "The traded modes")
+    meaning = " ".join(_meanings(result.walk))
     gains = Figure(
         partial(figures.gains, result, top=top),
         f"{meaning} Where cleaning is right, its diamonds lie within about 19 in 20 of the bars, which span "
@@ -146,24 +138,41 @@ def _gains(result: Backtest, top: int) -> list[Block]:
     return [gains, history, ledger_table(result, top), profit]
 
 
+def _meanings(walk: Walk) -> Iterator[str]:
+    """Of the kinds of row that its ledger has."""
+    if walk._characteristics:
+        yield "Each characteristic is held as a dollar-neutral portfolio, hedged through the assets' risk."
+    if walk.has_modes:
+        job = "times those portfolios" if walk._characteristics else "predicts one portfolio of assets"
+        yield f"A mode is one combination of factors that {job}."
+    if walk._model_row is not None:
+        yield "The model's row holds each forecast over its asset's variance. Its own record cleans it."
+
+
 def _parts(result: Backtest, detail: Detail) -> list[Block]:
     """What each part of the forecast promised and earned, and on a page the profit of each memory."""
     blocks: list[Block] = []
-    parts = blend.parts_table(result.walk)
+    gains = blend.parts_table(result.walk)
     memories = blend.memories_table(result) if detail is Detail.PAGE else None
-    if parts is not None:
+    if gains is not None:
         caption = (
             "What each part promised of the best portfolio, after cleaning and calibration, and what it then "
             "earned, in units of risk. A ratio of 100% is the right size."
         )
         style = "ledger wide" if memories is None else "ledger"
         blocks.append(
-            Table(parts, "The parts of the forecast", caption, style=style, bold_rows=parts.index[-1:])
+            Table(gains, "The parts of the forecast", caption, style=style, bold_rows=gains.index[-1:])
         )
     if memories is not None:
         own = "slopes" if result.walk._characteristics else "modes, shared slope and static means"
         caption = f"Before costs. Each memory has its own {own}."
         blocks.append(Table(memories, "Profit by memory", caption, style="memories"))
+    if (inputs := parts.importance_table(result.walk, 2 * _TOP_MODES[detail])) is not None:
+        caption = (
+            "Out of sample, each input in turn was replaced by random values. Reliance is its share of the "
+            "change in the forecasts. The gain lost is a share of the model's, and t is that over its error."
+        )
+        blocks.append(Table(inputs, "What the model relied on", caption, style="ledger"))
     return blocks
 
 

@@ -11,7 +11,6 @@ from quantxcov.cleaning.model import Model
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.forecast.calibration import Moments, outlier_weights
 from quantxcov.forecast.model import Exposures, FittedModel, Signals, samples_among
-from quantxcov.forecast.models.characteristics.portfolios import is_seasoned
 from quantxcov.forecast.models.characteristics.premia import FactorPremia
 from quantxcov.forecast.models.cleaned import cleaned_ratios, per_deviation, traded_ratio
 from quantxcov.forecast.training import TrainingWindow
@@ -91,11 +90,7 @@ class CharacteristicFit(FittedModel):
 
     @cached_property
     def _seasoned(self) -> Mask:
-        data, row = self.window.data, self.window.row
-        seasoned = is_seasoned(data.market.returns[data.risk.rows(row)], data.settings)
-        return (
-            seasoned if data.risk.volatility is None else seasoned & (data.risk.volatility.current[row] > 0)
-        )
+        return self.window.data.has_risk(self.window.row)
 
     def holdable(self) -> Mask:
         return np.asarray(self._seasoned & self._model.scores.scored[self.window.served].any(axis=0))

@@ -9,13 +9,14 @@ import pandas as pd
 
 from quantxcov._messages import Message, option
 from quantxcov._notes import Note
-from quantxcov._typing import Columns
+from quantxcov._typing import Columns, Mask
 from quantxcov._words import name_some, show_date
 from quantxcov.data.alignment import DatedReturns
 from quantxcov.data.characteristics import Tables
 from quantxcov.data.cross_sections import known_groups
 from quantxcov.data.market import Market
 from quantxcov.forecast.coverage import Coverage, has_enough, on_idle
+from quantxcov.forecast.models.characteristics.portfolios import is_seasoned
 from quantxcov.forecast.models.characteristics.scores import Scores, scores_of
 from quantxcov.forecast.settings import FitSettings, ForecastSettings
 from quantxcov.forecast.training import Panel, TrainingSet
@@ -61,6 +62,9 @@ class ScoredAssets(TrainingSet):
     def _columns(self, row: int, pairs: slice) -> tuple[Columns, Columns] | None:
         factors = has_enough(np.isnan(self.x[pairs]), self.settings)
         return (np.flatnonzero(factors), slice(None)) if factors.any() else None
+
+    def _has_enough_returns(self, rows: slice) -> Mask:
+        return is_seasoned(self.market.returns[rows], self.settings)
 
     def require_coverage(self, coverage: Coverage) -> None:
         if not coverage.fits:

@@ -15,6 +15,7 @@ from quantxcov.forecast.settings import FitSettings
 from quantxcov.forecast.training import TrainingSet
 from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.gls import GlsWeights, adaptive_correlation, gls_weights
+from quantxcov.risk.history import RiskHistory
 from quantxcov.risk.volatility import LARGEST_MOVE, VOLATILITY_FLOOR
 
 # An asset's own risk is measured once it has this many returns. Until then it is the usual one.
@@ -50,6 +51,16 @@ def is_seasoned(returns: Floats, settings: FitSettings) -> Mask:
     return np.asarray(enough & (np.fmax.reduce(returns) > np.fmin.reduce(returns)))
 
 
+def volatility_units(history: RiskHistory, settings: FitSettings) -> Floats:
+    """Dates x assets: the volatility over the horizon, the usual one for a new asset. 1 if none is kept."""
+    if history.volatility is None:
+        return np.broadcast_to(1.0, history.market.returns.shape)
+    priced, current = history.market.priced, history.volatility.current
+    usual = np.sqrt(np.square(current).sum(axis=1, where=priced) / priced.sum(axis=1).clip(min=1))
+    known = (priced.cumsum(axis=0, dtype=np.int32) >= _fewest_returns(settings)) & (current > 0)
+    return np.asarray(np.where(known, current, usual[:, None]) * np.sqrt(settings.horizon))
+
+
 def _kept(store: dict[int, _Kept], most: int, row: int, make: Callable[[int], _Kept]) -> _Kept:
     """functools' caches cannot be pickled, and a walk can."""
     if row not in store:
@@ -79,12 +90,7 @@ class MimickingPortfolios:
     @cached_property
     def units(self) -> Floats:
         """Dates x assets: the return over the horizon that a slope of 1 gives a score of 1."""
-        if self._history.volatility is None:
-            return np.broadcast_to(1.0, self._market.returns.shape)
-        priced, current = self._market.priced, self._history.volatility.current
-        usual = np.sqrt(np.square(current).sum(axis=1, where=priced) / priced.sum(axis=1).clip(min=1))
-        known = (priced.cumsum(axis=0, dtype=np.int32) >= _fewest_returns(self._settings)) & (current > 0)
-        return np.asarray(np.where(known, current, usual[:, None]) * np.sqrt(self._settings.horizon))
+        return volatility_units(self._history, self._settings)
 
     def record(self, rows: slice) -> Record:
         """Each row is worked out when first asked for, so that a walk finds its `own_weights` still kept."""

@@ -139,6 +139,11 @@ def scores_of(
     return Scores(labels, values, varies, live, has_any, tuple(finder.notes), tuple(notes))
 
 
+def zscores_across(values: Floats) -> Floats:
+    """Winsorised, with mean 0 and variance 1 on each row."""
+    return _of_size_one(_winsorised(values.copy()))
+
+
 def _winsorised(values: Floats) -> Floats:
     """Clipped to 4 robust deviations from the median, and demeaned.
 

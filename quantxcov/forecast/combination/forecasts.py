@@ -1,0 +1,153 @@
+"""A combined forecast as a rule sees it: the built-in model's components, and one for each other part."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from quantxcov._threads import lazy
+from quantxcov._typing import Floats, Mask
+from quantxcov.cleaning.preparation import without_gaps
+from quantxcov.forecast.combination.parts import Part, stacked
+from quantxcov.forecast.combination.precision import AssetPrecision
+from quantxcov.forecast.combination.weighing import Weights
+from quantxcov.forecast.forecast import Forecast, Forecasts
+from quantxcov.forecast.model import Exposures, Signals, samples_among
+from quantxcov.forecast.predictor import SHORTEST_PAST
+from quantxcov.risk.history import cross_sectional_demean
+
+# The usual size of the added parts is measured on this many rows of the window.
+_TYPICAL_ROWS = 60
+
+
+@dataclass(eq=False)
+class CombinedForecasts(Forecasts):
+    """`fit`, `traded` and `weights` are those of the built-in forecast.
+
+    Attributes:
+        built_in: that forecast at its weight in the whole.
+        parts, sizes: the other parts, and their weights.
+        added: rows x parts x assets, their forecasts at those weights, and 0 where there is none.
+        names: those of all the parts, starting with the built-in one if it has any components.
+    """
+
+    built_in: Forecasts
+    parts: list[Part]
+    sizes: Weights
+    added: Floats
+    names: list[str]
+    precision: AssetPrecision
+    can_hold: Mask
+
+    def by_row(self) -> list[Forecast]:
+        return [CombinedForecast(self, at) for at in range(len(self.over_horizon))]
+
+    @lazy
+    def holdable(self) -> Mask:
+        return self.can_hold
+
+    @lazy
+    def typical(self) -> Floats:
+        typical = np.hstack([self.built_in.typical, self.per_period(self._added_typical)])
+        typical.flags.writeable = False
+        return typical
+
+    @lazy
+    def _added_typical(self) -> Floats:
+        """At their weights, so that a part which has earned none does not shrink the rest of the book.
+
+        With no built-in forecast the weights are taken before shrinking, so that a doubtful book is small.
+        """
+        past = np.r_[self.fit.window.data.risk.rows(self.fit.window.row)]
+        rows = past[:: -(len(past) // _TYPICAL_ROWS + 1)]
+        forecasts = stacked(self.parts, rows, self.precision.assets, demean=self.demeaned)
+        whole = self.sizes.values @ without_gaps(forecasts)
+        whole = whole[whole.any(axis=1)]
+        trust = 1.0 if len(self.traded) else float(self.sizes.trust.max()) or 1.0
+        return np.asarray(whole.T / (trust * max(len(whole), 1) ** 0.5))
+
+    @lazy
+    def per_gross(self) -> float:
+        """What gives the whole forecast's matched filter a typical gross leverage of 1."""
+        gross = self.precision.typical_gross(np.hstack([self._built_in_root, self._added_typical]))
+        return 1 / gross if gross else 0.0
+
+    @lazy
+    def _built_in_root(self) -> Floats:
+        return self.fit.typical()
+
+    @lazy
+    def exposures(self) -> Exposures:
+        """The built-in amounts carry their calibration here, or they would not be in the others' units."""
+        own, count, weights = self.built_in.exposures, len(self.traded), self.built_in.weights
+        share = self.precision.typical_gross(self._built_in_root) * self.per_gross
+        amounts = self.fit.exposures(weights, weights).amounts * share
+        is_held = np.broadcast_to(1.0 * (self.sizes.values != 0), (len(amounts), len(self.parts)))
+        return Exposures(
+            joined(amounts, count, is_held),
+            joined(own.scores, count, is_held),
+            joined(own.projections, count, is_held),
+            joined(own.cleaned_ratios, count, self.sizes.trust),
+            own.cleaned_ratio,
+        )
+
+
+class CombinedForecast(Forecast):
+    __slots__ = ("_built_in",)
+    _all: CombinedForecasts
+
+    def __init__(self, forecasts: CombinedForecasts, at: int) -> None:
+        super().__init__(forecasts, at)
+        self._built_in = Forecast(forecasts.built_in, at)
+
+    @property
+    def _added(self) -> Floats:
+        """Parts x assets, per period."""
+        return self._all.per_period(self._all.added[self._at])
+
+    def by_part(self) -> dict[str, Floats]:
+        own = [without_gaps(self._built_in.expected_returns)] if len(self._all.traded) else []
+        parts = zip(self._all.names, [*own, *self._added], strict=True)
+        return {name: np.where(np.isnan(self.expected_returns), np.nan, values) for name, values in parts}
+
+    def directions(self) -> Floats:
+        whole, own = self._all, self._built_in.directions()
+        added = whole.precision.matched(whole.added[self._at], self.row) * whole.per_gross
+        return joined(own, len(whole.traded), added.T)
+
+    def gains(self, portfolio: Floats) -> Floats:
+        own = self._built_in.gains(portfolio * self._built_in.covered)
+        return joined(own, len(self._all.traded), self._added @ portfolio)
+
+    def _terms(self, members: Floats) -> Floats:
+        count = len(self._all.traded)
+        return np.asarray(self._built_in._terms(members[:, :count]) + members[:, count:] @ self._added)
+
+    def signals(self) -> list[Signals]:
+        """Each part lasts as long as its own past shows: for all stocks together, or else for each asset."""
+        banks = self._built_in.signals()
+        is_pooled = self._all.fit.window.data.has_characteristics
+        for place, part in enumerate(self._all.parts):
+            today = self._standard(part, slice(self.row, self.row + 1))
+            forecasts = partial(self._of_part, self._all.sizes.values[place])
+            past = partial(self._past, part, is_pooled)
+            banks.append(Signals(past, today if is_pooled else today.T, forecasts, part.is_fitted))
+        return banks
+
+    def _standard(self, part: Part, rows: slice) -> Floats:
+        return stacked([part], rows, self.covered, demean=self._all.demeaned)[:, 0]
+
+    def _past(self, part: Part, is_pooled: bool) -> Floats:
+        length = max(self._all.fit.window.data.settings.window, SHORTEST_PAST)
+        past = self._standard(part, slice(max(self.row + 1 - length, 0), self.row + 1))
+        return past[:, None, samples_among(self.covered)] if is_pooled else past[:, :, None]
+
+    def _of_part(self, weight: float, stack: Floats) -> Floats:
+        forecasts = self._all.per_period(weight * stack.reshape(len(stack), -1))
+        return cross_sectional_demean(forecasts, self.covered) if self._all.demeaned else forecasts
+
+
+def joined(own: Floats, count: int, added: Floats) -> Floats:
+    """Along the last axis: the built-in components, of which a window may lack the last, and the others."""
+    lacking = np.zeros((*own.shape[:-1], count - own.shape[-1]))
+    return np.concatenate([own, lacking, added], axis=-1)

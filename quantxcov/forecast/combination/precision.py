@@ -1,0 +1,60 @@
+"""The weights by which forecasts are compared with returns and with one another, as of one close."""
+
+import numpy as np
+
+from quantxcov._typing import Floats, Mask
+from quantxcov.cleaning.preparation import reciprocal, without_gaps
+from quantxcov.forecast.training import TrainingSet
+from quantxcov.risk.gls import GlsWeights, gls_weights
+from quantxcov.risk.models import RiskModel
+
+
+class AssetPrecision:
+    """The inverse covariance P of the returns over the horizon, among these assets.
+
+    f'Pf is the squared Sharpe ratio that a forecast f promises of its best portfolio, and f'Py what it earns.
+    """
+
+    def __init__(self, data: TrainingSet, row: int, assets: Mask, model: RiskModel | None) -> None:
+        self._data, self._row, self.assets = data, row, assets
+        self._gls: GlsWeights | None = None
+        if assets.any():
+            returns = data.risk.recent(row)[:, assets]
+            neutral_to = reciprocal(self._volatility(row)) if data.settings.demean else None
+            self._gls = gls_weights(model, data.risk, row, assets, returns, neutral_to=neutral_to)
+
+    def _volatility(self, rows: int | slice, *, usual: bool = False) -> Floats:
+        """That by which the window's returns were divided, or 1 if they were not."""
+        volatility = self._data.risk.volatility
+        if volatility is None:
+            return np.ones(int(self.assets.sum()))
+        return np.asarray((volatility.usual if usual else volatility.current)[rows][..., self.assets])
+
+    def per_risk(self, rows: int | slice, *, usual: bool = False) -> Floats:
+        """One over the deviation of each asset's return over the horizon."""
+        deviations = 1.0 if self._gls is None else self._gls.deviations
+        return reciprocal(self._volatility(rows, usual=usual) * deviations * self._data.settings.horizon**0.5)
+
+    def decorrelated(self, standardised: Floats) -> Floats:
+        """Times the inverse of the correlations, along the last axis."""
+        if self._gls is None:
+            return standardised
+        return self._gls(standardised.reshape(-1, standardised.shape[-1])).reshape(standardised.shape)
+
+    def matched(self, forecasts: Floats, row: int, *, usual: bool = False) -> Floats:
+        """What the matched filter holds for each row of forecasts, in proportion, over all the assets.
+
+        Beside characteristics it hedges, as their portfolios do. Otherwise it knows only the variances.
+        """
+        per_risk = self.per_risk(row, usual=usual)
+        scaled = without_gaps(forecasts[:, self.assets]) * per_risk
+        held = np.zeros(forecasts.shape)
+        held[:, self.assets] = (
+            self.decorrelated(scaled) if self._data.has_characteristics else scaled
+        ) * per_risk
+        return held
+
+    def typical_gross(self, root: Floats) -> float:
+        """Of `matched`, for forecasts with this root of a covariance, as the built-in model measures it."""
+        deviations = np.linalg.norm(self.matched(root.T, self._row, usual=True), axis=0)
+        return float(deviations.sum()) * (1.0 if self._data.has_characteristics else (2 / np.pi) ** 0.5)

@@ -1,0 +1,96 @@
+"""What one forecast is worth, by its own record: the slope of later returns on it, shrunk."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from quantxcov._hac import FEWEST_PERIODS
+from quantxcov._typing import Floats, Integers
+from quantxcov.forecast.calibration import ONE_SLOPE, SEVERAL_PARTS, outlier_weights
+from quantxcov.forecast.models.characteristics.premia import SIZES
+from quantxcov.forecast.settings import FitSettings
+
+
+class SlopePrior(NamedTuple):
+    """The chances of three cases: the slope is 0, it is 1 give or take a half, or it may be of any size.
+
+    Attributes:
+        untried: the slope until there is a record.
+        may_reverse: whether a forecast that has pointed the wrong way is turned round.
+    """
+
+    worthless: float
+    as_given: float
+    any_size: float
+    untried: float = 0.0
+    may_reverse: bool = True
+
+
+FOR_SCORES = SlopePrior(1 / 2, 0, 1 / 2)
+FOR_RETURNS = SlopePrior(1 / 2, 1 / 4, 1 / 4)
+# A model has learned its signs, so a record of losses is no signal.
+FOR_A_MODEL = FOR_RETURNS._replace(may_reverse=False)
+# It has been shrunk by the evidence of its own window already.
+FOR_THE_BUILT_IN = SlopePrior(1 / 4, 3 / 4, 0, untried=1.0, may_reverse=False)
+
+
+class Slope(NamedTuple):
+    """`trust` is the share of the least-squares slope that is kept, from 0 to 1."""
+
+    value: float
+    trust: float
+
+
+class Record(NamedTuple):
+    """The rows whose outcomes are known, with f'Py and f'Pf for forecasts f, returns y and a precision P.
+
+    Attributes:
+        weights: they fade with age, and are low where a forecast is wild.
+    """
+
+    rows: Integers
+    products: Floats
+    squares: Floats
+    weights: Floats
+    horizon: int
+
+    @classmethod
+    def known_at(cls, row: int, products: Floats, squares: Floats, settings: FitSettings) -> Self:
+        """From figures for every row, which are 0 where there is no forecast or no outcome."""
+        rows = np.flatnonzero(squares[: max(row - settings.embargo + 1, 0)] > 0)
+        weights = np.exp((rows - row) / (SEVERAL_PARTS.memory * settings.window))
+        if len(rows):
+            # The usual size is that of the large ones, since a forecast may be small for long stretches.
+            weights *= outlier_weights(squares[rows], float(np.quantile(squares[rows], 0.9)))
+        return cls(rows, products[rows], squares[rows], weights, settings.horizon)
+
+    def mean_of(self, values: Floats) -> float:
+        return float(self.weights @ values[self.rows] / self.weights.sum()) if len(self.rows) else 0.0
+
+    def slope(self, prior: SlopePrior) -> Slope:
+        """The posterior mean under a spike-and-slab prior, given the weighted least-squares slope.
+
+        Its error is clustered by date, and is at least that of independent returns. Overlapping returns
+        multiply its variance by the horizon.
+        """
+        size = float(self.weights @ self.squares)
+        if len(self.rows) < FEWEST_PERIODS * self.horizon or not size > 0:
+            return Slope(prior.untried, prior.untried)
+        estimate = float(self.weights @ self.products) / size
+        residuals = self.weights * (self.products - estimate * self.squares)
+        noise = max(float(residuals @ residuals), float(self.weights**2 @ self.squares))
+        value = _posterior_mean(estimate, self.horizon * noise / size**2, prior)
+        if value < 0 and not prior.may_reverse:
+            return Slope(0.0, 0.0)
+        return Slope(value, min(abs(value / estimate), 1.0) if estimate else 0.0)
+
+
+def _posterior_mean(estimate: float, variance: float, prior: SlopePrior) -> float:
+    """For a prior that mixes normal ones. Each gives a posterior mean, weighted by its likelihood."""
+    chances = np.array([prior.worthless, prior.as_given, *[prior.any_size / len(SIZES)] * len(SIZES)])
+    means = np.array([0.0, 1.0, *[0.0] * len(SIZES)])
+    spreads = np.array([0.0, ONE_SLOPE.own_variance, *(SIZES * variance)])
+    totals = spreads + variance
+    likelihoods = np.where(chances > 0, -((estimate - means) ** 2 / totals + np.log(totals)) / 2, -np.inf)
+    odds = chances * np.exp(likelihoods - likelihoods.max())
+    return float(odds @ (means + (estimate - means) * spreads / totals) / odds.sum())

@@ -1,0 +1,97 @@
+"""A user's scikit-learn regressor: its check, its seeded copies, and errors that say when it failed."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._memory import is_out_of_memory
+from quantxcov._typing import Floats
+from quantxcov._words import apart
+from quantxcov.errors import InputError
+
+# LightGBM and XGBoost refuse these in the name of a column.
+_REFUSED = re.compile(r'[",:\[\]{}<]')
+_EXAMPLE = "a scikit-learn regressor or pipeline, such as Ridge()"
+
+
+class Regressor(Protocol):
+    def fit(self, X: Any, y: Any, /) -> Any: ...
+
+    def predict(self, X: Any, /) -> Any: ...
+
+
+def check_regressor(model: object) -> None:
+    if isinstance(model, type):
+        raise InputError(f"model must be an instance, and not a class: give {model.__name__}().")
+    if not all(callable(getattr(model, method, None)) for method in ("fit", "predict")):
+        raise InputError(f"model must be {_EXAMPLE}, with fit and predict: not {model!r:.60}.")
+    if hasattr(model, "__sklearn_tags__") and model.__sklearn_tags__().estimator_type == "classifier":
+        raise InputError(f"model forecasts returns, so it must be {_EXAMPLE}. {model!r:.60} is a classifier.")
+
+
+def seeded_clone(model: Regressor) -> Any:
+    """An unfitted copy, in which every `random_state` that was left at None is 0.
+
+    Otherwise today's target would not be what the backtest holds, and no run could be repeated.
+    """
+    from sklearn.base import clone
+
+    copy = clone(model, safe=False)
+    if hasattr(copy, "get_params"):
+        for part in [copy, *copy.get_params().values()]:
+            # A splitter of cross-validation has a seed too, though it is no estimator.
+            is_unseeded = not isinstance(part, type) and getattr(part, "random_state", 0) is None
+            if is_unseeded and hasattr(part, "set_params") and "random_state" in part.get_params(deep=False):
+                part.set_params(random_state=0)
+            elif is_unseeded:
+                part.random_state = 0
+    return copy
+
+
+def column_names(labels: pd.Index) -> list[str]:
+    """The labels as distinct texts that every library accepts."""
+    names: list[str] = []
+    for label in labels:
+        text = "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        names.append(apart(_REFUSED.sub("_", text), names))
+    return names
+
+
+class FittedRegressor:
+    """A seeded copy of the model, fitted to samples x inputs. `occasion` ends "The model failed ..."."""
+
+    def __init__(self, model: Regressor, names: list[str], x: Floats, y: Floats, occasion: str) -> None:
+        self._names, self._occasion = names, occasion
+        with self._failing("to fit"):
+            self._model = seeded_clone(model)
+            self._model.fit(self._frame(x), y)
+
+    def predict(self, x: Floats) -> Floats:
+        if not len(x):
+            return np.empty(0)
+        with self._failing("to predict"):
+            predicted = np.array(self._model.predict(self._frame(x)), dtype=np.float64)
+        if predicted.shape not in ((len(x),), (len(x), 1)):
+            raise InputError(
+                f"The model must predict one number for each row. It gave the "
+                f"shape {predicted.shape} for {len(x):,} rows {self._occasion}."
+            )
+        return predicted.ravel()
+
+    def _frame(self, x: Floats) -> pd.DataFrame:
+        """A copy, since an estimator may write to its input."""
+        return pd.DataFrame(x, columns=self._names, copy=True)
+
+    @contextmanager
+    def _failing(self, task: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if is_out_of_memory(error):
+                raise
+            fault = f"{type(error).__name__}: {error}"
+            raise InputError(f"The model failed {task} {self._occasion}. {fault}") from error
