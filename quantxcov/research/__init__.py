@@ -1,1 +1,1 @@
-"""Judge characteristics on the whole sample, one by one and beside one another, before any is traded."""
+"""Judge characteristics: one by one, beside one another, and by what they add to a traded book."""

@@ -17,6 +17,12 @@ _DATES_PER_FREEDOM = 4
 _PARTS = 8
 
 
+def known_mean(values: Floats) -> float:
+    """Of the values that are not NaN, and NaN if there are none."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
 def mean_and_error(values: Floats) -> tuple[float, float]:
     """Over the dates that have a value. The error is HAC."""
     values = values[~np.isnan(values)]
@@ -57,6 +63,13 @@ def chance_above(t: Floats | float, dates: Floats | int) -> Floats:
     from scipy.special import stdtr
 
     return np.asarray(stdtr(dates / _DATES_PER_FREEDOM, -t))
+
+
+def critical_t(dates: Floats | int) -> Floats:
+    """The HAC t-statistic over so many dates whose two-sided p-value is `LEVEL`."""
+    from scipy.special import stdtrit
+
+    return np.asarray(stdtrit(dates / _DATES_PER_FREEDOM, 1 - LEVEL / 2))
 
 
 def holm_adjusted(p_values: Floats, tried: int) -> Floats:

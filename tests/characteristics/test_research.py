@@ -163,7 +163,7 @@ def test_the_page_opens_with_the_ranking_needs_nothing_else_and_keeps_names_as_t
         in page
     )
     assert not [mark for mark in ("<script", "<i>", "http://", "https://") if mark in page]
-    assert page.count("<img") == 6
+    assert page.count("<img") == 7
     assert "<script" not in found._repr_html_()
     assert "'=sum" in (tmp_path / "research.csv").read_text(encoding="utf-8")
     assert json.loads((tmp_path / "research.json").read_bytes())["format_version"] == 1

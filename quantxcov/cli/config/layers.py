@@ -15,8 +15,6 @@ _RIVALS = [
     _SOURCES,
     {"cash", "cash_rate"},
     {"scale", "gross", "volatility", "target_volatility"},
-    {"forecasts", "factors"},
-    {"forecasts", "characteristics"},
     {"track", "benchmark_weights"},
     {"jobs", "scheduler"},
     {"offline", "refresh"},
@@ -39,7 +37,9 @@ def overlaid(command: str, below: Mapping[str, Any], above: Mapping[str, Any]) -
     """Both layers, without the options below that cannot go with those above."""
     chosen = {name for name, value in above.items() if value is not False and value != "none"}
     displaced: set[str] = set()
-    for rivals in (*_RIVALS, *_RIVALS_IN.get(command, ())):
+    # Research on candidates trades a strategy on a file of characteristics.
+    own = () if "candidates" in below or "candidates" in above else _RIVALS_IN.get(command, ())
+    for rivals in (*_RIVALS, *own):
         if rivals & chosen:
             displaced |= rivals - chosen
     if any(below.get(name) for name in displaced & _SOURCES):

@@ -12,6 +12,7 @@ from typing import Any
 
 from quantxcov.cli.config.document import Document
 from quantxcov.cli.data import Reading
+from quantxcov.cli.research import FOR_CANDIDATES
 from quantxcov.errors import InputError
 
 _Table = dict[str, Any]
@@ -39,8 +40,12 @@ def _clean(document: Document, above: Mapping[str, Any]) -> _Table:
 
 
 def _research(document: Document, above: Mapping[str, Any]) -> _Table:
-    """Its groups are a column, and it judges a file of characteristics or else a strategy's."""
+    """Its groups are a column. With no candidates to trade, it judges a file or else a strategy's signals."""
     top = _without(document.top, "groups", "transform")
+    if "candidates" in top or "candidates" in above:
+        return top
+    unread = {name.replace("_", "-") for name in FOR_CANDIDATES} | {"rolling"}
+    top = {key: value for key, value in top.items() if key.removeprefix("no-") not in unread}
     return _without(top, "strategy") if "characteristics" in top else top
 
 

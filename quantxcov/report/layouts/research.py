@@ -1,13 +1,41 @@
-"""The layout of research: the verdict and the ranking, and on a page each signal's decay and quantiles."""
+"""The layout of research: the verdict and the ranking, and on a page each signal's decay and sorts."""
 
-from quantxcov.report.blocks import Block, Detail, Figure, Glossary, Group, Section, Table, Title, pair
+from functools import partial
+from itertools import product
+
+import pandas as pd
+
+from quantxcov.report.blocks import (
+    Block,
+    Detail,
+    Figure,
+    Glossary,
+    Group,
+    Paragraph,
+    Section,
+    Table,
+    Title,
+    pair,
+)
 from quantxcov.report.layouts import common
-from quantxcov.report.research import words
-from quantxcov.report.text import number
-from quantxcov.research.result import Research
+from quantxcov.report.research import gains, sorts, words
+from quantxcov.research.result import LEAK, Research
+from quantxcov.research.sorts import AVERAGE, DEPENDENT, INDEPENDENT, SPREAD
 
 # Tables by group have a column for this many characteristics.
 _BY_GROUP = 6
+# A page draws the double sorts of this many, and lists their every cell.
+_IN_FULL = 2
+_SORTS = {
+    DEPENDENT: "The breakpoints are set within each bin of the control.",
+    INDEPENDENT: "The breakpoints are those of all assets, so a cell can be thin or empty.",
+}
+_OF_PREMIA = {
+    "Premium": "The return in a row for one standard deviation of the score, with the others held fixed.",
+    "Coverage": "The share of the regression's weight that has a value. The rest counts as average, so a "
+    "sparse characteristic is only partly held fixed.",
+    "VIF": "The variance inflation factor: 1 if the others explain none of it, and 10 if they explain 90%.",
+}
 _TERMS = {
     "IC and t": "The information coefficient, and its distance from 0 in HAC errors. Recent IC is that of "
     "the last third.",
@@ -28,17 +56,134 @@ _TERMS = {
 def research_blocks(research: Research, detail: Detail) -> list[Block]:
     if detail is not Detail.PAGE:
         top = 10 if detail is Detail.BRIEF else 25
-        rest = common.not_shown(len(research.table) - top, "weaker one")
-        return [_verdict(research), Table(words.ranking(research, top)), *rest]
+        return [
+            _verdict(research),
+            Table(words.ranking(research, top)),
+            *common.not_shown(len(research.table) - top, "weaker one"),
+            *_brief_premia(research, top),
+            *_brief_double_sorts(research, top),
+            *_brief_gains(research, top),
+        ]
     return [
         _verdict(research),
+        *_gains(research),
         _ranking(research),
+        *_premia(research),
         _decay(research),
         _quantiles(research),
+        *_double_sorts(research),
         *_groups(research),
         common.warnings_section(research.notes),
         common.settings_section(research.settings, research.inputs),
     ]
+
+
+def _brief_premia(research: Research, top: int) -> list[Block]:
+    premia, spreads = research.premia, research.quantile_spreads
+    if premia is None or spreads is None:
+        return []
+    cells = {
+        "premium": sorts.with_t(premia["premium"], premia["t"]),
+        "high less low": sorts.with_t(spreads["mean"], spreads["t"]),
+    }
+    lede = (
+        "The Fama-MacBeth premium for one deviation of each score, and its top quantile less its bottom, "
+        f"in bp a row with t in brackets. {sorts.weighting(research)}"
+    )
+    return [Paragraph(lede, "lede"), Table(pd.DataFrame(cells)[research.table["verdict"] != LEAK].head(top))]
+
+
+def _brief_double_sorts(research: Research, top: int) -> list[Block]:
+    if research.double_sorts is None:
+        return []
+    dependent, independent = (_spreads_by_control(research.double_sorts, sort) for sort in _SORTS)
+    by_bin = dependent.drop(columns=[SPREAD, AVERAGE])
+    cells = {"lowest": by_bin.iloc[:, 0], "highest": by_bin.iloc[:, -1], "average": dependent[AVERAGE]}
+    cells["independent"] = independent[AVERAGE]
+    lede = (
+        f"High less low within the lowest and the highest bin of {research.settings['double_sort']}, and on "
+        "average over its bins, in a dependent sort. The last column is the average of an independent one."
+    )
+    return [Paragraph(lede, "lede"), Table(pd.DataFrame(cells).head(top))]
+
+
+def _brief_gains(research: Research, top: int) -> list[Block]:
+    if research.sharpe_gains is None:
+        return []
+    table = gains.as_text(research.sharpe_gains, brief=True)
+    rest = common.not_shown(len(table) - top, "smaller gain")
+    return [Paragraph(gains.terms(research), "lede"), Table(table.head(top)), *rest]
+
+
+def _gains(research: Research) -> list[Section]:
+    if research.sharpe_gains is None:
+        return []
+    table = Table(
+        gains.as_text(research.sharpe_gains, brief=False),
+        "The book with and without each",
+        "Both are walk-forward backtests on the same dates. The error is paired, so the luck that they share "
+        "cancels. Turnover is a year's buys plus sells over the book's value.",
+        style="wide",
+    )
+    figure = Figure(
+        research.plot.sharpe_gains,
+        "The bars are 95% intervals, each on its own. The verdict allows for the number tried too.",
+    )
+    lede = Paragraph(gains.terms(research), "lede")
+    return [Section("gains", "What do they add once traded?", [lede, pair(table, figure)])]
+
+
+def _premia(research: Research) -> list[Section]:
+    if research.premia is None:
+        return []
+    table = Table(
+        sorts.premia(research.premia),
+        "Fama-MacBeth regressions",
+        "The mean slope of each date's later returns on all the scores at once, with its Newey-West error. "
+        f"{sorts.weighting(research)}",
+        style="wide",
+    )
+    figure = Figure(research.plot.premia, "These are means, so a few huge returns can move them.")
+    return [
+        Section(
+            "premia", "What does each pay, beside the others?", [pair(table, figure, Glossary(_OF_PREMIA))]
+        )
+    ]
+
+
+def _double_sorts(research: Research) -> list[Section]:
+    table = research.double_sorts
+    if table is None:
+        return []
+    control, names = research.settings["double_sort"], table.index.unique("characteristic")[:_IN_FULL]
+    blocks: list[Block] = [
+        Table(
+            _spreads_by_control(table, sort),
+            f"High less low in each bin of {control}: {sort} sort",
+            f"In basis points a row, with t in brackets. {caption} {sorts.weighting(research)}",
+            style="wide",
+        )
+        for sort, caption in _SORTS.items()
+    ]
+    caption = "A spread that lies in one bin of the control is there only for those assets."
+    blocks += [Figure(partial(research.plot.double_sort, name), caption) for name in names]
+    for name, sort in product(names, _SORTS):
+        rows = table.xs((name, sort))
+        assert isinstance(rows, pd.DataFrame)
+        cells = sorts.with_t(rows["mean"], rows["t"]) + " [" + rows["assets"].map(sorts.whole) + "]"
+        caption = (
+            f"Columns are the bins of {name}. Each cell has its return over that of all assets in basis "
+            "points a row, its (t), and its [mean number of assets]."
+        )
+        blocks.append(
+            Table(sorts.as_grid(cells, control), f"Every cell of {name}: {sort} sort", caption, style="wide")
+        )
+    return [Section("double", "Does it survive a control?", [pair(*blocks)])]
+
+
+def _spreads_by_control(double_sorts: pd.DataFrame, sort: str) -> pd.DataFrame:
+    rows = sorts.spreads(double_sorts, sort)
+    return sorts.as_grid(sorts.with_t(rows["mean"], rows["t"]), "characteristic")
 
 
 def _verdict(research: Research) -> Section:
@@ -85,6 +230,14 @@ def _decay(research: Research) -> Section:
 
 
 def _quantiles(research: Research) -> Section:
+    returns, counts = research.quantile_returns.map(sorts.in_bp), list[Block]()
+    if research.quantile_spreads is not None and research.quantile_counts is not None:
+        returns["high less low (t)"] = sorts.with_t(
+            research.quantile_spreads["mean"], research.quantile_spreads["t"]
+        )
+        counts = [
+            Table(research.quantile_counts.map(sorts.whole), "Assets by quantile", "On the average date.")
+        ]
     blocks = pair(
         Figure(
             research.plot.quantiles,
@@ -93,11 +246,13 @@ def _quantiles(research: Research) -> Section:
         ),
         Figure(research.plot.correlations, "Signals that are much alike are one bet."),
         Table(
-            research.quantile_returns.map(_in_bp),
+            returns,
             "Returns by quantile",
             "In basis points a row, over the mean of all assets. Equal values stay together, so a quantile "
-            "can be empty.",
+            f"can be empty. {sorts.weighting(research)}",
+            style="wide",
         ),
+        *counts,
     )
     return Section("quantiles", "Where is the return?", [blocks])
 
@@ -110,7 +265,7 @@ def _groups(research: Research) -> list[Section]:
     is_filled = returns.notna().any(axis=1).groupby(level=1, sort=False).any()
     coefficients = coefficients.loc[:, coefficients.notna().any() | is_filled]
     shown = research.table.index[:_BY_GROUP]
-    top_less_bottom = (returns.iloc[:, -1] - returns.iloc[:, 0]).unstack(0)
+    top_less_bottom = sorts.top_less_bottom(research, returns)
     blocks = pair(
         Table(
             coefficients.loc[shown].T.map(words.coefficient),
@@ -118,13 +273,9 @@ def _groups(research: Research) -> list[Section]:
             "The strongest characteristics. A small group's figure is mostly noise.",
         ),
         Table(
-            top_less_bottom.loc[coefficients.columns, shown].map(_in_bp),
+            top_less_bottom.loc[coefficients.columns, shown].map(sorts.in_bp),
             "Top quantile less bottom, within each group",
             "In basis points a row. The quantiles are those of all assets.",
         ),
     )
     return [Section("groups", "Does it hold in every group?", [blocks])]
-
-
-def _in_bp(value: float) -> str:
-    return number(1e4 * value, 1)

@@ -8,6 +8,7 @@ import pandas as pd
 from quantxcov._notes import alarms_among
 from quantxcov._words import counted, name_some, show_span
 from quantxcov.forecast.accuracy import TOO_GOOD
+from quantxcov.report.research import gains
 from quantxcov.report.tables import Format, formatted
 from quantxcov.report.text import CHANCE, amount, number, percent, share
 from quantxcov.report.verdict import Verdict
@@ -83,7 +84,8 @@ def findings(research: Research) -> list[str]:
 
 
 def verdict(research: Research) -> Verdict:
-    return Verdict(headline(research), [], [*alarms_among(research.notes)], findings(research), [])
+    alarms: list[str] = [*alarms_among(research.notes)]
+    return Verdict(headline(research), [], alarms, [*gains.findings(research), *findings(research)], [])
 
 
 def _on_ranks_only(rows: pd.DataFrame) -> str:

@@ -1,0 +1,112 @@
+"""Walk-forward backtests of one strategy on several sets of characteristics, over the same dates."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note, as_note
+from quantxcov._typing import Mask, Progress
+from quantxcov._words import counted
+from quantxcov.cleaning.settings import MINIMUM_ROWS
+from quantxcov.data.characteristics import Tables
+from quantxcov.data.market import Span
+from quantxcov.errors import InputError
+from quantxcov.forecast.engine import WalkForward
+from quantxcov.forecast.inputs import Inputs
+from quantxcov.forecast.settings import fit_settings
+from quantxcov.portfolio.costs import Costs, CostSchedule
+from quantxcov.trading.rule_state import state_restored
+from quantxcov.trading.run import Run, run_together, span_of
+from quantxcov.trading.strategy import Strategy
+
+
+class TradedBook(NamedTuple):
+    """What a comparison needs of a backtest.
+
+    Attributes:
+        periods: as a `Book` has them.
+        slopes: refit dates x characteristics, 0 for one that the fit did not use.
+        assets: those that had a forecast.
+    """
+
+    span: Span
+    periods: pd.DataFrame
+    ruined: bool
+    slopes: pd.DataFrame
+    assets: Mask
+    notes: tuple[str, ...]
+
+
+class Backtester:
+    """Each book is what `backtest` gives for its characteristics, with the groups and those in neutral_to."""
+
+    def __init__(self, inputs: Inputs, tables: Tables, strategy: Strategy, costs: Costs) -> None:
+        self._inputs, self._tables = inputs, tables
+        # The tables hold whatever the strategy builds.
+        self._strategy = replace(strategy, characteristics=None)
+        self._costs = CostSchedule(costs, inputs.market)
+        self.window = fit_settings(strategy, inputs.market.calendar.frequency).window
+
+    def require_history(self, dates: int) -> None:
+        """Refuse a window that these many dates cannot fill, and offer one that leaves half to trade."""
+        if self.window + self._strategy.lag + self._strategy.horizon <= dates:
+            return
+        fault = (
+            f"The strategy's window of {counted(self.window, 'row')} leaves nothing to trade, since only "
+            f"{counted(dates, 'date')} have the book's characteristics and a later return. "
+        )
+        shorter = (dates - 1) // 2
+        if shorter < MINIMUM_ROWS:
+            raise InputError(fault + "Give more data.")
+        remedy = option("window", shorter, python=f"strategy=qx.Strategy.recommended(window={shorter})")
+        raise InputError(Message(fault, "Set ", remedy, ", or give more data."))
+
+    def on_same_dates(self, sets: Sequence[Collection[str]], progress: Progress | None) -> list[TradedBook]:
+        """A book for each set. One that could start early waits, so that all pay to enter on one date."""
+        books, start, last = list[TradedBook](), 0, len(self._inputs.market.dates)
+        for names in sets:
+            books.append(self._run(names, Span(start, last)))
+            start, last = books[-1].span
+            if progress is not None:
+                progress(len(books), len(sets))
+        common = Span(start, last)
+        return [
+            book if book.span == common else self._run(names, common)
+            for names, book in zip(sets, books, strict=True)
+        ]
+
+    def _run(self, names: Collection[str], within: Span) -> TradedBook:
+        kept = {*names, *self._strategy.neutral_to}
+        numbers = {name: make for name, make in self._tables.numbers.items() if name in kept}
+        delay = self._strategy.delay
+        if isinstance(delay, dict):
+            delay = {
+                name: wait for name, wait in delay.items() if name in kept or name not in self._tables.numbers
+            }
+        strategy = replace(self._strategy, delay=delay)
+        inputs = replace(self._inputs, characteristics=Tables(numbers, self._tables.groups))
+        with state_restored(strategy.rule):
+            engine = WalkForward(inputs.market, inputs.panel(strategy), strategy)
+            engine.data.require_test_dates()
+            own = span_of(engine)
+            span = Span(max(own.start, within.start), min(own.last, within.last))
+            if span.start >= span.last:
+                raise InputError("The books with and without the candidates have no dates in common.")
+            run = Run(engine, strategy, self._costs, span, splits=False)
+            run_together([run])
+            book, walk = run.book(), run.forecaster.walk(span)
+        assert walk.shared_slopes is not None
+        notes = (*walk.notes, *book.notes)
+        return TradedBook(span, book.periods, book.ruined, walk.shared_slopes, run.forecast_assets, notes)
+
+
+def notes_of(books: Sequence[TradedBook], said: Collection[str]) -> Iterator[Note]:
+    """The books' notes, one of each kind that has not been `said`. The last book is the fullest."""
+    codes = {as_note(note).code for note in said}
+    for book in reversed(books):
+        fresh = [note for note in map(as_note, book.notes) if note.code not in codes]
+        codes |= {note.code for note in fresh}
+        yield from (note.prefixed("In the backtests: ") for note in fresh)

@@ -1,0 +1,199 @@
+"""What a candidate adds once it is traded: the book's Sharpe ratio with it, less that without it."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from quantxcov._checks import check_choice
+from quantxcov._messages import Message, option
+from quantxcov._notes import Note
+from quantxcov._typing import Floats, Progress
+from quantxcov._words import apart, name_some
+from quantxcov.errors import InputError
+from quantxcov.forecast.models.characteristics.scores import Scores
+from quantxcov.research import result
+from quantxcov.research.books import Backtester, TradedBook, notes_of
+from quantxcov.research.inference import FEWEST_DATES, LEVEL, chance_above, critical_t, holm_adjusted
+from quantxcov.research.sharpe_difference import sharpe_difference, sharpe_ratio
+
+EACH = "each"
+_CANDIDATES = option("candidates")
+# A candidate is a copy if the book's scores explain this share of its variance: a correlation of 0.98.
+_COPIED = 0.96
+# A note names the candidates with which the book has this many times as many assets.
+_WIDER = 1.05
+_FIGURES = ("gain", "error", "sharpe_with", "sharpe_without", "gross_gain", "gross_error")
+_FIGURES_OF_TURNOVER = ("turnover_with", "turnover_without")
+
+
+class Trial(NamedTuple):
+    """A row of the table: the characteristics that are `new`, and the `others`, which both books have."""
+
+    label: str
+    new: frozenset[str]
+    others: frozenset[str]
+
+
+class SharpeGains(NamedTuple):
+    """`Research` documents the tables."""
+
+    table: pd.DataFrame
+    returns: pd.DataFrame
+    notes: list[Note]
+
+
+def trials_of(candidates: object, scores: Scores) -> list[Trial]:
+    """Each named candidate against the rest, and then all of them together. No book holds a leak."""
+    usable = [name for name in scores.names if name not in scores.leaks]
+    if isinstance(candidates, str) and candidates == EACH and EACH not in scores.names:
+        trials = [Trial(name, frozenset([name]), frozenset(usable) - {name}) for name in usable]
+    else:
+        names = _named(candidates, scores)
+        others = frozenset(usable) - set(names)
+        trials = [Trial(name, frozenset([name]), others) for name in names]
+        if len(names) > 1:
+            trials.append(Trial(apart(result.TOGETHER, scores.names), frozenset(names), others))
+    if not (trials and trials[0].others):
+        parts: list[Any] = [_CANDIDATES, " leaves no characteristic for the book that they would add to. "]
+        parts += ["Give those that you already trade too"]
+        if len(usable) > 1:
+            parts += [", or hold each against the rest with ", option("candidates", EACH)]
+        raise InputError(Message(*parts, "."))
+    return trials
+
+
+def _named(candidates: object, scores: Scores) -> list[str]:
+    is_listed = isinstance(candidates, Iterable) and not isinstance(candidates, str)
+    given: Any = candidates if is_listed else [candidates]
+    names = list(dict.fromkeys(map(str, given)))
+    if not names or isinstance(candidates, dict | pd.DataFrame):
+        fault = " must be one name or more. Put the candidates' tables among the characteristics."
+        raise InputError(Message(_CANDIDATES, fault))
+    for name in names:
+        check_choice(Message("A name in ", _CANDIDATES), name, list(scores.names))
+        if name in scores.leaks:
+            raise InputError(f"The candidate {name} knows the future, so no backtest of it can be trusted.")
+    return names
+
+
+def books_of(trials: Sequence[Trial]) -> list[frozenset[str]]:
+    """The characteristics of each book, once. The smaller books come first, since they set the dates."""
+    sets = [trial.others for trial in trials] + [trial.others | trial.new for trial in trials]
+    return list(dict.fromkeys(sets))
+
+
+def sharpe_gains(
+    trials: Sequence[Trial],
+    backtester: Backtester,
+    scores: Scores,
+    *,
+    periods_per_year: float,
+    untested: int,
+    said: Collection[str],
+    progress: Progress | None,
+) -> SharpeGains:
+    """`untested` counts further signals that were tried, and `said` has the notes so far."""
+    sets = books_of(trials)
+    backtester.require_history(min(_dates_with(names, scores) for names in sets))
+    books = dict(zip(sets, backtester.on_same_dates(sets, progress), strict=True))
+    gram = sum(values @ values.T for values in map(scores.on, range(len(scores.values))))
+    rows, wider = [], []
+    returns: dict[tuple[str, str], pd.Series[float]] = {}
+    for trial in trials:
+        larger, smaller = books[trial.others | trial.new], books[trial.others]
+        dates = _traded_dates(larger, trial.new).intersection(smaller.periods.index)
+        with_it, without = larger.periods.loc[dates], smaller.periods.loc[dates]
+        row: dict[str, Any] = {"dates": len(dates), "verdict": None}
+        if larger.ruined or smaller.ruined:
+            row["verdict"] = result.RUINED
+        elif dates.empty:
+            row["verdict"] = result.NEVER_TRADED
+        else:
+            row |= _compared(with_it, without, periods_per_year)
+            if _is_copy(trial, scores.names, np.asarray(gram)):
+                row["verdict"] = result.COPY
+        rows.append(row)
+        returns |= {(trial.label, "with"): with_it["net"], (trial.label, "without"): without["net"]}
+        if larger.assets.sum() > _WIDER * smaller.assets.sum():
+            wider.append(trial.label)
+    labels = pd.Index([trial.label for trial in trials], dtype=object, name="candidate")
+    table = _judged(pd.DataFrame(rows, labels), len(trials) + untested)
+    notes = [*notes_of(list(books.values()), said), *_on_width(wider)]
+    history = pd.DataFrame(returns).rename_axis(columns=["candidate", "book"])
+    return SharpeGains(table, history, notes)
+
+
+def _dates_with(names: Collection[str], scores: Scores) -> int:
+    """How many dates but the last have any of these characteristics."""
+    return int(scores.live[:-1, scores.names.isin(names)].any(axis=1).sum())
+
+
+def _traded_dates(book: TradedBook, new: Collection[str]) -> pd.Index:
+    """Those from the first fit that used a new characteristic to the last. Others would dilute the gain."""
+    used = book.slopes.fillna(0.0) != 0
+    # Calibration may set every slope to 0, which says nothing of the candidate.
+    used = used[used.any(axis=1)]
+    fits, dates = np.flatnonzero(used[list(new)].any(axis=1)), book.periods.index
+    if not len(fits):
+        return dates[:0]
+    if fits[0] > 0:
+        dates = dates[dates > used.index[fits[0]]]
+    if fits[-1] + 1 < len(used):
+        dates = dates[dates <= used.index[fits[-1] + 1]]
+    return dates
+
+
+def _compared(with_it: pd.DataFrame, without: pd.DataFrame, periods_per_year: float) -> dict[str, float]:
+    if len(with_it) < 2:
+        return {}
+    root, books = periods_per_year**0.5, (with_it, without)
+    net, gross = ([(book[kind] - book["cash"]).to_numpy() for book in books] for kind in ("net", "gross"))
+    ratios = [*sharpe_difference(*net), *map(sharpe_ratio, net), *sharpe_difference(*gross)]
+    turnover = [book["turnover"].sum() / book["years"].sum() for book in books]
+    figures = dict(zip(_FIGURES, root * np.array(ratios), strict=True))
+    return figures | dict(zip(_FIGURES_OF_TURNOVER, turnover, strict=True))
+
+
+def _is_copy(trial: Trial, names: pd.Index, gram: Floats) -> bool:
+    """A copy only shifts the prior of the slopes. That moves the book a little, with a tiny error."""
+    new, others = names.isin(trial.new), names.isin(trial.others)
+    shared = gram[others][:, new]
+    slopes = np.linalg.pinv(gram[others][:, others], 1e-8, hermitian=True) @ shared
+    return bool((np.vecdot(slopes.T, shared.T) >= _COPIED * gram.diagonal()[new]).all())
+
+
+def _judged(rows: pd.DataFrame, tried: int) -> pd.DataFrame:
+    """With each gain's interval, Holm's p-value and verdict, unless it has a verdict already."""
+    table = rows.reindex(columns=[*_FIGURES, *_FIGURES_OF_TURNOVER])
+    gain, error, dates = table["gain"].to_numpy(), table["error"].to_numpy(), rows["dates"].to_numpy()
+    enough = np.where(dates >= FEWEST_DATES, dates, np.nan)
+    t = np.divide(gain, error, out=np.zeros(len(gain)), where=error > 0)
+    is_settled = rows["verdict"].notna().to_numpy()
+    p_values = holm_adjusted(np.where(is_settled, np.nan, 2 * chance_above(np.abs(t), enough)), tried)
+    verdicts = np.select(
+        [is_settled, np.isnan(p_values), p_values > LEVEL, gain > 0],
+        [rows["verdict"].to_numpy(dtype=object), result.TOO_FEW, result.WITHIN_CHANCE, result.ADDS],
+        result.HURTS,
+    )
+    reach = critical_t(enough) * error
+    columns = {
+        "low": gain - reach,
+        "high": gain + reach,
+        "p_value": p_values,
+        "verdict": verdicts,
+        "dates": dates,
+    }
+    for place, (name, values) in enumerate(columns.items(), start=2):
+        table.insert(place, name, values)
+    return table
+
+
+def _on_width(labels: Sequence[str]) -> Iterator[Note]:
+    if labels:
+        yield Note(
+            "wider_book",
+            f"These candidates cover assets that the book without them cannot hold: {name_some(labels)}. "
+            "Part of their gain may come from the further assets, and not from their scores.",
+        )

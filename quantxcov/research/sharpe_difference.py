@@ -1,0 +1,31 @@
+"""The difference of two Sharpe ratios that were earned on the same dates, and its paired error."""
+
+import numpy as np
+
+from quantxcov._hac import newey_west_errors
+from quantxcov._typing import Floats
+from quantxcov.simulation.statistics import FLAT
+
+
+def sharpe_difference(first: Floats, second: Floats) -> tuple[float, float]:
+    """The first's Sharpe ratio per period less the second's, and the HAC standard error of that.
+
+    It is the delta method of Ledoit and Wolf (2008), with Bartlett's kernel. To first order, the error of a
+    Sharpe ratio S is the mean of z_t - S (z_t^2 - 1) / 2, where z is the standardised return. So that of the
+    difference is the mean of the difference of two such series, in which the luck that they share cancels.
+    """
+    difference = _influence(first) - _influence(second)
+    error = newey_west_errors(difference[:, None])[0] / len(difference)
+    return sharpe_ratio(first) - sharpe_ratio(second), float(error)
+
+
+def sharpe_ratio(excess: Floats) -> float:
+    """Per period. That of a book which holds nothing is 0."""
+    return float(excess.mean() / excess.std(ddof=1)) if excess.std() > FLAT else 0.0
+
+
+def _influence(excess: Floats) -> Floats:
+    if excess.std() <= FLAT:
+        return np.zeros(len(excess))
+    z = (excess - excess.mean()) / excess.std()
+    return np.asarray(z - sharpe_ratio(excess) * (z**2 - 1) / 2)
