@@ -24,6 +24,8 @@ _CANDIDATES = option("candidates")
 _COPIED = 0.96
 # A note names the candidates with which the book has this many times as many assets.
 _WIDER = 1.05
+# Books whose gain has a smaller error than this differ by rounding alone.
+_ROUNDING = 1e-8
 _FIGURES = ("gain", "error", "sharpe_with", "sharpe_without", "gross_gain", "gross_error")
 _FIGURES_OF_TURNOVER = ("turnover_with", "turnover_without")
 
@@ -169,7 +171,7 @@ def _judged(rows: pd.DataFrame, tried: int) -> pd.DataFrame:
     table = rows.reindex(columns=[*_FIGURES, *_FIGURES_OF_TURNOVER])
     gain, error, dates = table["gain"].to_numpy(), table["error"].to_numpy(), rows["dates"].to_numpy()
     enough = np.where(dates >= FEWEST_DATES, dates, np.nan)
-    t = np.divide(gain, error, out=np.zeros(len(gain)), where=error > 0)
+    t = np.divide(gain, error, out=np.zeros(len(gain)), where=error > _ROUNDING)
     is_settled = rows["verdict"].notna().to_numpy()
     p_values = holm_adjusted(np.where(is_settled, np.nan, 2 * chance_above(np.abs(t), enough)), tried)
     verdicts = np.select(

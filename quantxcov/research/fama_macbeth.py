@@ -12,7 +12,7 @@ from quantxcov._typing import Floats, Mask
 from quantxcov._words import name_some
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.forecast.models.characteristics.scores import Scores
-from quantxcov.research.inference import known_mean, mean_and_error, t_statistic
+from quantxcov.research.inference import known_mean, mean_figures
 
 # A variance below this is rounding. Scores have a variance of 1, and are kept in single precision.
 _ROUNDING = 1e-10
@@ -55,9 +55,7 @@ def fama_macbeth(scores: Scores, later: Floats, weights: Floats | None) -> Premi
         parts.append(_regress(values, later[rows], None if weights is None else weights[rows]))
     found = _Regressions(*map(np.concatenate, zip(*parts, strict=True)))
     has_slope = ~np.isnan(found.slopes)
-    table = pd.DataFrame([mean_and_error(one) for one in found.slopes.T], scores.names, ["premium", "error"])
-    table["t"] = [t_statistic(one) for one in found.slopes.T]
-    table["dates"] = has_slope.sum(axis=0)
+    table = pd.DataFrame(map(mean_figures, found.slopes.T), scores.names).rename(columns={"mean": "premium"})
     for name in ("assets", "coverage", "vif", "r_squared"):
         table[name] = [known_mean(one) for one in np.where(has_slope, getattr(found, name), np.nan).T]
     return Premia(table, found.slopes, list(_on_collinear(scores.names, found.collinear, has_slope)))
@@ -107,5 +105,4 @@ def _on_collinear(names: pd.Index, collinear: Mask, has_slope: Mask) -> Iterator
             "collinear_premia",
             "On most dates these characteristics are combinations of one another, and have no Fama-MacBeth "
             f"slope there: {name_some(mostly)}. The other premia are unharmed.",
-            level="routine",
         )

@@ -37,6 +37,13 @@ def t_statistic(values: Floats) -> float:
         return float(np.divide(mean, 0.0 if error < 1e-12 * abs(mean) else error))
 
 
+def mean_figures(values: Floats) -> dict[str, float]:
+    """The mean, its HAC error, and the dates that have a value. Too few of those give no t-statistic."""
+    (mean, error), dates = mean_and_error(values), int(np.isfinite(values).sum())
+    t = t_statistic(values) if dates >= FEWEST_DATES else np.nan
+    return {"mean": mean, "error": error, "t": t, "dates": dates}
+
+
 def p_value(pair: Paired) -> float:
     """For a mean correlation of 0: the larger of that across dates and that across assets.
 

@@ -9,7 +9,7 @@ from quantxcov._typing import Floats, Integers, Mask
 from quantxcov.cleaning.preparation import reciprocal
 from quantxcov.data.cross_sections import Groups
 from quantxcov.research.bins import Sortable
-from quantxcov.research.inference import known_mean, mean_and_error, t_statistic
+from quantxcov.research.inference import known_mean, mean_and_error, mean_figures
 
 INDEPENDENT, DEPENDENT = "independent", "dependent"
 SPREAD, AVERAGE = "high-low", "average"
@@ -46,7 +46,7 @@ class Sorter:
         stayed = _means(bins[1:] == bins[:-1], np.where(was_sorted, bins[1:], -1), width)
         counts = _sums(None, bins, width)
         counts[~counts.any(axis=1)] = counts[:, characteristic.cut.size :] = np.nan
-        spread = _figures(returns[:, characteristic.cut.size - 1] - returns[:, 0])
+        spread = mean_figures(returns[:, characteristic.cut.size - 1] - returns[:, 0])
         by_group = self._by_group(relative, bins, width)
         return SingleSort(means, errors, 1 - _by_column(stayed), _by_column(counts), spread, by_group)
 
@@ -90,7 +90,7 @@ class Sorter:
             [*range(1, columns + 1), SPREAD],
         ]
         figures = [
-            _figures(returns[:, row, column]) | {"assets": known_mean(counts[:, row, column])}
+            mean_figures(returns[:, row, column]) | {"assets": known_mean(counts[:, row, column])}
             for row, column in np.ndindex(returns.shape[1:])
         ]
         return pd.DataFrame(figures, pd.MultiIndex.from_product(labels, names=["control", "quantile"]))
@@ -106,11 +106,6 @@ class Sorter:
         codes, count = self._groups.codes, len(self._groups.labels)
         cells = np.where((codes >= 0) & (bins >= 0), codes * width + bins, -1)
         return list(_by_column(_means(relative, cells, count * width, self._weights)).reshape(count, width))
-
-
-def _figures(returns: Floats) -> dict[str, float]:
-    mean, error = mean_and_error(returns)
-    return {"mean": mean, "error": error, "t": t_statistic(returns), "dates": int(np.isfinite(returns).sum())}
 
 
 def _sums(values: Floats | None, bins: Integers, width: int) -> Floats:

@@ -106,6 +106,7 @@ def test_weighted_sorts_are_those_of_a_loop_over_dates(stocks, as_long):
     in_a = rows[rows.index.isin(sectors.index[::2], level="asset")]
     by_group = in_a.groupby(["date", "independent"]).apply(weighted_mean).unstack().mean()
     np.testing.assert_allclose(found.group_returns.loc["x", "a"], by_group)
+    assert found.double_sorts["t"].isna().all()  # for want of dates
     assert found.quantile_counts.loc["size"].notna().tolist() == [True, True, False]
     for sort in ("independent", "dependent"):
         grouped, ours = rows.groupby(["date", "control", sort]), found.double_sorts.loc["x", sort]
