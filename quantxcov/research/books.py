@@ -16,7 +16,9 @@ from quantxcov.data.market import Span
 from quantxcov.errors import InputError
 from quantxcov.forecast.engine import WalkForward
 from quantxcov.forecast.inputs import Inputs
+from quantxcov.forecast.models.characteristics.panel import ScoredPanel
 from quantxcov.forecast.settings import fit_settings
+from quantxcov.forecast.walk import Walk
 from quantxcov.portfolio.costs import Costs, CostSchedule
 from quantxcov.trading.rule_state import state_restored
 from quantxcov.trading.run import Run, run_together, span_of
@@ -28,14 +30,14 @@ class TradedBook(NamedTuple):
 
     Attributes:
         periods: as a `Book` has them.
-        slopes: refit dates x characteristics, 0 for one that the fit did not use.
+        used: dates x characteristics, whether the forecasts from each date on read it.
         assets: those that had a forecast.
     """
 
     span: Span
     periods: pd.DataFrame
     ruined: bool
-    slopes: pd.DataFrame
+    used: pd.DataFrame
     assets: Mask
     notes: tuple[str, ...]
 
@@ -98,9 +100,17 @@ class Backtester:
             run = Run(engine, strategy, self._costs, span, splits=False)
             run_together([run])
             book, walk = run.book(), run.forecaster.walk(span)
-        assert walk.shared_slopes is not None
         notes = (*walk.notes, *book.notes)
-        return TradedBook(span, book.periods, book.ruined, walk.shared_slopes, run.forecast_assets, notes)
+        return TradedBook(span, book.periods, book.ruined, _used(engine, walk), run.forecast_assets, notes)
+
+
+def _used(engine: WalkForward, walk: Walk) -> pd.DataFrame:
+    """The built-in forecast reads those that have a slope, and a user's model all that have values."""
+    if engine.settings.model is None and walk.shared_slopes is not None:
+        return walk.shared_slopes.fillna(0.0) != 0
+    panel = engine.data.panel
+    assert isinstance(panel, ScoredPanel)
+    return pd.DataFrame(panel.scores.live, engine.market.dates, panel.scores.names)
 
 
 def notes_of(books: Sequence[TradedBook], said: Collection[str]) -> Iterator[Note]:

@@ -134,9 +134,8 @@ def _dates_with(names: Collection[str], scores: Scores) -> int:
 
 def _traded_dates(book: TradedBook, new: Collection[str]) -> pd.Index:
     """Those from the first fit that used a new characteristic to the last. Others would dilute the gain."""
-    used = book.slopes.fillna(0.0) != 0
     # Calibration may set every slope to 0, which says nothing of the candidate.
-    used = used[used.any(axis=1)]
+    used = book.used[book.used.any(axis=1)]
     fits, dates = np.flatnonzero(used[list(new)].any(axis=1)), book.periods.index
     if not len(fits):
         return dates[:0]

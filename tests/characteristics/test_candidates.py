@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.linear_model import Ridge
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 from typer.testing import CliRunner
 
@@ -58,6 +59,13 @@ def test_the_error_is_the_delta_method_on_four_moments(seed, kind, leverage):
 @pytest.mark.parametrize("kind", study.KINDS)
 def test_the_interval_covers_the_true_difference(kind):
     assert 0.91 < study.coverage(kind, 120, 600, 0) < 0.975
+
+
+@pytest.mark.study
+def test_the_study_finds_that_a_true_signal_gains_most():
+    verdicts = study.main(["--quick"])["verdicts"]
+    assert verdicts["gain"].idxmax() == "true"
+    assert verdicts.loc["copy", "adds"] == 0
 
 
 def test_the_books_are_backtests_of_the_recommended_strategy(stocks):
@@ -134,6 +142,13 @@ def test_a_late_signal_is_judged_from_its_first_fit_and_no_book_sees_the_future(
     )
     pd.testing.assert_frame_equal(early.book_returns, found.book_returns[:10])
     assert early.sharpe_gains.loc["true", "verdict"] == "too few dates"
+
+
+def test_a_users_model_is_traded_with_and_without_the_candidate(stocks):
+    tables, returns = stocks(70, 12, names=("true", "idle"))
+    strategy = replace(PLAIN, model=Ridge(), model_only=True)
+    found = traded(tables, returns, "true", strategy)
+    assert_books_are(found, "true", returns, strategy, tables, {"idle": tables["idle"]})
 
 
 def test_a_ruined_book_has_no_gain(stocks):

@@ -79,7 +79,7 @@ def _described(research: Research, name: str, row: Any) -> str:
         return f"The book with or without {subject} lost everything, so the two cannot be compared."
     if row["verdict"] == result.NEVER_TRADED:
         return (
-            f"No fit gave {subject} a slope, so nothing is known of what it adds. Its values may fill too "
+            f"No fit used {subject}, so nothing is known of what it adds. Its values may fill too "
             "little of every window."
         )
     meaning = _MEANINGS[row["verdict"]]
