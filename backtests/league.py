@@ -124,8 +124,8 @@ def sharpe_and_influence(returns: pd.DataFrame) -> tuple["pd.Series[float]", pd.
     return ratios * root, influence.groupby(returns.index.to_period("Q")).sum()
 
 
-def standings(records: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Mean Sharpe ratios over panels, and each strategy's gap to the recommended one on the same panels.
+def standings(records: dict[str, pd.DataFrame], ours: str = OURS) -> pd.DataFrame:
+    """Mean Sharpe ratios over panels, and each strategy's gap to `ours` on the same panels.
 
     Panels overlap in time, so the error of a gap treats quarters as independent, and not panels.
     """
@@ -143,9 +143,9 @@ def standings(records: dict[str, pd.DataFrame]) -> pd.DataFrame:
         if not scored:
             continue
         ratios = pd.DataFrame({name: ratio for name, (ratio, _) in scored.items()}).T
-        influences = pd.concat(table.sub(table[OURS], axis=0) for _, table in scored.values())
+        influences = pd.concat(table.sub(table[ours], axis=0) for _, table in scored.values())
         error = influences.groupby(level=0).sum().pow(2).sum() ** 0.5 / ratios.count()
-        gap = ratios.sub(ratios[OURS], axis=0).mean()
+        gap = ratios.sub(ratios[ours], axis=0).mean()
         columns[title] = pd.DataFrame(
             {"n": ratios.count(), "sharpe": ratios.mean(), "gap": gap, "error": error}
         )

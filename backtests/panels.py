@@ -26,6 +26,7 @@ FILES = {
     "20 US": ("stocks/pypfopt_stock_prices.csv", "prices"),
     "funds": ("stocks/etf_close.csv.gz", "prices"),
     "US monthly": ("characteristics/us209_monthly.csv.gz", "long"),
+    "listed monthly": ("characteristics/us_listed_monthly.csv.gz", "long"),
 }
 
 

@@ -22,6 +22,7 @@ class StockPanel:
     # The first asset to keep, and the step to the next.
     columns: tuple[int, int] = (0, 1)
     demean: bool = True
+    ragged: bool = False
 
     def files(self) -> list[str]:
         return [panels.FILES[self.returns][0]]
@@ -31,12 +32,11 @@ class StockPanel:
         if panels.FILES[self.returns][1] == "long":
             table = qx.read_characteristics(folder / self.files()[0])
             returns = table.pop("ret_past").unstack().iloc[1:]
-            given = {
-                name: table[name].unstack().shift(3 * (name in _ACCOUNTS))
-                for name in table.columns.drop("Close")
-            }
+            numbers = table.select_dtypes("number").columns.difference(["Close", "price"], sort=False)
+            given = {name: table[name].unstack().shift(3 * (name in _ACCOUNTS)) for name in numbers}
         else:
-            returns, given = panels.read(folder, self.returns).iloc[:, self.columns[0] :: self.columns[1]], {}
+            returns, given = panels.read(folder, self.returns, ragged=self.ragged), {}
+            returns = returns.iloc[:, self.columns[0] :: self.columns[1]]
         if is_daily := self.refit > 1:
             signals = qx.load_strategy("stock_signals").characteristics(returns)
         else:
@@ -60,4 +60,11 @@ GROUPS = {
         "30 industries daily": StockPanel("industries daily"),
         "49 industries monthly": StockPanel("industries monthly", 120, 1),
     },
+}
+# With every listing, gap and bad price that their files have.
+RAGGED = {
+    "Indian stocks": StockPanel("India", ragged=True),
+    "French stocks": StockPanel("France", ragged=True),
+    "listed US stocks": StockPanel("listed", ragged=True),
+    "listed US stocks monthly": StockPanel("listed monthly", 18, 1),
 }

@@ -45,6 +45,63 @@ def least_squares(
     return contest.traded((_through_risk(contest, expected, y) if with_risk else expected) / volatility)
 
 
+def _asset_panel(contest: Contest, tables: dict[str, pd.DataFrame], volatility: Floats, rows=slice(None)):
+    from skfolio.containers import AssetPanel
+
+    returns = contest.returns
+    fields = {name: table.to_numpy() for name, table in tables.items()}
+    fields["idio_returns"] = returns.sub(returns.mean(axis=1), axis=0).to_numpy()
+    fields["idio_variances"] = np.where(np.isfinite(volatility) & returns.notna(), volatility**2, np.nan)
+    fields = {name: values[rows].copy() for name, values in fields.items()}
+    is_listed = returns.notna().to_numpy()[rows]
+    return AssetPanel(fields, returns.index.to_numpy()[rows], returns.columns.to_numpy(), is_listed)
+
+
+def skfolio_predictor(contest: Contest, model: object, windows: int = 4) -> pd.DataFrame:
+    """The expected returns of `PredictorAlpha`, fitted yearly to scaled returns on so many windows.
+
+    It gives the last date's alone, so its own transformers and predictor are applied to the year that
+    follows, at the scale that it gave that date. It calibrates on two folds, with a half-life of a window.
+    """
+    from skfolio.alpha import ForecastUnit, PredictorAlpha
+    from skfolio.descriptor import Passthrough
+
+    returns, volatility = contest.returns, _relative(contest, scaled=True)[1]
+    # It leaves out a stock that lacks any one value, so gaps are filled with the date's median.
+    tables = {
+        name: table.T.fillna(table.median(axis=1)).T.fillna(0).where(returns.notna())
+        for name, table in _tables(contest).items()
+    }
+    first, expected = contest.window + contest.lag - 1, np.full(returns.shape, np.nan)
+    starts = [first, *(first + 1 + np.flatnonzero(np.diff(returns.index.year[first:])))]
+    for start, stop in zip(starts, [*starts[1:], len(returns)], strict=True):
+        alpha = PredictorAlpha(
+            predictor=model,
+            descriptors=[(name, Passthrough(name)) for name in tables],
+            signal_lag=contest.lag,
+            forecast_unit=ForecastUnit.IDIO_SHARPE,
+            half_life=contest.window,
+            cv=2,
+        )
+        alpha.fit(
+            _asset_panel(
+                contest, tables, volatility, slice(max(start - windows * contest.window, 0), start + 1)
+            )
+        )
+        values = (table.to_numpy()[start:stop] for table in tables.values())
+        scores = np.stack(
+            [
+                alpha.scoring_transformer_.transform(alpha.outlier_transformer_.transform(one))
+                for one in values
+            ],
+            axis=2,
+        )
+        known, raw = ~np.isnan(scores).any(axis=2) & np.isfinite(volatility[start:stop]), expected[start:stop]
+        raw[known] = alpha.predictor_.predict(scores[known]) * volatility[start:stop][known]
+        raw *= np.nanmedian(alpha.alpha_ / raw[0])
+    return pd.DataFrame(expected, returns.index, returns.columns)
+
+
 def skfolio_alpha(
     contest: Contest, *, with_risk: bool = False, half_life: float | None = None
 ) -> pd.DataFrame:
@@ -54,17 +111,10 @@ def skfolio_alpha(
     else its own default.
     """
     from skfolio.alpha import EWSharpeOptimalAlpha
-    from skfolio.containers import AssetPanel
     from skfolio.descriptor import Passthrough
 
-    returns, tables = contest.returns, _tables(contest)
-    y, volatility = _relative(contest, scaled=True)
-    fields = {name: table.to_numpy() for name, table in tables.items()}
-    fields["idio_returns"] = returns.sub(returns.mean(axis=1), axis=0).to_numpy()
-    fields["idio_variances"] = np.where(np.isfinite(volatility) & returns.notna(), volatility**2, np.nan)
-    panel = AssetPanel(
-        fields, returns.index.to_numpy(), returns.columns.to_numpy(), returns.notna().to_numpy()
-    )
+    tables, (y, volatility) = _tables(contest), _relative(contest, scaled=True)
+    panel = _asset_panel(contest, tables, volatility)
     memory = {} if half_life is None else {"half_life": half_life * contest.window}
     descriptors = [(name, Passthrough(name)) for name in tables]
     alphas = EWSharpeOptimalAlpha(descriptors=descriptors, signal_lag=contest.lag, **memory).fit_transform(

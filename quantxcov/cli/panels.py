@@ -11,7 +11,7 @@ import pandas as pd
 from quantxcov import _messages
 from quantxcov._messages import Fault, message_of
 from quantxcov._notes import Note, as_note
-from quantxcov._words import name_some
+from quantxcov._words import apart, name_some
 from quantxcov.cli.data import (
     STAMPS_HELP,
     Data,
@@ -31,6 +31,7 @@ from quantxcov.errors import InputError
 from quantxcov.files import read_characteristics, read_universe
 from quantxcov.files.publishers import doubts_on_codes
 from quantxcov.files.vocabulary import RETURN, simplify
+from quantxcov.forecast.inputs import FORECASTS, title_of
 
 
 @dataclass(frozen=True)
@@ -160,26 +161,49 @@ class StockData(ReturnOptions):
 class TradingData(StockData, DataOptions):
     """The data of the commands that trade."""
 
-    forecasts: Path | None = option(
-        "Your own expected returns per row, dated when known, in place of factors. It is read with "
-        "--forecasts-... options. Scores need --calibrate.",
+    forecasts: list[Path] | None = option(
+        "Your own expected returns per row, dated when known: alone, or beside --factors and "
+        "--characteristics. It is read with --forecasts-... options. Scores alone need --calibrate.",
         "FILE",
+    )
+    add_forecasts: list[Path] | None = option(
+        "A further file of forecasts to combine. Repeat it for more.", "FILE"
     )
     forecast_reading: Reading = group(Reading, "forecasts_", hidden=True)
 
     def load(self) -> Data:
-        if self.forecasts and (self.factors or self.characteristics):
-            raise InputError(
-                f"Give --{'factors' if self.factors else 'characteristics'} or --forecasts, not both."
-            )
         data = self.with_factors(self.load_stocks)
-        data = _with_table(
-            data, "forecasts", self.forecasts, self.forecast_reading, self.forecast_reading.read
-        )
-        if self.forecasts and self.resample:
+        given = self.forecasts or []
+        paths = [*given[-1:], *(self.add_forecasts or [])]
+        check_has_file("forecasts", given[-1] if given else None, self.forecast_reading)
+        if self.add_forecasts and not given:
+            raise InputError("--add-forecasts is for further files: give --forecasts for the first.")
+        if not paths:
+            return data
+        data = self._with_forecasts(data, paths)
+        if len(given) > 1:
+            doubt = f" was repeated, and only the last counts: {given[-1]}. To combine several files, give "
+            note = Note(
+                "repeated_flag", _messages.option("forecasts"), doubt, _messages.option("add_forecasts"), "."
+            )
+            data = data.noted([note])
+        if self.resample:
             doubt = " leaves the forecasts as they are: each must be for a whole resampled row."
             data = data.noted([Note("forecasts_not_resampled", _messages.option("resample"), doubt)])
-        return replace(data, factors=None) if self.forecasts else data
+        return data if self.factors else replace(data, factors=None)
+
+    def _with_forecasts(self, data: Data, paths: list[Path]) -> Data:
+        """Several are named after their files."""
+        tables: dict[str, pd.DataFrame] = {}
+        with flags_of("forecasts") as notes:
+            for path in paths:
+                name = (
+                    FORECASTS if len(paths) == 1 else apart(path.name.partition(".")[0] or path.name, tables)
+                )
+                tables[name] = self.forecast_reading.read(path)
+                data.enter(title_of(name), path, self.forecast_reading)
+        data.keywords[FORECASTS] = tables
+        return replace(data, truth=None).noted(notes)
 
 
 def _with_table(data: Data, name: str, path: Path | None, reading: Any, read: Callable[[Path], Any]) -> Data:

@@ -1,6 +1,6 @@
 """`quantxcov weights`."""
 
-from dataclasses import asdict
+import math
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -97,7 +97,7 @@ def weights(
             "inputs": loaded.record,
         }
         if outlook:
-            summary["outlook"] = asdict(target.outlook) | {"verdict": target_verdict(target).paragraphs}
+            summary["outlook"] = target.outlook._stored() | {"verdict": target_verdict(target).paragraphs}
         if outlook or isinstance(target._risk, Risk):
             summary["risk"] = target.risk._asdict()
         if orders is not None:
@@ -105,7 +105,7 @@ def weights(
         files = {
             "target.csv": target._as_csv(),
             "target.json": summary_json(
-                "quantxcov.target", format_version("forecasts" not in loaded.keywords), summary
+                "quantxcov.target", format_version(not math.isnan(target.cleaned_ratio)), summary
             ),
         }
         _save(out, files, None if orders is None else orders._as_csv())

@@ -1,6 +1,7 @@
 """A user's scikit-learn regressor: its check, its seeded copies, and errors that say when it failed."""
 
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
@@ -15,6 +16,7 @@ from quantxcov.errors import InputError
 
 # LightGBM and XGBoost refuse these in the name of a column.
 _REFUSED = re.compile(r'[",:\[\]{}<]')
+_LIBRARIES = ("sklearn", "lightgbm", "xgboost")
 _EXAMPLE = "a scikit-learn regressor or pipeline, such as Ridge()"
 
 
@@ -43,13 +45,25 @@ def seeded_clone(model: Regressor) -> Any:
     copy = clone(model, safe=False)
     if hasattr(copy, "get_params"):
         for part in [copy, *copy.get_params().values()]:
-            # A splitter of cross-validation has a seed too, though it is no estimator.
-            is_unseeded = not isinstance(part, type) and getattr(part, "random_state", 0) is None
-            if is_unseeded and hasattr(part, "set_params") and "random_state" in part.get_params(deep=False):
-                part.set_params(random_state=0)
-            elif is_unseeded:
+            # Not by set_params, since a splitter of cross-validation has a seed too, and is no estimator.
+            if not isinstance(part, type) and getattr(part, "random_state", 0) is None:
                 part.random_state = 0
     return copy
+
+
+def recipe_of(model: Any) -> Any:
+    """A library's estimator as its name, version and parameters, which decide all that a seeded clone does.
+
+    Anything else, such as a user's own class or function, is left as it is.
+    """
+    if isinstance(model, list | tuple):
+        return [recipe_of(part) for part in model]
+    kind = type(model)
+    library = kind.__module__.partition(".")[0]
+    if library not in _LIBRARIES or not hasattr(model, "get_params"):
+        return model
+    parameters = {name: recipe_of(value) for name, value in model.get_params(deep=False).items()}
+    return f"{kind.__module__}.{kind.__qualname__}", sys.modules[library].__version__, parameters
 
 
 def column_names(labels: pd.Index) -> list[str]:

@@ -18,6 +18,9 @@ from quantxcov.simulation.monitor import Risk
 from quantxcov.trading.orders import Orders
 from quantxcov.trading.target import Target
 
+# It starts the name of the stored row that holds one part of the expected returns.
+_PART = "part: "
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evening(Shown):
@@ -65,6 +68,8 @@ def by_asset_block(target: Target, orders: Orders, others: Mapping[str, Floats])
         "impact": impact,
         **others,
     }
+    if target.parts is not None:
+        figures |= {_PART + str(name): column for name, column in target.parts.items()}
     values = np.array([np.asarray(one, dtype=np.float64) for one in figures.values()])
     return Block(BY_ASSET, labels_text(orders.index), {"rows": list(figures)}, values)
 
@@ -124,6 +129,8 @@ def _target_of(stored: StoredEvening) -> Target:
     def series(figure: str, name: str) -> "pd.Series[float]":
         return pd.Series(stored.by_asset(figure), stored.assets.copy(), name=name, copy=True)
 
+    figures = [figure for figure in stored.block.about["rows"] if figure.startswith(_PART)]
+    parts = {figure.removeprefix(_PART): series(figure, figure) for figure in figures}
     cleaned_ratio, transfer, *risk = np.array(content["target"], dtype=float).tolist()
     return Target(
         date=pd.Timestamp(content["close"]),
@@ -138,4 +145,5 @@ def _target_of(stored: StoredEvening) -> Target:
         _risk=Risk(*risk),
         _limits=table_from(content["limits"], "limit"),
         transfer_coefficient=transfer,
+        parts=pd.DataFrame(parts).rename_axis(columns="part") if parts else None,
     )

@@ -25,6 +25,8 @@ def settings_of(
     settings = {
         one.name: plain(getattr(strategy, one.name)) for one in fields(strategy) if one.name[0] != "_"
     }
+    if strategy.model is None:
+        del settings["model"], settings["model_refit"], settings["model_only"]
     for one in fields(strategy):
         if digest := _code_digest(getattr(strategy, one.name)):
             settings[_CODE + one.name] = digest

@@ -104,7 +104,11 @@ class EqualRisk(Sized):
         if len(decision.scores) != len(decision.amounts):
             others = option("rule", python="Matched or MeanVariance", flag="--rule matched")
             raise InputError(
-                Message("EqualRisk needs modes, and these forecasts have none. Use ", others, ".")
+                Message(
+                    "EqualRisk needs modes, and these forecasts, or some of them, have none. Use ",
+                    others,
+                    ".",
+                )
             )
         directions = decision.directions * decision.eligible[:, None]
         risks = _past_returns(decision, directions).std(axis=0)

@@ -19,13 +19,13 @@ def model_ledger(walk: Walk) -> list[str]:
     """The model's own row, if the ledger's headline has others in it too."""
     if walk._model_row is None or walk._is_model_alone:
         return []
-    row = walk.gains.loc[walk._model_row]
-    if not row["predicted"] > 0:
+    predicted, _, _, expected, realized, error = walk.total_of(walk._model_row)
+    if not predicted > 0:
         return ["The model showed no gain even in sample."]
     return [
-        f"The model showed {share(row['predicted'] / walk.total['predicted'])} of that in-sample gain. Its "
-        f"record expected {percent(row['cleaned_ratio'])} of its own to survive, and "
-        f"{percent(row['realized_ratio'])} did ({doubt(row['std_error'])})."
+        f"The model showed {share(predicted / walk.total_of(walk._traded)['predicted'])} of that in-sample "
+        f"gain. Its record expected {percent(expected)} of its own to survive, and {percent(realized)} did "
+        f"({doubt(error)})."
     ]
 
 

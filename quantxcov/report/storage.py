@@ -56,7 +56,7 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
     details = pack(_tables(result, books, sheet) | stored.tables_of(attributions), about)
     summary = {
         "verdict": verdict(result).paragraphs,
-        "outlook": {name: value for name, value in asdict(result.outlook).items() if value is not None},
+        "outlook": result.outlook._stored(),
         "total": result.total if has_ledger else None,
         "statistics": result.statistics,
         "noise": asdict(walk.noise) if has_ledger else None,

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,13 @@ import numpy as np
 from quantxcov import _version
 from quantxcov._notes import Note, as_note
 from quantxcov._output import write_files
+from quantxcov.forecast.regressors import recipe_of
 from quantxcov.sweeps.execution import Outcome, Outcomes
 from quantxcov.sweeps.fingerprint import fingerprint
 from quantxcov.sweeps.layout import SharedInputs, Trial
 from quantxcov.sweeps.purity import LIBRARIES
 from quantxcov.trading.standing import Standing
+from quantxcov.trading.strategy import Strategy
 
 FORMAT = 3
 
@@ -35,7 +38,7 @@ class Store:
         panels, costs = list(map(fingerprint, shared.panels)), list(map(fingerprint, shared.costs))
         self.keys: dict[int, str] = {}
         for trial in trials:
-            parts = market, panels[trial.panel], costs[trial.costs], fingerprint(trial.strategy)
+            parts = market, panels[trial.panel], costs[trial.costs], _strategy_fingerprint(trial.strategy)
             if all(parts):
                 self.keys[trial.cell] = _hash([common, parts])
 
@@ -68,6 +71,14 @@ class Store:
         return Outcome(
             body["figures"], returns, tuple(map(Note.from_json, body["notes"])), standing, benchmark
         )
+
+
+def _strategy_fingerprint(strategy: Strategy) -> str | None:
+    if strategy.model is None:
+        return fingerprint(strategy)
+    return fingerprint(
+        (replace(strategy, model=None, model_only=False), strategy.model_only, recipe_of(strategy.model))
+    )
 
 
 def _hash(value: object) -> str:

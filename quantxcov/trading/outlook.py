@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from quantxcov.forecast.survival import surviving_share
 from quantxcov.forecast.walk import PART_GAINS, Walk
@@ -42,6 +42,9 @@ class Outlook:
     sharpe_high: float
     faded: bool
     parts: Mapping[str, float] | None = field(default=None, hash=False)
+
+    def _stored(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 class Past(NamedTuple):

@@ -208,6 +208,8 @@ CASES = [
           follow={"delay": ...}, right=like(factors=FACTORS.shift().tz_localize("Asia/Tokyo"))),
     *case("stamped after 16:00", research, given=STOCKS | {"characteristics": EVENINGS},
           follow={"delay": ...}, right=like(characteristics={"score": SCORES.shift()})),
+    *case("the book is that of the other parts", target, given=MARKET | {"forecasts": EXPECTED[:-2]},
+          follow={"max_age": 5}, right=like(forecasts=blanked(EXPECTED, LAST_TWO).ffill())),
     # What the forecasts are made from.
     *case("almost without risk", target, walk, WEIGHTS, given=BILLS, follow={"static_means": False},
           right=like(static_means=None)),

@@ -152,7 +152,6 @@ def test_backtests_and_sweeps_take_the_file_and_a_strategy_builds_its_own(panel)
         ("research --characteristics panel.csv --without fdw", "no column 'fdw'"),
         ("research --characteristics panel.csv --horizons 1;5", "--horizons must be"),
         ("backtest --characteristics panel.csv --returns returns.csv --return-column ret", "returns once"),
-        ("backtest --characteristics panel.csv --forecasts returns.csv", "not both"),
         ("backtest --returns returns.csv --only true", "--only needs a file"),
     ],
 )

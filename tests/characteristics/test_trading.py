@@ -241,8 +241,6 @@ def test_a_leak_is_warned_of_and_leads_the_verdict(stocks):
 
 def test_what_cannot_be_done_says_why(stocks):
     tables, returns = stocks(130)
-    with pytest.raises(InputError, match="forecasts or characteristics, not both"):
-        qx.backtest(None, returns, PLAIN, characteristics=tables, forecasts=returns / 100)
     with pytest.raises(InputError, match="pairs of characteristics and later returns"):
         qx.backtest(None, returns, characteristics=tables)
     with pytest.raises(InputError, match="No characteristic is known on"):

@@ -115,7 +115,7 @@ def test_every_command_but_init_takes_the_file():
         ("backtest --target-volatility 0.1", "gross = 1", ""),
         ("backtest --target-volatility none", "gross = 1", "--gross 1"),
         ("backtest --scale 2", "target-volatility = 0.1", ""),
-        ("backtest --forecasts g", "factors = 'f'\ntransform = true", ""),
+        ("backtest --forecasts g", "factors = 'f'\ntransform = true", "--factors f --transform"),
         ("backtest --benchmark SPY", "benchmark = 'b.csv'\nbenchmark-columns = 'M'", ""),
         ("weights --lag 1", "lag = 2\nnext-close = true", ""),
         ("research --strategy s", "characteristics = 'c'\nonly = 'a'", ""),

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import quantxcov as qx
@@ -39,8 +40,7 @@ def test_the_advice_on_sizes_works(cli, expected):
     assert f"{expected.statistics.forecast_slope:.2f}" in cli(f"backtest {DATA} --forecasts-percent").stdout
 
 
-def test_options_that_clash_or_lack_their_file(cli, expected):
-    assert "not both" in cli(f"backtest {DATA} --factors factors.csv", fails=True).stderr
+def test_an_option_that_lacks_its_file_says_so(cli, expected):
     assert (
         "give --universe too" in cli("backtest --returns returns.csv --universe-dayfirst", fails=True).stderr
     )
@@ -49,3 +49,21 @@ def test_options_that_clash_or_lack_their_file(cli, expected):
 def test_resampling_says_that_the_forecasts_keep_their_units(cli, expected):
     line = "backtest --returns returns.csv --forecasts forecasts.csv --window 20 --resample W"
     assert "for a whole resampled row" in cli(line).stderr
+
+
+def test_files_of_forecasts_are_combined_with_factors_and_a_strategys_model(cli, tmp_path):
+    factors, returns = (qx.read_table(f"{name}.csv") for name in ("factors", "returns"))
+    tables = {"trend": returns.rolling(5).mean(), "last": returns}
+    for name, table in tables.items():
+        table.to_csv(f"{name}.csv")
+    (tmp_path / "mine.py").write_text(
+        "import quantxcov as qx\nfrom sklearn.linear_model import Ridge\n"
+        "strategy = qx.Strategy(window=200, model=Ridge())\n"
+    )
+    line = "weights --returns returns.csv --factors factors.csv --strategy mine.py --forecasts trend.csv"
+    assert "from trend" in " ".join(cli(f"{line} --add-forecasts last.csv --out today").stdout.split())
+    target = qx.target_weights(factors, returns, qx.load_strategy("mine.py"), forecasts=tables)
+    assert pd.read_csv("today/target.csv")["weight"].tolist() == pytest.approx(target.weights.tolist())
+
+    said = " ".join(cli(f"{line} --forecasts last.csv --no-outlook").stderr.split())
+    assert "only the last counts: last.csv. To combine several files, give --add-forecasts." in said

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
 import quantxcov as qx
 from quantxcov import rules
@@ -44,6 +45,15 @@ KINDS = {
     "scores": lambda signal, truth: Inputs(
         tables={"forecasts": 50 + 10 * signal}, fields={"calibrate": True}
     ),
+    "a model": lambda signal, truth: Inputs(
+        tables={"characteristics": {"signal": signal}}, fields={"model": Ridge(), "model_only": True}
+    ),
+    "factors and a model": lambda signal, truth: Inputs(signal, fields={"model": Ridge()}),
+    "characteristics and a model": lambda signal, truth: Inputs(
+        tables={"characteristics": {"signal": signal}}, fields=STEPS | {"model": Ridge()}
+    ),
+    "factors and a table": lambda signal, truth: Inputs(signal, {"forecasts": truth}),
+    "two tables": lambda signal, truth: Inputs(tables={"forecasts": [truth, 50 + 10 * signal]}),
 }
 every_kind = pytest.mark.parametrize("kind", KINDS)
 both_horizons = pytest.mark.parametrize("horizon", [1, 5])

@@ -166,7 +166,6 @@ def test_the_saved_result_and_its_verdict_speak_of_the_forecasts(tmp_path):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: qx.backtest(MARKET.factors, RETURNS, forecasts=TRUTH), "factors or forecasts, not both"),
         (lambda: run(TRUTH.add_prefix("x")), "no asset in common"),
         (lambda: run(TRUTH.shift(20, freq="YE").iloc[:1]), "no common dates"),
         (lambda: run(TRUTH[:50]), "Too few rows"),

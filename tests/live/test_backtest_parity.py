@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.linear_model import Ridge
 
 import quantxcov as qx
 from quantxcov.data.frames import as_dated_frame
@@ -39,6 +40,10 @@ CASES = {
                 "size": SECTORS.iloc[0],
             }
         },
+    ),
+    "a model and two tables": (
+        replace(STRATEGY, model=Ridge(), model_refit=9),
+        {"forecasts": {"reversal": -RETURNS, "noise": NOISE.stack()}},
     ),
     "a mask": (STRATEGY, {"universe": MEMBERS}),
     "spells": (STRATEGY, {"universe": [("A", None, None), ("B", None, None), ("C", None, DAYS[-3])]}),
@@ -204,3 +209,19 @@ def test_stored_changes_rebuild_a_table_that_is_revised_at_random(seed, has_word
         old = assemble(blocks)
         assert set(old.index) == rows
         assert old.stack().dropna().to_dict() == {key: one for key, one in cells.items() if not pd.isna(one)}
+
+
+def test_the_journal_keeps_each_part_and_says_when_one_lapses_or_the_model_changes(journal):
+    strategy, tables = replace(STRATEGY, model=Ridge()), {"reversal": -RETURNS, "noise": NOISE}
+    first = journal.run(strategy, PRICES[:-1], forecasts=cut(tables, DAYS[-2], 100))
+    assert first.target.parts.columns.tolist() == ["factors", "model", "reversal", "noise"]
+    kept = qx.Journal(journal.path).status().evening
+    pd.testing.assert_frame_equal(kept.target.parts, first.target.parts, check_names=False)
+    assert "from reversal" in " ".join(str(kept).split())
+
+    journal.record_fills(fills_of(first))
+    second = journal.run(
+        replace(strategy, model=Ridge(3.0)), PRICES, forecasts=tables | {"noise": NOISE[:-1]}
+    )
+    assert "lapsed_part" in codes(second)
+    assert "model from Ridge() to Ridge(alpha=3.0)" in " ".join(second.alerts)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.linear_model import Ridge
 
 import quantxcov as qx
 from quantxcov.portfolio.constraints import Bounds, GroupBounds, MaxParticipation
@@ -163,16 +164,18 @@ def run(tables, world, strategy, source):
         strategy = replace(strategy, rule=rule)
     if world["layout"] == "long":
         frames["forecasts"] = frames["forecasts"].unstack()
+    if source == "all":
+        strategy = replace(strategy, model=Ridge(), model_refit=30, calibrate=None)
     result = qx.backtest(
-        frames["factors"] if source == "factors" else None,
+        frames["factors"] if source in ("factors", "all") else None,
         frames["returns"],
         strategy,
         qx.Costs(volumes=frames["volumes"], capital=1e3),
         frames["cash"],
         benchmark=None if isinstance(strategy.rule, qx.rules.MeanVariance) else frames["benchmark"],
         universe=frames["universe"],
-        forecasts=frames["forecasts"] if source == "forecasts" else None,
-        characteristics=characteristics(tables, world) if source == "characteristics" else None,
+        forecasts=frames["forecasts"] if source in ("forecasts", "all") else None,
+        characteristics=characteristics(tables, world) if source in ("characteristics", "all") else None,
     )
     return result, result.attribution(frames["index"], active=False)
 
@@ -181,10 +184,10 @@ def tracker(**fields):
     return qx.Strategy(**fields, rule=qx.rules.MeanVariance(plan_ahead=True), on_failure="hold")
 
 
-@settings(max_examples=12)
+@settings(max_examples=14)
 @given(
     world=worlds(),
-    source=st.sampled_from(["factors", "forecasts", "characteristics"]),
+    source=st.sampled_from(["factors", "forecasts", "characteristics", "all"]),
     cut=st.integers(100, 115),
     kind=st.sampled_from([qx.Strategy, qx.Strategy.recommended, tracker]),
     fields=st.builds(

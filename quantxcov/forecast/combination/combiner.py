@@ -136,10 +136,7 @@ class Combiner(Forecaster):
         titles = [built_in.title] * self._has_built_in + ["a model"] * (parts.model is not None)
         titles += [f"{counted(tables, 'table')} of your forecasts"] * bool(tables)
         title = " and ".join(filter(None, [", ".join(titles[:-1]), titles[-1]]))
-        scope = " ".join(
-            filter(None, [built_in.ledger_scope * (parts.model is None), _NO_TABLES * bool(tables)])
-        )
+        scope = built_in.ledger_scope if parts.model is None else ""
+        if tables and self._engine.ledger is not None:
+            scope = f"{scope} Given forecasts have no in-sample gain, and are not in the ledger.".lstrip()
         return ModelSummary(title, scope, built_in.may_leak or bool(tables), added=tuple(parts.names))
-
-
-_NO_TABLES = "Given forecasts have no in-sample gain, and are not in the ledger."

@@ -48,48 +48,45 @@ class CombinedForecasts(Forecasts):
 
     @lazy
     def typical(self) -> Floats:
-        typical = np.hstack([self.built_in.typical, self.per_period(self._added_typical)])
+        typical = np.hstack([self.built_in.typical, self.per_period(self._added_roots.sum(axis=0))])
         typical.flags.writeable = False
         return typical
 
     @lazy
-    def _added_typical(self) -> Floats:
-        """At their weights, so that a part which has earned none does not shrink the rest of the book.
+    def _added_roots(self) -> Floats:
+        """Parts x assets x some past rows. At their weights, so that a useless part leaves the book's size.
 
         With no built-in forecast the weights are taken before shrinking, so that a doubtful book is small.
         """
         past = np.r_[self.fit.window.data.risk.rows(self.fit.window.row)]
         rows = past[:: -(len(past) // _TYPICAL_ROWS + 1)]
         forecasts = stacked(self.parts, rows, self.precision.assets, demean=self.demeaned)
-        whole = self.sizes.values @ without_gaps(forecasts)
-        whole = whole[whole.any(axis=1)]
+        counts = (~np.isnan(forecasts).all(axis=2)).sum(axis=0).clip(min=1)
         trust = 1.0 if len(self.traded) else float(self.sizes.trust.max()) or 1.0
-        return np.asarray(whole.T / (trust * max(len(whole), 1) ** 0.5))
+        scales = self.sizes.values / (trust * np.sqrt(counts))
+        return np.asarray((without_gaps(forecasts) * scales[:, None]).transpose(1, 2, 0))
 
     @lazy
-    def per_gross(self) -> float:
-        """What gives the whole forecast's matched filter a typical gross leverage of 1."""
-        gross = self.precision.typical_gross(np.hstack([self._built_in_root, self._added_typical]))
-        return 1 / gross if gross else 0.0
+    def matched_scales(self) -> tuple[float, Floats]:
+        """What the matched filter multiplies the built-in amounts by, and each other part's holdings.
 
-    @lazy
-    def _built_in_root(self) -> Floats:
-        return self.fit.typical()
+        Each is sized by its own variance, and all together have a typical gross leverage of 1.
+        """
+        precision = self.precision
+        own = precision.usual_holdings(self.fit.typical())
+        added = np.array([precision.usual_holdings(root) for root in self._added_roots])
+        own_damping, dampings = precision.damping(own), np.array([precision.damping(one) for one in added])
+        gross = precision.gross_of(np.vstack([own_damping * own, np.tensordot(dampings, added, 1)]))
+        per_gross = 1 / gross if gross else 0.0
+        return own_damping * precision.gross_of(own) * per_gross, dampings * per_gross
 
     @lazy
     def exposures(self) -> Exposures:
         """The built-in amounts carry their calibration here, or they would not be in the others' units."""
         own, count, weights = self.built_in.exposures, len(self.traded), self.built_in.weights
-        share = self.precision.typical_gross(self._built_in_root) * self.per_gross
-        amounts = self.fit.exposures(weights, weights).amounts * share
-        is_held = np.broadcast_to(1.0 * (self.sizes.values != 0), (len(amounts), len(self.parts)))
-        return Exposures(
-            joined(amounts, count, is_held),
-            joined(own.scores, count, is_held),
-            joined(own.projections, count, is_held),
-            joined(own.cleaned_ratios, count, self.sizes.trust),
-            own.cleaned_ratio,
-        )
+        amounts = self.fit.exposures(weights, weights).amounts * self.matched_scales[0]
+        ones = np.ones((len(amounts), len(self.parts)))
+        return own._replace(amounts=joined(amounts, count, ones))
 
 
 class CombinedForecast(Forecast):
@@ -112,8 +109,8 @@ class CombinedForecast(Forecast):
 
     def directions(self) -> Floats:
         whole, own = self._all, self._built_in.directions()
-        added = whole.precision.matched(whole.added[self._at], self.row) * whole.per_gross
-        return joined(own, len(whole.traded), added.T)
+        added = whole.precision.matched(whole.added[self._at], self.row)
+        return joined(own, len(whole.traded), added.T * whole.matched_scales[1])
 
     def gains(self, portfolio: Floats) -> Floats:
         own = self._built_in.gains(portfolio * self._built_in.covered)

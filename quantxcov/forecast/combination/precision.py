@@ -54,7 +54,25 @@ class AssetPrecision:
         ) * per_risk
         return held
 
-    def typical_gross(self, root: Floats) -> float:
-        """Of `matched`, for forecasts with this root of a covariance, as the built-in model measures it."""
-        deviations = np.linalg.norm(self.matched(root.T, self._row, usual=True), axis=0)
-        return float(deviations.sum()) * (1.0 if self._data.has_characteristics else (2 / np.pi) ** 0.5)
+    def usual_holdings(self, root: Floats) -> Floats:
+        """`matched` at the usual volatility, for forecasts with this root of a covariance, assets x terms."""
+        return self.matched(root.T, self._row, usual=True)
+
+    def gross_of(self, holdings: Floats) -> float:
+        """The typical gross leverage of `usual_holdings`, as the built-in model measures its own."""
+        deviations = float(np.linalg.norm(holdings, axis=0).sum())
+        return deviations if self._data.has_characteristics else deviations * (2 / np.pi) ** 0.5
+
+    def damping(self, holdings: Floats) -> float:
+        """The variance that the matched filter takes these holdings to have, over that in the window.
+
+        It ignores correlations, so a bet on the whole market would otherwise swamp one among the assets.
+        """
+        if self._data.has_characteristics or self._gls is None or not holdings.any():
+            return 1.0
+        in_deviations = holdings[:, self.assets] * reciprocal(self.per_risk(self._row, usual=True))
+        returns = without_gaps(self._data.risk.recent(self._row)[:, self.assets]) * reciprocal(
+            self._gls.deviations
+        )
+        variance = float(np.square(returns @ in_deviations.T).sum()) / len(returns)
+        return float(np.square(in_deviations).sum()) / variance if variance else 1.0

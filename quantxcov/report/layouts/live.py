@@ -12,6 +12,7 @@ from quantxcov.live.evening import Evening
 from quantxcov.live.journal import Journal
 from quantxcov.live.reconciliation import Reconciliation
 from quantxcov.live.status import Status
+from quantxcov.report import parts
 from quantxcov.report.blocks import (
     Block,
     Detail,
@@ -77,7 +78,7 @@ def evening_blocks(evening: Evening, detail: Detail) -> list[Block]:
         reason += ", since the strategy's target is empty" * is_empty
         blocks.append(Paragraph(f"There are no orders{reason}.", "lede"))
     blocks += [Paragraph(note) for note in evening.notes if note.code == "held_back"]
-    return [*blocks, Paragraph(_forecast(evening))]
+    return [*blocks, Paragraph(" ".join([_forecast(evening), *parts.of_target(evening.target)]))]
 
 
 def _forecast(evening: Evening) -> str:
