@@ -132,7 +132,7 @@ class Walk(_shown.Shown):
         """A row for each input of the model: what changes, out of sample, if it is replaced by random values.
 
         reliance is the input's share of the change in the forecasts. gain_lost is the share of the model's
-        gain that goes with it, NaN if the model gained nothing, and t is that loss over its HAC error.
+        gain that goes with it, NaN if that gain is within chance, and t is that loss over its HAC error.
         None with no model.
         """
         return self._table(IMPORTANCE)

@@ -101,7 +101,8 @@ class Decision:
         expected_returns: per period, from the chosen modes; 0 for an asset without enough history.
         directions: assets x modes, what each mode holds per unit of its amount.
         amounts: the cleaned signal of each mode, 0 for modes not chosen. Scaled so that the uncleaned
-            matched filter had a gross leverage of about 1 in sample.
+            matched filter had a gross leverage of about 1 in sample. In a combination, a model and each table
+            add one amount after the modes'.
         scores: the factors' score on each mode, in standard deviations.
         projections: the same scores as they are, v_k . x, for the prepared factors x.
         cleaned_ratios: c_k / s_k for each mode, 0 for modes not chosen.

@@ -1,11 +1,9 @@
 """What the characteristics of a backtest earned, in plain words."""
 
-from statistics import NormalDist
-
 from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._words import counted, name_some
 from quantxcov.forecast.walk import Walk
-from quantxcov.report.text import CHANCE, percent
+from quantxcov.report.text import chance_among, percent
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
 
@@ -23,11 +21,7 @@ def survivors(walk: Walk) -> list[str]:
     gains = walk.gains.loc[walk._characteristics].query("std_error > 0")
     if len(gains) < 2 or len(walk.realized_gains) < FEWEST_PERIODS * walk.settings["horizon"]:
         return []
-    # Bonferroni's bar: noise clears it for any of them as seldom as it is two errors from 0 for one.
-    errors, bar = (
-        gains["realized_ratio"] / gains["std_error"],
-        -NormalDist().inv_cdf(NormalDist().cdf(-CHANCE) / len(gains)),
-    )
+    errors, bar = gains["realized_ratio"] / gains["std_error"], chance_among(len(gains))
     names = name_some(errors[errors > bar].sort_values(ascending=False).index, 8) or "none"
     return [
         f"Allowing for {counted(len(gains), 'characteristic')} tried, {names} gained by more than chance "

@@ -6,7 +6,7 @@ import pandas as pd
 
 from quantxcov._words import name_some
 from quantxcov.forecast.walk import PART_GAINS, Walk
-from quantxcov.report.text import CHANCE, MISSING, doubt, fine, number, percent, share
+from quantxcov.report.text import MISSING, chance_among, doubt, fine, number, percent, share
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
 from quantxcov.trading.target import Target
@@ -63,7 +63,7 @@ def _reliance(walk: Walk) -> list[str]:
         return []
     used = table["reliance"][table["reliance"] >= _SLIGHT].iloc[:3]
     most = name_some([f"{name} ({percent(value, 0)})" for name, value in used.items()])
-    paid = table.index[table["t"] > CHANCE]
+    paid = table.index[table["t"] > chance_among(len(table))]
     gain = "No input added to its gain by more than chance."
     if len(paid):
         gain = f"Its gain came from {name_some(paid)} by more than chance."

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from statistics import NormalDist
 
 MISSING = "n/a"
 # A difference of more than this many standard errors is called more than chance: about the 5% level.
@@ -99,3 +100,8 @@ def fine(value: float) -> str:
 def small_percent(value: float) -> str:
     """With a second decimal under 1%."""
     return percent(value, 1 if abs(value) >= 0.00995 else 2)
+
+
+def chance_among(tried: int) -> float:
+    """Bonferroni's bar, in errors: noise clears it for any of so many as seldom as `CHANCE` for one."""
+    return -NormalDist().inv_cdf(NormalDist().cdf(-CHANCE) / tried)

@@ -167,6 +167,12 @@ def test_equal_risk_is_refused_since_it_would_give_a_useless_part_as_much_as_any
         run(IDLE, replace(BASE, rule=qx.rules.EqualRisk()), factors=A)
 
 
+def test_two_relative_assets_can_be_weighed_by_a_factor_model():
+    strategy = replace(BASE, demean=True, forecast_risk=qx.risk.Factor(1))
+    weights = run([A, B], strategy, returns=RETURNS[["A", "B"]]).walk.part_weights
+    assert weights["table 1"].iloc[-1] == pytest.approx(SLOPE, rel=0.4)
+
+
 def test_one_named_table_is_traded_as_it_is():
     pd.testing.assert_frame_equal(run({"a": SLOPE * A}).weights, run(SLOPE * A).weights)
 

@@ -121,18 +121,33 @@ def test_with_factors_alone_each_asset_has_its_own_fit():
 
 
 def test_the_ledger_holds_the_in_sample_gain_against_what_followed():
-    result = run(LinearRegression(), model_only=True, model_refit=1000, refit=1000, returns=RETURNS[:400])
-    volatility, outcomes = volatility_and_outcomes(RETURNS[:400])
-    x = pd.DataFrame({name: scores(table)[:400].stack() for name, table in TABLES.items()})
-    peer = LinearRegression().fit(x[: 12 * WINDOW], outcomes[:WINDOW].clip(-5, 5).stack())
-    forecasts = qx.signals.demean(pd.Series(peer.predict(x), x.index).unstack()[ASSETS])
-    earned = (qx.signals.demean(forecasts * volatility) / volatility * outcomes).mean(axis=1)
+    # The first rows have no factors, so that every volatility is the asset's own.
+    factors, returns = SLOPED.iloc[20:400, :3], RETURNS.iloc[:400, :3] + 0.004 * SLOPED.iloc[:400, :3].shift()
+    result = run(
+        LinearRegression(),
+        returns,
+        None,
+        factors,
+        model_only=True,
+        model_refit=1000,
+        volatility_halflife=None,
+    )
+    outcomes = (returns.shift(-1) / returns.pow(2).ewm(halflife=60).mean() ** 0.5)[20:]
+    peer = LinearRegression().fit(factors[:WINDOW], outcomes[:WINDOW] - outcomes[:WINDOW].mean())
+    earned = (peer.predict(factors) * outcomes).mean(axis=1)
     past, later = earned[:WINDOW], earned[WINDOW:-1]
-    row = result.gains.loc["model"]
-    # But for the first eleven dates, on which every stock has the usual volatility.
-    assert row["predicted"] == pytest.approx(len(later) * (past.mean() / past.std()) ** 2, rel=0.2)
-    assert row["realized_ratio"] == pytest.approx(later.mean() / past.mean(), rel=0.12)
     assert result.gains.index.tolist() == ["model"]
+    assert result.total["predicted"] == pytest.approx(len(later) * (past.mean() / past.std(ddof=0)) ** 2)
+    assert result.total["realized_ratio"] == pytest.approx(later.mean() / past.mean())
+
+
+def test_a_linear_model_of_one_characteristic_has_the_ledger_of_that_characteristic():
+    # A sector's moves, which the characteristic leans on, would drown a gain that was not hedged.
+    sector = np.repeat([1.0, -1.0], 6)
+    signal = SLOPED + 1.5 * sector
+    returns = 0.002 * signal.shift(fill_value=0.0) + 0.01 * NOISE + 0.02 * np.outer(IDLE["S0"], sector)
+    own, model = run(LinearRegression(), returns, {"signal": signal}, model_refit=50).gains.to_numpy()
+    np.testing.assert_allclose(model[:5], own[:5], rtol=0.25)
 
 
 def test_the_share_that_is_expected_to_survive_is_the_share_that_does():
@@ -183,6 +198,7 @@ def test_a_model_that_memorises_earns_nothing_on_noise(horizon, pooled):
     found = run(KNeighborsRegressor(1), 0.01 * NOISE.iloc[:, :6], **inputs, **fields)
     assert abs(found.returns.sum()) < 3 * np.linalg.norm(found.returns)
     assert abs(found.total["cleaned_ratio"]) < 0.02
+    assert found.walk.importance["gain_lost"].isna().all()
     assert abs(found.total["realized_ratio"]) < 3 * found.total["std_error"]
 
 

@@ -10,22 +10,16 @@ from quantxcov._typing import Floats
 from quantxcov._words import counted
 from quantxcov.cleaning.preparation import without_gaps
 from quantxcov.data.market import Span
-from quantxcov.forecast.calibration import SEVERAL_PARTS
 from quantxcov.forecast.combination.forecasts import CombinedForecasts
 from quantxcov.forecast.combination.parts import Parts, stacked
-from quantxcov.forecast.combination.precision import AssetPrecision
+from quantxcov.forecast.combination.precision import AssetPrecision, precisions_over
 from quantxcov.forecast.combination.slopes import FOR_THE_BUILT_IN
 from quantxcov.forecast.combination.weighing import Weighing, Weights
 from quantxcov.forecast.engine import WalkForward
 from quantxcov.forecast.forecaster import Forecaster
 from quantxcov.forecast.model import Component, FittedModel, ModelSummary
-from quantxcov.forecast.models.characteristics.portfolios import is_seasoned
 from quantxcov.forecast.settings import ForecastSettings
 from quantxcov.forecast.walk import IMPORTANCE, PART_GAINS, PART_WEIGHTS, PARTS, Walk
-from quantxcov.risk.adaptive.model import is_adaptive
-
-# Before the walk's first row, risk is measured afresh this many times in a window.
-_RENEWALS = 6
 
 
 def forecaster_for(engine: WalkForward, settings: ForecastSettings) -> Forecaster:
@@ -77,18 +71,10 @@ class Combiner(Forecaster):
         self._added, self._on_sizes = self._parts.read(self._asked)
         priors = [FOR_THE_BUILT_IN] * self._has_built_in + [part.prior for part in self._added]
         self._weighing = Weighing(data, priors)
-        step = max(settings.window // _RENEWALS, 1)
-        # A user's risk model may need a whole window.
-        risk = settings.forecast_risk if is_adaptive(settings.forecast_risk) else None
-        for start in range(
-            max(data.first - round(SEVERAL_PARTS.memory * settings.window), 0), data.first, step
-        ):
-            rows = slice(start, min(start + step, data.first))
-            if all(np.isnan(part.values[rows]).all() for part in self._added):
-                continue
-            assets = is_seasoned(data.risk.recent(start), settings) & data.market.members(start)
-            others = stacked(self._added, rows, assets, demean=settings.demean)
-            self._enter(rows, np.zeros(others[:, 0].shape), others, AssetPrecision(data, start, assets, risk))
+        wanted = np.any([~np.isnan(part.values[: data.first]).all(axis=1) for part in self._added], axis=0)
+        for rows, precision in precisions_over(data, wanted):
+            others = stacked(self._added, rows, precision.assets, demean=settings.demean)
+            self._enter(rows, np.zeros(others[:, 0].shape), others, precision)
 
     def _enter(self, rows: slice, own: Floats, others: Floats, precision: AssetPrecision) -> None:
         forecasts = np.concatenate([own[:, None], others], axis=1) if self._has_built_in else others

@@ -1,12 +1,19 @@
 """The weights by which forecasts are compared with returns and with one another, as of one close."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from quantxcov._typing import Floats, Mask
 from quantxcov.cleaning.preparation import reciprocal, without_gaps
+from quantxcov.forecast.models.characteristics.portfolios import is_seasoned
 from quantxcov.forecast.training import TrainingSet
+from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.gls import GlsWeights, gls_weights
 from quantxcov.risk.models import RiskModel
+
+# Outside the walk's own refits, risk is measured afresh this many times in a window.
+_RENEWALS = 6
 
 
 class AssetPrecision:
@@ -21,6 +28,8 @@ class AssetPrecision:
         if assets.any():
             returns = data.risk.recent(row)[:, assets]
             neutral_to = reciprocal(self._volatility(row)) if data.settings.demean else None
+            # Two relative returns are one bet, of which a user's model may give a singular covariance.
+            model = model if assets.sum() > 2 else None
             self._gls = gls_weights(model, data.risk, row, assets, returns, neutral_to=neutral_to)
 
     def _volatility(self, rows: int | slice, *, usual: bool = False) -> Floats:
@@ -76,3 +85,18 @@ class AssetPrecision:
         )
         variance = float(np.square(returns @ in_deviations.T).sum()) / len(returns)
         return float(np.square(in_deviations).sum()) / variance if variance else 1.0
+
+
+def precisions_over(data: TrainingSet, wanted: Mask) -> Iterator[tuple[slice, AssetPrecision]]:
+    """The rows of the mask in blocks, each with the precision known at its start, unless none is wanted.
+
+    A covariance that was measured on the returns which it weighs would shrink them most.
+    """
+    settings, step = data.settings, max(data.settings.window // _RENEWALS, 1)
+    # Any other model may need a whole window.
+    model = settings.forecast_risk if is_adaptive(settings.forecast_risk) else None
+    for start in range(0, len(wanted), step):
+        rows = slice(start, min(start + step, len(wanted)))
+        if wanted[rows].any():
+            assets = is_seasoned(data.risk.recent(start), settings) & data.market.members(start)
+            yield rows, AssetPrecision(data, start, assets, model)

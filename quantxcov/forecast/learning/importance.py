@@ -7,7 +7,6 @@ from quantxcov._hac import newey_west_errors
 from quantxcov._typing import Floats, Integers
 from quantxcov.cleaning.preparation import reciprocal, without_gaps
 from quantxcov.forecast.learning.samples import SampleFit, Samples
-from quantxcov.risk.volatility import LARGEST_MOVE
 
 # For all inputs together, a fit predicts this many more samples, or as many as it serves if that is more.
 _PREDICTIONS = 200_000
@@ -16,7 +15,7 @@ _PREDICTIONS = 200_000
 class PermutationImportance:
     """Each input in turn is replaced by random draws from its training values, on dates that the fit serves.
 
-    With f the forecasts, g those made so, and y the returns that followed, all in units of volatility:
+    With f the forecasts, g those made so, and y what they then earned, all in units of volatility:
     reliance = sum (f - g)^2, as a share of that of all inputs, and gain_lost = mean (f - g) y.
     """
 
@@ -29,7 +28,7 @@ class PermutationImportance:
         count, cells = len(self._samples.names), int(np.count_nonzero(~np.isnan(predicted)))
         step = -(-count * cells // max(cells, _PREDICTIONS)) or 1
         rows, predicted = rows[::step], predicted[::step]
-        outcomes = self._samples.outcomes[rows].clip(-LARGEST_MOVE, LARGEST_MOVE)
+        outcomes = self._samples.winsorised[rows]
         inputs, rng = fit.inputs(rows), np.random.default_rng(int(rows[0]))
         assets = (~np.isnan(predicted + outcomes)).sum(axis=1)
         losses = np.zeros((len(rows), count))
@@ -42,13 +41,12 @@ class PermutationImportance:
             losses[:, place] = np.vecdot(change, without_gaps(outcomes)) / assets.clip(min=1)
         self._losses.append(losses[assets > 0])
 
-    def table(self, whole_gain: float) -> pd.DataFrame:
-        """`Walk.importance`. `whole_gain` is the mean of f y, of which the losses are given as shares."""
-        losses = np.vstack([np.empty((0, len(self._changes))), *self._losses])
-        per_date = 1 / len(losses) if len(losses) else np.nan
-        means = losses.sum(axis=0) * per_date
-        errors = newey_west_errors(losses - means, self._samples.data.settings.horizon) * per_date
-        per_gain = 1 / whole_gain if whole_gain > 0 else np.nan
+    def table(self, gains: Floats) -> pd.DataFrame:
+        """`Walk.importance`. `gains` has the mean of f y on each date, of which the losses are shares."""
+        means, errors = self._means_and_errors(np.vstack([np.empty((0, len(self._changes))), *self._losses]))
+        (gain,), (error,) = self._means_and_errors(gains[:, None])
+        # Shares of a gain that may as well be 0 would be wild.
+        per_gain = 1 / gain if gain > 2 * error else np.nan
         columns = {
             "reliance": self._changes * reciprocal(self._changes.sum(keepdims=True)),
             "gain_lost": means * per_gain,
@@ -56,3 +54,8 @@ class PermutationImportance:
         }
         table = pd.DataFrame(columns, self._samples.names)
         return table.sort_values("reliance", ascending=False, kind="stable")
+
+    def _means_and_errors(self, by_date: Floats) -> tuple[Floats, Floats]:
+        count = len(by_date) or np.nan
+        means = by_date.sum(axis=0) / count
+        return means, newey_west_errors(by_date - means, self._samples.data.settings.horizon) / count

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from quantxcov._typing import Floats, Integers
+from quantxcov._typing import Columns, Floats, Integers
 from quantxcov._words import show_date
 from quantxcov.cleaning.preparation import without_gaps
 from quantxcov.cleaning.settings import MINIMUM_ROWS
@@ -15,7 +15,6 @@ from quantxcov.forecast.combination.slopes import FOR_A_MODEL, Record
 from quantxcov.forecast.learning.importance import PermutationImportance
 from quantxcov.forecast.learning.samples import Samples
 from quantxcov.forecast.training import TrainingSet, TrainingWindow
-from quantxcov.risk.volatility import LARGEST_MOVE
 
 # The share of the first window that the trial fit is tested on.
 _HELD_OUT = 1 / 3
@@ -29,7 +28,7 @@ class InSample(NamedTuple):
 
 
 class Earnings(NamedTuple):
-    """By row, over the assets that have a forecast f and a later return y, both in units of volatility.
+    """By row, over the assets that have a forecast f, and the y that a unit of it earned.
 
     Attributes:
         products, winsorised: the sum of f y, as it was and with wild returns drawn in.
@@ -42,11 +41,13 @@ class Earnings(NamedTuple):
     counts: Floats
 
     @classmethod
-    def of(cls, predicted: Floats, outcomes: Floats) -> "Earnings":
-        known = ~np.isnan(predicted + outcomes)
-        f, y = np.where(known, predicted, 0.0), without_gaps(outcomes)
-        winsorised = np.vecdot(f, y.clip(-LARGEST_MOVE, LARGEST_MOVE))
-        return cls(np.vecdot(f, y), winsorised, np.vecdot(f, f), known.sum(axis=1).astype(np.float64))
+    def of(cls, predicted: Floats, samples: Samples, rows: Columns) -> "Earnings":
+        known = ~np.isnan(predicted + samples.earned[rows])
+        f = np.where(known, predicted, 0.0)
+        products, winsorised = (
+            np.vecdot(f, without_gaps(y[rows])) for y in (samples.earned, samples.winsorised)
+        )
+        return cls(products, winsorised, np.vecdot(f, f), known.sum(axis=1).astype(np.float64))
 
     def per_asset(self, sums: Floats) -> Floats:
         return np.asarray(sums / self.counts.clip(min=1))
@@ -105,17 +106,16 @@ def learn(data: TrainingSet, windows: list[TrainingWindow], on_fit: Callable[[in
         rows = data.rows[pairs]
         fit = samples.fit(window, rows, f"at the refit of {date}")
         predicted[served] = fit.predict(served)
-        fits[window.row] = _in_sample(Earnings.of(fit.predict(rows), samples.outcomes[rows]))
+        fits[window.row] = _in_sample(Earnings.of(fit.predict(rows), samples, rows))
         importance.add(fit, served, predicted[served])
         del fit  # or it would be held beside the next
         if number == 1:
             _try_out(samples, window, rows, predicted)
         on_fit(number)
-    earnings = Earnings.of(predicted, samples.outcomes)
+    earnings = Earnings.of(predicted, samples, slice(None))
     gains = earnings.per_asset(earnings.winsorised)[data.first :][earnings.counts[data.first :] > 0]
-    table = importance.table(float(gains.mean()) if len(gains) else np.nan)
     predicted *= samples.units
-    return Learned(predicted, earnings, fits, table)
+    return Learned(predicted, earnings, fits, importance.table(gains))
 
 
 def _try_out(samples: Samples, window: TrainingWindow, rows: Integers, predicted: Floats) -> None:

@@ -11,6 +11,7 @@ from quantxcov._words import apart, show_date
 from quantxcov.cleaning.preparation import reciprocal, without_gaps
 from quantxcov.cleaning.settings import MINIMUM_ROWS
 from quantxcov.errors import InputError
+from quantxcov.forecast.combination.precision import precisions_over
 from quantxcov.forecast.models.characteristics.panel import ScoredPanel
 from quantxcov.forecast.models.characteristics.portfolios import volatility_units
 from quantxcov.forecast.regressors import FittedRegressor, column_names
@@ -26,7 +27,9 @@ class Samples:
     Attributes:
         names: the inputs, which are any characteristics and then any factors.
         units: rows x assets, the return over the horizon that counts as 1.
-        outcomes: the targets over their units, NaN where there is none.
+        outcomes: the targets over their units, winsorised, and NaN where there is none.
+        earned, winsorised: what a forecast of one unit earns, as it was and with wild returns drawn in.
+            Stocks are hedged through their risk, as the portfolios of their characteristics are.
     """
 
     def __init__(self, data: TrainingSet) -> None:
@@ -46,7 +49,21 @@ class Samples:
             usual = automatic("volatility_halflife", data.market.calendar.frequency)
             history = replace(history, halflife=usual)
         self.units = volatility_units(history, data.settings)
-        self.outcomes = data.targets / np.where(self.units > 0, self.units, np.nan)
+        self.earned = data.targets / np.where(self.units > 0, self.units, np.nan)
+        self.winsorised = self.outcomes = self.earned.clip(-LARGEST_MOVE, LARGEST_MOVE)
+        if self.scores is not None:
+            self.earned, self.winsorised = self._hedged()
+
+    def _hedged(self) -> Floats:
+        """units * P y, so that a forecast f earns f'Py. It gives that of y, and that of y winsorised."""
+        hedged = np.full((2, *self.outcomes.shape), np.nan)
+        for rows, precision in precisions_over(self.data, self.data.usable):
+            per_risk = precision.per_risk(rows)
+            later = self.data.targets[rows, precision.assets] * per_risk
+            both = without_gaps(np.stack([later, later.clip(-LARGEST_MOVE, LARGEST_MOVE)]))
+            gains = precision.decorrelated(both) * per_risk * self.units[rows, precision.assets]
+            hedged[:, rows, precision.assets] = np.where(np.isnan(later), np.nan, gains)
+        return hedged
 
     def fit(self, window: TrainingWindow, rows: Integers, occasion: str) -> "SampleFit":
         kind = AssetFits if self.scores is None else PooledFit
@@ -71,7 +88,7 @@ class SampleFit(ABC):
         self._means = np.nansum(factors, axis=0) / (~np.isnan(factors)).sum(axis=0).clip(min=1)
         deviations = root_mean_squares(factors - self._means)
         self._per_deviation = reciprocal(deviations) * varies * is_used[: len(varies)]
-        self._train(rows, samples.outcomes[rows].clip(-LARGEST_MOVE, LARGEST_MOVE))
+        self._train(rows, samples.outcomes[rows])
 
     @abstractmethod
     def _train(self, rows: Integers, outcomes: Floats) -> None: ...

@@ -146,7 +146,7 @@ def _meanings(walk: Walk) -> Iterator[str]:
         job = "times those portfolios" if walk._characteristics else "predicts one portfolio of assets"
         yield f"A mode is one combination of factors that {job}."
     if walk._model_row is not None:
-        yield "The model's row holds each forecast over its asset's variance. Its own record cleans it."
+        yield "The model's forecasts are held as one portfolio too, and its own record cleans their gain."
 
 
 def _parts(result: Backtest, detail: Detail) -> list[Block]:
@@ -172,7 +172,7 @@ def _parts(result: Backtest, detail: Detail) -> list[Block]:
             "Out of sample, each input in turn was replaced by random values. Reliance is its share of the "
             "change in the forecasts. The gain lost is a share of the model's, and t is that over its error."
         )
-        blocks.append(Table(inputs, "What the model relied on", caption, style="ledger"))
+        blocks.append(Table(inputs, "What the model relied on", caption))
     return blocks
 
 
