@@ -173,6 +173,18 @@ def test_two_relative_assets_can_be_weighed_by_a_factor_model():
     assert weights["table 1"].iloc[-1] == pytest.approx(SLOPE, rel=0.4)
 
 
+def test_a_later_change_in_the_level_of_scores_moves_nothing_earlier():
+    later = (DATES[500] < DATES)[:, None]
+    whole, shifted = (run([A, B + step * later]).walk.forecasts[: DATES[500]] for step in (0, 5))
+    pd.testing.assert_frame_equal(whole, shifted)
+
+
+def test_a_built_in_forecast_that_keeps_failing_gives_way_to_a_table_that_works():
+    result = run(SLOPE * A, replace(BASE, method="none"), IDLE)
+    assert result.walk.part_weights["factors"].iloc[2:].max() < 0.25
+    assert result.walk.parts.loc["all", "ratio"] == pytest.approx(1, abs=0.15)
+
+
 def test_one_named_table_is_traded_as_it_is():
     pd.testing.assert_frame_equal(run({"a": SLOPE * A}).weights, run(SLOPE * A).weights)
 
