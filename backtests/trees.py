@@ -100,8 +100,10 @@ def main(arguments: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
 
 def summaries(records: dict[str, pd.DataFrame], lag: int) -> dict[str, pd.DataFrame]:
     by_panel = {name: league.sharpe_and_influence(record)[0] for name, record in records.items()}
+    others = {name: record for name, record in records.items() if name != "Indian stocks"}
     return {
         f"lag{lag}": league.standings(records, BUILT_IN)[["gross", "net"]],
+        f"lag{lag}_without_india": league.standings(others or records, BUILT_IN)[["gross", "net"]],
         f"lag{lag}_by_panel": pd.DataFrame(by_panel).T,
     }
 
