@@ -1,6 +1,7 @@
 """`quantxcov weights`."""
 
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -97,7 +98,7 @@ def weights(
             "inputs": loaded.record,
         }
         if outlook:
-            summary["outlook"] = target.outlook._stored() | {"verdict": target_verdict(target).paragraphs}
+            summary["outlook"] = asdict(target.outlook) | {"verdict": target_verdict(target).paragraphs}
         if outlook or isinstance(target._risk, Risk):
             summary["risk"] = target.risk._asdict()
         if orders is not None:

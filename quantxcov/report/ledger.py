@@ -19,18 +19,17 @@ def judge(walk: Walk) -> str:
     return "the model's record" if walk._is_model_alone else "cleaning and the model's record"
 
 
-def headline(walk: Walk, total: "pd.Series[float]") -> str:
+def headline(total: "pd.Series[float]", who: str = "cleaning") -> str:
     """One sentence: how much of the in-sample gain was expected to survive, and how much did."""
-    who = judge(walk).capitalize()
     if not total["predicted"] > 0:
         return "There was no in-sample gain, so there was nothing to survive."
     expected, realized, error = total["cleaned_ratio"], total["realized_ratio"], total["std_error"]
     if _is_uncleaned(total):
         hope = "With nothing cleaned away, all of the in-sample gain was expected to survive"
     elif expected < 0:
-        hope = f"{who} expected a loss of {share(-expected)} of the in-sample gain"
+        hope = f"{who.capitalize()} expected a loss of {share(-expected)} of the in-sample gain"
     else:
-        hope = f"{who} expected {share(expected)} of the in-sample gain to survive"
+        hope = f"{who.capitalize()} expected {share(expected)} of the in-sample gain to survive"
     if realized < 0:
         outcome = (
             f"{'there was' if expected < 0 else 'none did: there was'} a loss of {share(-realized)} of it"

@@ -56,7 +56,7 @@ def save(result: Backtest, folder: str | os.PathLike[str], sheet: TearSheet) -> 
     details = pack(_tables(result, books, sheet) | stored.tables_of(attributions), about)
     summary = {
         "verdict": verdict(result).paragraphs,
-        "outlook": result.outlook._stored(),
+        "outlook": asdict(result.outlook),
         "total": result.total if has_ledger else None,
         "statistics": result.statistics,
         "noise": asdict(walk.noise) if has_ledger else None,

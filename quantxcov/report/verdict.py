@@ -40,7 +40,7 @@ def quick_verdict(result: Backtest) -> Verdict:
         forecasts = [accuracy.headline(walk, _periods(result)), *blend.whole_forecast(walk)]
     else:
         forecasts = [
-            ledger.headline(walk, result.total),
+            ledger.headline(result.total, ledger.judge(walk)),
             *parts.model_ledger(walk),
             *blend.whole_forecast(walk),
         ]

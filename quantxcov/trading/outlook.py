@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from quantxcov.forecast.survival import surviving_share
 from quantxcov.forecast.walk import PART_GAINS, Walk
@@ -41,10 +41,13 @@ class Outlook:
     sharpe_low: float
     sharpe_high: float
     faded: bool
-    parts: Mapping[str, float] | None = field(default=None, hash=False)
+    # No field here, since programs unpack the five above.
+    parts: ClassVar[Mapping[str, float] | None] = None
 
-    def _stored(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
+
+@dataclass(frozen=True)
+class CombinedOutlook(Outlook):
+    parts: Mapping[str, float] = field(hash=False)  # type: ignore[misc]
 
 
 class Past(NamedTuple):
@@ -79,9 +82,11 @@ def outlook_of(walk: Walk, book: Book, standing: Standing) -> Outlook:
         if walk._model_row is not None:
             floor *= _built_in_share(walk, walk._model_row)
         share = surviving_share(walk._entries(), walk._traded, floor, window, book.periods_per_year)
+    figures = share, ahead.ratio, ahead.low, ahead.high, standing.fade is not None
     shares = walk._table(PART_GAINS)
-    parts = None if shares is None else {str(name): float(one) for name, one in shares["share"].items()}
-    return Outlook(share, ahead.ratio, ahead.low, ahead.high, standing.fade is not None, parts)
+    if shares is None:
+        return Outlook(*figures)
+    return CombinedOutlook(*figures, {str(name): float(one) for name, one in shares["share"].items()})
 
 
 def _built_in_share(walk: Walk, model: str) -> float:

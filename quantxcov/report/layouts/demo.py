@@ -22,7 +22,7 @@ def demo_blocks(matched: Backtest, recommended: Backtest, truth: SimulatedMarket
         *common.grounds(said),
         Table(statistics.loc[_STATISTICS], caption="Before costs. Standard errors are in brackets."),
         Paragraph("How much of the matched filter's in-sample gain survived?"),
-        Paragraph(ledger.headline(matched.walk, matched.total), "lede"),
+        Paragraph(ledger.headline(matched.total), "lede"),
         ledger_table(matched, top=3),
         *truth_blocks(matched, truth),
     ]

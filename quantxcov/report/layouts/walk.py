@@ -43,7 +43,7 @@ def walk_blocks(walk: Walk) -> list[Block]:
         return [title, Paragraph(accuracy.headline(walk), "lede")]
     return [
         Title(f"Walk of {naming.scope(assets, walk._ledger.realized.index)}"),
-        Paragraph(ledger.headline(walk, walk.total), "lede"),
+        Paragraph(ledger.headline(walk.total, ledger.judge(walk)), "lede"),
         Points([*parts.model_ledger(walk), *blend.whole_forecast(walk)]),
         Points(alarms_among(walk.notes), "alarms"),
         Table(tables.ledger(walk, None, _TOP_MODES[Detail.BRIEF])),
