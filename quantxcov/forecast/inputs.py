@@ -44,7 +44,7 @@ class InputOptions(MarketOptions, total=False):
 
 
 class Given(NamedTuple):
-    """A table by date, and its `stamps` as the user gave it, which the checks on time zones read."""
+    """A table by date, and its `stamps` as the user gave them, which the checks on time zones read."""
 
     table: pd.DataFrame
     stamps: pd.Index

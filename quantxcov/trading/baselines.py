@@ -42,10 +42,8 @@ class Baselines:
         if run.engine.parts is not None:
             self._plainer = None
             if run.engine.parts.built_in is not None:
-                self._plainer, self._panel = (
-                    (BUILT_IN_ALONE, {"model": None}),
-                    replace(self._panel, tables=()),
-                )
+                self._plainer = BUILT_IN_ALONE, {"model": None}
+                self._panel = replace(self._panel, tables=())
         self._noted = run.uncleaned if isinstance(run, NotingRun) else []
 
     def __call__(self, progress: Progress | None) -> dict[str, Book]:

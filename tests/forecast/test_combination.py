@@ -185,6 +185,12 @@ def test_a_built_in_forecast_that_keeps_failing_gives_way_to_a_table_that_works(
     assert result.walk.parts.loc["all", "ratio"] == pytest.approx(1, abs=0.15)
 
 
+def test_a_table_with_no_past_gets_no_weight_and_a_warning():
+    with pytest.warns(qx.errors.QuantxcovWarning, match="no weight yet, .* 20 rows .*: b"):
+        target = qx.target_weights(None, RETURNS, BASE, forecasts={"a": A, "b": B[-5:]})
+    assert not target.parts["b"].any()
+
+
 def test_one_named_table_is_traded_as_it_is():
     pd.testing.assert_frame_equal(run({"a": SLOPE * A}).weights, run(SLOPE * A).weights)
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from quantxcov._hac import FEWEST_PERIODS
 from quantxcov._notes import Note
 from quantxcov._typing import Floats
-from quantxcov._words import counted
+from quantxcov._words import counted, name_some
 from quantxcov.cleaning.preparation import without_gaps
 from quantxcov.data.market import Span
 from quantxcov.forecast.combination.forecasts import CombinedForecasts
@@ -59,11 +60,20 @@ class Combiner(Forecaster):
         whole[:] = np.where(is_known, without_gaps(built_in.over_horizon) + added.sum(axis=1), np.nan)
         if market.universe is not None:
             whole[~market.universe[rows]] = np.nan
-        can_hold = fit.holdable() | self._parts.holdable(fit.window)
         return CombinedForecasts(
-            fit, whole, own.traded, own.weights, demean, built_in, self._added, sizes, added,
-            self.part_names, precision, can_hold,
-        )  # fmt: skip
+            fit,
+            whole,
+            own.traded,
+            own.weights,
+            demean,
+            built_in=built_in,
+            parts=self._added,
+            sizes=sizes,
+            added=added,
+            names=self.part_names,
+            precision=precision,
+            can_hold=fit.holdable() | self._parts.holdable(fit.window),
+        )
 
     def _start(self) -> None:
         """Tables and the model's trial may start before the walk does, and so bring a record with them."""
@@ -95,7 +105,19 @@ class Combiner(Forecaster):
 
     def notes(self) -> list[str]:
         notes = [*super().notes(), *self._on_sizes]
-        if self._weights and not next(reversed(self._weights.values())).any():
+        if not self._weights or self._asked is False:
+            return notes
+        row, weights = next(reversed(self._weights.items()))
+        records = self._weighing.records(row)[self._has_built_in :]
+        untried = [name for name, one in zip(self._parts.names, records, strict=True) if one.is_short]
+        if untried:
+            rows = FEWEST_PERIODS * self._engine.settings.horizon
+            text = (
+                f"These parts have no weight yet, since that takes a record of {rows:,} rows with forecasts "
+                f"and later returns: {name_some(untried)}."
+            )
+            notes.append(Note("short_record", text))
+        if not weights.any():
             text = "No part's record earns it any weight at the last refit, so every forecast is 0."
             notes.append(Note("no_weight", text))
         return notes
@@ -103,9 +125,9 @@ class Combiner(Forecaster):
     def walk(self, span: Span | None = None) -> Walk:
         walk, engine = super().walk(span), self._engine
         scored, labels = engine.scored_rows(span), pd.Index(self.part_names, dtype=object, name="part")
-        tables = (
-            dict(walk._tables) if walk._ledger is None else {**walk._tables, **self._accuracy_tables(scored)}
-        )
+        tables = dict(walk._tables)
+        if walk._ledger is not None:  # without one, the walk has these already
+            tables |= self._accuracy_tables(scored)
         tables[PARTS] = self._weighing.table(scored, self.part_names)
         tables[PART_WEIGHTS] = pd.DataFrame(list(self._weights.values()), walk.calibration.index, labels)
         latest = slice(max(scored.stop - engine.settings.window // 4, next(iter(self._weights))), scored.stop)

@@ -64,6 +64,10 @@ class Record(NamedTuple):
             weights *= outlier_weights(squares[rows], float(np.quantile(squares[rows], 0.9)))
         return cls(rows, products[rows], squares[rows], weights, settings.horizon)
 
+    @property
+    def is_short(self) -> bool:
+        return len(self.rows) < FEWEST_PERIODS * self.horizon
+
     def mean_of(self, values: Floats) -> float:
         return float(self.weights @ values[self.rows] / self.weights.sum()) if len(self.rows) else 0.0
 
@@ -74,7 +78,7 @@ class Record(NamedTuple):
         multiply its variance by the horizon.
         """
         size = float(self.weights @ self.squares)
-        if len(self.rows) < FEWEST_PERIODS * self.horizon or not size > 0:
+        if self.is_short or not size > 0:
             return Slope(prior.untried, prior.untried)
         estimate = float(self.weights @ self.products) / size
         residuals = self.weights * (self.products - estimate * self.squares)

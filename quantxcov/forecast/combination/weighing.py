@@ -53,20 +53,23 @@ class Weighing:
         self._products[rows] = np.vecdot(held, outcomes)
         self._winsorised[rows] = np.vecdot(held, outcomes.clip(-LARGEST_MOVE, LARGEST_MOVE))
 
+    def records(self, row: int) -> list[Record]:
+        """Each part's own, as known at this close."""
+        squares = np.diagonal(self._grams, axis1=1, axis2=2) * self._known[:, None]
+        pairs = zip(self._winsorised.T, squares.T, strict=True)
+        return [Record.known_at(row, products, own, self._data.settings) for products, own in pairs]
+
     def weights(self, row: int, is_live: Mask) -> Weights:
         """At this close. A part that is not live takes no share from the others."""
         settings = self._data.settings
-        squares = np.diagonal(self._grams, axis1=1, axis2=2) * self._known[:, None]
-        slopes = [
-            Record.known_at(row, self._winsorised[:, part], squares[:, part], settings).slope(prior)
-            for part, prior in enumerate(self._priors)
-        ]
+        slopes = [record.slope(prior) for record, prior in zip(self.records(row), self._priors, strict=True)]
         sizes, trust = np.array(slopes).T
         # The built-in forecast starts with the walk, and earlier rows would make it look independent.
-        start = self._data.first if FOR_THE_BUILT_IN in self._priors else 0
+        has_built_in = self._priors[0] is FOR_THE_BUILT_IN
+        start = self._data.first if has_built_in else 0
         fading = np.exp((np.arange(start, row + 1) - row) / settings.window)
         gram = np.tensordot(fading, self._grams[start : row + 1], 1) * np.outer(is_live, is_live)
-        if self._priors[0] is FOR_THE_BUILT_IN:
+        if has_built_in:
             sizes[0] = _built_in_slope(sizes, gram)
         return Weights(sizes * shares_of(gram * np.outer(sizes, sizes)), trust)
 
