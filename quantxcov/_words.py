@@ -21,6 +21,11 @@ def apart(label: str, taken: Collection[object]) -> str:
     return apart(f"({label})", taken) if label in taken else label
 
 
+def label_text(label: object) -> str:
+    """A column's label as text, with the levels of a tuple joined by underscores."""
+    return "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def show_date(stamp: pd.Timestamp) -> str:
     """A date for a message, with its time only if it has one."""
     return str(stamp.date() if stamp == stamp.normalize() else stamp)

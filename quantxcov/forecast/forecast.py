@@ -39,7 +39,7 @@ class Forecasts:
 
     @lazy
     def expected_returns(self) -> Floats:
-        return _read_only(self.per_period(self.over_horizon))
+        return read_only(self.per_period(self.over_horizon))
 
     @lazy
     def holdable(self) -> Mask:
@@ -54,12 +54,12 @@ class Forecasts:
     @lazy
     def exposures(self) -> Exposures:
         exposures = self.fit.exposures(self.traded, self.weights)
-        _read_only(exposures.cleaned_ratios)
+        read_only(exposures.cleaned_ratios)
         return exposures
 
     @lazy
     def typical(self) -> Floats:
-        return _read_only(self.per_period(self.fit.typical()))
+        return read_only(self.per_period(self.fit.typical()))
 
     @lazy
     def risk_window(self) -> RiskWindow:
@@ -156,6 +156,6 @@ class Forecast:
         return cross_sectional_demean(forecasts, self.covered) if self._all.demeaned else forecasts
 
 
-def _read_only(values: Floats) -> Floats:
+def read_only(values: Floats) -> Floats:
     values.flags.writeable = False
     return values

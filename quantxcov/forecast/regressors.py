@@ -11,7 +11,7 @@ import pandas as pd
 
 from quantxcov._memory import is_out_of_memory
 from quantxcov._typing import Floats
-from quantxcov._words import apart
+from quantxcov._words import apart, label_text
 from quantxcov.errors import InputError
 
 # LightGBM and XGBoost refuse these in the name of a column.
@@ -70,8 +70,7 @@ def column_names(labels: pd.Index) -> list[str]:
     """The labels as distinct texts that every library accepts."""
     names: list[str] = []
     for label in labels:
-        text = "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
-        names.append(apart(_REFUSED.sub("_", text), names))
+        names.append(apart(_REFUSED.sub("_", label_text(label)), names))
     return names
 
 

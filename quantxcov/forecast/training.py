@@ -20,6 +20,7 @@ from quantxcov.forecast.settings import FitSettings
 from quantxcov.forecast.shortage import Shortage
 from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.history import RiskHistory, cross_sectional_demean, first_member_row, members_throughout
+from quantxcov.risk.volatility import varies
 
 if TYPE_CHECKING:
     from quantxcov.forecast.model import ForecastModel
@@ -209,8 +210,7 @@ class TrainingSet:
 
     def _has_enough_returns(self, rows: slice) -> Mask:
         returns = self.market.returns[rows]
-        moves = np.fmax.reduce(returns) > np.fmin.reduce(returns)
-        return np.asarray(has_enough(np.isnan(returns), self.settings) & moves)
+        return np.asarray(has_enough(np.isnan(returns), self.settings) & varies(returns))
 
     def too_few_rows(self) -> InputError:
         settings, count = self.settings, len(self.market.dates)

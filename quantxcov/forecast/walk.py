@@ -23,7 +23,7 @@ from quantxcov.forecast.training import TrainingWindow
 # The names of two tables, and of two rows in the first.
 PARTS, SHARED_SLOPES = "blend/parts", "blend/shared_slopes"
 # Those of a combination.
-PART_WEIGHTS, PART_GAINS, IMPORTANCE = "parts/weights", "parts/ahead", "parts/importance"
+PART_WEIGHTS, GAIN_SHARES, IMPORTANCE = "parts/weights", "parts/ahead", "parts/importance"
 SHARED, STATIC = "shared slope", "static means"
 _ONLY_A_MODEL = "A model has no modes, and its fits are not kept. See .gains and .importance."
 

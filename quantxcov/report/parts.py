@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from quantxcov._words import name_some
-from quantxcov.forecast.walk import PART_GAINS, Walk
+from quantxcov.forecast.walk import GAIN_SHARES, Walk
 from quantxcov.report.text import MISSING, chance_among, doubt, fine, number, percent, share
 from quantxcov.trading.profit import worth_showing
 from quantxcov.trading.result import Backtest
@@ -31,7 +31,7 @@ def model_ledger(walk: Walk) -> list[str]:
 
 def ahead(walk: Walk) -> list[str]:
     """Where the gain that is now forecast comes from."""
-    table = walk._table(PART_GAINS)
+    table = walk._table(GAIN_SHARES)
     if table is None or len(table) < 2 or not table["share"].any():
         return []
     shares = table["share"].sort_values(ascending=False, kind="stable")

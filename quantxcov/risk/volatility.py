@@ -91,7 +91,11 @@ def root_mean_squares(values: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("t...,t...->...", filled, filled) / counts))
 
 
+def varies(values: Floats) -> Mask:
+    """Whether each column's observed values are not all the same."""
+    return np.asarray(np.fmax.reduce(values) > np.fmin.reduce(values))
+
+
 def sample_variances(values: Floats) -> Floats:
     """Of each column's observed values, of which it must have some. A constant's is exactly 0."""
-    varies = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
-    return np.asarray(np.nanvar(values, axis=0) * varies)
+    return np.asarray(np.nanvar(values, axis=0) * varies(values))

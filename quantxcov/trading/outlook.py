@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from quantxcov.forecast.survival import surviving_share
-from quantxcov.forecast.walk import PART_GAINS, Walk
+from quantxcov.forecast.walk import GAIN_SHARES, Walk
 from quantxcov.simulation.book import Book
 from quantxcov.simulation.monitor import Risk, RiskMonitor
 from quantxcov.trading.standing import Standing, prospect_over
@@ -83,7 +83,7 @@ def outlook_of(walk: Walk, book: Book, standing: Standing) -> Outlook:
             floor *= _built_in_share(walk, walk._model_row)
         share = surviving_share(walk._entries(), walk._traded, floor, window, book.periods_per_year)
     figures = share, ahead.ratio, ahead.low, ahead.high, standing.fade is not None
-    shares = walk._table(PART_GAINS)
+    shares = walk._table(GAIN_SHARES)
     if shares is None:
         return Outlook(*figures)
     return CombinedOutlook(*figures, {str(name): float(one) for name, one in shares["share"].items()})

@@ -38,10 +38,10 @@ class Backtest(_shown.Shown):
         book: the holdings, returns and costs.
         profit_by_mode: the sum of the periods' gross returns on assets, by mode, with "other" for positions
             that a halt kept. A blend adds "shared slope" and "static means", and sums each over its memories.
-            Characteristics follow the modes, and then any model and tables.
-            A rule that weighs costs or has constraints adds any
-            "benchmark", and "constraints and costs", for the positions that no forecast accounts for. None
-            for one table of your own, and for a rule that holds no modes or does not say which.
+            Characteristics follow the modes, and then any model and tables. A rule that weighs costs or has
+            constraints adds any "benchmark", and "constraints and costs", for the positions that no forecast
+            accounts for. None for one table of your own, and for a rule that holds no modes or does not say
+            which.
         profit_by_memory, profit_by_part: the same sum, by the rows of each memory, and as in `Walk.parts`.
         failures: by date, why the rule found no portfolio and the positions were held.
         settings: every setting, as plain values.

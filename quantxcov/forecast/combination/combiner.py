@@ -20,7 +20,7 @@ from quantxcov.forecast.engine import WalkForward
 from quantxcov.forecast.forecaster import Forecaster
 from quantxcov.forecast.model import Component, FittedModel, ModelSummary
 from quantxcov.forecast.settings import ForecastSettings
-from quantxcov.forecast.walk import IMPORTANCE, PART_GAINS, PART_WEIGHTS, PARTS, Walk
+from quantxcov.forecast.walk import GAIN_SHARES, IMPORTANCE, PART_WEIGHTS, PARTS, Walk
 
 
 def forecaster_for(engine: WalkForward, settings: ForecastSettings) -> Forecaster:
@@ -131,8 +131,8 @@ class Combiner(Forecaster):
         tables[PARTS] = self._weighing.table(scored, self.part_names)
         tables[PART_WEIGHTS] = pd.DataFrame(list(self._weights.values()), walk.calibration.index, labels)
         latest = slice(max(scored.stop - engine.settings.window // 4, next(iter(self._weights))), scored.stop)
-        ahead = self._weighing.shares(latest, next(reversed(self._weights.values())))
-        tables[PART_GAINS] = pd.DataFrame({"share": ahead}, labels)
+        ahead = self._weighing.gain_shares(latest, next(reversed(self._weights.values())))
+        tables[GAIN_SHARES] = pd.DataFrame({"share": ahead}, labels)
         if self._parts.learned is not None:
             tables[IMPORTANCE] = self._parts.learned.importance
         # As it was asked, so that the settings repeat the run: None and True read a table differently.

@@ -11,7 +11,7 @@ from quantxcov.cleaning.preparation import without_gaps
 from quantxcov.forecast.combination.parts import Part, stacked
 from quantxcov.forecast.combination.precision import AssetPrecision
 from quantxcov.forecast.combination.weighing import Weights
-from quantxcov.forecast.forecast import Forecast, Forecasts
+from quantxcov.forecast.forecast import Forecast, Forecasts, read_only
 from quantxcov.forecast.model import Exposures, Signals, samples_among
 from quantxcov.forecast.predictor import SHORTEST_PAST
 from quantxcov.risk.history import cross_sectional_demean
@@ -48,15 +48,14 @@ class CombinedForecasts(Forecasts):
 
     @lazy
     def typical(self) -> Floats:
-        typical = np.hstack([self.built_in.typical, self.per_period(self._added_roots.sum(axis=0))])
-        typical.flags.writeable = False
-        return typical
+        return read_only(np.hstack([self.built_in.typical, self.per_period(self._added_roots.sum(axis=0))]))
 
     @lazy
     def _added_roots(self) -> Floats:
-        """Parts x assets x some past rows. At their weights, so that a useless part leaves the book's size.
+        """Parts x assets x past rows: a root of the covariance of each part's weighted forecasts.
 
-        With no built-in forecast the weights are taken before shrinking, so that a doubtful book is small.
+        A part with no weight then leaves the book's size alone. With no built-in forecast the weights are
+        taken before shrinking, so that a doubtful book is small.
         """
         past = np.r_[self.fit.window.data.risk.rows(self.fit.window.row)]
         rows = past[:: -(len(past) // _TYPICAL_ROWS + 1)]
@@ -121,22 +120,22 @@ class CombinedForecast(Forecast):
         return np.asarray(self._built_in._terms(members[:, :count]) + members[:, count:] @ self._added)
 
     def signals(self) -> list[Signals]:
-        """Each part lasts as long as its own past shows: for all stocks together, or else for each asset."""
+        """Each part lasts as long as its own past shows: pooled over stocks, or else for each asset."""
         banks = self._built_in.signals()
         is_pooled = self._all.fit.window.data.has_characteristics
         for place, part in enumerate(self._all.parts):
-            today = self._standard(part, slice(self.row, self.row + 1))
+            today = self._unweighted(part, slice(self.row, self.row + 1))
             forecasts = partial(self._of_part, self._all.sizes.values[place])
             past = partial(self._past, part, is_pooled)
             banks.append(Signals(past, today if is_pooled else today.T, forecasts, part.is_fitted))
         return banks
 
-    def _standard(self, part: Part, rows: slice) -> Floats:
+    def _unweighted(self, part: Part, rows: slice) -> Floats:
         return stacked([part], rows, self.covered, demean=self._all.demeaned)[:, 0]
 
     def _past(self, part: Part, is_pooled: bool) -> Floats:
         length = max(self._all.fit.window.data.settings.window, SHORTEST_PAST)
-        past = self._standard(part, slice(max(self.row + 1 - length, 0), self.row + 1))
+        past = self._unweighted(part, slice(max(self.row + 1 - length, 0), self.row + 1))
         return past[:, None, samples_among(self.covered)] if is_pooled else past[:, :, None]
 
     def _of_part(self, weight: float, stack: Floats) -> Floats:

@@ -52,15 +52,16 @@ class Parts:
         self._latest: tuple[int, AssetPrecision] | None = None
 
     def prepare(self, on_fit: Callable[[int], object]) -> None:
-        """Fit the estimator. The panel keeps the latest result, which spares baselines and targets' pasts."""
+        """Fit the estimator. The panel keeps the latest result, so that a second walk need not."""
         data, settings = self._data, self._data.settings
         if settings.model is None:
             return
-        key = settings.model, values_of(settings, "windows"), data.risk.terms, settings.model_refit
-        known = data.panel.derived.get(Learned)
-        if known is None or known[0][0] is not key[0] or known[0][1:] != key[1:]:
-            known = data.panel.derived[Learned] = key, learn(data, self.model_windows, on_fit)
-        self.learned = known[1]
+        terms = values_of(settings, "windows"), data.risk.terms, settings.model_refit
+        last_model, last_terms, learned = data.panel.derived.get(Learned, (None, None, None))
+        if last_model is not settings.model or last_terms != terms:
+            learned = learn(data, self.model_windows, on_fit)
+            data.panel.derived[Learned] = settings.model, terms, learned
+        self.learned = learned
 
     def read(self, calibrate: bool | None) -> tuple[list[Part], list[Note]]:
         """The parts under a strategy's `calibrate`, and any notes on their sizes."""
@@ -121,7 +122,7 @@ class Parts:
 
 
 def stacked(parts: list[Part], rows: Columns, assets: Mask, *, demean: bool) -> Floats:
-    """Rows x parts x assets: the forecasts of these assets, less their mean if `demean`, and else NaN."""
+    """Rows x parts x assets: the forecasts of these assets, demeaned if asked, and NaN for the others."""
     tables = [np.where(assets, part.values[rows], np.nan) for part in parts]
     return np.stack([cross_sectional_demean(one) if demean else one for one in tables], axis=1)
 

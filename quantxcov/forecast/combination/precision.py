@@ -73,9 +73,9 @@ class AssetPrecision:
         return deviations if self._data.has_characteristics else deviations * (2 / np.pi) ** 0.5
 
     def damping(self, holdings: Floats) -> float:
-        """The variance that the matched filter takes these holdings to have, over that in the window.
+        """w'Dw / w'Sw for holdings w, where S is the window's covariance and D its diagonal.
 
-        It ignores correlations, so a bet on the whole market would otherwise swamp one among the assets.
+        The matched filter knows only D, so a bet on the whole market would swamp one among the assets.
         """
         if self._data.has_characteristics or self._gls is None or not holdings.any():
             return 1.0
@@ -88,9 +88,9 @@ class AssetPrecision:
 
 
 def precisions_over(data: TrainingSet, wanted: Mask) -> Iterator[tuple[slice, AssetPrecision]]:
-    """The rows of the mask in blocks, each with the precision known at its start, unless none is wanted.
+    """Each block of rows that has a `wanted` one, with the precision that was known at its start.
 
-    A covariance that was measured on the returns which it weighs would shrink them most.
+    A covariance that had seen the block's own returns would understate what they earn.
     """
     settings, step = data.settings, max(data.settings.window // _RENEWALS, 1)
     # Any other model may need a whole window.

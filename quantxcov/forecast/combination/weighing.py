@@ -86,7 +86,7 @@ class Weighing:
         horizon = self._data.settings.horizon
         return promised_and_realized(promised @ members, realized @ members, [*names, "all"], horizon)
 
-    def shares(self, rows: slice, weights: Floats) -> Floats:
+    def gain_shares(self, rows: slice, weights: Floats) -> Floats:
         """Each part's share of the gain that the forecasts of these rows would promise, at these weights."""
         promised = self._grams[rows].sum(axis=0) @ weights * weights
         return np.asarray(promised * reciprocal(promised.sum(keepdims=True)))

@@ -1,5 +1,7 @@
 """Permutation importance (Breiman, 2001): what a model's forecasts lose, out of sample, without an input."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -26,7 +28,7 @@ class PermutationImportance:
     def add(self, fit: SampleFit, rows: Integers, predicted: Floats) -> None:
         """`predicted` has the fit's forecasts of these rows. Large panels are judged on some of the dates."""
         count, cells = len(self._samples.names), int(np.count_nonzero(~np.isnan(predicted)))
-        step = -(-count * cells // max(cells, _PREDICTIONS)) or 1
+        step = max(math.ceil(count * cells / max(cells, _PREDICTIONS)), 1)
         rows, predicted = rows[::step], predicted[::step]
         outcomes = self._samples.winsorised[rows]
         inputs, rng = fit.inputs(rows), np.random.default_rng(int(rows[0]))

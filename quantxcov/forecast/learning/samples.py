@@ -18,7 +18,7 @@ from quantxcov.forecast.regressors import FittedRegressor, column_names
 from quantxcov.forecast.settings import automatic
 from quantxcov.forecast.training import TrainingSet, TrainingWindow
 from quantxcov.risk.history import cross_sectional_demean
-from quantxcov.risk.volatility import LARGEST_MOVE, root_mean_squares, standardised
+from quantxcov.risk.volatility import LARGEST_MOVE, root_mean_squares, standardised, varies
 
 
 class Samples:
@@ -28,8 +28,8 @@ class Samples:
         names: the inputs, which are any characteristics and then any factors.
         units: rows x assets, the return over the horizon that counts as 1.
         outcomes: the targets over their units, winsorised, and NaN where there is none.
-        earned, winsorised: what a forecast of one unit earns, as it was and with wild returns drawn in.
-            Stocks are hedged through their risk, as the portfolios of their characteristics are.
+        earned, winsorised: what a forecast of one unit earns, from the returns as they were and winsorised.
+            With characteristics the position is hedged, as their mimicking portfolios are.
     """
 
     def __init__(self, data: TrainingSet) -> None:
@@ -55,7 +55,7 @@ class Samples:
             self.earned, self.winsorised = self._hedged()
 
     def _hedged(self) -> Floats:
-        """units * P y, so that a forecast f earns f'Py. It gives that of y, and that of y winsorised."""
+        """units * P y for the precision P, so that a forecast f earns f'Py: of y, and of y winsorised."""
         hedged = np.full((2, *self.outcomes.shape), np.nan)
         for rows, precision in precisions_over(self.data, self.data.usable):
             per_risk = precision.per_risk(rows)
@@ -84,10 +84,9 @@ class SampleFit(ABC):
         factors = samples.factors[rows]
         is_used = np.zeros(len(samples.data.panel.names), dtype=bool)
         is_used[window.factors] = True
-        varies = np.fmax.reduce(factors) > np.fmin.reduce(factors)
         self._means = np.nansum(factors, axis=0) / (~np.isnan(factors)).sum(axis=0).clip(min=1)
         deviations = root_mean_squares(factors - self._means)
-        self._per_deviation = reciprocal(deviations) * varies * is_used[: len(varies)]
+        self._per_deviation = reciprocal(deviations) * varies(factors) * is_used[: factors.shape[1]]
         self._train(rows, samples.outcomes[rows])
 
     @abstractmethod

@@ -19,7 +19,7 @@ from quantxcov.forecast.models.families import families_of
 from quantxcov.forecast.training import TrainingSet
 from quantxcov.risk.history import cross_sectional_demean
 from quantxcov.risk.riskless import BEST_SHARPE, CLEAR_ERRORS
-from quantxcov.risk.volatility import LARGEST_MOVE, standardised
+from quantxcov.risk.volatility import LARGEST_MOVE, standardised, varies
 
 # A slope must be this many standard errors from 0 to earn a note. Noise does that about once in 2,000 runs.
 _CLEAR_SLOPE = 3.5
@@ -51,7 +51,7 @@ def on_means(data: TrainingSet) -> Iterator[Note]:
     excess = pd.DataFrame(market.returns - np.nan_to_num(market.cash)[:, None], columns=market.assets)
     sharpe, rows = excess.mean().abs() / excess.std(), excess.count()
     bound = BEST_SHARPE / market.periods_per_year**0.5 + CLEAR_ERRORS / rows**0.5
-    moves = np.fmax.reduce(market.returns) > np.fmin.reduce(market.returns)
+    moves = varies(market.returns)
     sure = moves & (sharpe > bound).to_numpy() & (rows >= settings.window / 2).to_numpy()
     sure &= market.members(len(market.dates) - 1) | (market.whole is None)
     if sure.any():

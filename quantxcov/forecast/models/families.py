@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from quantxcov._typing import Floats, Integers
+from quantxcov._words import label_text
 from quantxcov.data.market import Market
 from quantxcov.forecast.training import Panel
 from quantxcov.risk.history import cross_sectional_demean, members_throughout
@@ -41,10 +42,10 @@ def families_of(factors: pd.Index, assets: pd.Index) -> list[Family]:
 
     A label that can be read in several ways, as "mom_12_3" can among numbered assets, joins the largest.
     """
-    texts = list(map(_text, assets))
+    texts = list(map(label_text, assets))
     places = {text.casefold(): place for place, text in enumerate(texts)}
     places |= {text: place for place, text in enumerate(texts)}
-    readings = [list(_readings(_text(label), places)) for label in factors]
+    readings = [list(_readings(label_text(label), places)) for label in factors]
     sizes = Counter(name for options in readings for name, _ in options)
     members: dict[str, dict[int, int]] = defaultdict(dict)
     for factor, options in enumerate(readings):
@@ -56,10 +57,6 @@ def families_of(factors: pd.Index, assets: pd.Index) -> list[Family]:
         for name, owned in members.items()
         if len(owned) >= max(_LEAST_SHARE * len(assets), 2)
     ]
-
-
-def _text(label: Hashable) -> str:
-    return "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def _readings(label: str, places: dict[str, int]) -> Iterator[tuple[str, int]]:

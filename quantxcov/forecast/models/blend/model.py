@@ -28,7 +28,7 @@ from quantxcov.forecast.training import TrainingSet, TrainingWindow, later_retur
 from quantxcov.forecast.walk import SHARED, SHARED_SLOPES, STATIC
 from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.gls import gls_weights
-from quantxcov.risk.volatility import LARGEST_MOVE, over_volatility, root_mean_squares, standardised
+from quantxcov.risk.volatility import LARGEST_MOVE, over_volatility, root_mean_squares, standardised, varies
 
 # A window's scaling, and the fit of each memory by its length. None depends on which others are made.
 _Memories = tuple[WindowScaling, dict[int, Memory]]
@@ -158,7 +158,7 @@ class Blend(CleanedModes):
         data, row, settings = self.data, window.row, self.settings
         rows, assets = data.rows[window.pairs], np.arange(len(self.assets))[window.assets]
         returns = _among(data.market.returns[rows[0] + 1 : row + 1], assets)
-        moves = np.fmax.reduce(returns) > np.fmin.reduce(returns)
+        moves = varies(returns)
         moves &= without_gaps(_among(self.y[window.pairs], assets)).any(axis=0)
         assets = assets[moves & (self.units(row)[assets] > 0)]
         if not len(assets):

@@ -16,7 +16,7 @@ from quantxcov.forecast.training import TrainingSet
 from quantxcov.risk.adaptive.model import is_adaptive
 from quantxcov.risk.gls import GlsWeights, adaptive_correlation, gls_weights
 from quantxcov.risk.history import RiskHistory
-from quantxcov.risk.volatility import LARGEST_MOVE, VOLATILITY_FLOOR
+from quantxcov.risk.volatility import LARGEST_MOVE, VOLATILITY_FLOOR, varies
 
 # An asset's own risk is measured once it has this many returns. Until then it is the usual one.
 _SHORTEST_HISTORY = 12
@@ -48,7 +48,7 @@ def _fewest_returns(settings: FitSettings) -> int:
 def is_seasoned(returns: Floats, settings: FitSettings) -> Mask:
     """The assets whose risk a window of returns can show."""
     enough = (~np.isnan(returns)).sum(axis=0) >= _fewest_returns(settings)
-    return np.asarray(enough & (np.fmax.reduce(returns) > np.fmin.reduce(returns)))
+    return np.asarray(enough & varies(returns))
 
 
 def volatility_units(history: RiskHistory, settings: FitSettings) -> Floats:
