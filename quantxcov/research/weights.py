@@ -85,7 +85,7 @@ def _on_lack(held: Mask, wanted: Mask) -> Iterator[Note]:
     lacking = 1 - held.sum() / wanted.sum()
     if lacking > _FEW:
         yield Note(
-            "no_weight",
+            "missing_value_weights",
             f"On the average date {lacking:.0%} of the assets have no weight above 0, and are left out of "
             "the sorts and the regressions.",
         )

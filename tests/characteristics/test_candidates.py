@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 from typer.testing import CliRunner
@@ -206,3 +207,12 @@ def test_bad_candidates_are_refused(options, words, stocks):
     tables, returns = stocks(40)
     with pytest.raises(InputError, match=words):
         qx.research(tables | {"label": returns.shift(-1)}, returns, **options, **QUICK)
+
+
+def test_a_note_on_missing_value_weights_does_not_hide_that_a_book_holds_nothing(stocks):
+    tables, returns = stocks(120)
+    useless = replace(PLAIN, model=DummyRegressor(), model_only=True, calibrate=None)
+    caps = (1 + returns).cumprod().iloc[:, :12]
+    notes = " ".join(traded(tables, returns, "other", useless, weights=caps).notes)
+    assert "have no weight above 0" in notes
+    assert "every forecast is 0" in notes

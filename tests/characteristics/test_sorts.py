@@ -173,8 +173,8 @@ def test_weights_that_hold_the_next_return_raise_an_alarm_and_gaps_a_note(stocks
         return {note.code for note in qx.research(tables, returns, weights=weights, **more, **QUICK).notes}
 
     assert "leaking_weights" in codes(caps.shift(-1))
-    assert not {"leaking_weights", "no_weight", "empty_bins"} & codes(caps, bins=3)
-    assert {"no_weight", "empty_bins"} <= codes(caps.iloc[:, :12], bins=[0, 50, 100])
+    assert not {"leaking_weights", "missing_value_weights", "empty_bins"} & codes(caps, bins=3)
+    assert {"missing_value_weights", "empty_bins"} <= codes(caps.iloc[:, :12], bins=[0, 50, 100])
     assert "bins_not_neutral" in codes(None, bins=3, neutral_to="other", double_sort="other")
 
 
