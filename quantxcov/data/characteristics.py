@@ -11,7 +11,7 @@ import pandas as pd
 
 from quantxcov._foreign import described, is_polars
 from quantxcov._notes import Note
-from quantxcov._words import name_some
+from quantxcov._words import label_text, name_some
 from quantxcov.data.frames import as_dated_frame, with_marks_of
 from quantxcov.data.group_codes import are_codes, as_labels
 from quantxcov.data.long_frames import as_published, is_stacked, long_columns, with_long_index
@@ -47,7 +47,7 @@ class Tables:
     notes: list[str] = field(default_factory=list)
 
     def add(self, label: Hashable, make: Callable[[], Any], *, is_group: bool) -> None:
-        name = "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        name = label_text(label)
         if name in self.numbers or name in self.groups:
             raise InputError(f"Two characteristics are named {name!r}. Rename or drop one.")
         (self.groups if is_group else self.numbers)[name] = make

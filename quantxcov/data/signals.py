@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from quantxcov._checks import check_count, check_number
 from quantxcov._notes import Note, warn_of
 from quantxcov._typing import Dated, Mask
-from quantxcov._words import counted, name_some
+from quantxcov._words import counted, label_text, name_some
 from quantxcov.data.calendars import Calendar
 from quantxcov.data.cash import CashUnits
 from quantxcov.data.columns import ColumnGroup, times_known
@@ -424,7 +424,7 @@ def _rate_on(frame: pd.DataFrame, calendar: Calendar, rate: Dated) -> pd.Series:
 
 
 def _flat_labels(frame: pd.DataFrame) -> list[str]:
-    return ["_".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in frame.columns]
+    return [label_text(label) for label in frame.columns]
 
 
 def _side_by_side(parts: list[pd.DataFrame]) -> pd.DataFrame:
