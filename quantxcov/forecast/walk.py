@@ -22,9 +22,9 @@ from quantxcov.forecast.training import TrainingWindow
 
 # The names of two tables, and of two rows in the first.
 PARTS, SHARED_SLOPES = "blend/parts", "blend/shared_slopes"
-# Those of a combination.
-PART_WEIGHTS, GAIN_SHARES, IMPORTANCE = "parts/weights", "parts/ahead", "parts/importance"
 SHARED, STATIC = "shared slope", "static means"
+# The names of a combination's other tables.
+PART_WEIGHTS, GAIN_SHARES, IMPORTANCE = "parts/weights", "parts/ahead", "parts/importance"
 _ONLY_A_MODEL = "A model has no modes, and its fits are not kept. See .gains and .importance."
 
 

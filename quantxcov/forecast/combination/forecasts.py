@@ -52,10 +52,10 @@ class CombinedForecasts(Forecasts):
 
     @lazy
     def _added_roots(self) -> Floats:
-        """Parts x assets x past rows: a root of the covariance of each part's weighted forecasts.
+        """Parts x assets x past rows: R, where RR' is the mean of ff' for a part's weighted forecasts f.
 
-        A part with no weight then leaves the book's size alone. With no built-in forecast the weights are
-        taken before shrinking, so that a doubtful book is small.
+        R sets the book's typical size, so a part with no weight does not change it. With no built-in
+        forecast, R takes the weights before shrinkage, so that shrunk forecasts give a smaller book.
         """
         past = np.r_[self.fit.window.data.risk.rows(self.fit.window.row)]
         rows = past[:: -(len(past) // _TYPICAL_ROWS + 1)]
@@ -120,7 +120,7 @@ class CombinedForecast(Forecast):
         return np.asarray(self._built_in._terms(members[:, :count]) + members[:, count:] @ self._added)
 
     def signals(self) -> list[Signals]:
-        """Each part lasts as long as its own past shows: pooled over stocks, or else for each asset."""
+        """Each part's forecasts and their past, from which a planner fits its decay: pooled, or by asset."""
         banks = self._built_in.signals()
         is_pooled = self._all.fit.window.data.has_characteristics
         for place, part in enumerate(self._all.parts):

@@ -52,7 +52,7 @@ class Parts:
         self._latest: tuple[int, AssetPrecision] | None = None
 
     def prepare(self, on_fit: Callable[[int], object]) -> None:
-        """Fit the estimator. The panel keeps the latest result, so that a second walk need not."""
+        """Fit the estimator, or reuse its last forecasts on this panel if the settings are the same."""
         data, settings = self._data, self._data.settings
         if settings.model is None:
             return

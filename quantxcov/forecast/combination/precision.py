@@ -75,7 +75,7 @@ class AssetPrecision:
     def damping(self, holdings: Floats) -> float:
         """w'Dw / w'Sw for holdings w, where S is the window's covariance and D its diagonal.
 
-        The matched filter knows only D, so a bet on the whole market would swamp one among the assets.
+        The matched filter knows only D. Without this ratio, a market bet would swamp a long-short one.
         """
         if self._data.has_characteristics or self._gls is None or not holdings.any():
             return 1.0
@@ -88,7 +88,7 @@ class AssetPrecision:
 
 
 def precisions_over(data: TrainingSet, wanted: Mask) -> Iterator[tuple[slice, AssetPrecision]]:
-    """Each block of rows that has a `wanted` one, with the precision that was known at its start.
+    """Each block that holds a `wanted` row, with the inverse covariance that was known at its start.
 
     A covariance that had seen the block's own returns would understate what they earn.
     """

@@ -31,7 +31,7 @@ class Earnings(NamedTuple):
     """By row, over the assets that have a forecast f, and the y that a unit of it earned.
 
     Attributes:
-        products, winsorised: the sum of f y, from the returns as they were and winsorised.
+        products, winsorised: the sum of f y, for raw and for winsorised returns.
         squares, counts: the sum of f f, and the number of assets.
     """
 

@@ -28,7 +28,7 @@ class Samples:
         names: the inputs, which are any characteristics and then any factors.
         units: rows x assets, the return over the horizon that counts as 1.
         outcomes: the targets over their units, winsorised, and NaN where there is none.
-        earned, winsorised: what a forecast of one unit earns, from the returns as they were and winsorised.
+        earned, winsorised: what a forecast of one unit earns, for raw and for winsorised returns.
             With characteristics the position is hedged, as their mimicking portfolios are.
     """
 
@@ -55,7 +55,10 @@ class Samples:
             self.earned, self.winsorised = self._hedged()
 
     def _hedged(self) -> Floats:
-        """units * P y for the precision P, so that a forecast f earns f'Py: of y, and of y winsorised."""
+        """units * P y, for later returns y and their inverse covariance P, so that a forecast f earns f'Py.
+
+        The first table is for raw returns, and the second for winsorised ones.
+        """
         hedged = np.full((2, *self.outcomes.shape), np.nan)
         for rows, precision in precisions_over(self.data, self.data.usable):
             per_risk = precision.per_risk(rows)
