@@ -62,3 +62,24 @@ def test_one_fit_warns_too_unless_it_subtracts_no_mean(recwarn):
     assert not recwarn
     with pytest.warns(MethodWarning, match="wander"):
         qx.clean(*pair)
+
+
+def levels(factors):
+    notes = qx.target_weights(factors, RETURNS, qx.Strategy(refit=390), force=True).notes
+    return [note for note in notes if "used as levels" in note]
+
+
+def test_a_table_of_unrelated_prices_is_pointed_out():
+    prices = 50 * (1 + NOISE / NOISE.std() / 100).cumprod()
+    assert "levels: F1, F2, F3." in levels(prices.assign(F4=NOISE["F4"]))[0]
+    assert not levels(qx.to_returns(prices))
+    assert not levels(NOISE.assign(F1=prices["F1"], F2=prices["F2"]))
+
+
+@pytest.mark.parametrize(
+    "factors",
+    [NOISE - NOISE.min() + 1, NOISE.cumsum() + 1, 0.03 * PRICES],
+    ids=["fast and positive", "slow and of either sign", "rates in decimals"],
+)
+def test_other_levels_are_not_called_prices(factors):
+    assert not levels(factors)

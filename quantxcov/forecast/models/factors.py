@@ -5,6 +5,7 @@ import pandas as pd
 
 from quantxcov.core.messages import Fault, Message, message_of, option
 from quantxcov.core.notes import Note
+from quantxcov.core.phrases import name_some
 from quantxcov.data.alignment import DatedReturns, as_duration
 from quantxcov.data.fields import on_fields
 from quantxcov.data.levels import NO_TIME
@@ -17,6 +18,9 @@ from quantxcov.forecast.models.blend.blending import Blend
 from quantxcov.forecast.models.cleaned import CleanedModes
 from quantxcov.forecast.settings import ForecastSettings, changed
 from quantxcov.forecast.training import Panel, TrainingSet
+
+# A price stays above the first of these, and keeps more than the second of its variance from row to row.
+_LOWEST_PRICE, _KEPT_VARIANCE = 0.5, 0.9
 
 
 def factor_panel(
@@ -44,6 +48,8 @@ def factor_panel(
     notes += (*said, *on_fields(table, "factors"))
     if factors is not None:
         notes += (*on_period_ends(factors, "factors", wait), *_on_cash_rate(factors))
+        if settings.signals is None:
+            notes += tuple(_on_prices(table))
         notes += tuple(on_shapes("factors", ShapeFinder(returns.frame).of_factors(values, known.columns)))
     return Panel(known.columns, values, owners, notes, TrainingSet, _factor_model)
 
@@ -67,3 +73,13 @@ def _on_cash_rate(factors: pd.DataFrame) -> list[Note]:
     remedy = option("factors_columns", python='drop(columns="RF")', flag="--factors-columns")
     fact = "factors: RF is the interest rate, and is used as a factor too. To leave it out, use "
     return [Note("cash_among_factors", fact, remedy, ".")]
+
+
+def _on_prices(factors: pd.DataFrame) -> list[Note]:
+    """A file of prices is an easy slip for one of returns. A few levels among other factors are meant."""
+    is_slow = factors.diff().var() < (1 - _KEPT_VARIANCE) * factors.var()
+    is_price = is_slow & (factors.min() > 0) & (factors.median() > _LOWEST_PRICE)
+    if 2 * is_price.sum() <= len(is_price):
+        return []
+    fact = f"These factors look like prices, and are used as levels: {name_some(factors.columns[is_price])}. "
+    return [Note("factor_levels", fact, "To forecast from their returns, convert them with qx.to_returns.")]
