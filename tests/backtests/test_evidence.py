@@ -14,8 +14,6 @@ from backtests.evidence.store import Results, Run
 from backtests.evidence.tables import accuracy, index
 from backtests.evidence.tables.league import level_and_gaps
 
-# Studies whose full results are not stored yet. Their tables are not checked.
-PENDING = {"parts", "planning", "risk", "sharpe_gains", "speed", "trees", "under_costs"}
 RUN = Run("python -m backtests.any", "a processor", 90)
 
 
@@ -38,7 +36,7 @@ def typed_figures(text):
 def test_a_page_shows_the_stored_results(page):
     renewed, not_stored = pages.rewritten(text_of(page), pages.stored_results())
     assert text_of(page) == renewed, "run `python -m backtests.evidence`"
-    assert not_stored <= PENDING
+    assert not not_stored
 
 
 @pytest.mark.parametrize("page", pages.evidence_pages(), ids=lambda page: page.name)
