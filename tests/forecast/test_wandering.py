@@ -78,7 +78,7 @@ def test_a_table_of_unrelated_prices_is_pointed_out():
 
 @pytest.mark.parametrize(
     "factors",
-    [NOISE - NOISE.min() + 1, NOISE.cumsum() + 1, 0.03 * PRICES],
+    [NOISE - NOISE.min() + 1, NOISE.cumsum() - NOISE.cumsum().min() - 1, 0.03 * PRICES],
     ids=["fast and positive", "slow and of either sign", "rates in decimals"],
 )
 def test_other_levels_are_not_called_prices(factors):
