@@ -19,8 +19,10 @@ from quantxcov.forecast.models.cleaned import CleanedModes
 from quantxcov.forecast.settings import ForecastSettings, changed
 from quantxcov.forecast.training import Panel, TrainingSet
 
-# A price stays above the first of these, and keeps more than the second of its variance from row to row.
-_LOWEST_PRICE, _KEPT_VARIANCE = 0.5, 0.9
+# Rates in decimals are positive and persistent too, but have a lower median than this.
+_LOWEST_MEDIAN_PRICE = 0.5
+# This is a lag-one autocorrelation of about 0.95.
+_HIGHEST_VON_NEUMANN_RATIO = 0.1
 
 
 def factor_panel(
@@ -76,10 +78,15 @@ def _on_cash_rate(factors: pd.DataFrame) -> list[Note]:
 
 
 def _on_prices(factors: pd.DataFrame) -> list[Note]:
-    """A file of prices is an easy slip for one of returns. A few levels among other factors are meant."""
-    is_slow = factors.diff().var() < (1 - _KEPT_VARIANCE) * factors.var()
-    is_price = is_slow & (factors.min() > 0) & (factors.median() > _LOWEST_PRICE)
-    if 2 * is_price.sum() <= len(is_price):
+    """Warn if most factors look like prices, since their returns were probably meant.
+
+    A price is positive and persistent: its von Neumann ratio, var(x_t - x_{t-1}) / var(x_t), is near 0. That
+    ratio is about 2 (1 - rho), where rho is the lag-one autocorrelation.
+    """
+    positive = factors.loc[:, factors.min() > 0]
+    is_persistent = positive.diff().var() < _HIGHEST_VON_NEUMANN_RATIO * positive.var()
+    prices = positive.columns[is_persistent & (positive.median() > _LOWEST_MEDIAN_PRICE)]
+    if 2 * len(prices) <= factors.shape[1]:
         return []
-    fact = f"These factors look like prices, and are used as levels: {name_some(factors.columns[is_price])}. "
+    fact = f"These factors look like prices, and are used as levels: {name_some(prices)}. "
     return [Note("factor_levels", fact, "To forecast from their returns, convert them with qx.to_returns.")]
